@@ -1,0 +1,1 @@
+"""From inputs and an edition to result files: stages, their record, and the manifest."""
