@@ -1,0 +1,115 @@
+"""Results kept on disk under the digest of everything they depend on."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+import io
+import os
+import tempfile
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+
+from tbcore.resources import PACKAGE, cache_dir
+from tbcore.uncertainty import Uncertain
+
+Tables = dict[str, pd.DataFrame]
+
+
+def digest(*values: object) -> str:
+    """The SHA-256 of plain data: numbers, text, arrays, tables, dataclasses and containers of them."""
+    hasher = hashlib.sha256()
+    _feed(hasher.update, values)
+    return hasher.hexdigest()
+
+
+def _feed(update: Callable[[bytes], None], value: object) -> None:
+    match value:
+        case np.generic():
+            _feed(update, value.item())
+        case None | bool() | int() | float() | str():
+            update(f"{value!r};".encode())
+        case bytes():
+            update(b"bytes%d:" % len(value) + value)
+        case np.ndarray() if value.dtype.kind in "biuf":
+            # NaN has many bit patterns.
+            plain = np.where(np.isnan(value), np.nan, value) if value.dtype.kind == "f" else value
+            _feed(update, (value.dtype.str, value.shape, plain.tobytes()))
+        case np.ndarray():
+            update(repr(value.tolist()).encode())
+        case pd.DataFrame():
+            _feed(update, (value.index, [(name, column.to_numpy()) for name, column in value.items()]))
+        case pd.Series():
+            _feed(update, (value.index, value.to_numpy()))
+        case pd.Index():
+            _feed(update, value.to_numpy())
+        case Uncertain():
+            _feed(update, (value.mean, value.sd))
+        case Mapping():
+            _feed(update, ("mapping", sorted(value.items(), key=lambda item: str(item[0]))))
+        case set() | frozenset():
+            _feed(update, sorted(value))
+        case list() | tuple() | range():
+            update(b"[")
+            for item in value:
+                _feed(update, item)
+            update(b"]")
+        case _ if dataclasses.is_dataclass(value):
+            _feed(update, {field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
+        case _:
+            raise TypeError(f"cannot take the digest of a {type(value).__name__}")
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@functools.cache
+def code_digest(*modules: ModuleType | str) -> str:
+    """The digest of the source of tbcore's modules or whole subpackages, which need not be imported."""
+    sources = {}
+    for module in modules:
+        name = module if isinstance(module, str) else module.__name__
+        path = PACKAGE.parent.joinpath(*name.split("."))
+        for file in path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]:
+            if "_bundled" not in file.parts:
+                sources[file.relative_to(PACKAGE.parent).as_posix()] = file_digest(file)
+    return digest(sources)
+
+
+class Cache:
+    """Named tables under a key. An entry is a zip of Parquet files: data only, with checksums."""
+
+    def __init__(self, kind: str, root: Path | None = None) -> None:
+        self.folder = (root or cache_dir()) / kind
+
+    def get(self, key: str) -> Tables | None:
+        """The entry, or None if it is absent or corrupt."""
+        try:
+            with zipfile.ZipFile(self.folder / f"{key}.zip") as entry:
+                return {name: pd.read_parquet(io.BytesIO(entry.read(name))) for name in entry.namelist()}
+        except (OSError, ValueError, zipfile.BadZipFile):
+            return None
+
+    def put(self, key: str, tables: Mapping[str, pd.DataFrame]) -> Tables:
+        """Store the tables, and return them as `get` will, so that a cached run equals a fresh one."""
+        packed = {name: table.to_parquet() for name, table in tables.items()}
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
+            with zipfile.ZipFile(Path(scratch, "entry"), "w") as entry:
+                for name, content in packed.items():
+                    entry.writestr(name, content)
+            os.replace(entry.filename or "", self.folder / f"{key}.zip")
+        return {name: pd.read_parquet(io.BytesIO(content)) for name, content in packed.items()}
+
+    def fetch(self, key: str, compute: Callable[[], Mapping[str, pd.DataFrame]]) -> Tables:
+        """The entry, computed and stored if need be."""
+        found = self.get(key)
+        return self.put(key, compute()) if found is None else found

@@ -1,0 +1,280 @@
+"""An edition: every constant and per-country decision of one version of the methods, with its source.
+
+An edition is `NAME.toml` plus the files of the folder `NAME/` beside it. It may `extend` another, whose entries
+it then changes: a table value merges key by key unless the entry says `replace = true`.
+"""
+
+from __future__ import annotations
+
+import difflib
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from tbcore.errors import InputError
+from tbcore.resources import bundled
+from tbcore.uncertainty import WIDTH, Uncertain
+
+FORMAT_VERSION = 1
+_HEADER = ("format_version", "title", "extend")
+_SPREAD = ("lo", "hi", "sd")
+_FIELDS = ("value", "groups", "source", *_SPREAD, "informed", "replace", "range", "choices")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One parameter or decision.
+
+    `lo` and `hi` are a 95% interval. `informed` marks a choice made after seeing WHO's published figures.
+    `range` limits the numbers in the value and `choices` the words.
+    """
+
+    value: Any
+    source: str
+    lo: float | None = None
+    hi: float | None = None
+    sd: float | None = None
+    informed: bool = False
+    range: list[float] | None = None
+    choices: list[str] | None = None
+
+    def uncertain(self) -> Uncertain:
+        """The value with its sd. A pair of numbers stands for the uniform distribution between them."""
+        if isinstance(self.value, list):
+            return Uncertain.uniform(*self.value)
+        if self.sd is None and self.lo is not None and self.hi is not None:
+            return Uncertain.from_interval(self.value, self.lo, self.hi)
+        return Uncertain(self.value, self.sd or 0.0)
+
+
+@dataclass(frozen=True)
+class Edition:
+    """The resolved entries of an edition, by dotted key. `lineage` names it and what it extends, in turn."""
+
+    name: str
+    title: str
+    lineage: tuple[str, ...]
+    entries: Mapping[str, Entry]
+    overrides: Mapping[str, Any]
+
+    def __getitem__(self, key: str) -> Any:
+        return self.entries[key].value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def uncertain(self, key: str) -> Uncertain:
+        return self.entries[key].uncertain()
+
+    def source(self, key: str) -> str:
+        return self.entries[key].source
+
+    def section(self, prefix: str) -> dict[str, Any]:
+        """The values under a prefix, by the rest of their keys."""
+        start = f"{prefix}."
+        return {key.removeprefix(start): e.value for key, e in self.entries.items() if key.startswith(start)}
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> Edition:
+        """The edition with values changed: KEY, KEY.lo, KEY.hi or KEY.sd, or KEY.ITEM within a table value."""
+        entries = dict(self.entries)
+        touched = [_override(entries, key, value) for key, value in overrides.items()]
+        for key in touched:
+            _validate(key, entries[key], "--set")
+        return replace(self, entries=entries, overrides={**self.overrides, **overrides})
+
+    def to_json(self) -> dict[str, Any]:
+        entries = {
+            key: {name: field for name, field in asdict(entry).items() if field is not None}
+            for key, entry in self.entries.items()
+        }
+        return {**vars(self), "lineage": list(self.lineage), "entries": entries}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Edition:
+        entries = {key: Entry(**fields) for key, fields in stored["entries"].items()}
+        return cls(stored["name"], stored["title"], tuple(stored["lineage"]), entries, stored["overrides"])
+
+
+def edition_names() -> list[str]:
+    """The editions that ship with tbcore."""
+    return sorted(path.stem for path in bundled("data", "editions").glob("*.toml"))
+
+
+def load_edition(edition: str | Path, overrides: Mapping[str, Any] | None = None) -> Edition:
+    """Load a shipped edition by name, or a user's from its file."""
+    return _load(str(edition), Path.cwd(), ()).with_overrides(overrides or {})
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as TOML, or else kept as a bare word."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"--set {text!r}: expected KEY=VALUE, such as mortality.cfr.untreated=0.5")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:
+    shipped = name in edition_names()
+    path = (bundled("data", "editions", f"{name}.toml") if shipped else folder / name).resolve()
+    if not path.is_file():
+        raise InputError(f"edition {name!r} is neither a file nor one of {', '.join(edition_names())}")
+    if path in seen:
+        raise InputError(f"{path}: editions extend one another in a circle")
+    top = _read(path)
+    if top.get("format_version") != FORMAT_VERSION:
+        found = top.get("format_version", "none")
+        raise InputError(f"{path}: needs the line 'format_version = {FORMAT_VERSION}' (found {found})")
+    if "extend" not in top and not shipped:
+        raise InputError(f'{path}: name the edition that it changes, such as extend = "2025"')
+    parent = _load(str(top["extend"]), path.parent, (*seen, path)) if "extend" in top else None
+    entries = dict(parent.entries) if parent else {}
+
+    parts = {path: {key: value for key, value in top.items() if key not in _HEADER}}
+    if shipped:
+        parts |= {part: _read(part) for part in sorted(path.with_suffix("").glob("*.toml"))}
+    for part, content in parts.items():
+        for key, fields in _walk(content, "", part):
+            # Only shipped editions bring methods, and so keys, of their own: a user's new key is a typing slip.
+            if not shipped and key not in entries:
+                raise InputError(f"{part}: {_unknown(key, entries)}")
+            entries[key] = _merged(entries.get(key), fields, key, part)
+    lineage = (path.stem, *(parent.lineage if parent else ()))
+    return Edition(path.stem, str(top.get("title", path.stem)), lineage, entries, {})
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: an edition file must be saved as UTF-8") from error
+    except (OSError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _walk(table: Mapping[str, Any], prefix: str, path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    for name, content in table.items():
+        key = f"{prefix}{name}"
+        if not isinstance(content, dict):
+            raise InputError(f'{path}: write {key} as {{ value = ..., source = "..." }}')
+        if "value" in content or "groups" in content or isinstance(content.get("source"), str):
+            yield key, content
+        else:
+            yield from _walk(content, f"{key}.", path)
+
+
+def _merged(old: Entry | None, fields: Mapping[str, Any], key: str, path: Path) -> Entry:
+    if unknown := [name for name in fields if name not in _FIELDS]:
+        raise InputError(f"{path}: {key} has the unknown field {unknown[0]!r}; use {', '.join(_FIELDS)}")
+    if not fields.get("source") or not ("value" in fields or "groups" in fields):
+        raise InputError(f"{path}: {key} needs both a value and a source")
+    value, source = fields.get("value", {}), fields["source"]
+    for label, areas in fields.get("groups", {}).items():
+        if not isinstance(areas, list) or not isinstance(value, dict):
+            raise InputError(f"{path}: {key}.groups.{label} must be a list of area codes")
+        if twice := [area for area in areas if area in value]:
+            raise InputError(f"{path}: {key} lists {twice[0]} twice")
+        value = {**value, **dict.fromkeys(areas, label)}
+    stated = {name: fields[name] for name in (*_SPREAD, "informed", "range", "choices") if name in fields}
+    if old is None:
+        entry = Entry(value, source, **stated)
+    else:
+        _same_kind(old.value, value, f"{path}: {key}")
+        if isinstance(value, dict) and not fields.get("replace"):
+            value, source = {**old.value, **value}, f"{source} (otherwise: {old.source})"
+        entry = Entry(value, source, **{"range": old.range, "choices": old.choices, **stated})
+        if not stated.keys() & _SPREAD:
+            entry = _keeping_spread(entry, old)
+    _validate(key, entry, str(path))
+    return entry
+
+
+def _keeping_spread(new: Entry, old: Entry) -> Entry:
+    """A changed value keeps its sd, which would otherwise silently become zero."""
+    if old.lo is None or old.hi is None:
+        return replace(new, sd=old.sd)
+    if old.lo <= new.value <= old.hi:
+        return replace(new, lo=old.lo, hi=old.hi, sd=old.sd)
+    shift = new.value - old.value
+    floor = -math.inf if old.lo < 0 else 0.0
+    sd = (old.hi - old.lo) / WIDTH if old.sd is None else old.sd
+    return replace(new, lo=max(old.lo + shift, floor), hi=old.hi + shift, sd=sd)
+
+
+def _override(entries: dict[str, Entry], key: str, value: Any) -> str:
+    owner = next((k for k in entries if key == k or key.startswith(f"{k}.")), None)
+    if owner is None:
+        raise InputError(f"--set: {_unknown(key, entries)}")
+    old, item = entries[owner], key[len(owner) + 1 :]
+    source = f"Set for this run (the edition: {old.source})" if "Set for" not in old.source else old.source
+    if not item:
+        _same_kind(old.value, value, f"--set {key}")
+        new = _keeping_spread(replace(old, value=value), old)
+    elif isinstance(old.value, dict):
+        if old.value:
+            _same_kind(old.value.get(item, next(iter(old.value.values()))), value, f"--set {key}")
+        new = replace(old, value={**old.value, item: value})
+    elif item in _SPREAD and _kind(old.value) == "a number":
+        _same_kind(0.0, value, f"--set {key}")
+        new = replace(old, **{"sd": None, item: value})
+    else:
+        raise InputError(f"--set: {_unknown(key, entries)}")
+    entries[owner] = replace(new, source=source)
+    return owner
+
+
+def _unknown(key: str, entries: Mapping[str, Entry]) -> str:
+    near = difflib.get_close_matches(key, list(entries), n=3)
+    return f"unknown key {key!r}" + (f"; did you mean {' or '.join(near)}?" if near else "")
+
+
+def _kind(value: Any) -> str:
+    kinds = {
+        bool: "true or false",
+        int: "a number",
+        float: "a number",
+        str: "text",
+        list: "a list",
+        dict: "a table",
+    }
+    return next((kind for cls, kind in kinds.items() if isinstance(value, cls)), type(value).__name__)
+
+
+def _same_kind(old: Any, new: Any, where: str) -> None:
+    if _kind(old) != _kind(new):
+        raise InputError(f"{where}: expected {_kind(old)}, not {new!r}")
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _validate(key: str, entry: Entry, where: str) -> None:
+    def refuse(cause: str) -> InputError:
+        return InputError(f"{where}: {key} {cause}")
+
+    for leaf in _leaves(entry.value):
+        if _kind(leaf) == "a number" and math.isnan(leaf):
+            raise refuse("is not a number")
+        if entry.range and _kind(leaf) == "a number" and not entry.range[0] <= leaf <= entry.range[1]:
+            raise refuse(f"must lie between {entry.range[0]} and {entry.range[1]}, not {leaf}")
+        if entry.choices and leaf not in entry.choices:
+            raise refuse(f"must be one of {', '.join(map(str, entry.choices))}, not {leaf!r}")
+    spread = [getattr(entry, name) for name in _SPREAD if getattr(entry, name) is not None]
+    if spread and any(_kind(number) != "a number" for number in [entry.value, *spread]):
+        raise refuse("can have lo, hi or sd only if they and its value are numbers")
+    if (entry.lo is None) != (entry.hi is None):
+        raise refuse("needs both lo and hi, or neither")
+    if entry.lo is not None and not entry.lo <= entry.value <= entry.hi:
+        raise refuse(f"needs lo <= value <= hi, not {entry.lo}, {entry.value}, {entry.hi}")
+    if entry.sd is not None and entry.sd < 0:
+        raise refuse("has a negative sd")
