@@ -1,0 +1,65 @@
+"""Counts, rates, and their totals over countries."""
+
+import numpy as np
+
+from tbcore.uncertainty import PER, Uncertain, propagate
+
+
+def rate(count: Uncertain, population: Uncertain) -> Uncertain:
+    """A count as a rate per 100 000 people; the population is taken as exact (appendix section 5).
+
+    Equation: rate = 100 000 × count / population
+    """
+    return count.scaled(PER / population.mean)
+
+
+def count(rate: Uncertain, population: Uncertain) -> Uncertain:
+    """A rate per 100 000 as a number of people.
+
+    Equation: count = rate × population / 100 000
+    """
+    return rate.scaled(population.mean / PER)
+
+
+def share(part: Uncertain, whole: Uncertain) -> Uncertain:
+    """A proportion of two counts, missing where the whole is zero.
+
+    Equation: share = part / whole
+    """
+    return part.scaled(1 / np.where(whole.mean > 0, whole.mean, np.nan))
+
+
+def rescale(value: Uncertain, factor: float) -> Uncertain:
+    """The same value in other units.
+
+    Equation: value × factor
+    """
+    return value.scaled(factor)
+
+
+def product(x: Uncertain, y: Uncertain) -> Uncertain:
+    """The product of two independent values (appendix section 5).
+
+    Equation: x × y, with variance x²·var(y) + y²·var(x) + var(x)·var(y)
+    """
+    return propagate(lambda a, b: a * b, x, y)
+
+
+def ratio(x: Uncertain, y: Uncertain) -> Uncertain:
+    """The ratio of two independent values, missing where the denominator is zero (appendix section 5).
+
+    Equation: x / y, with variance var(x)/y² + x²·var(y)/y⁴
+
+    The centre is the plain ratio, so that a reader who divides two published columns finds it.
+    """
+    return propagate(lambda a, b: a / b, x, Uncertain(np.where(y.mean > 0, y.mean, np.nan), y.sd), order=1)
+
+
+def total(counts: Uncertain) -> Uncertain:
+    """The sum over the first axis of independent counts. Missing ones are left out; the sum of none is missing.
+
+    Equation: Σx, with variance Σvar(x)
+    """
+    some = ~np.isnan(counts.mean).all(axis=0)
+    sd = np.sqrt(np.nansum(counts.variance, axis=0))
+    return Uncertain(np.where(some, np.nansum(counts.mean, axis=0), np.nan), sd)

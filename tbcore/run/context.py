@@ -1,0 +1,118 @@
+"""What a stage reads and writes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from importlib import metadata
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbcore.cache import Cache, Tables, code_digest, digest
+from tbcore.editions import Edition
+from tbcore.executor import Executor
+from tbcore.inputs.dataset import Dataset
+from tbcore.methods.aggregation import total
+from tbcore.run.series import Mask, Series
+from tbcore.run.trace import Trace
+from tbcore.uncertainty import Uncertain
+
+WORLD = "global"
+MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
+"""The four rates per 100 000 from which the rest of burden.csv follows."""
+
+
+class LeftOut(Exception):
+    """Raised by a stage that has no data to work on. The run goes on, and the book gives the reason."""
+
+
+class Context:
+    """The inputs of a run and all that its stages have produced so far."""
+
+    def __init__(
+        self,
+        data: Dataset,
+        edition: Edition,
+        history: str,
+        seed: int,
+        executor: Executor,
+        use_cache: bool = True,
+    ) -> None:
+        self.data, self.edition, self.history, self.seed = data, edition, history, seed
+        self.executor, self.use_cache = executor, use_cache
+        self.trace = Trace(data, edition)
+        self.grid = self.trace.grid
+        self.years = self.grid.years
+        self.areas = data["areas"].set_index("iso3").loc[list(self.grid.areas)]
+        """The table of areas, indexed by iso3 in the order of the grid's rows."""
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.details: dict[str, pd.DataFrame] = {}
+        self.diagnostics: dict[str, Any] = {}
+        self.warnings: list[dict[str, str | None]] = []
+        self.overrides: dict[str, list[tuple[str, Series]]] = {measure: [] for measure in MEASURES}
+        self.methods: dict[str, pd.Series] = {}
+        """Each area's method for "inc" and for "mort", before any transmission model."""
+
+    @cached_property
+    def groups(self) -> dict[str, Mask]:
+        """The rows of each region, and of the world."""
+        regions = self.areas["g_whoregion"]
+        members = {str(r): (regions == r).to_numpy(dtype=bool) for r in sorted(regions.dropna().unique())}
+        return {**members, WORLD: np.ones(len(regions), dtype=bool)}
+
+    def totals(self, counts: Uncertain) -> Uncertain:
+        """Sums of area x year counts over each of `groups`, as a group x year array. See `aggregation.total`."""
+        sums = [total(counts[members]) for members in self.groups.values()]
+        return Uncertain([x.mean for x in sums], [x.sd for x in sums])
+
+    def group_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """Group x year arrays as a `*_groups` table."""
+        keys = {
+            "group": np.repeat(list(self.groups), len(self.years)),
+            "year": np.tile(self.years, len(self.groups)),
+        }
+        return pd.DataFrame({**keys, **{name: np.ravel(cells) for name, cells in columns.items()}})
+
+    def warn(self, text: str, iso3: str | None = None) -> None:
+        """Record a warning for the manifest, the audit page and the area's own page."""
+        warning = {"iso3": iso3, "text": text}
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def override(self, measure: str, series: Series, method: str) -> None:
+        """Replace one of `MEASURES` wherever the series has a value. A later override wins over an earlier one."""
+        self.overrides[measure].insert(0, (method, series))
+
+    def seed_for(self, stage: str, label: str) -> int:
+        """A seed that depends on the run's seed, the stage and the area, and not on order or worker count."""
+        return int(digest(self.seed, stage, label)[:8], 16) >> 1
+
+    def fits(
+        self,
+        stage: str,
+        function: Callable[..., Tables],
+        tasks: Mapping[str, Mapping[str, Any]],
+        code: Iterable[ModuleType | str] = (),
+    ) -> dict[str, Tables]:
+        """Call `function(seed=..., **arguments)` for each labelled task, in parallel, unless it is in the cache.
+
+        The key is the arguments, the seed, and the source of the function's module and of the modules or
+        subpackages in `code`. Each result is stored as it arrives, so an interrupted run resumes.
+        """
+        cache = Cache("fits")
+        version = (code_digest(function.__module__, "tbcore.uncertainty", *code), metadata.version("numpy"))
+        seeded = {
+            label: {**arguments, "seed": self.seed_for(stage, label)} for label, arguments in tasks.items()
+        }
+        keys = {
+            label: digest(function.__qualname__, version, arguments) for label, arguments in seeded.items()
+        }
+        found = {label: cache.get(key) for label, key in keys.items()} if self.use_cache else {}
+        results = {label: tables for label, tables in found.items() if tables is not None}
+        missing = {label: arguments for label, arguments in seeded.items() if label not in results}
+        for label, tables in self.executor.map(function, missing, stage):
+            results[label] = cache.put(keys[label], tables)
+        return {label: results[label] for label in tasks}
