@@ -1,1 +1,45 @@
-"""tbcore."""
+"""WHO's methods for estimating the global burden of tuberculosis, as a reproducible technical appendix.
+
+    import tbcore
+    run = tbcore.estimate("example")
+    run.burden
+
+The names here are the public API. Every other module is internal, and may change between releases.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from tbcore.errors import ComputationError, InputError, TbcoreError
+
+if TYPE_CHECKING:
+    from tbcore.api import Run, build, check, compare, estimate, explain, fetch, init, open_run, verify
+
+__version__ = "0.1.0"
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "Run",
+    "TbcoreError",
+    "build",
+    "check",
+    "compare",
+    "estimate",
+    "explain",
+    "fetch",
+    "init",
+    "open_run",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing on first use keeps pandas out of `tbcore --help`.
+    if name in __all__:
+        import importlib
+
+        return getattr(importlib.import_module("tbcore.api"), name)
+    raise AttributeError(f"module 'tbcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,130 @@
+"""The public functions, one for each command. Each imports its layer when called, so that quick ones stay quick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tbcore.run.results import Run, open_run
+
+if TYPE_CHECKING:
+    from tbcore.inputs.check import Report
+    from tbcore.review.compare import Comparison
+    from tbcore.review.explain import Explanation
+    from tbcore.review.verify import Verification
+
+__all__ = ["Run", "build", "check", "compare", "estimate", "explain", "fetch", "init", "open_run", "verify"]
+
+
+def estimate(
+    data: str | Path = "example",
+    *,
+    edition: str | Path | None = None,
+    history: str = "derived",
+    inputs: Sequence[str | Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+) -> Run:
+    """Compute every estimate, and write OUT/results/ if `out` is given.
+
+    `data` is "example", "who-2024", "who-2025" or a folder of tables, and `inputs` are files laid over it.
+    `overrides` change entries of the edition by key. `jobs` processes, by default one a core, run the fits,
+    unless `scheduler` is the address of a Dask scheduler.
+    """
+    from tbcore.executor import Executor
+    from tbcore.run.output import output_folder
+    from tbcore.run.pipeline import Job
+
+    job = Job.prepare(data, edition, history, inputs, overrides, seed)
+    with Executor(jobs, scheduler) as executor:
+        if out is None:
+            return job.compute(executor)
+        with output_folder(Path(out)) as folder, folder.replacing("results") as staging:
+            job.write(staging, executor, earlier=Path(out))
+    return open_run(out)
+
+
+def build(
+    data: str | Path = "example",
+    *,
+    edition: str | Path | None = None,
+    history: str = "derived",
+    inputs: Sequence[str | Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path = "out",
+    countries: Sequence[str] = (),
+    years: str | int | None = None,
+    pdf: bool = False,
+) -> Run:
+    """Do what `estimate` does, execute the notebooks, and build the book at OUT/html/index.html.
+
+    Country pages are made for `countries`, by default all, in the report year and in `years`: a year, "A-B" or "all".
+    """
+    from tbcore.executor import Executor
+    from tbcore.publish import book
+    from tbcore.run.pipeline import Job
+
+    job = Job.prepare(data, edition, history, inputs, overrides, seed)
+    with Executor(jobs, scheduler) as executor:
+        span = None if years is None else str(years)
+        book.build(job, Path(out), countries=countries, years=span, executor=executor, pdf=pdf)
+    return open_run(out)
+
+
+def fetch(name: str) -> None:
+    """Download the files of "who-2024" or "who-2025" that are not yet here, and check their SHA-256."""
+    from tbcore.inputs import fetch
+
+    fetch.fetch(name)
+
+
+def check(data: str | Path = "example", *, inputs: Sequence[str | Path] = ()) -> Report:
+    """Every problem in the inputs, and each table's coverage: `.ok`, `.problems` and `.coverage`."""
+    from tbcore.inputs import check
+
+    return check.check(data, [Path(file) for file in inputs])
+
+
+def init(folder: str | Path) -> None:
+    """Write templates of the input tables, and a commented edition file."""
+    from tbcore.inputs import templates
+
+    templates.init(Path(folder))
+
+
+def explain(run: Run | str | Path, area: str, year: int, quantity: str = "e_inc_100k") -> Explanation:
+    """How one estimate came about: `.steps` and its variance `.budget`. `area` is a code or a name."""
+    from tbcore.review import explain
+
+    return explain.explain(_opened(run), area, year, quantity)
+
+
+def compare(a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None = None) -> Comparison:
+    """What differs between two runs, and what that did. With `out`, its CSV files and a page are written there."""
+    from tbcore.review import compare
+
+    comparison = compare.compare(_opened(a), _opened(b))
+    if out is not None:
+        from tbcore.publish.comparison import render
+
+        comparison.write(Path(out))
+        render(comparison, Path(out))
+    return comparison
+
+
+def verify(folder: str | Path, *, recompute: bool = False) -> Verification:
+    """Check a run's files against its manifest, and if asked against a new computation: `.ok` says if they hold."""
+    from tbcore.review import verify
+
+    return verify.verify(Path(folder), recompute=recompute)
+
+
+def _opened(run: Run | str | Path) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

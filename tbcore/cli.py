@@ -1,0 +1,201 @@
+"""The `tbcore` command: options in, one call to the API, and a short report out."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import tbcore
+
+app = typer.Typer(
+    help="WHO's methods for estimating the burden of tuberculosis, as a reproducible technical appendix.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Data = Annotated[
+    str, Option(metavar="NAME|FOLDER", help="example, who-2024, who-2025, or a folder of your tables.")
+]
+Inputs = Annotated[
+    list[Path] | None,
+    Option("--input", metavar="FILE", help="A CSV, TSV or xlsx table to lay over the data."),
+]
+EditionName = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="2025, 2025-printed, 2024, 2022, 2016, 2015 or a file.")
+]
+History = Annotated[
+    str,
+    Option(metavar="derived|inherited", help="Whether to take underivable years from WHO's previous round."),
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change an entry of the edition.")
+]
+Seed = Annotated[int, Option(metavar="N", help="The seed of every random stream.")]
+Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Worker processes; by default one a core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run fits and notebooks on this Dask scheduler.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The run's folder.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tbcore {tbcore.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def fetch(name: Annotated[str, Argument(help="who-2024 or who-2025.")]) -> None:
+    """Download WHO's files and check their SHA-256."""
+    tbcore.fetch(name)
+
+
+@app.command()
+def estimate(
+    data: Data = "example",
+    edition: EditionName = None,
+    history: History = "derived",
+    inputs: Inputs = None,
+    settings: Settings = None,
+    seed: Seed = 1,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = Path("out"),
+) -> None:
+    """Compute every estimate into DIR/results/."""
+    options = _run_options(edition, history, inputs, settings, seed, jobs, scheduler, out)
+    _report(tbcore.estimate(data, **options))
+    print(f"Results: {out / 'results'}")
+
+
+@app.command()
+def build(
+    data: Data = "example",
+    edition: EditionName = None,
+    history: History = "derived",
+    inputs: Inputs = None,
+    settings: Settings = None,
+    seed: Seed = 1,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = Path("out"),
+    countries: Annotated[
+        list[str] | None, Option("--country", metavar="ISO3", help="Make country pages for these areas only.")
+    ] = None,
+    years: Annotated[
+        str | None, Option(metavar="Y|A-B|all", help="Execute the country notebook for these years too.")
+    ] = None,
+    pdf: Annotated[bool, Option("--pdf", help="Also print the methods chapters as one PDF.")] = False,
+) -> None:
+    """Estimate, execute the notebooks, and build the book into DIR/html/."""
+    options = _run_options(edition, history, inputs, settings, seed, jobs, scheduler, out)
+    _report(tbcore.build(data, **options, countries=countries or (), years=years, pdf=pdf))
+    print(f"Book: {out / 'html' / 'index.html'}")
+
+
+@app.command()
+def check(data: Data = "example", inputs: Inputs = None) -> None:
+    """List every problem in the inputs, and each table's coverage."""
+    report = tbcore.check(data, inputs=inputs or ())
+    print(report)
+    if not report.ok:
+        raise typer.Exit(tbcore.InputError.exit_status)
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+    """Write templates for your own data, and an edition file."""
+    tbcore.init(folder)
+    print(f"Fill in the tables in {folder}, then run: tbcore check --data {folder}")
+
+
+@app.command()
+def explain(
+    area: Annotated[str, Argument(metavar="ISO3", help="An area's code or name.")],
+    year: int,
+    quantity: Annotated[str, Argument(help="A result column.")] = "e_inc_100k",
+    out: Out = Path("out"),
+) -> None:
+    """Show how one estimate was derived, down to input rows."""
+    print(tbcore.explain(out, area, year, quantity))
+
+
+@app.command()
+def compare(
+    a: Annotated[Path, Argument(metavar="DIR_A")],
+    b: Annotated[Path, Argument(metavar="DIR_B")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the CSV files and the page here.")] = None,
+) -> None:
+    """Say what differs between two runs, and what that did."""
+    print(tbcore.compare(a, b, out=out))
+
+
+@app.command()
+def verify(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    recompute: Annotated[
+        bool, Option("--recompute", help="Also run again, without the cache, and compare.")
+    ] = False,
+) -> None:
+    """Check a run's inputs, results and notebooks against its manifest."""
+    verification = tbcore.verify(folder, recompute=recompute)
+    print(verification)
+    if not verification.ok:
+        raise typer.Exit(tbcore.ComputationError.exit_status)
+
+
+def _run_options(
+    edition: str | None,
+    history: str,
+    inputs: list[Path] | None,
+    settings: list[str] | None,
+    seed: int,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+) -> dict[str, Any]:
+    from tbcore.editions import parse_setting
+
+    overrides = dict(map(parse_setting, settings or ()))
+    chosen = {
+        "edition": edition,
+        "history": history,
+        "inputs": inputs or (),
+        "overrides": overrides,
+        "seed": seed,
+    }
+    return {**chosen, "jobs": jobs, "scheduler": scheduler, "out": out}
+
+
+def _report(run: "tbcore.Run") -> None:
+    from tbcore.review.summary import summary
+
+    print(summary(run))
+
+
+def main() -> None:
+    """Run a command. Exit status: 0 done, 1 a computation or verification failed, 2 bad input or usage."""
+    # A polite kill unwinds like Ctrl-C, so that workers and kernels are stopped.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="tbcore")
+    except tbcore.TbcoreError as error:
+        print(f"tbcore: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"tbcore: {error}", file=sys.stderr)
+        sys.exit(tbcore.ComputationError.exit_status)

@@ -1,0 +1,91 @@
+"""Incidence as notifications times a factor (appendix section 3, and items i to iv of its list of other methods)."""
+
+import numpy as np
+
+from tbcore.methods.time_series import Flagged, Years
+from tbcore.uncertainty import WIDTH, Uncertain, propagate
+
+
+def standard_adjustment(notified: Uncertain, lo: Uncertain, hi: Uncertain) -> Uncertain:
+    """Notifications raised by the midpoint of a standard range of factors (section 3, item iv).
+
+    Equation: I = N × (lo + hi)/2, with sd = I × (hi − 1)/3.92
+    """
+    return Uncertain.relative(notified.mean * (lo.mean + hi.mean) / 2, np.abs(hi.mean - 1) / WIDTH)
+
+
+def no_adjustment(notified: Uncertain, relative_sd: Uncertain) -> Uncertain:
+    """Notifications taken as incidence (section 3, item iii).
+
+    Equation: I = N, with sd a fixed share of I
+    """
+    return Uncertain.relative(notified.mean, relative_sd.mean)
+
+
+def declared_ratio(lo: Uncertain, hi: Uncertain) -> Uncertain:
+    """The ratio of incidence to notifications that an inventory study reported as a range (section 3.1.3).
+
+    Equation: R = (lo + hi)/2, with sd = R × (hi − lo)/3.92
+    """
+    return Uncertain.relative((lo.mean + hi.mean) / 2, np.abs(hi.mean - lo.mean) / WIDTH)
+
+
+def inventory_adjustment(notified: Uncertain, ratio: Uncertain, least_sd: Uncertain) -> Uncertain:
+    """Notifications raised by an inventory study's ratio (section 3.1.3).
+
+    Equation: I = N × R, with the relative sd of R, or a least share of I if that is more
+    """
+    return Uncertain.relative(notified.mean * ratio.mean, np.maximum(ratio.relative_sd, least_sd.mean))
+
+
+def at_least_notified(incidence: Uncertain, notified: Uncertain) -> Flagged:
+    """Incidence, raised to the notification rate where an extrapolation falls below it.
+
+    Equation: max(I, N), keeping the relative sd
+    """
+    below = incidence.mean < notified.mean
+    raised = Uncertain.relative(notified.mean, incidence.relative_sd)
+    return raised.where(below, incidence), {"incidence raised to notifications": below}
+
+
+def incidence_from_deaths(
+    notified: Uncertain, deaths: Uncertain, hiv_share: Uncertain, untreated: Uncertain, treated: Uncertain
+) -> Uncertain:
+    """Notifications plus the untreated cases that registered deaths imply (section 3, item ii).
+
+    Equation: I = N + max(0, M/(1 − H) − f_t·N) / f_u
+
+    The appendix gives no formula. This is its equation (1) solved for incidence, where M is HIV-negative mortality.
+    """
+    n = notified.mean
+    result = propagate(
+        lambda m, h, f_u, f_t: n + (m / (1 - h) - f_t * n) / f_u, deaths, hiv_share, untreated, treated
+    )
+    return Uncertain(np.maximum(result.mean, n), result.sd)
+
+
+def mean_annual_rise(years: Years, notified: Uncertain, weights: Uncertain, since: int) -> float:
+    """The weighted mean, over countries (rows), of the annual rise in their notification rates since a year.
+
+    Equation: Σw·[(N(last)/N(first))^(1/(last − first)) − 1] / Σw
+
+    A country whose series starts later counts from its first positive year. NaN if no country has two such years.
+    """
+    rises, used = [], []
+    for rates, weight in zip(notified.mean, weights.mean, strict=True):
+        seen = np.flatnonzero((years >= since) & (rates > 0))
+        if len(seen) > 1:
+            rises.append((rates[seen[-1]] / rates[seen[0]]) ** (1 / (years[seen[-1]] - years[seen[0]])) - 1)
+            used.append(weight[seen[-1]])
+    return float(np.average(rises, weights=used)) if rises else np.nan
+
+
+def decline_to_last_year(years: Years, anchor: Uncertain, decline: Uncertain) -> Uncertain:
+    """A series that reaches the last year's estimate by a constant annual decline (section 3, item i).
+
+    Equation: I(t) = I(last) / (1 − decline)^(last − t)
+    """
+    known = np.flatnonzero(~np.isnan(anchor.mean))
+    if not len(known):
+        return anchor
+    return anchor[known[-1]].scaled((1 - decline.mean) ** (years - years[known[-1]]))

@@ -1,0 +1,79 @@
+"""Deaths as incidence times case fatality (appendix sections 4.3 and 4.4). Rates are per 100 000."""
+
+import numpy as np
+
+from tbcore.methods.time_series import Flagged, Years, fill_gaps
+from tbcore.uncertainty import Array, Uncertain, propagate
+
+
+def deaths(
+    incidence: Uncertain,
+    treated: Uncertain,
+    hiv_share: Uncertain,
+    cfr_untreated: Uncertain,
+    cfr_treated: Uncertain,
+    with_hiv: bool,
+    treated_known: bool,
+) -> Uncertain:
+    """Deaths in one HIV group, from its untreated and treated cases (equation 1 of section 4.3; section 4.4).
+
+    Equation: M = [(I − T)·f_u + T·f_t] × s, where I ≥ T, and s is H with HIV and 1 − H without
+
+    WHO shares the sd of I between I − T and T in proportion, and treats them as independent. With `treated_known`,
+    T is exact and the untreated carry all of it, which about doubles the sd of deaths.
+    """
+    t = treated.mean
+    whole = np.maximum(incidence.mean, t)
+    relative_sd = Uncertain(whole, incidence.sd).relative_sd
+    if treated_known:
+        cases = Uncertain(whole - t, incidence.sd), Uncertain(t)
+    else:
+        cases = Uncertain.relative(whole - t, relative_sd), Uncertain.relative(t, relative_sd)
+
+    def mortality(u: Array, t: Array, h: Array, f_u: Array, f_t: Array) -> Array:
+        return (u * f_u + t * f_t) * (h if with_hiv else 1 - h)
+
+    return propagate(mortality, *cases, hiv_share, cfr_untreated, cfr_treated)
+
+
+def art_coverage(years: Years, observed: Uncertain, start: int) -> Flagged:
+    """The share of HIV-positive TB patients on ART in every year, rising from none in the year `start`.
+
+    Equation: linear interpolation between reports, and from zero at `start` to the first report
+    """
+    none_yet = np.isnan(observed.mean) & (years <= start)
+    known = Uncertain(np.where(none_yet, 0.0, np.minimum(observed.mean, 1)))
+    if np.isnan(observed.mean).all():
+        return Uncertain(np.zeros(len(years))), {"no ART data: none assumed": True}
+    return fill_gaps(years, known, "ART coverage")
+
+
+def cfr_with_art(
+    coverage: Uncertain, recent: Uncertain, no_art: Uncertain, first_year: Uncertain, later: Uncertain
+) -> Uncertain:
+    """The case fatality ratio of people with HIV, averaged over Table 4's strata of ART (section 4.4).
+
+    Equation: f = (1 − a)·f_off + a·(w·f_<1 + (1 − w)·f_≥1), where w of the share a on ART began within a year
+    """
+    a, w = coverage.mean, recent.mean
+    return propagate(
+        lambda off, new, old: (1 - a) * off + a * (w * new + (1 - w) * old), no_art, first_year, later
+    )
+
+
+def within_aids_deaths(mortality: Uncertain, aids: Uncertain, relative_sd: Uncertain) -> Flagged:
+    """TB deaths with HIV, limited to all AIDS deaths, of which they are a part.
+
+    Equation: min(M⁺, AIDS mortality), with an assumed sd where the limit binds
+    """
+    limited = (aids.mean > 0) & (mortality.mean >= aids.mean)
+    limit = Uncertain.relative(aids.mean, relative_sd.mean)
+    return limit.where(limited, mortality), {"TB deaths with HIV limited to all AIDS deaths": limited}
+
+
+def all_deaths(without_hiv: Uncertain, with_hiv: Uncertain) -> Uncertain:
+    """TB mortality in both HIV groups, taken as independent (section 4).
+
+    Equation: M = M⁻ + M⁺
+    """
+    return propagate(lambda a, b: a + b, without_hiv, with_hiv)

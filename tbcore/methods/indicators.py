@@ -1,0 +1,42 @@
+"""Indicators that follow from the estimates: treatment coverage and progress towards the End TB milestones."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tbcore.methods.aggregation import ratio
+from tbcore.uncertainty import Array, Uncertain
+
+
+def treatment_coverage(notified: Uncertain, incidence: Uncertain) -> Uncertain:
+    """The percentage of incident cases that is notified (appendix section 3.1.4).
+
+    Equation: 100 × N / I
+    """
+    return ratio(notified, incidence).scaled(100)
+
+
+def coverage_bounds(notified: Array, incidence_lo: Array, incidence_hi: Array) -> tuple[Array, Array]:
+    """The bounds of treatment coverage: N is exact, so they are those of incidence, inverted."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        lo, hi = 100 * notified / incidence_hi, 100 * notified / incidence_lo
+    return lo, np.where(np.isinf(hi), np.nan, hi)
+
+
+def fatality_ratio(mortality: Uncertain, incidence: Uncertain) -> Uncertain:
+    """Deaths in both HIV groups for each incident case, at most one (appendix section 10).
+
+    Equation: min(1, M / I)
+    """
+    value = ratio(mortality, incidence)
+    return Uncertain(np.minimum(value.mean, 1), value.sd)
+
+
+def milestone_reached(change_pct: ArrayLike, reductions: Mapping[str, float]) -> NDArray[np.str_]:
+    """The year of the most ambitious milestone that a change has reached, "none", or "" where it is missing."""
+    change = np.asarray(change_pct, dtype=float)
+    reached = np.where(np.isnan(change), "", "none").astype(object)
+    for year, percent in sorted(reductions.items(), key=lambda item: item[1]):
+        reached[change <= -percent] = year
+    return reached.astype(str)

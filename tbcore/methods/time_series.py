@@ -1,0 +1,149 @@
+"""Filling, extending and smoothing one country's yearly series. Missing years are NaN."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from tbcore.uncertainty import MISSING, PER, Array, Uncertain
+
+Years = NDArray[np.int64]
+Flagged = tuple[Uncertain, Mapping[str, ArrayLike]]
+
+
+def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
+    """Missing years, by linear interpolation inside the series and the nearest value at its ends (section 4.1).
+
+    Equation: x(t) = x(a) + [x(b) − x(a)]·(t − a)/(b − a), for the observed years a and b around t
+    """
+    seen = ~np.isnan(observed.mean)
+    if not seen.any():
+        return observed, {}
+    at = years[seen]
+    filled = Uncertain(np.interp(years, at, observed.mean[seen]), np.interp(years, at, observed.sd[seen]))
+    outside = (years < at[0]) | (years > at[-1])
+    return filled, {f"{name} interpolated": ~seen & ~outside, f"{name} held constant": outside}
+
+
+def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
+    """The Kalman smoother of a local linear trend, at observed and missing times, and the sd of a new observation.
+
+    Equation: y(t) = μ(t) + ε;  μ(t+1) = μ(t) + ν(t);  ν(t+1) = ν(t) + ζ;  var(ε)/var(ζ) = noise_ratio
+
+    With a diffuse start the smoothed level minimises Σ(y − μ)² + noise_ratio·Σ(Δ²μ)², which is one linear solve.
+    """
+    seen = ~np.isnan(values)
+    curvature = np.diff(np.eye(len(values)), 2, axis=0)
+    covariance = np.linalg.inv(np.diag(seen.astype(float)) + noise_ratio * curvature.T @ curvature)
+    level = covariance @ np.where(seen, values, 0)
+    noise = np.sum((values - level)[seen] ** 2) / (seen.sum() - np.diag(covariance)[seen].sum())
+    return level, np.sqrt(noise * (1 + np.diag(covariance)))
+
+
+def kalman_forecast(
+    years: Years, observed: Uncertain, name: str, noise_ratio: float, least_years: int, horizon: int
+) -> Flagged:
+    """The years after the last observation, predicted by a Kalman smoother of the log series (section 4.1).
+
+    Equation: log x(t) = μ(t) + ε, where μ is a local linear trend
+
+    At most `horizon` years are predicted. A series that is short, or has zeros, is left as it is.
+    """
+    seen = ~np.isnan(observed.mean)
+    if seen.sum() < max(least_years, 3) or (observed.mean[seen] <= 0).any():
+        return observed, {}
+    last = years[seen][-1]
+    ahead = (years > last) & (years <= last + horizon)
+    level, log_sd = smooth_trend(np.log(observed.mean), noise_ratio)
+    predicted = Uncertain.relative(np.exp(level), np.hypot(log_sd, observed.relative_sd[seen][-1]))
+    return predicted.where(ahead, observed), {f"{name} predicted by Kalman smoother": ahead}
+
+
+def logit_line(times: ArrayLike, proportions: ArrayLike) -> Array:
+    """The intercept and slope of an equally weighted quasi-binomial regression on time (section 4.2).
+
+    Equation: logit p(t) = a + b·t, where Σ(y − p) = 0 and Σt(y − p) = 0
+
+    Solved here by Newton's method because explaining one estimate repeats the fit many times.
+    """
+    y = np.asarray(proportions, dtype=float)
+    design = np.column_stack([np.ones(len(y)), np.asarray(times, dtype=float)])
+    line = np.array([special.logit(y.mean()), 0.0])
+    for _ in range(100):
+        p = special.expit(design @ line)
+        step = np.linalg.solve(design.T @ (design * (p * (1 - p))[:, None]), design.T @ (y - p))
+        line += step
+        if np.abs(step).max() < 1e-12:
+            break
+    return line
+
+
+def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: str) -> Flagged:
+    """The years after `last`, continuing the trend of the rates from `first` to `last` (WHO's rule for 2020 on).
+
+    Equation: logit(rate(t) / 100 000) = a + b·t, fitted by quasi-binomial regression; the last sd is carried forward
+
+    If any of those rates is zero, their mean is used.
+    """
+    base = (years >= first) & (years <= last) & ~np.isnan(rate.mean)
+    if not base.any():
+        return rate, {}
+    if base.sum() < 2 or (rate.mean[base] <= 0).any():
+        projected = np.full(len(years), rate.mean[base].mean())
+    else:
+        a, b = logit_line(years[base] - last, rate.mean[base] / PER)
+        projected = PER * special.expit(a + b * (years - last))
+    after = years > last
+    return Uncertain(projected, rate.sd[base][-1]).where(after, rate), {
+        f"{name} continues the {first}-{last} trend": after
+    }
+
+
+def hold(years: Years, value: Uncertain, last: int, name: str) -> Flagged:
+    """The years after `last`, held at that year's value.
+
+    Equation: x(t) = x(last)
+    """
+    if last not in years:
+        return value, {}
+    return value[years == last].where(years > last, value), {f"{name} held at its {last} value": years > last}
+
+
+def follow(years: Years, value: Uncertain, guide: Uncertain, start: Uncertain, flag: str) -> Flagged:
+    """The years after `start`, in proportion to a guiding series; the relative sd stays as it was.
+
+    Equation: x(t) = x(start) × guide(t) / guide(start)
+    """
+    anchor = years == start.mean
+    if not (anchor & (guide.mean > 0)).any():
+        return value, {}
+    after = years > years[anchor]
+    return value[anchor].scaled(guide.mean / guide.mean[anchor]).where(after, value), {flag: after}
+
+
+def backcast(years: Years, observed: Uncertain, guide: Uncertain, flag: str) -> Flagged:
+    """The years before the first observation, in proportion to a guiding series.
+
+    Equation: x(t) = x(first) × guide(t) / guide(first)
+    """
+    seen = np.flatnonzero(~np.isnan(observed.mean))
+    if not len(seen) or not guide.mean[seen[0]] > 0:
+        return observed, {}
+    before = years < years[seen[0]]
+    change = Uncertain.relative(guide.mean / guide.mean[seen[0]], guide.relative_sd)
+    sd = np.hypot(observed.relative_sd[seen[0]], change.relative_sd)
+    return Uncertain.relative(observed.mean[seen[0]] * change.mean, sd).where(before, observed), {
+        flag: before
+    }
+
+
+def change_since(years: Years, value: Uncertain, baseline: int) -> Uncertain:
+    """The change since a baseline year, in percent, of the central estimate.
+
+    Equation: 100 × (x(t) / x(baseline) − 1)
+    """
+    start = value.mean[years == baseline]
+    if not (start > 0).any():
+        return Uncertain(np.full(len(years), np.nan))
+    return Uncertain(100 * (value.mean / start - 1)).where(years >= baseline, MISSING)

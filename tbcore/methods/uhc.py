@@ -1,0 +1,145 @@
+"""Methods 4 and 5: treatment coverage from the UHC service coverage index (appendix sections 3.1.4 and 3.1.5).
+
+The index and coverage run from 0 to 100.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tbcore.methods.time_series import Flagged, Years
+from tbcore.uncertainty import PER, Array, Uncertain, propagate
+
+
+def service_index(tracers: pd.DataFrame) -> pd.DataFrame:
+    """The index of each area and year, from rows of iso3, year, domain and coverage_pct (section 3.1.4).
+
+    Equation: the geometric mean, over domains, of the geometric mean of each domain's tracers
+    """
+    logs = tracers.assign(uhc_index=np.log(tracers["coverage_pct"].astype(float)))
+    domains = logs.groupby(["iso3", "year", "domain"])["uhc_index"].mean()
+    return np.exp(domains.groupby(["iso3", "year"]).mean()).reset_index()
+
+
+def direct_adjustment(notified: Uncertain, index: Uncertain, relative_sd: Uncertain) -> Uncertain:
+    """Method 5: the index taken as treatment coverage (section 3.1.5).
+
+    Equation: I = 100 × N / UHC, with sd a fixed share of I
+    """
+    return Uncertain.relative(100 * notified.mean / index.mean, relative_sd.mean)
+
+
+@dataclass(frozen=True)
+class CoverageModel:
+    """Method 4's regression of treatment coverage on the index, time and region (section 3.1.4).
+
+    Equation: y = (β₀ + β₁t + β₂t²) + UHC·(β₃ + β₄t + β₅t²) + region·(β₆ + β₇t + β₈t²) + ε
+
+    Its tables have a row for each country-year: iso3, year, region, uhc_index and, to fit, coverage.
+    """
+
+    regions: tuple[str, ...]
+    origin: int
+    coefficients: Array
+
+    @classmethod
+    def fit(cls, training: pd.DataFrame) -> "CoverageModel":
+        """Ordinary least squares; the first region is the reference."""
+        regions, origin = tuple(sorted(training["region"].unique())), int(training["year"].min())
+        design = cls(regions, origin, np.empty(0)).design(training)
+        return cls(regions, origin, np.linalg.lstsq(design, training["coverage"].to_numpy(), rcond=None)[0])
+
+    @property
+    def terms(self) -> list[str]:
+        factors = ["constant", "UHC", *self.regions[1:]]
+        return [f"{factor}{time}" for factor in factors for time in ("", " × t", " × t²")]
+
+    def design(self, rows: pd.DataFrame) -> Array:
+        t = rows["year"].to_numpy(dtype=float) - self.origin
+        region = rows["region"].to_numpy()
+        factors = [
+            1.0,
+            rows["uhc_index"].to_numpy(dtype=float),
+            *(region == name for name in self.regions[1:]),
+        ]
+        return np.column_stack([factor * t**power for factor in factors for power in range(3)])
+
+    def predict(self, rows: pd.DataFrame) -> Array:
+        """Coverage, missing in a region that the model has not seen."""
+        return np.where(rows["region"].isin(self.regions), self.design(rows) @ self.coefficients, np.nan)
+
+
+def leave_one_out_errors(training: pd.DataFrame) -> pd.Series:
+    """Each row's error of prediction, in points of coverage, by a model fitted without its country (section 3.1.4)."""
+    errors = pd.Series(np.nan, index=training.index)
+    for iso3, rows in training.groupby("iso3"):
+        others = training[training["iso3"] != iso3]
+        if len(others):
+            errors[rows.index] = rows["coverage"] - CoverageModel.fit(others).predict(rows)
+    return errors
+
+
+def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncertain) -> Flagged:
+    """Method 4: notifications over predicted treatment coverage (section 3.1.4).
+
+    Equation: I = 100 × N / ŷ, with sd = I × sd(ŷ)/ŷ
+
+    ŷ is kept between `least` and 100. The expansion is of first order: sd(ŷ) is so large that the second-order term
+    would move the centre away from the appendix's N/ŷ, and inverting the bounds of ŷ would divide by almost zero.
+    """
+    kept = Uncertain(np.clip(coverage.mean, least.mean, 100), coverage.sd)
+    incidence = propagate(lambda y: 100 * notified.mean / y, kept, order=1)
+    return incidence, {"predicted coverage limited to its plausible range": kept.mean != coverage.mean}
+
+
+def stiff_smooth(years: Years, incidence: Uncertain, joined: int) -> Uncertain:
+    """Method 4's series smoothed by a stiff curve, then joined to the unsmoothed last year (WHO's practice).
+
+    Equation: logit(I/100 000) fitted by a natural cubic spline with three knots; linear over the last `joined` years
+    """
+    usable = (incidence.mean > 0) & (incidence.mean < PER)
+    if usable.sum() <= joined + 3:
+        return incidence
+    at = years[usable]
+    x = (years - at[0]) / (at[-1] - at[0])
+    basis = np.column_stack([np.ones(len(x)), x, x**3 - 2 * np.maximum(x - 0.5, 0) ** 3])
+    curve = np.linalg.lstsq(basis[usable], special.logit(incidence.mean[usable] / PER), rcond=None)[0]
+    smooth = PER * special.expit(basis @ curve)
+    ends = [at[-1] - joined, at[-1]]
+    line = np.interp(years, ends, [smooth[years == ends[0]][0], incidence.mean[usable][-1]])
+    smoothed = Uncertain.relative(np.where(years > ends[0], line, smooth), incidence.relative_sd)
+    return smoothed.where(usable, incidence)
+
+
+def bridge_disruption(
+    years: Years,
+    incidence: Uncertain,
+    notified: Uncertain,
+    first: int,
+    last: int,
+    fall: float,
+    rebound: float,
+) -> Flagged:
+    """Method 5's series bridged over the pandemic, where notifications fell and came back (WHO's practice).
+
+    Equation: a cubic spline through the other years replaces `first` to `last`, if N fell by more than `fall` in
+    one of the first two of them and later rose from that low by more than `rebound`
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    inside, known = (years >= first) & (years <= last), ~np.isnan(incidence.mean)
+    before, early = notified.mean[years == first - 1], notified.mean[(years == first) | (years == first + 1)]
+    if not (before > 0).any() or not (known & (years > last)).any():
+        return incidence, {}
+    recovered = notified.mean[known & (years > first + 1)].max()
+    if early.min() >= (1 - fall) * before[0] or recovered <= (1 + rebound) * early.min():
+        return incidence, {}
+    # A shape-preserving cubic cannot swing below zero in a small, noisy series.
+    anchors = known & ~inside
+    bridged = PchipInterpolator(years[anchors], incidence.mean[anchors])(years)
+    relative_sd = incidence.relative_sd[years == first - 1]
+    return Uncertain.relative(bridged, relative_sd).where(inside, incidence), {
+        f"incidence interpolated over {first}-{last}": inside
+    }

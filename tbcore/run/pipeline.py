@@ -1,0 +1,178 @@
+"""The stages in order, from inputs and an edition to a results folder."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import platform
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbcore import __version__
+from tbcore.cache import code_digest, digest
+from tbcore.editions import Edition, load_edition
+from tbcore.errors import InputError
+from tbcore.executor import Executor
+from tbcore.inputs.dataset import Dataset
+from tbcore.inputs.load import load
+from tbcore.run.context import Context, LeftOut
+from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain
+
+STAGES = (
+    "notifications",
+    "tbhiv",
+    "registration",
+    "incidence",
+    "baseline",
+    "india",
+    "covid",
+    "burden",
+    "prevalence",
+    "consistency",
+    "resistance",
+    "age_sex",
+    "deaths_averted",
+    "contacts",
+    "risk_factors",
+)
+REQUIRED = ("notifications", "tbhiv", "registration", "incidence", "baseline", "burden")
+HISTORIES = ("derived", "inherited")
+_CODE = tuple(
+    f"tbcore.{name}" for name in ("uncertainty", "editions", "inputs", "methods", "dynamics", "run")
+)
+_PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "pymc", "nutpie", "rdata")
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides the results of a run."""
+
+    data: Dataset
+    edition: Edition
+    history: str
+    seed: int
+
+    @classmethod
+    def prepare(
+        cls,
+        data: str | Path,
+        edition: str | Path | None,
+        history: str,
+        inputs: Sequence[str | Path],
+        overrides: Mapping[str, Any] | None,
+        seed: int,
+    ) -> Job:
+        """Load and check the user's choices, the quick ones first."""
+        if history not in HISTORIES:
+            raise InputError(f"--history must be {' or '.join(HISTORIES)}, not {history!r}")
+        methods = load_edition(edition or ("2024" if data == "who-2024" else "2025"), overrides)
+        optional = [stage for stage in STAGES if stage not in REQUIRED]
+        if unknown := [stage for stage in methods["run.skip"] if stage not in optional]:
+            raise InputError(f"run.skip: {unknown[0]!r} is not one of {', '.join(optional)}")
+        dataset = load(data, [Path(file) for file in inputs])
+        if history == "inherited" and not dataset.has("previous"):
+            raise InputError(
+                f"--history inherited needs the previous round (the table 'previous'), which {data} lacks"
+            )
+        _check_areas_set(methods, dataset)
+        return cls(dataset, methods, history, seed)
+
+    @classmethod
+    def of(cls, run: Run) -> Job:
+        """The job that gave a run, from the inputs and parameters stored with it."""
+        return cls(run.data, run.edition, run.manifest["history"], run.manifest["seed"])
+
+    def key(self) -> str:
+        settings = (self.edition.to_json(), self.history, self.seed)
+        return digest(
+            self.data.name, self.data.files, self.data.digest(), settings, code_digest(*_CODE), _versions()
+        )
+
+    def compute(self, executor: Executor, *, use_cache: bool = True) -> Run:
+        """Run the stages. The run is in memory until it is saved."""
+        ctx = Context(self.data, self.edition, self.history, self.seed, executor, use_cache)
+        left_out = {}
+        for stage in STAGES:
+            if importlib.util.find_spec(f"tbcore.run.stages.{stage}") is None:  # SCAFFOLD
+                left_out[stage] = "Not written yet."
+                continue
+            try:
+                if stage in self.edition["run.skip"]:
+                    by_user = "run.skip" in self.edition.overrides
+                    raise LeftOut(
+                        "Skipped by run.skip." if by_user else f"Not part of the {self.edition.title}."
+                    )
+                importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
+            except LeftOut as reason:
+                left_out[stage] = str(reason)
+        tables = {**ctx.tables, **{f"detail/{name}": table for name, table in ctx.details.items()}}
+        return Run(
+            self._manifest(ctx, tables, left_out), tables.__getitem__, lambda: self.data, lambda: ctx.trace
+        )
+
+    def write(self, folder: Path, executor: Executor, *, earlier: Path | None = None) -> Run:
+        """Write FOLDER/results/, copying it from an `earlier` folder if that holds this very run, unaltered."""
+        if earlier is not None and self._is_in(earlier):
+            shutil.copytree(earlier / "results", folder / "results", dirs_exist_ok=True)
+        else:
+            self.compute(executor).save(folder)
+        return open_run(folder)
+
+    def _is_in(self, folder: Path) -> bool:
+        try:
+            manifest = open_run(folder).manifest
+        except InputError:
+            return False
+        return manifest.get("key") == self.key() and manifest.get("results") == file_digests(
+            folder / "results"
+        )
+
+    def _manifest(
+        self, ctx: Context, tables: Mapping[str, pd.DataFrame], left_out: dict[str, str]
+    ) -> dict[str, Any]:
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "data": self.data.name,
+            "simulated": self.data.simulated,
+            "edition": self.edition.name,
+            "history": self.history,
+            "seed": self.seed,
+            "overrides": self.edition.overrides,
+            "years": [ctx.years[0], ctx.years[-1]],
+            "left_out": left_out,
+            "warnings": [*({"iso3": None, "text": note} for note in self.data.notes), *ctx.warnings],
+            "diagnostics": ctx.diagnostics,
+            "key": self.key(),
+            "inputs": self.data.files,
+            "code": code_digest(*_CODE),
+            "versions": _versions(),
+            "tables": {name: column_kinds(table) for name, table in tables.items()},
+            "parameters": self.edition.to_json(),
+        }
+        return plain(manifest)
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in _PACKAGES}
+    return {"tbcore": __version__, "python": platform.python_version(), **packages}
+
+
+def _check_areas_set(edition: Edition, data: Dataset) -> None:
+    """Refuse `--set KEY.AREA=...` for an area that neither the data nor the edition knows, which would do nothing."""
+    areas = set(data["areas"]["iso3"])
+    for setting in edition.overrides:
+        key, _, item = setting.rpartition(".")
+        if key in edition and isinstance(edition[key], dict) and item not in areas:
+            others = [name for name in edition[key] if name != item]
+            by_area = others and all(
+                name == "default" or (len(name) == 3 and name.isupper()) for name in others
+            )
+            regions = set(data["areas"]["g_whoregion"])
+            if by_area and item not in regions and item != "default":
+                raise InputError(f"--set {setting}: {data.name} has no area {item!r}")

@@ -1,0 +1,200 @@
+"""A finished run, and its folder DIR/results/.
+
+manifest.json      what was run, on what, and the SHA-256 of every other file
+NAME.csv           the result tables
+detail/NAME.csv    fits, exclusions and other tables behind them
+inputs/            the tidy inputs, each row with the file and row it came from
+derivation.npz     every step of the closed-form stages
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbcore.cache import digest, file_digest
+from tbcore.editions import Edition
+from tbcore.errors import InputError
+from tbcore.inputs.dataset import Dataset
+from tbcore.run.record import Record
+from tbcore.safe import read_csv, write_csv
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_OF_THE_WHOLE_RUN = ("key", "inputs", "results", "changes", "diagnostics", "code")
+
+
+class Run:
+    """The results of `tbcore.estimate`, as DataFrames. Tables are read when first asked for."""
+
+    def __init__(
+        self,
+        manifest: dict[str, Any],
+        read: Callable[[str], pd.DataFrame],
+        data: Callable[[], Dataset],
+        trace: Callable[[], Record],
+        folder: Path | None = None,
+    ) -> None:
+        self.manifest = manifest
+        self.folder = folder
+        """DIR, which holds results/; None for a run that is only in memory."""
+        self._read, self._data, self._trace = read, data, trace
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._rows: dict[str, Mapping[Any, Any]] = {}
+
+    def __repr__(self) -> str:
+        settings = ", ".join(
+            f"{name}={self.manifest[name]!r}" for name in ("data", "edition", "history", "seed")
+        )
+        return f"Run({settings})"
+
+    @property
+    def burden(self) -> pd.DataFrame:
+        """Incidence and mortality by area and year."""
+        return self.table("burden")
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` accepts."""
+        return [name for name in self.manifest["tables"] if not name.startswith("detail/")]
+
+    @property
+    def details(self) -> list[str]:
+        return [
+            name.removeprefix("detail/") for name in self.manifest["tables"] if name.startswith("detail/")
+        ]
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The stages that did not run, with the reason."""
+        return self.manifest["left_out"]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A result file, such as "burden_groups" for burden_groups.csv."""
+        return self._whole(name).copy()
+
+    def detail(self, name: str) -> pd.DataFrame:
+        return self.table(f"detail/{name}")
+
+    def _whole(self, name: str) -> pd.DataFrame:
+        if name not in self.manifest["tables"]:
+            raise InputError(f"the run has no table {name!r}; it has {', '.join(self.tables)}")
+        if name not in self._tables:
+            self._tables[name] = self._read(name)
+        return self._tables[name]
+
+    @cached_property
+    def data(self) -> Dataset:
+        return self._data()
+
+    @cached_property
+    def trace(self) -> Record:
+        return self._trace()
+
+    @cached_property
+    def edition(self) -> Edition:
+        return Edition.from_json(self.manifest["parameters"])
+
+    def only(self, iso3: str) -> Run:
+        """All that concerns one area, and nothing that changes only with another: the input of a country page.
+
+        Tables without an iso3 column, and the manifest's hashes and diagnostics, are left out.
+        """
+
+        def rows(name: str) -> pd.DataFrame:
+            table = self._whole(name)
+            if name not in self._rows:
+                self._rows[name] = table.groupby("iso3").indices
+            return table.iloc[self._rows[name].get(iso3, [])].reset_index(drop=True)
+
+        manifest = {name: part for name, part in self.manifest.items() if name not in _OF_THE_WHOLE_RUN}
+        manifest["tables"] = {name: kinds for name, kinds in manifest["tables"].items() if "iso3" in kinds}
+        manifest["warnings"] = [warning for warning in manifest["warnings"] if warning["iso3"] == iso3]
+        return Run(manifest, rows, lambda: self.data.only(iso3), lambda: self.trace.only(iso3))
+
+    def digest(self) -> str:
+        """The digest of everything in the run."""
+        if "results" in self.manifest:
+            return digest(self.manifest)
+        tables = [self._whole(name) for name in self.manifest["tables"]]
+        return digest(self.manifest, tables, self.data.digest(), self.trace.arrays())
+
+    def save(self, folder: Path) -> None:
+        """Write FOLDER/results/."""
+        results = folder / "results"
+        (results / "detail").mkdir(parents=True, exist_ok=True)
+        for name in self.manifest["tables"]:
+            write_csv(self._whole(name), results / f"{name}.csv")
+        self.data.save(results / "inputs")
+        self.trace.save(results / "derivation.npz")
+        manifest = {**self.manifest, "results": file_digests(results)}
+        text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False)
+        (results / MANIFEST).write_text(text + "\n", encoding="utf-8")
+
+
+def file_digests(results: Path) -> dict[str, str]:
+    """The SHA-256 of each file of a results folder, but for the manifest."""
+    files = sorted(path for path in results.rglob("*") if path.is_file() and path != results / MANIFEST)
+    return {path.relative_to(results).as_posix(): file_digest(path) for path in files if path.name[0] != "."}
+
+
+def column_kinds(table: pd.DataFrame) -> dict[str, str]:
+    """What each column holds, since CSV cannot tell the area code 001 from the number 1."""
+    kinds = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
+    return {str(name): kinds.get(column.infer_objects().dtype.kind, "text") for name, column in table.items()}
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON can hold it: no NumPy types, and null for what is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open the folder that `--out` named."""
+    folder = Path(folder).resolve()
+    if folder.name == "results" and (folder / MANIFEST).is_file():
+        folder = folder.parent
+    results = folder / "results"
+    try:
+        manifest = json.loads((results / MANIFEST).read_text(encoding="utf-8"))
+        version = manifest["format_version"]
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise InputError(f"{folder} holds no run: make one with 'tbcore estimate --out {folder}'") from error
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{results / MANIFEST} is damaged: {error}") from error
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format version {version}, and this tbcore reads {FORMAT_VERSION}: upgrade it"
+        )
+
+    def read(name: str) -> pd.DataFrame:
+        kinds, path = manifest["tables"][name], results / f"{name}.csv"
+        text = [column for column, kind in kinds.items() if kind == "text"]
+        try:
+            table = read_csv(path, text) if kinds else pd.DataFrame()
+            table = table.astype({column: float for column, kind in kinds.items() if kind == "number"})
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(
+                f"{path} is damaged ({error}); 'tbcore verify {folder}' says what changed"
+            ) from error
+        return table.fillna({"flags": ""})
+
+    return Run(
+        manifest,
+        read,
+        lambda: Dataset.open(results / "inputs"),
+        lambda: Record.load(results / "derivation.npz"),
+        folder,
+    )

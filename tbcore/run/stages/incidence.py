@@ -1,0 +1,121 @@
+"""Each area's method of estimating incidence, and the series it gives (appendix section 3)."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from tbcore.errors import InputError
+from tbcore.methods import adjustment, time_series
+from tbcore.run.context import Context
+from tbcore.run.series import Mask, Series
+from tbcore.run.stages import incidence_notified, incidence_studies, incidence_uhc
+from tbcore.run.stages.common import after_2019, having, inherit
+
+Method = Callable[[Context, Mask], Series]
+"""Incidence for at least the areas of a column mask; missing where an area lacks the method's data."""
+
+METHODS: dict[str, tuple[Method, str]] = {
+    "survey": (incidence_studies.survey, "a row in prevalence_surveys"),
+    "survey_model": (incidence_studies.survey_before_model, "a row in prevalence_surveys"),
+    "inventory": (incidence_studies.inventory, "rows in inventory_lists, or incidence.inventory.ratio"),
+    "uhc_regression": (incidence_uhc.regression, "rows in uhc or uhc_tracers"),
+    "uhc_direct": (incidence_uhc.direct, "rows in uhc or uhc_tracers"),
+    "customised": (incidence_uhc.customised, "rows in uhc or uhc_tracers, and two years of notifications"),
+    "notifications_and_deaths": (incidence_notified.with_deaths, "rows in vital_registration"),
+    "standard_adjustment": (incidence_notified.standard, "notifications"),
+    "no_adjustment": (incidence_notified.unadjusted, "notifications"),
+}
+"""Each method by the name that editions use, with what it needs."""
+
+LABEL = "TB incidence"
+
+
+def run(ctx: Context) -> None:
+    trace, edition = ctx.trace, ctx.edition
+    incidence_studies.prepare(ctx)
+    incidence_uhc.prepare(ctx)
+    method = ctx.methods["inc"] = _assign(ctx)
+    options = []
+    for name, (compute, needs) in METHODS.items():
+        areas = ctx.grid.among(method.index[method == name])
+        if areas.any():
+            trace[f"inc_{name}"] = series = compute(ctx, areas)
+            lacking = method.index[(areas & having(trace["notified"]) & ~having(series))[:, 0]]
+            if len(lacking):
+                raise InputError(
+                    f"edition {edition.name} estimates incidence in {', '.join(lacking)} by the method {name}, which "
+                    f"needs {needs}; add the data, or choose another, such as "
+                    f"--set incidence.method.{lacking[0]}=standard_adjustment"
+                )
+            options.append((f"the area's method is {name}", series, areas))
+    series = trace.choose(LABEL, options)
+
+    underivable = ctx.grid.among(method.index[method.isin(edition["history.inherit_incidence"])])
+    underivable = underivable | (
+        (method == "inventory").to_numpy()[:, None] & ~having(trace["inventory_ratio"])
+    )
+    series = inherit(ctx, series, "e_inc_100k", "incidence", underivable, linked=True)
+    series = after_2019(ctx, series, "incidence.after_2019", "incidence")
+    trace["inc_method"] = _not_below_notifications(ctx, _following_notifications(ctx, series))
+
+
+def _assign(ctx: Context) -> pd.Series:
+    """The edition's method for each area. One that it does not list gets the best that its data allow."""
+    trace, edition = ctx.trace, ctx.edition
+    assigned = edition["incidence.method"]
+    for iso3, name in assigned.items():
+        if name not in METHODS:
+            raise InputError(
+                f"incidence.method.{iso3}: unknown method {name!r}; choose from {', '.join(METHODS)}"
+            )
+    with_lists = set(ctx.data["inventory_lists"]["iso3"])
+    studied, surveyed, indexed = (
+        having(trace[name])[:, 0] for name in ("inventory_ratio", "prevalence", "uhc_index")
+    )
+    last_cases = (trace["notified"].mean * trace["population"].mean / 1e5).round(6)
+
+    methods = []
+    for row, iso3 in enumerate(ctx.grid.areas):
+        if iso3 in with_lists and f"incidence.method.{iso3}" not in edition.overrides:
+            method = "inventory"
+        elif iso3 in assigned:
+            method = assigned[iso3]
+        elif studied[row] or surveyed[row]:
+            method = "inventory" if studied[row] else "survey"
+        elif last_cases[row, ctx.grid.exists[row]][-1] < edition["incidence.least_cases_to_adjust"]:
+            method = "no_adjustment"
+        else:
+            method = edition["incidence.default_method"]
+            if method.startswith("uhc") and not indexed[row]:
+                ctx.warn("No UHC index for the area or its region: the standard adjustment stands in", iso3)
+                method = "standard_adjustment"
+        methods.append(method)
+    return pd.Series(methods, index=ctx.areas.index)
+
+
+def _following_notifications(ctx: Context, series: Series) -> Series:
+    start = ctx.trace.parameter("Year whose detection ratio is kept", "incidence.follow_notifications")
+    following = ctx.trace.along_years(
+        f"{LABEL}, at a constant detection ratio",
+        time_series.follow,
+        areas=start.known,
+        value=series,
+        guide=ctx.trace["notified"],
+        start=start,
+        flag="incidence follows notifications",
+    )
+    later = ctx.years > start.mean
+    return ctx.trace.choose(
+        LABEL,
+        [("the edition keeps a detection ratio", following, later), ("the method applies", series, True)],
+    )
+
+
+def _not_below_notifications(ctx: Context, series: Series) -> Series:
+    """Only a rule that leaves the notifications behind can fall below them, so only its cells take this step."""
+    notified = ctx.trace["notified"]
+    raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=notified)
+    below = series.mean < notified.mean * (1 - 1e-12)
+    return ctx.trace.choose(
+        LABEL, [("it fell below notifications", raised, below), ("as estimated", series, True)]
+    )

@@ -1,0 +1,44 @@
+"""Incidence from notifications with a standard factor, with none, or with registered deaths (appendix section 3)."""
+
+from tbcore.methods import adjustment
+from tbcore.run.context import Context
+from tbcore.run.series import Mask, Series
+
+
+def standard(ctx: Context, areas: Mask) -> Series:
+    trace, edition = ctx.trace, ctx.edition
+    series = trace.formula(
+        "TB incidence, by standard adjustment",
+        adjustment.standard_adjustment,
+        notified=trace["notified"],
+        lo=trace.parameter("Least factor", "incidence.standard_factor", 0),
+        hi=trace.parameter("Greatest factor", "incidence.standard_factor", 1),
+    )
+    if edition["incidence.default_method"] != "standard_adjustment":
+        series.flag(
+            "standard adjustment stands in: no UHC index", ~ctx.grid.among(edition["incidence.method"])
+        )
+    return series
+
+
+def unadjusted(ctx: Context, areas: Mask) -> Series:
+    return ctx.trace.formula(
+        "TB incidence, as notified",
+        adjustment.no_adjustment,
+        notified=ctx.trace["notified"],
+        relative_sd=ctx.trace.parameter("Relative sd", "incidence.unadjusted_sd"),
+    )
+
+
+def with_deaths(ctx: Context, areas: Mask) -> Series:
+    trace = ctx.trace
+    series = trace.formula(
+        "TB incidence, from notifications and deaths",
+        adjustment.incidence_from_deaths,
+        notified=trace["notified"],
+        deaths=trace["mort_direct"],
+        hiv_share=trace["tbhiv_or_none"],
+        untreated=trace.parameter("Case fatality, untreated", "mortality.cfr.untreated"),
+        treated=trace.parameter("Case fatality, treated", "mortality.cfr.treated"),
+    )
+    return series.flag("case-fatality equation stands in for WHO's unpublished method")

@@ -1,0 +1,179 @@
+"""Incidence through the UHC service coverage index (appendix sections 3.1.4 and 3.1.5, and the customised method)."""
+
+import numpy as np
+import pandas as pd
+
+from tbcore.methods import adjustment, aggregation, uhc
+from tbcore.run.context import Context
+from tbcore.run.series import Mask, Series
+from tbcore.run.stages.common import filled, having
+from tbcore.uncertainty import Uncertain
+
+TB_TRACER = "tb"
+
+
+def prepare(ctx: Context) -> None:
+    """The index of every area and year, without its TB tracer wherever the tracers are supplied."""
+    trace = ctx.trace
+    published = trace.column("UHC index as published", "uhc", "uhc_index")
+    published = filled(ctx, "UHC index", published, "UHC index").flag(
+        "UHC index includes TB coverage (circular)"
+    )
+    options = [("its tracers are not supplied", published, True)]
+    tracers = ctx.data["uhc_tracers"]
+    tracers = tracers[(tracers["tracer"].str.lower() != TB_TRACER) & tracers["coverage_pct"].notna()]
+    if len(tracers):
+        notes = {
+            str(
+                iso3
+            ): f"Geometric means within and then across domains of {rows['tracer'].nunique()} tracers, from "
+            f"{rows['source_file'].iloc[0]}, rows {rows['source_row'].min()}-{rows['source_row'].max()}"
+            for iso3, rows in tracers.groupby("iso3")
+        }
+        index = Uncertain(ctx.grid.spread(uhc.service_index(tracers), "uhc_index"))
+        recomputed = trace.fitted("UHC index without the TB tracer", index, notes)
+        options.insert(
+            0, ("its tracers are supplied", filled(ctx, "UHC index", recomputed, "UHC index"), True)
+        )
+    own = trace.choose("UHC index", options)
+
+    regions = ctx.areas["g_whoregion"].fillna("").to_numpy()
+    means = pd.DataFrame(own.mean).groupby(regions).transform("mean").to_numpy()
+    regional = trace.fitted(
+        "UHC index of the region", Uncertain(means), "Unweighted mean of the region's indices"
+    )
+    regional.flag("regional mean stands in for the UHC index")
+    for text, cells in own.flags.items():
+        regional.flag(text, pd.DataFrame(cells).groupby(regions).transform("any").to_numpy())
+    trace["uhc_index"] = trace.choose("UHC index", [("its own", own, True), ("it has none", regional, True)])
+
+
+def direct(ctx: Context, areas: Mask) -> Series:
+    series = _by_index(ctx)
+    if not ctx.edition["incidence.uhc.bridge.apply"]:
+        return series
+    settings = {
+        name: value for name, value in ctx.edition.section("incidence.uhc.bridge").items() if name != "apply"
+    }
+    label = f"{series.label}, bridged"
+    notified = ctx.trace["notified"]
+    bridged = ctx.trace.along_years(
+        label, uhc.bridge_disruption, areas=areas, incidence=series, notified=notified, **settings
+    )
+    changed = bridged.mean != series.mean
+    options = [
+        ("notifications fell and came back", bridged, changed),
+        ("the year is undisturbed", series, True),
+    ]
+    return ctx.trace.choose(series.label, options)
+
+
+def regression(ctx: Context, areas: Mask) -> Series:
+    series = _by_regression(ctx)
+    if ctx.edition["incidence.uhc.smooth"]:
+        joined = ctx.edition["incidence.uhc.joined_years"]
+        label = "TB incidence, by method 4, smoothed"
+        series = ctx.trace.along_years(label, uhc.stiff_smooth, areas=areas, incidence=series, joined=joined)
+    return series
+
+
+def customised(ctx: Context, areas: Mask) -> Series:
+    trace, key = ctx.trace, "incidence.customised"
+    notified, rows = trace["notified"].value[areas[:, 0]], ctx.areas.index[areas[:, 0]]
+    cases = aggregation.count(notified, trace["population"].value[areas[:, 0]])
+    rise = trace.fitted(
+        "Mean annual rise in notification rates",
+        Uncertain(adjustment.mean_annual_rise(ctx.years, notified, cases, ctx.edition[f"{key}.since"])),
+        f"Since {ctx.edition[f'{key}.since']}, over {', '.join(rows)}, weighted by their latest notified cases",
+    )
+    share = trace.parameter("Decline as a share of that rise", f"{key}.share_of_rise")
+    series = trace.along_years(
+        "TB incidence, declining to the last year's estimate",
+        adjustment.decline_to_last_year,
+        areas=areas,
+        anchor=_by_regression(ctx),
+        decline=trace.formula("Annual decline", aggregation.product, x=rise, y=share),
+    )
+    return series.flag("reconstruction stands in for WHO's unpublished method")
+
+
+def _by_index(ctx: Context) -> Series:
+    return ctx.trace.formula(
+        "TB incidence, by method 5",
+        uhc.direct_adjustment,
+        notified=ctx.trace["notified"],
+        index=ctx.trace["uhc_index"],
+        relative_sd=ctx.trace.parameter("Relative sd", "incidence.uhc.direct_sd"),
+    )
+
+
+def _by_regression(ctx: Context) -> Series:
+    trace = ctx.trace
+    if "inc_regression" not in trace:
+        trace["uhc_coverage"] = _predicted_coverage(ctx)
+        modelled = trace.formula(
+            "TB incidence, by method 4",
+            uhc.modelled_adjustment,
+            notified=trace["notified"],
+            coverage=trace["uhc_coverage"],
+            least=trace.parameter("Least coverage", "incidence.uhc.least_coverage"),
+        )
+        unsurveyed = _by_index(ctx).flag(
+            "method 5 stands in: too few surveys in the region to train method 4"
+        )
+        options = [
+            ("its region has surveys", modelled, True),
+            ("its region has none", unsurveyed, ~having(modelled)),
+        ]
+        trace["inc_regression"] = trace.choose(modelled.label, options)
+    return trace["inc_regression"]
+
+
+def _predicted_coverage(ctx: Context) -> Series:
+    trace, shape = ctx.trace, ctx.grid.exists.shape
+    inherited = ctx.history == "inherited"
+    incidence = trace.column("Incidence", "previous", "e_inc_100k") if inherited else trace["inc_surveys"]
+    region = pd.Series(ctx.edition["incidence.uhc.training_region"], dtype=object).reindex(ctx.areas.index)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        coverage = np.where(
+            having(trace["prevalence"]), 100 * trace["notified"].mean / incidence.mean, np.nan
+        )
+    cells = pd.DataFrame(
+        {
+            "iso3": np.repeat(ctx.grid.areas, shape[1]),
+            "year": np.tile(ctx.years, shape[0]),
+            "region": np.repeat(region.fillna(ctx.areas["g_whoregion"]).fillna("none").to_numpy(), shape[1]),
+            "uhc_index": trace["uhc_index"].mean.ravel(),
+            "coverage": coverage.ravel(),
+        }
+    )
+    training = cells[cells["coverage"] <= 100 + 1e-9].dropna()
+    errors = uhc.leave_one_out_errors(training)
+    label = "Treatment coverage (%), predicted"
+    by_year = errors.groupby(training["year"]).std().dropna()
+    if by_year.empty:
+        return trace.fitted(
+            label, Uncertain(np.nan), "Too few surveys to fit and cross-validate the regression"
+        )
+
+    model = uhc.CoverageModel.fit(training)
+    training = training.assign(fitted=model.predict(training), loo_error=errors)
+    r_squared = 1 - (training["coverage"] - training["fitted"]).var() / training["coverage"].var()
+    ctx.details["uhc_training"] = training.reset_index(drop=True)
+    ctx.details["uhc_coefficients"] = pd.DataFrame({"term": model.terms, "coefficient": model.coefficients})
+    ctx.diagnostics["uhc_regression"] = {
+        "countries": training["iso3"].nunique(),
+        "country_years": len(training),
+        "r_squared": float(r_squared),
+        "leave_one_out_sd": float(errors.std()),
+    }
+    note = (
+        f"Least squares on {len(training)} country-years of {training['iso3'].nunique()} survey countries "
+        f"(detail/uhc_training.csv), R² {r_squared:.2f}; the sd is that of the year's leave-one-country-out errors"
+    )
+    value = Uncertain(model.predict(cells).reshape(shape), np.interp(ctx.years, by_year.index, by_year))
+    series = trace.fitted(label, value, note, targets={"index": trace["uhc_index"]})
+    for text, flagged in trace["uhc_index"].flags.items():
+        series.flag(text, flagged)
+    series.flag("method 4 stands in for unpublished expert opinion", ctx.edition["incidence.uhc.stands_in"])
+    return series.flag("method 4 trained on estimates inherited from WHO's previous round", inherited)

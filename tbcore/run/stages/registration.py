@@ -1,0 +1,201 @@
+"""HIV-negative TB mortality where causes of death are counted (appendix sections 4.1 and 4.2)."""
+
+import numpy as np
+import pandas as pd
+
+from tbcore.methods import aggregation, registration, time_series
+from tbcore.run.context import Context
+from tbcore.run.series import Mask, Series
+from tbcore.run.stages.common import after_2019, as_rate, filled, having, inherit
+
+LABEL = "HIV-negative TB mortality"
+
+
+def run(ctx: Context) -> None:
+    trace = ctx.trace
+    trace["envelope"] = trace.column("Deaths of all causes, estimated", "death_envelope", "all_deaths")
+    trace["mort_ihme"] = _ihme(ctx)
+    trace["mort_sample"] = _sample_registration(ctx)
+    trace["mort_registered"], accepted = _adjusted_rate(ctx)
+    trace["mort_accepted"] = trace.choose(
+        f"{LABEL} in accepted years",
+        [("the year meets the quality rule", trace["mort_registered"], accepted)],
+    )
+    routes = {
+        "vital_registration": _every_year(ctx, trace["mort_accepted"]),
+        "registration_any_quality": _every_year(ctx, trace["mort_registered"]),
+        "ihme": trace["mort_ihme"],
+        "sample_registration": trace["mort_sample"],
+    }
+    routes["registration_any_quality"].flag(
+        "registration data below the quality rule", ~trace["mort_accepted"].known
+    )
+    routes["ihme"].flag(
+        "IHME stands in for national death data", ctx.grid.among(ctx.edition["mortality.ihme_stand_in"])
+    )
+    method = ctx.methods["mort"] = _assign(ctx, routes)
+    options = [
+        (f"the area's method is {name}", series, ctx.grid.among(method.index[method == name]))
+        for name, series in routes.items()
+    ]
+    direct = trace.choose(f"{LABEL}, from causes of death", options)
+    underivable = ctx.grid.among(method.index[method.isin(ctx.edition["history.inherit_mortality"])])
+    direct = inherit(ctx, direct, "e_mort_exc_tbhiv_100k", "mortality", underivable, linked=True)
+    trace["mort_direct"] = after_2019(ctx, direct, "mortality.after_2019", "mortality")
+
+
+def _assign(ctx: Context, routes: dict[str, Series]) -> pd.Series:
+    """The edition's method for each area, or else the first for which it has data."""
+    has = {name: having(series)[:, 0] for name, series in routes.items()}
+    assigned, methods = ctx.edition["mortality.method"], []
+    for row, iso3 in enumerate(ctx.grid.areas):
+        usable = [name for name in ("vital_registration", "sample_registration") if has[name][row]]
+        method = assigned.get(iso3, next(iter(usable), "case_fatality"))
+        if method in has and not has[method][row]:
+            ctx.warn(f"No data for the assigned mortality method {method}: case fatality stands in", iso3)
+            method = "case_fatality"
+        methods.append(method)
+    return pd.Series(methods, index=ctx.areas.index)
+
+
+def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
+    """Adjusted registration mortality in every reported year, and the years that pass the quality rule."""
+    trace, settings = ctx.trace, ctx.edition.section("mortality.registration")
+
+    def reported(label: str, column: str) -> Series:
+        return trace.column(label, "vital_registration", column)
+
+    everyone = reported("Deaths of all causes, registered", "all_deaths")
+    deaths = trace.formula(
+        "TB deaths registered",
+        registration.registered_deaths,
+        tb=reported("Deaths certified as TB", "tb_deaths"),
+        sequelae=reported("Deaths from sequelae of TB", "sequelae_deaths"),
+    )
+    ill_defined = trace.formula(
+        "Ill-defined share as reported",
+        aggregation.share,
+        part=reported("Deaths of ill-defined cause", "ill_defined_deaths"),
+        whole=everyone,
+    )
+    # Coverage is carried past the envelope's last year, not the envelope, which then holds the pandemic's deaths.
+    measured = trace.formula(
+        "Coverage as measured", aggregation.share, part=everyone, whole=trace["envelope"]
+    )
+    complete = trace.parameter("Coverage of a complete register", "mortality.registration.complete_coverage")
+    complete.flag("registration taken as complete")
+    since = trace.parameter("First complete year", "mortality.registration.complete_since")
+    trace["vr_coverage"] = trace.choose(
+        "Coverage of registration",
+        [
+            ("the edition takes the register as complete", complete, ctx.years >= since.mean),
+            (
+                "measured against the envelope",
+                filled(ctx, "Coverage", measured, "registration coverage"),
+                True,
+            ),
+            ("there is no envelope", complete, True),
+        ],
+    )
+    none = trace.parameter(
+        "Ill-defined share if never reported", "mortality.registration.unreported_ill_defined"
+    )
+    trace["vr_ill_defined"] = trace.choose(
+        "Ill-defined share",
+        [
+            (
+                "reported in some years",
+                filled(ctx, "Ill-defined share", ill_defined, "ill-defined share"),
+                True,
+            ),
+            ("never reported", none.flag("ill-defined causes never reported"), True),
+        ],
+    )
+    trace["vr_adjusted"] = adjusted = trace.formula(
+        "TB deaths, adjusted",
+        registration.adjusted_deaths,
+        deaths=deaths,
+        coverage=trace["vr_coverage"],
+        ill_defined=trace["vr_ill_defined"],
+        cap_coverage=settings["cap_coverage"],
+    )
+    assumed = trace.formula(
+        adjusted.label,
+        registration.with_assumed_sd,
+        value=adjusted,
+        relative_sd=trace.parameter("Assumed relative sd", "mortality.registration.assumed_sd"),
+    )
+    count = trace.choose(
+        adjusted.label,
+        [("ill-defined causes are reported", adjusted, ill_defined.known), ("they are not", assumed, True)],
+    )
+
+    if settings["rule"] == "coverage":
+        accepted = trace["vr_coverage"].mean >= settings["least_coverage"]
+    else:
+        table = ctx.data["vital_registration"]
+        accepted = ctx.grid.spread(table.assign(ok=table["quality"].isin(settings["grades"])), "ok") == 1
+    return as_rate(ctx, f"{LABEL}, registered", count), np.asarray(accepted)
+
+
+def _every_year(ctx: Context, observed: Series) -> Series:
+    trace, edition = ctx.trace, ctx.edition
+    guided = ctx.grid.among(edition["mortality.registration.backcast_with_ihme"])
+    earlier = trace.along_years(
+        f"{LABEL}, projected back",
+        time_series.backcast,
+        areas=guided,
+        observed=observed,
+        guide=trace["mort_ihme"],
+        flag="mortality projected back on IHME's trend",
+    )
+    series = trace.choose(
+        observed.label, [("registered", observed, True), ("before registration", earlier, True)]
+    )
+    if edition["mortality.registration.trailing"] == "kalman":
+        series = trace.along_years(
+            f"{LABEL}, with predicted years",
+            time_series.kalman_forecast,
+            areas=observed.known,
+            observed=series,
+            name="mortality",
+            **edition.section("mortality.registration.kalman"),
+        )
+    return filled(ctx, LABEL, series, "mortality")
+
+
+def _ihme(ctx: Context) -> Series:
+    trace = ctx.trace
+    count = trace.formula(
+        "IHME's TB deaths, rescaled",
+        registration.rescaled_to_envelope,
+        tb=trace.column("IHME's TB deaths", "ihme", "tb_deaths", interval=True),
+        own_envelope=trace.column("IHME's deaths of all causes", "ihme", "all_deaths"),
+        envelope=trace["envelope"],
+    )
+    trace["ihme_rescaled"] = count
+    return filled(
+        ctx, f"{LABEL}, from IHME", as_rate(ctx, "IHME's TB mortality, rescaled", count), "mortality"
+    )
+
+
+def _sample_registration(ctx: Context) -> Series:
+    trace, key = ctx.trace, "mortality.sample_registration"
+    observed = trace.column("TB's share of deaths in the sample", "sample_registration", "tb_death_share")
+    trace["sample_share"] = trace.along_years(
+        "TB's share of deaths, fitted",
+        registration.fitted_death_share,
+        areas=observed.known,
+        observed=observed,
+    )
+    trace["sample_deaths"] = trace.formula(
+        "TB deaths from sample registration",
+        registration.sample_deaths,
+        share=trace["sample_share"],
+        envelope=trace["envelope"],
+        lo=trace.parameter("Least share of TB deaths recognised", f"{key}.theta", 0),
+        hi=trace.parameter("Greatest share of TB deaths recognised", f"{key}.theta", 1),
+        reading=ctx.edition[f"{key}.reading"],
+    )
+    rate = as_rate(ctx, f"{LABEL}, sampled", trace["sample_deaths"])
+    return filled(ctx, f"{LABEL}, from sample registration", rate, "mortality")

@@ -1,0 +1,115 @@
+"""The HIV share of incident TB in every year (appendix section 3.2)."""
+
+import numpy as np
+
+from tbcore.methods import aggregation, tbhiv
+from tbcore.run.context import Context
+from tbcore.run.series import Series
+from tbcore.run.stages.common import filled, having, inherit, without_discarded
+
+LABEL = "HIV share of incident TB"
+
+
+def run(ctx: Context) -> None:
+    trace = ctx.trace
+    people = trace.column("People with HIV", "hiv", "hiv_num", interval=True)
+    people = trace.formula(people.label, tbhiv.exact_if_unbounded, value=people)
+    prevalence = trace.formula(
+        "HIV prevalence as estimated", aggregation.share, part=people, whole=trace["population"]
+    )
+    trace["hiv_prevalence"] = filled(ctx, "HIV prevalence in the population", prevalence, "HIV prevalence")
+    trace["tbhiv_observed"] = _observed(ctx)
+    share = _every_year(ctx, trace["tbhiv_observed"], trace["hiv_prevalence"])
+    # WHO keeps every country's earlier series, but only years without an observation cannot be derived.
+    trace["tbhiv"] = inherit(
+        ctx, share, "e_tbhiv_prct", "HIV share", ~trace["tbhiv_observed"].known, linked=False
+    )
+    trace["tbhiv_or_none"] = trace.formula(f"{LABEL}, or none", tbhiv.none_if_unknown, value=trace["tbhiv"])
+
+
+def _observed(ctx: Context) -> Series:
+    trace, edition = ctx.trace, ctx.edition
+    for kind in ("survey", "sentinel"):
+        percent = trace.column(
+            f"HIV in TB patients by {kind} (%)",
+            "tbhiv_surveys",
+            "hiv_pct",
+            interval=True,
+            where={"kind": kind},
+        )
+        trace[f"tbhiv_{kind}"] = trace.formula(
+            f"HIV share by {kind}",
+            tbhiv.surveyed_share,
+            percent=without_discarded(ctx, percent, f"tbhiv.discard.{kind}"),
+            margin=trace.parameter("Margin where bounds are missing", "tbhiv.assumed_margin"),
+        )
+    tested = trace.column("TB patients tested for HIV", "notifications", "hiv_tested")
+    positive = trace.column("TB patients with HIV", "notifications", "hiv_positive")
+    everyone = trace.column("All cases notified", "notifications", "c_notified")
+    patients = trace.choose(
+        "TB patients",
+        [("all are reported", everyone, True), ("only these are reported", trace["notified_count"], True)],
+    )
+    trace["hiv_testing"] = trace.formula(
+        "HIV testing coverage", tbhiv.testing_coverage, tested=tested, notified=patients
+    )
+    trace["tbhiv_routine"] = trace.formula(
+        "HIV share by routine testing",
+        tbhiv.routine_share,
+        positive=without_discarded(ctx, positive, "tbhiv.discard.routine"),
+        tested=tested,
+        coverage=trace["hiv_testing"],
+        threshold=trace.parameter("Least testing coverage", "tbhiv.testing_threshold"),
+    )
+    survey, routine, sentinel = (trace[f"tbhiv_{kind}"] for kind in ("survey", "routine", "sentinel"))
+    if edition["tbhiv.method"] == "annual":
+        options = [
+            ("a survey comes first", survey, True),
+            ("no survey, and enough patients were tested", routine, True),
+            ("only sentinel data exist", sentinel, True),
+        ]
+        return trace.choose(f"{LABEL}, observed", options)
+    return trace.along_years(
+        f"{LABEL}, observed and smoothed",
+        tbhiv.local_regression,
+        survey=survey,
+        sentinel=sentinel,
+        routine=routine,
+        coverage=trace["hiv_testing"],
+        **edition.section("tbhiv.regression"),
+    )
+
+
+def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
+    trace = ctx.trace
+    seen = trace.formula(
+        "Log rate ratio as observed", tbhiv.log_rate_ratio, share=observed, prevalence=prevalence
+    )
+    trace["log_rate_ratio"] = seen
+    pooled = trace.fitted(
+        "Log rate ratio in the countries that observed it",
+        tbhiv.pooled_log_ratio(seen.value),
+        "Mean and sd over the countries with an observed HIV share in the year (section 3.2)",
+    )
+    own = filled(ctx, "Log rate ratio", seen, "HIV rate ratio")
+    borrowed = filled(ctx, "Log rate ratio, borrowed", pooled, "HIV rate ratio")
+    borrowed.flag("HIV rate ratio borrowed from other countries")
+    log_ratio = trace.choose(
+        "Log rate ratio",
+        [
+            ("observed in some years", own, True),
+            ("never observed", borrowed, np.logical_not(having(observed))),
+        ],
+    )
+    indirect = trace.formula(
+        f"{LABEL}, through the rate ratio",
+        tbhiv.share_from_rate_ratio,
+        log_ratio=log_ratio,
+        prevalence=prevalence,
+    )
+    options = [
+        ("observed", observed, True),
+        ("not observed in this year, and HIV prevalence is known", indirect, True),
+        ("not observed in this year", filled(ctx, f"{LABEL}, filled", observed, "HIV share"), True),
+    ]
+    return trace.choose(LABEL, options)
