@@ -184,7 +184,7 @@ def _merged(old: Entry | None, fields: Mapping[str, Any], key: str, path: Path) 
     if old is None:
         entry = Entry(value, source, **stated)
     else:
-        _same_kind(old.value, value, f"{path}: {key}")
+        _same_form(old, value, f"{path}: {key}")
         if isinstance(value, dict) and not fields.get("replace"):
             value, source = {**old.value, **value}, f"{source} (otherwise: {old.source})"
         entry = Entry(value, source, **{"range": old.range, "choices": old.choices, **stated})
@@ -213,11 +213,10 @@ def _override(entries: dict[str, Entry], key: str, value: Any) -> str:
     old, item = entries[owner], key[len(owner) + 1 :]
     source = f"Set for this run (the edition: {old.source})" if "Set for" not in old.source else old.source
     if not item:
-        _same_kind(old.value, value, f"--set {key}")
+        _same_form(old, value, f"--set {key}")
         new = _keeping_spread(replace(old, value=value), old)
     elif isinstance(old.value, dict):
-        if old.value:
-            _same_kind(old.value.get(item, next(iter(old.value.values()))), value, f"--set {key}")
+        _same_form(old, {item: value}, f"--set {key}")
         new = replace(old, value={**old.value, item: value})
     elif item in _SPREAD and _kind(old.value) == "a number":
         _same_kind(0.0, value, f"--set {key}")
@@ -248,6 +247,24 @@ def _kind(value: Any) -> str:
 def _same_kind(old: Any, new: Any, where: str) -> None:
     if _kind(old) != _kind(new):
         raise InputError(f"{where}: expected {_kind(old)}, not {new!r}")
+
+
+def _is_range(value: Any) -> bool:
+    return (
+        isinstance(value, list) and [_kind(end) for end in value] == ["a number"] * 2 and value[0] <= value[1]
+    )
+
+
+def _same_form(old: Entry, new: Any, where: str) -> None:
+    """Refuse a value that the code behind the entry could not read: it must look like the one it replaces."""
+    _same_kind(old.value, new, where)
+    tables = isinstance(new, dict)
+    before, after = (list(value.values()) if tables else [value] for value in (old.value, new))
+    for item in after:
+        if len({_kind(x) for x in before}) == 1:
+            _same_kind(before[0], item, where)
+        if old.range and before and all(map(_is_range, before)) and not _is_range(item):
+            raise InputError(f"{where}: expected two numbers in rising order, not {item!r}")
 
 
 def _leaves(value: Any) -> Iterator[Any]:

@@ -200,7 +200,7 @@ def beta_bounds(x: Uncertain, scale: float = PER) -> tuple[Array, Array]:
     held at 0.05 or more: beyond that the interval stays at its widest.
     """
     m = x.mean / scale
-    spread = (m > 0) & (m < 1) & (x.sd > 1e-7 * x.mean)
+    spread = (m > 1e-100) & (m < 1) & (x.sd > 1e-7 * x.mean)
     m = np.where(spread, m, 0.5)
     a, b = beta_shapes(m, np.where(spread, x.sd / scale, 0.1))
     k = np.maximum(a + b, _LEAST_SHAPE / np.minimum(m, 1 - m))

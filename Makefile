@@ -1,0 +1,31 @@
+# Every target does its own set-up, and needs only Python 3.11+ and make.
+PYTHON ?= python3
+VENV ?= .venv
+DATA ?= example
+OUT ?= out
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: book test lint bench baselines wheel constraints
+
+book: $(READY)  ## The book, at $(OUT)/html/index.html. ARGS="--years all" passes options on.
+	$(if $(filter who-%,$(DATA)),$(BIN)/tbcore fetch $(DATA))
+	$(BIN)/tbcore build --data "$(DATA)" --out "$(OUT)" $(ARGS)
+
+test: $(READY)
+	$(BIN)/pytest $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(READY)
+	set -e; for benchmark in benchmarks/[a-z]*.py; do $(BIN)/python $$benchmark; done
+
+# pip compiles bytecode as it installs, without which every new kernel starts seconds slower.
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	touch $@
