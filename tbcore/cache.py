@@ -6,10 +6,12 @@ import dataclasses
 import functools
 import hashlib
 import io
-import os
-import tempfile
+import logging
+import time
+import uuid
 import zipfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
@@ -20,6 +22,7 @@ from tbcore.resources import PACKAGE, cache_dir
 from tbcore.uncertainty import Uncertain
 
 Tables = dict[str, pd.DataFrame]
+_ABANDONED_AFTER_S = 24 * 3600
 
 
 def digest(*values: object) -> str:
@@ -85,7 +88,10 @@ def code_digest(*modules: ModuleType | str) -> str:
 
 
 class Cache:
-    """Named tables under a key. An entry is a zip of Parquet files: data only, with checksums."""
+    """Named tables under a key. An entry is a zip of Parquet files: data only, with a checksum.
+
+    Entries appear by rename and the same key always means the same content, so runs can share a cache unlocked.
+    """
 
     def __init__(self, kind: str, root: Path | None = None) -> None:
         self.folder = (root or cache_dir()) / kind
@@ -94,22 +100,53 @@ class Cache:
         """The entry, or None if it is absent or corrupt."""
         try:
             with zipfile.ZipFile(self.folder / f"{key}.zip") as entry:
-                return {name: pd.read_parquet(io.BytesIO(entry.read(name))) for name in entry.namelist()}
-        except (OSError, ValueError, zipfile.BadZipFile):
+                packed = {name: entry.read(name) for name in entry.namelist()}
+                return _unpack(packed) if entry.comment == digest(key, packed).encode() else None
+        except Exception:  # Damage shows as almost any error, depending on the byte it hits.
             return None
 
     def put(self, key: str, tables: Mapping[str, pd.DataFrame]) -> Tables:
         """Store the tables, and return them as `get` will, so that a cached run equals a fresh one."""
         packed = {name: table.to_parquet() for name, table in tables.items()}
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
-            with zipfile.ZipFile(Path(scratch, "entry"), "w") as entry:
-                for name, content in packed.items():
-                    entry.writestr(name, content)
-            os.replace(entry.filename or "", self.folder / f"{key}.zip")
-        return {name: pd.read_parquet(io.BytesIO(content)) for name, content in packed.items()}
+        try:
+            self._store(key, packed)
+        except OSError as error:
+            # The work is done: losing the cache must not lose the run.
+            _report_unwritable(self.folder, error.strerror)
+        return _unpack(packed)
 
     def fetch(self, key: str, compute: Callable[[], Mapping[str, pd.DataFrame]]) -> Tables:
         """The entry, computed and stored if need be."""
         found = self.get(key)
         return self.put(key, compute()) if found is None else found
+
+    def _store(self, key: str, packed: Mapping[str, bytes]) -> None:
+        drafts = self.folder / "drafts"
+        drafts.mkdir(parents=True, exist_ok=True)
+        for left in drafts.iterdir():
+            with suppress(OSError):  # Another run may get there first.
+                if time.time() - left.stat().st_mtime > _ABANDONED_AFTER_S:
+                    left.unlink()
+        draft = drafts / uuid.uuid4().hex
+        try:
+            with zipfile.ZipFile(draft, "w") as entry:
+                entry.comment = digest(key, packed).encode()
+                for name, content in packed.items():
+                    entry.writestr(name, content)
+            draft.replace(self.folder / f"{key}.zip")
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _unpack(packed: Mapping[str, bytes]) -> Tables:
+    return {name: pd.read_parquet(io.BytesIO(content)) for name, content in packed.items()}
+
+
+@functools.cache
+def _report_unwritable(folder: Path, cause: str) -> None:
+    logging.getLogger("tbcore").warning(
+        "Cannot write to the cache %s (%s), so the next run will repeat this work. "
+        "TBCORE_CACHE can name another folder.",
+        folder,
+        cause,
+    )
