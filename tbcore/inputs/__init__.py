@@ -1,0 +1,1 @@
+"""Files to validated tidy tables. All knowledge of file formats ends here."""

@@ -1,0 +1,145 @@
+"""What an input table may hold. Validation, templates and the data dictionary all read these declarations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+Kind = Literal["text", "integer", "number"]
+PROVENANCE = ("source_file", "source_row")
+"""Where a row came from. Rows count as a spreadsheet shows them, and from 1 in an R file.
+
+A column taken from another file than the rest of its row has its own pair: source_file_COLUMN, source_row_COLUMN.
+"""
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `required` means that it must be there; outside the key, its cells may still be empty."""
+
+    name: str
+    kind: Kind
+    description: str
+    unit: str = ""
+    minimum: float | None = None
+    maximum: float | None = None
+    required: bool = False
+    allowed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Check:
+    """A rule between the columns of a row. `broken` marks the rows that break it; an empty cell breaks none."""
+
+    rule: str
+    columns: tuple[str, ...]
+    broken: Callable[[pd.DataFrame], pd.Series]
+    remedy: str = "correct one of them, or leave it empty"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A tidy table: one row for each value of `key`, and `columns` beside it. No run can do without a `required` one."""
+
+    name: str
+    description: str
+    key: tuple[Column, ...]
+    columns: tuple[Column, ...]
+    checks: tuple[Check, ...] = ()
+    required: bool = False
+
+    @property
+    def key_names(self) -> list[str]:
+        return [column.name for column in self.key]
+
+    @property
+    def names(self) -> list[str]:
+        """The key and the other columns, without provenance."""
+        return [column.name for column in (*self.key, *self.columns)]
+
+    @property
+    def published(self) -> bool:
+        """Whether the table holds WHO's results rather than primary data."""
+        return self.name == "previous" or self.name.startswith("published_")
+
+    def __getitem__(self, name: str) -> Column:
+        return {column.name: column for column in (*self.key, *self.columns)}[name]
+
+    def empty(self) -> pd.DataFrame:
+        return self.conform(pd.DataFrame())
+
+    def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame in standard form: these columns and provenance, absent ones empty, sorted by key.
+
+        Text is str and whole numbers in the key are int64. Every other number is a float, so that it can be missing.
+        """
+        kinds = {column.name: column.kind for column in (*self.key, *self.columns)}
+        for name in (*PROVENANCE, *(f"{part}_{column}" for column in self.names for part in PROVENANCE)):
+            if name in PROVENANCE or name in frame:
+                kinds[name] = "text" if name.startswith("source_file") else "integer"
+        frame = frame.reset_index(drop=True).reindex(columns=list(kinds))
+        typed = {}
+        for name, kind in kinds.items():
+            if kind == "text":
+                typed[name] = frame[name].astype("str").where(frame[name].notna())
+                continue
+            values = frame[name].to_numpy(dtype=float, na_value=np.nan)
+            whole = kind == "integer" and (name in self.key_names or name == "source_row")
+            typed[name] = values.astype(np.int64) if whole and not np.isnan(values).any() else values
+        return pd.DataFrame(typed).sort_values(self.key_names, kind="stable", ignore_index=True)
+
+
+ISO3 = Column("iso3", "text", "Code of the area: ISO 3166 alpha-3 for a country, or any code", required=True)
+YEAR = Column("year", "integer", "Calendar year", minimum=1900, maximum=2100, required=True)
+
+
+def text(name: str, description: str, *allowed: str, required: bool = False) -> Column:
+    return Column(name, "text", description, required=required, allowed=allowed)
+
+
+def count(name: str, description: str, unit: str = "cases", *, required: bool = False) -> Column:
+    """A number of people or events. It may be fractional, as estimates and populations are."""
+    return Column(name, "number", description, unit, 0, None, required)
+
+
+def rate(name: str, description: str, *, required: bool = False) -> Column:
+    return Column(name, "number", description, "per 100 000", 0, 100_000, required)
+
+
+def percent(name: str, description: str, *, required: bool = False) -> Column:
+    return Column(name, "number", description, "percent", 0, 100, required)
+
+
+def proportion(name: str, description: str, *, required: bool = False) -> Column:
+    return Column(name, "number", description, "proportion", 0, 1, required)
+
+
+def with_bounds(best: Column, *, sd: bool = False) -> tuple[Column, ...]:
+    """A column with NAME_lo and NAME_hi, and if asked NAME_sd. `bounds_of` gives their checks."""
+    ends = {"lo": "Lower 95% bound", "hi": "Upper 95% bound"} | ({"sd": "Standard deviation"} if sd else {})
+    extra = (
+        replace(best, name=f"{best.name}_{end}", description=f"{what} of {best.name}", required=False)
+        for end, what in ends.items()
+    )
+    return (best, *extra)
+
+
+def at_most(part: str, whole: str) -> Check:
+    return Check(f"{part} must not exceed {whole}", (part, whole), lambda rows: rows[part] > rows[whole])
+
+
+def ordered(lo: str, best: str, hi: str) -> Check:
+    return Check(
+        f"{lo} <= {best} <= {hi} must hold",
+        (lo, best, hi),
+        lambda rows: (rows[lo] > rows[best]) | (rows[best] > rows[hi]) | (rows[lo] > rows[hi]),
+        "the bounds may be swapped, or in another unit",
+    )
+
+
+def bounds_of(name: str) -> Check:
+    return ordered(f"{name}_lo", name, f"{name}_hi")

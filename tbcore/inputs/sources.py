@@ -1,0 +1,50 @@
+"""The list of WHO's files, data/sources.toml: where each is pinned, its checksum and its role."""
+
+from __future__ import annotations
+
+import functools
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+from tbcore.resources import bundled
+
+ROUNDS = ("who-2024", "who-2025")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. `name` is its path in the download folder; `role` is input, mixed or published-YEAR."""
+
+    name: str
+    url: str
+    role: str
+    bytes: int
+    sha256: str
+    rounds: tuple[str, ...]
+
+    @property
+    def published(self) -> bool:
+        return self.role.startswith("published")
+
+
+def read_sources(path: Path) -> dict[str, Source]:
+    listed = tomllib.loads(path.read_text(encoding="utf-8"))
+    return {
+        f"{folder}/{name}": Source(
+            f"{folder}/{name}",
+            f"{listed['host']}/{origin['repository']}/{origin['commit']}/{quote(name)}",
+            file["role"],
+            file["bytes"],
+            file["sha256"],
+            tuple(origin["rounds"]),
+        )
+        for folder, origin in listed["source"].items()
+        for name, file in origin["files"].items()
+    }
+
+
+@functools.cache
+def pinned() -> dict[str, Source]:
+    return read_sources(bundled("data", "sources.toml"))
