@@ -17,8 +17,19 @@ def run(ctx: Context) -> None:
     trace["inc"] = _unless_modelled(ctx, "inc", trace["inc_method"])
     with_hiv = trace.formula("TB incidence with HIV", aggregation.product, x=trace["inc"], y=trace["tbhiv"])
     trace["inc_tbhiv"] = _unless_modelled(ctx, "inc_tbhiv", with_hiv)
+    modelled = np.any([series.known for _, series in ctx.overrides["inc_tbhiv"]], axis=0)
+    implied = trace.formula("HIV share in the model", aggregation.ratio, x=trace["inc_tbhiv"], y=trace["inc"])
+    shares = [
+        ("a model gives both incidences", implied, modelled),
+        ("from surveillance", trace["tbhiv"], True),
+    ]
+    share = trace["hiv_share"] = trace.choose(trace["tbhiv"].label, shares)
+    trace["hiv_share_or_none"] = trace.formula(f"{share.label}, or none", tbhiv.none_if_unknown, value=share)
     trace["inc_exc_tbhiv"] = trace.formula(
-        "TB incidence without HIV", tbhiv.without_hiv, incidence=trace["inc"], share=trace["tbhiv_or_none"]
+        "TB incidence without HIV",
+        tbhiv.without_hiv,
+        incidence=trace["inc"],
+        share=trace["hiv_share_or_none"],
     )
 
     # Deaths by case fatality can be derived wherever incidence can.
@@ -69,7 +80,7 @@ def _case_fatality(ctx: Context, with_hiv: bool) -> Series:
     trace, edition = ctx.trace, ctx.edition
     treated = trace["notified"]
     if edition["mortality.cfr.adjust_for_underreporting"]:
-        raised = trace.formula("Treated cases", aggregation.product, x=treated, y=trace["inventory_ratio"])
+        raised = trace.formula("Treated cases", aggregation.product, x=treated, y=trace["treated_ratio"])
         options = [("under-reporting was measured", raised, True), ("it was not", treated, True)]
         treated = trace.choose("Treated cases", options)
     group, suffix = ("HIV-positive", "_hiv") if with_hiv else ("HIV-negative", "")
@@ -84,7 +95,7 @@ def _case_fatality(ctx: Context, with_hiv: bool) -> Series:
         case_fatality.deaths,
         incidence=trace["inc"],
         treated=treated,
-        hiv_share=trace["tbhiv" if with_hiv else "tbhiv_or_none"],
+        hiv_share=trace["hiv_share" if with_hiv else "hiv_share_or_none"],
         cfr_untreated=ratios["untreated"],
         cfr_treated=ratios["treated"],
         with_hiv=with_hiv,

@@ -46,13 +46,7 @@ def _publish(ctx: Context) -> None:
         count.bounds = _scaled(rate, population.mean / PER)
         trace[f"e_{name}_num"] = count
 
-    modelled = np.any([series.known for _, series in ctx.overrides["inc_tbhiv"]], axis=0)
-    implied = trace.formula("HIV share in the model", aggregation.ratio, x=trace["inc_tbhiv"], y=trace["inc"])
-    options = [
-        ("a model gives both incidences", implied, modelled),
-        ("from surveillance", trace["tbhiv"], True),
-    ]
-    share = trace.choose(trace["tbhiv"].label, options)
+    share = trace["hiv_share"]
     percent = trace.formula(f"{share.label} (%)", aggregation.rescale, value=share, factor=100)
     trace.publish("e_tbhiv_prct", percent, _percent_bounds)
 

@@ -26,6 +26,7 @@ def prepare(ctx: Context) -> None:
     ctx.trace["prevalence"] = _prevalence(ctx)
     ctx.trace["inc_surveys"] = _survey_series(ctx)
     ctx.trace["inventory_ratio"] = _inventory_ratio(ctx)
+    ctx.trace["treated_ratio"] = _treated_ratio(ctx)
 
 
 def survey(ctx: Context, areas: Mask) -> Series:
@@ -162,6 +163,21 @@ def _inventory_ratio(ctx: Context) -> Series:
         estimated = filled(ctx, "Ratio of incidence to notifications", _recaptured(ctx), "inventory ratio")
         options.insert(0, ("list counts are supplied", estimated, True))
     return trace.choose("Ratio of incidence to notifications", options)
+
+
+def _treated_ratio(ctx: Context) -> Series:
+    """Treated over notified cases: those on any list, or else a declared ratio, which measures under-reporting."""
+    label, options = (
+        "Ratio of treated to notified cases",
+        [("it is declared", ctx.trace["inventory_ratio"], True)],
+    )
+    if (studies := ctx.details.get("inventory_studies")) is not None:
+        seen = ctx.grid.spread(studies.assign(seen=studies["observed"] / studies["notified"]), "seen")
+        found = ctx.trace.fitted(
+            label, Uncertain(seen), "Cases on any list over those notified (inventory_lists)"
+        )
+        options.insert(0, ("list counts are supplied", filled(ctx, label, found, "inventory ratio"), True))
+    return ctx.trace.choose(label, options)
 
 
 def _recaptured(ctx: Context) -> Series:

@@ -147,7 +147,8 @@ def _predicted_coverage(ctx: Context) -> Series:
             "coverage": coverage.ravel(),
         }
     )
-    training = cells[cells["coverage"] <= 100 + 1e-9].dropna()
+    # Coverage of exactly 100 is a survey series that was raised to the notifications, not a measurement.
+    training = cells[cells["coverage"] < 100 - 1e-9].dropna()
     errors = uhc.leave_one_out_errors(training)
     label = "Treatment coverage (%), predicted"
     by_year = errors.groupby(training["year"]).std().dropna()

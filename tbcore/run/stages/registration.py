@@ -42,6 +42,8 @@ def run(ctx: Context) -> None:
     underivable = ctx.grid.among(method.index[method.isin(ctx.edition["history.inherit_mortality"])])
     direct = inherit(ctx, direct, "e_mort_exc_tbhiv_100k", "mortality", underivable, linked=True)
     trace["mort_direct"] = after_2019(ctx, direct, "mortality.after_2019", "mortality")
+    set_aside = trace["mort_accepted"].known & (trace["mort_direct"].mean != direct.mean)
+    trace["mort_direct"].flag("registered deaths set aside for the earlier trend", set_aside)
 
 
 def _assign(ctx: Context, routes: dict[str, Series]) -> pd.Series:
@@ -54,6 +56,8 @@ def _assign(ctx: Context, routes: dict[str, Series]) -> pd.Series:
         if method in has and not has[method][row]:
             ctx.warn(f"No data for the assigned mortality method {method}: case fatality stands in", iso3)
             method = "case_fatality"
+        elif iso3 not in assigned and method == "case_fatality" and has["registration_any_quality"][row]:
+            ctx.warn("No year of death registration passes the quality rule, so case fatality is used", iso3)
         methods.append(method)
     return pd.Series(methods, index=ctx.areas.index)
 
@@ -130,11 +134,12 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         [("ill-defined causes are reported", adjusted, ill_defined.known), ("they are not", assumed, True)],
     )
 
-    if settings["rule"] == "coverage":
-        accepted = trace["vr_coverage"].mean >= settings["least_coverage"]
-    else:
-        table = ctx.data["vital_registration"]
-        accepted = ctx.grid.spread(table.assign(ok=table["quality"].isin(settings["grades"])), "ok") == 1
+    accepted = trace["vr_coverage"].mean >= settings["least_coverage"]
+    if settings["rule"] == "grade":
+        # A year without a grade is judged by its coverage.
+        graded = ctx.data["vital_registration"].dropna(subset="quality")
+        passes = ctx.grid.spread(graded.assign(ok=graded["quality"].isin(settings["grades"])), "ok")
+        accepted = np.where(np.isnan(passes), accepted, passes == 1)
     return as_rate(ctx, f"{LABEL}, registered", count), np.asarray(accepted)
 
 
