@@ -1,0 +1,56 @@
+# A page is notebooks/NAME.py or book/NAME.md. Those that do not exist are dropped, and a glob stands for
+# the pages not listed by name. Country pages are reached from `countries`, not from the sidebar.
+format: jb-book
+root: index
+parts:
+  - caption: Introduction
+    chapters:
+      - file: preface
+      - file: definitions
+  - caption: Incidence and mortality
+    numbered: true
+    chapters:
+      - file: 03_incidence
+      - file: 03a_surveys
+      - file: 03b_india
+      - file: 03c_inventory
+      - file: 03d_uhc
+      - file: 03e_other_methods
+      - file: 03f_tbhiv
+      - file: 04_mortality
+      - file: 05_uncertainty
+      - file: 06_covid
+  - caption: Further estimates
+    numbered: true
+    chapters:
+      - file: 07_age_sex
+      - file: 08_resistance
+      - file: 09_resistance_deaths
+      - file: 10_deaths_averted
+      - file: 11_contacts
+      - file: 12_risk_factors
+      - file: 13_totals
+      - glob: "*"
+  - caption: Earlier editions
+    numbered: true
+    chapters:
+      - file: 20_earlier_methods
+      - file: 21_prevalence
+      - file: 22_editions
+  - caption: Review
+    numbered: true
+    chapters:
+      - file: 23_differences
+      - file: 30_agreement
+      - file: 31_intervals
+      - file: 32_audit
+  - caption: Regions and countries
+    chapters:
+      - file: countries
+      - glob: regions/*
+  - caption: Manual
+    chapters:
+      - glob: manual/*
+  - caption: Sources
+    chapters:
+      - file: references

@@ -1,0 +1,53 @@
+// A search box and sortable headings for each table marked "searchable".
+"use strict";
+
+(() => {
+  // So that "cote" finds Côte d'Ivoire.
+  const plain = (text) => text.normalize("NFD").replace(/\p{Diacritic}/gu, "").toLowerCase();
+
+  function addSearch(table, rows) {
+    const input = Object.assign(document.createElement("input"), { type: "search", placeholder: "Search this table" });
+    input.setAttribute("aria-label", input.placeholder);
+    const count = document.createElement("output");
+    const box = Object.assign(document.createElement("div"), { className: "table-search" });
+    box.append(input, count);
+    (table.closest(".pst-scrollable-table-container") ?? table).before(box);
+
+    const texts = rows.map((row) => plain([...row.cells].map((cell) => cell.textContent).join(" ")));
+    input.addEventListener("input", () => {
+      const words = plain(input.value).split(/\s+/);
+      rows.forEach((row, i) => (row.hidden = !words.every((word) => texts[i].includes(word))));
+      count.value = `${rows.filter((row) => !row.hidden).length} of ${rows.length}`;
+    });
+  }
+
+  function compare(a, b, direction) {
+    if (a.dataset.order === undefined) return direction * a.textContent.localeCompare(b.textContent);
+    // Missing values come last in either direction.
+    if (!a.dataset.order || !b.dataset.order) return !a.dataset.order - !b.dataset.order;
+    return direction * (a.dataset.order - b.dataset.order);
+  }
+
+  function addSorting(table, rows) {
+    const headings = [...table.tHead.rows[0].cells];
+    headings.forEach((heading, column) => {
+      const button = document.createElement("button");
+      button.append(...heading.childNodes);
+      heading.append(button);
+      button.addEventListener("click", () => {
+        const direction = heading.ariaSort === "ascending" ? -1 : 1;
+        headings.forEach((other) => (other.ariaSort = null));
+        heading.ariaSort = direction > 0 ? "ascending" : "descending";
+        table.tBodies[0].append(...[...rows].sort((a, b) => compare(a.cells[column], b.cells[column], direction)));
+      });
+    });
+  }
+
+  document.addEventListener("DOMContentLoaded", () => {
+    for (const table of document.querySelectorAll("table.searchable")) {
+      const rows = [...table.tBodies[0].rows];
+      addSearch(table, rows);
+      addSorting(table, rows);
+    }
+  });
+})();

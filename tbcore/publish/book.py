@@ -1,0 +1,83 @@
+"""The whole build: DIR/results/, DIR/notebooks/ and DIR/html/, which appear together or not at all."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import yaml
+
+from tbcore import safe
+from tbcore.executor import Executor
+from tbcore.publish import execution, printing, site
+from tbcore.publish.markdown import Converter
+from tbcore.publish.plan import Execution, plan
+from tbcore.resources import bundled
+from tbcore.run.output import output_folder
+from tbcore.run.pipeline import Job
+
+
+def build(
+    job: Job,
+    out: Path,
+    *,
+    countries: Sequence[str] = (),
+    years: str | None = None,
+    executor: Executor,
+    pdf: bool = False,
+    sources: Path | None = None,
+) -> Path:
+    """Build the book and return its front page. `sources` holds notebooks/, book/, _config.yml and _toc.yml."""
+    sources = sources or bundled()
+    # What can be refused is, before the slow work.
+    planned = plan(sources / "notebooks", job.data, countries, years)
+    browser = printing.find_browser() if pdf else None
+
+    with output_folder(out) as folder:
+        store = execution.Store(folder.workspace / "notebooks")
+        with folder.replacing("results", "notebooks", "html") as staging:
+            run = job.write(staging, executor, earlier=out)
+            notebooks = execution.execute_all(planned, run, store, executor)
+            html = staging / "html"
+            execution.place(notebooks, staging / "notebooks")
+            execution.place(notebooks, html / "notebooks")
+
+            config, files = site.configuration(sources, run), site.prose(sources)
+            files |= _pages(planned, notebooks, _page_names(files), html)
+            files.setdefault("index.md", f"# {safe.myst(config['title'])}\n".encode())
+            toc = site.contents(sources, _page_names(files))
+            files |= {
+                "_config.yml": yaml.safe_dump(config).encode(),
+                "_toc.yml": yaml.safe_dump(toc).encode(),
+            }
+            site.render(files, folder.workspace / "sphinx", html, executor.jobs)
+            if browser:
+                printing.print_book(html, config, toc, browser)
+        store.keep_only(list(notebooks.values()))
+    return out / "html" / "index.html"
+
+
+def _page_names(files: Mapping[str, bytes]) -> set[str]:
+    return {name.removesuffix(".md") for name in files if name.endswith(".md")}
+
+
+def _pages(
+    planned: Sequence[Execution], notebooks: Mapping[str, Path], prose: set[str], html: Path
+) -> dict[str, bytes]:
+    """The MyST file of each notebook that is a page. Its figures and tables go straight to `html`."""
+    names = prose | {each.page for each in planned if each.page}
+    years: dict[str | None, dict[int, str]] = {}
+    for each in planned:
+        if each.iso3:
+            years.setdefault(each.iso3, {})[each.parameters["year"]] = each.path
+    pages = {}
+    for each in planned:
+        if each.page:
+            converter = Converter(each.page, names)
+            notebook = json.loads(notebooks[each.path].read_bytes())
+            pages[f"{each.page}.md"] = converter.convert(
+                notebook, each.path, years.get(each.iso3, {})
+            ).encode()
+            site.write(converter.files, html)
+    return pages

@@ -1,0 +1,145 @@
+"""Executes the notebooks that are out of date, and keeps each under the digest of what it depends on."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import os
+import shutil
+import textwrap
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+from tbcore.cache import code_digest, digest, file_digest
+from tbcore.errors import ComputationError
+from tbcore.executor import Executor
+from tbcore.publish.plan import Execution
+from tbcore.resources import bundled
+from tbcore.run.results import Run
+
+FORMAT_VERSION = 1
+_MOST_FAILURES = 8
+"""A few failures are worth more than the first alone; hundreds of the same are not worth waiting for."""
+
+
+class Store:
+    """Executed notebooks as KEY-SHA256.ipynb. The lock on the output folder guards it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        folder.mkdir(parents=True, exist_ok=True)
+        self._files = {path.stem.partition("-")[0]: path for path in folder.glob("*-*.ipynb")}
+
+    def get(self, key: str) -> Path | None:
+        """The notebook's file, unless it is absent or was altered."""
+        path = self._files.get(key)
+        return path if path and file_digest(path) == self.sha256(path) else None
+
+    def put(self, key: str, content: bytes) -> Path:
+        path = self.folder / f"{key}-{hashlib.sha256(content).hexdigest()}.ipynb"
+        path.unlink(missing_ok=True)  # It may be linked to the previous output.
+        path.write_bytes(content)
+        return path
+
+    def keep_only(self, files: Sequence[Path]) -> None:
+        for path in set(self.folder.glob("*.ipynb")) - set(files):
+            path.unlink()
+
+    @staticmethod
+    def sha256(path: Path) -> str:
+        return path.stem.partition("-")[2]
+
+
+def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: Executor) -> dict[str, Path]:
+    """The stored file of each planned notebook by its path, executing those that the store lacks."""
+    assert run.folder is not None
+    keys = _keys(planned, run, store.folder / "areas.json")
+    files, batches = {}, dict[str, list[Execution]]()
+    for execution in planned:
+        if found := store.get(keys[execution.path]):
+            files[execution.path] = found
+        else:
+            # All years of a country go to one kernel, which then reads its data and draws its figures once.
+            batches.setdefault(execution.iso3 or execution.label, []).append(execution)
+    if not batches:
+        return files
+
+    executor.at_exit(_close_kernels)
+    tasks = {label: {"batch": batch} for label, batch in batches.items()}
+    title = f"Pages ({len(planned) - len(files)} of {len(planned)} notebooks)"
+    failures = []
+    for _, (executed, failure) in executor.map(execute_batch, tasks, title, folder=run.folder / "results"):
+        files |= {path: store.put(keys[path], content) for path, content in executed.items()}
+        failures += [failure] if failure else []
+        if len(failures) == _MOST_FAILURES:
+            break
+    if failures:
+        raise ComputationError(
+            "a notebook failed. The previous output is intact, and the next run resumes from here.\n"
+            + textwrap.indent("\n".join(sorted(failures)), "  ")
+        )
+    return files
+
+
+def execute_batch(results: Path, batch: Sequence[Execution]) -> tuple[dict[str, bytes], str | None]:
+    """A worker's task: the executed notebooks by path, up to the first that fails, and what went wrong there."""
+    from tbcore.publish import kernel
+
+    executed: dict[str, bytes] = {}
+    for execution in batch:
+        folder = (results.parent / "notebooks" / execution.path).parent
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            notebook = kernel.execute(execution.template, execution.parameters, folder)
+        except kernel.NotebookFailed as failure:
+            return executed, f"{execution.label}, {failure}"
+        executed[execution.path] = kernel.serialise(notebook)
+    return executed, None
+
+
+def place(files: dict[str, Path], folder: Path) -> None:
+    """Put stored notebooks in `folder` with their manifest, taking no more disk where hard links are possible."""
+    for path, stored in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(stored, folder / path)
+        except OSError:
+            shutil.copyfile(stored, folder / path)
+    hashes = {path: Store.sha256(stored) for path, stored in sorted(files.items())}
+    manifest = json.dumps({"format_version": FORMAT_VERSION, "notebooks": hashes}, indent=1)
+    folder.mkdir(exist_ok=True)
+    (folder / "manifest.json").write_text(manifest + "\n", encoding="utf-8")
+
+
+def _close_kernels() -> None:
+    from tbcore.publish import kernel
+
+    kernel.close_kernels()
+
+
+def _keys(planned: Sequence[Execution], run: Run, memo: Path) -> dict[str, str]:
+    """Key each notebook by its source, its parameters, tbcore, and as much of the run as it can see."""
+    whole = digest(run.digest(), _software())
+    areas = {}
+    with suppress(OSError, ValueError, KeyError, TypeError):  # Slicing a run by area takes seconds.
+        areas = dict(json.loads(memo.read_text(encoding="utf-8"))[whole])
+    keys = {}
+    for execution in planned:
+        seen, iso3 = whole, execution.iso3
+        if iso3 and "Page.for_country(" in execution.template.source:
+            if iso3 not in areas:
+                areas[iso3] = digest(run.only(iso3).digest(), _software())
+            seen = areas[iso3]
+        keys[execution.path] = digest(execution.template.source, execution.parameters, seen)[:32]
+    memo.write_text(json.dumps({whole: areas}), encoding="utf-8")
+    return keys
+
+
+@functools.cache
+def _software() -> str:
+    """What a notebook can use besides the run: tbcore's code and data, and the libraries that draw."""
+    data = [file_digest(path) for path in sorted(bundled("data").rglob("*")) if path.is_file()]
+    return digest(code_digest("tbcore"), data, [metadata.version(name) for name in ("matplotlib", "pillow")])

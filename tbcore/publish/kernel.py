@@ -1,0 +1,198 @@
+"""Papermill on a Jupyter kernel that stays warm from one notebook to the next."""
+
+from __future__ import annotations
+
+import atexit
+import copy
+import functools
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import zmq
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+from nbformat.v4.rwbase import split_lines
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import NotebookExecutionManager
+from papermill.parameterize import parameterize_notebook
+
+from tbcore.errors import ComputationError
+from tbcore.executor.local import ONE_THREAD
+from tbcore.publish.notebook import KERNELSPEC, Template
+
+_OPTIONS = (
+    "--HistoryManager.enabled=False",
+    "--InteractiveShell.cache_size=0",  # With an output cache, each reset collects all garbage.
+    "--InteractiveShell.colors=nocolor",
+    "--InteractiveShell.xmode=Plain",
+    "--IPCompleter.use_jedi=False",
+)
+_START_SECONDS = 300
+_START_ATTEMPTS = 3
+_LONGEST_SOCKET_FOLDER = 60
+"""The whole path of a socket may have about a hundred bytes."""
+
+
+class NotebookFailed(ComputationError):
+    """A cell raised an error or a warning, or its kernel died."""
+
+
+class _ThisPython(AsyncKernelManager):
+    """Starts the running interpreter, so that no kernel has to be registered."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}", *_OPTIONS]
+        return KernelSpec(argv=command, language="python")
+
+
+class Kernel:
+    """A kernel process. It ends by itself if the process that started it dies."""
+
+    def __init__(self) -> None:
+        for attempts_left in reversed(range(_START_ATTEMPTS)):
+            try:
+                self._start()
+                return
+            except RuntimeError as error:  # Without IPC, another program may take a port first.
+                if not attempts_left:
+                    raise ComputationError(f"a Jupyter kernel could not start: {error}") from error
+
+    def _start(self) -> None:
+        ipc = os.name == "posix" and zmq.has("ipc")
+        parent = "/tmp" if ipc and len(tempfile.gettempdir()) > _LONGEST_SOCKET_FOLDER else None
+        # Connections outlast their socket files, so even a killed run leaves none behind.
+        with tempfile.TemporaryDirectory(prefix="tbcore-", dir=parent, ignore_cleanup_errors=True) as folder:
+            address = {"transport": "ipc", "ip": f"{folder}/socket"} if ipc else {}
+            self.manager = _ThisPython(connection_file=f"{folder}/kernel.json", **address)
+            environment = {
+                **os.environ,
+                **ONE_THREAD,
+                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+                "IPYTHONDIR": folder,  # Not the user's start-up files.
+                "PYTHONHASHSEED": "0",
+            }
+            quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+            run_sync(self.manager.start_kernel)(env=environment, **quiet)
+            self.process = psutil.Process(self.manager.provisioner.pid)  # type: ignore[union-attr]
+            self.client = self.manager.client()
+            try:
+                self.client.start_channels(stdin=False, hb=False, control=False)
+                run_sync(self.client.wait_for_ready)(timeout=_START_SECONDS)
+            except BaseException:
+                self.close()
+                raise
+
+    def alive(self) -> bool:
+        return run_sync(self.manager.is_alive)()
+
+    def close(self) -> None:
+        """Kill the kernel, which holds nothing to save. Any thread may call this."""
+        with suppress(psutil.NoSuchProcess):
+            for process in (*self.process.children(recursive=True), self.process):
+                process.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+        self.manager.provisioner.process.wait()  # type: ignore[union-attr]
+        self.client.context.destroy(linger=0)
+
+    def execute(self, template: Template, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
+        """Run a notebook in a clean namespace, with `folder` as its working directory."""
+        template.check(parameters)
+        notebook = parameterize_notebook(copy.deepcopy(_cells(template)), dict(parameters))
+        papermill = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
+        client = PapermillNotebookClient(
+            papermill, km=self.manager, record_timing=False, store_widget_state=False
+        )
+        client.kc = self.client
+        client.reset_execution_trackers()
+        papermill.notebook_start()
+        reset = f"__import__('tbcore.publish.namespace').publish.namespace.start_afresh({str(folder)!r})"
+        try:
+            reply = client.wait_for_reply(self.client.execute(reset, silent=True, allow_stdin=False))
+            if reply["content"]["status"] != "ok":
+                raise ComputationError(f"a kernel could not be prepared: {reply['content'].get('evalue')}")
+            client.papermill_execute_cells()
+        except DeadKernelError:
+            started = [cell for cell in notebook.cells if cell.metadata.papermill["start_time"]]
+            where = _place(started[-1]) if started else "before its first cell"
+            raise NotebookFailed(f"{where}: the kernel died, perhaps for want of memory") from None
+        papermill.notebook_complete()
+        _raise_for_complaints(notebook)
+        return notebook
+
+
+_kernels: dict[int, Kernel] = {}
+
+
+def execute(template: Template, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
+    """Run a notebook on this thread's kernel. If that dies, a new one gets a second try."""
+    try:
+        return _kernel().execute(template, parameters, folder)
+    except NotebookFailed:
+        if _kernels[threading.get_ident()].alive():
+            raise
+    return _kernel().execute(template, parameters, folder)
+
+
+def _kernel() -> Kernel:
+    thread = threading.get_ident()
+    if thread in _kernels and not _kernels[thread].alive():
+        _kernels.pop(thread).close()
+    if thread not in _kernels:
+        _kernels[thread] = Kernel()
+    return _kernels[thread]
+
+
+@atexit.register
+def close_kernels() -> None:
+    while _kernels:
+        _kernels.popitem()[1].close()
+
+
+def serialise(notebook: NotebookNode) -> bytes:
+    """The .ipynb file, without the times and random ids that would make two executions differ. Alters `notebook`."""
+    for cell in notebook.cells:
+        cell.metadata.pop("papermill", None)
+        if "injected-parameters" in cell.metadata.tags:
+            cell.id = "injected-parameters"
+    notebook.metadata.papermill = {"parameters": notebook.metadata.papermill.parameters}
+    notebook.metadata.language_info = {"name": KERNELSPEC["language"]}
+    # nbformat.writes would copy and validate the notebook, which takes longer than some take to run.
+    return json.dumps(split_lines(notebook), sort_keys=True, ensure_ascii=False).encode() + b"\n"
+
+
+@functools.lru_cache(maxsize=4)
+def _cells(template: Template) -> NotebookNode:
+    notebook = template.notebook()
+    notebook.metadata.papermill = NotebookNode()
+    return notebook
+
+
+def _raise_for_complaints(notebook: NotebookNode) -> None:
+    outputs = [(cell, output) for cell in notebook.cells for output in cell.get("outputs", ())]
+    for cell, output in outputs:
+        if output.output_type == "error":
+            story = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(output.traceback))
+            places = re.findall(r"^ *(?:File|Cell) .*tbcore.*$", story, flags=re.MULTILINE)
+            where = f"\n  {places[-1].strip()}" if places else ""
+            raise NotebookFailed(f"{_place(cell)}: {output.ename}: {output.evalue}{where}")
+    for cell, output in outputs:
+        if output.output_type == "stream" and output.name == "stderr":
+            raise NotebookFailed(f"{_place(cell)} gave a warning: {output.text.strip()}")
+
+
+def _place(cell: NotebookNode) -> str:
+    return f"{cell.id.replace('-', ' ')} (`{cell.source.strip().partition(chr(10))[0][:60]}`)"

@@ -1,0 +1,73 @@
+"""A notebook's jupytext source, and the parameters that it takes."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tbcore.errors import InputError
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
+
+KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_PARAMETERS = re.compile(
+    r'^# %%[^\n]*tags=[^\n]*"parameters"[^\n]*(.*?)(?=^# %%|\Z)', re.MULTILINE | re.DOTALL
+)
+
+
+@dataclass(frozen=True)
+class Template:
+    """A notebook before it is executed. `source` is in jupytext's percent format."""
+
+    name: str
+    source: str
+
+    @classmethod
+    def read(cls, path: Path) -> Template:
+        return cls(path.stem, path.read_text(encoding="utf-8"))
+
+    def notebook(self) -> NotebookNode:
+        """The cells, with ids that are the same every time."""
+        import jupytext  # Slow to import, and a build with nothing to execute does without.
+        import nbformat
+
+        notebook = jupytext.reads(self.source, "py:percent")
+        notebook.metadata = nbformat.from_dict({"kernelspec": KERNELSPEC})
+        for number, cell in enumerate(notebook.cells, 1):
+            cell.id = f"cell-{number}"
+            cell.metadata = nbformat.from_dict({"tags": cell.metadata.get("tags", [])})
+        return notebook
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """The assignments in the cell tagged "parameters"."""
+        cells = _PARAMETERS.findall(self.source)
+        if len(cells) != 1:
+            raise InputError(f'notebook {self.name} needs one cell tagged "parameters", not {len(cells)}')
+        defaults = {}
+        for statement in ast.parse(cells[0]).body:
+            match statement:
+                case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(
+                    ast.Name(name), _, ast.expr() as value
+                ):
+                    defaults[name] = ast.literal_eval(value)
+        return defaults
+
+    def check(self, parameters: Mapping[str, Any]) -> None:
+        """Refuse an unknown or mistyped parameter, which papermill would pass on with at most a warning."""
+        for name, value in parameters.items():
+            if name not in self.defaults:
+                near = difflib.get_close_matches(name, list(self.defaults), n=1)
+                hint = f"did you mean {near[0]}?" if near else f"it takes {', '.join(self.defaults)}"
+                raise InputError(f"notebook {self.name} has no parameter {name!r}; {hint}")
+            if type(value) is not (kind := type(self.defaults[name])):
+                raise InputError(
+                    f"notebook {self.name}: {name} must be of type {kind.__name__}, not {value!r}"
+                )

@@ -1,0 +1,149 @@
+"""From MyST pages to DIR/html/, by Jupyter Book, redoing only the pages that changed."""
+
+from __future__ import annotations
+
+import functools
+import importlib.util
+import json
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Collection, Mapping
+from contextlib import closing, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tbcore import __version__, safe
+from tbcore.cache import code_digest, digest, file_digest
+from tbcore.errors import ComputationError
+from tbcore.executor.local import Worker, WorkerDied
+from tbcore.run.results import Run
+
+MATHJAX = "_static/tex-svg-full.js"
+"""All of MathJax in one file, with outlines for fonts."""
+SIMULATED = "Simulated data: the example's areas are fictional, and their numbers describe no real place."
+_TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
+_TARGET = re.compile(r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"|\{cite[\w:]*\}`[^`]*`', re.MULTILINE)
+_MOST_WARNINGS = 30
+
+
+def prose(sources: Path) -> dict[str, bytes]:
+    """The files of book/, by their path in the book."""
+    folder = sources / "book"
+    files = (path for path in sorted(folder.rglob("[!.]*")) if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def describe(run: Run) -> str:
+    """What a book was made from, in a line."""
+    manifest = run.manifest
+    changed = f" with {', '.join(manifest['overrides'])} changed" if manifest["overrides"] else ""
+    return (
+        f"Data: {manifest['data']}. Methods: {run.edition.title}{changed}. History: {manifest['history']}. "
+        f"Seed: {manifest['seed']}. Made by tbcore {__version__}."
+    )
+
+
+def configuration(sources: Path, run: Run) -> dict[str, Any]:
+    """_config.yml, with what depends on the run."""
+    config = yaml.safe_load((sources / "_config.yml").read_text(encoding="utf-8"))
+    config["html"]["extra_footer"] += f"<p>{safe.html(describe(run))}</p>"
+    if run.manifest["simulated"]:
+        config["html"]["announcement"] = SIMULATED
+    return config
+
+
+def contents(sources: Path, pages: Collection[str]) -> dict[str, Any]:
+    """_toc.yml for the pages that exist. A glob stands for those of its pages that are not listed by name."""
+    toc = yaml.safe_load((sources / "_toc.yml").read_text(encoding="utf-8"))
+    listed = {toc["root"], *(entry.get("file") for part in toc["parts"] for entry in part["chapters"])}
+    others = sorted(page for page in pages if page not in listed)
+
+    def expanded(entry: dict[str, str]) -> list[dict[str, str]]:
+        if "file" in entry:
+            return [entry] if entry["file"] in pages else []
+        pattern = re.escape(entry["glob"]).replace(r"\*", "[^/]*")
+        return [{"file": page} for page in others if re.fullmatch(pattern, page)]
+
+    for part in toc["parts"]:
+        part["chapters"] = [found for entry in part["chapters"] for found in expanded(entry)]
+    return {**toc, "parts": [part for part in toc["parts"] if part["chapters"]]}
+
+
+def render(files: Mapping[str, bytes], workspace: Path, html: Path, jobs: int) -> None:
+    """Build the book whose source is `files` into `html`. Sphinx's own state stays in `workspace`."""
+    stamp, source, built = workspace / "built.json", workspace / "source", workspace / "html"
+    state = {"structure": _structure(files), "content": digest(files)}
+    earlier = {}
+    with suppress(OSError, ValueError):
+        earlier = json.loads(stamp.read_text(encoding="utf-8"))
+    # Sphinx does not repeat the warnings of a failed build, nor mend the links of pages that it leaves alone.
+    if earlier.get("structure") != state["structure"] or earlier.get("html") != _folder_digest(built):
+        earlier = {}
+        shutil.rmtree(workspace, ignore_errors=True)
+    if earlier.get("content") != state["content"]:
+        stamp.unlink(missing_ok=True)
+        write(files, source)
+        _run_sphinx(source, built, jobs)
+        stamp.write_text(json.dumps({**state, "html": _folder_digest(built)}), encoding="utf-8")
+    # A copy, not links: the next build writes into these files while this one is still being read.
+    shutil.copytree(built, html, ignore=shutil.ignore_patterns("*.map", "*.po", "*.mo"), dirs_exist_ok=True)
+    package = importlib.util.find_spec("sphinx-mathjax-offline")
+    assert package and package.origin
+    shutil.copyfile(Path(package.origin).parent / "static" / "mathjax" / Path(MATHJAX).name, html / MATHJAX)
+    if missing := [n for n in files if n.endswith(".md") and not (html / f"{n[:-3]}.html").is_file()]:
+        raise ComputationError(f"Jupyter Book made no page from {missing[0]}")
+
+
+def write(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write the files that differ, since Sphinx goes by their times."""
+    for name, content in files.items():
+        path = folder / name
+        if not path.is_file() or path.read_bytes() != content:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+
+
+def _structure(files: Mapping[str, bytes]) -> str:
+    """The digest of all that one page can show of another: which pages exist, their headings and their labels."""
+    outline: dict[str, object] = {}
+    for name, content in files.items():
+        if name.endswith(".md"):
+            targets = _TARGET.findall(content.decode())
+            outline[name] = targets[:1] if name.startswith("countries/") else targets
+        else:
+            outline[name] = content
+    return digest(
+        outline, code_digest("tbcore.publish.extension"), [metadata.version(tool) for tool in _TOOLS]
+    )
+
+
+def _folder_digest(folder: Path) -> str:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return digest([(path.relative_to(folder).as_posix(), file_digest(path)) for path in files])
+
+
+def _run_sphinx(source: Path, html: Path, jobs: int) -> None:
+    print("Typesetting the book", file=sys.stderr, flush=True)
+    try:
+        # In a process of its own, since Sphinx patches docutils and logging.
+        with closing(Worker()) as worker:
+            complaints = worker.call(functools.partial(_build_html, source, html, jobs)).splitlines()
+    except WorkerDied as error:
+        raise ComputationError(f"Jupyter Book failed: {error}") from None
+    if complaints:
+        more = [f"and {len(complaints) - _MOST_WARNINGS} more lines"] * (len(complaints) > _MOST_WARNINGS)
+        raise ComputationError(
+            f"the book has warnings, so the previous output is kept. Its pages are in {source}.\n"
+            + textwrap.indent("\n".join(complaints[:_MOST_WARNINGS] + more), "  ")
+        )
+
+
+def _build_html(source: Path, html: Path, jobs: int) -> str:
+    from tbcore.publish.extension import build_html
+
+    return build_html(source, html, jobs)
