@@ -4,7 +4,6 @@ from tbcore.inputs.schema import (
     ISO3,
     YEAR,
     Check,
-    Column,
     Table,
     at_most,
     bounds_of,
@@ -199,9 +198,6 @@ TABLES = (
         "published_burden",
         "WHO's estimates of the same round, for comparison only.",
         _BY_YEAR,
-        (
-            *_BURDEN,
-            Column("significant_digits", "integer", "Digits the rates are rounded to; empty if unrounded"),
-        ),
+        _BURDEN,
     ),
 )

@@ -1,0 +1,208 @@
+"""The core tables from WHO's files. Values are passed on as reported; only impossible ones are left out."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from tbcore.inputs.schema import PROVENANCE, bounds_of
+from tbcore.inputs.tables.core import ESTIMATES, POPULATION_BANDS
+from tbcore.inputs.who.files import (
+    ANALYSIS,
+    FIRST_YEAR,
+    OTHER,
+    REPOSITORY,
+    SNAPSHOT,
+    Reader,
+    WhoFiles,
+    download_2025,
+)
+
+KEY = ["iso3", "year"]
+# WHO changed its case definitions in 2013, and its HIV questions in 2015.
+_NEW_BEFORE_2013 = ["new_sp", "new_sn", "new_su", "new_ep", "new_oth", "newret_oth"]
+_NEW_SINCE_2013 = ["new_labconf", "new_clindx", "new_ep"]
+_RELAPSE = ["ret_rel", "ret_rel_labconf", "ret_rel_clindx", "ret_rel_ep"]
+_OTHER_RETREATED = ["ret_taf", "ret_tad", "ret_oth", "ret_nrel"]
+_CHILDREN = [
+    f"{kind}_{sex}014"
+    for kind in ("new_sp", "new_sn", "new_ep", "newrel")
+    for sex in ("m", "f", "sexunk")
+    if (kind, sex) != ("new_sp", "sexunk")
+]
+_REPORTED = [
+    *("c_newinc", *_NEW_BEFORE_2013, *_NEW_SINCE_2013, *_RELAPSE, *_OTHER_RETREATED, *_CHILDREN),
+    *("newrel_hivtest", "newrel_hivpos", "newrel_art"),
+]
+DOWNLOAD_COLUMNS = list(dict.fromkeys([*_REPORTED, "hivtest", "hivtest_pos"]))
+"""What `notifications_from_download` reads."""
+_IN_R_FILES = dict(zip(ESTIMATES, ("inc", "inc_h", "tbhiv", "mort_nh", "mort_h", "mort"), strict=True))
+
+
+def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
+    """The notifications table from WHO's public download, which lacks the totals. Absent columns count as empty."""
+    rows = rows.reindex(columns=[*KEY, *DOWNLOAD_COLUMNS, *PROVENANCE])
+
+    def total(columns: list[str]) -> pd.Series:
+        return rows[columns].sum(axis=1, min_count=1)
+
+    new = total(_NEW_BEFORE_2013).where(rows["year"] < 2013, total(_NEW_SINCE_2013))
+    retreated = total([*_RELAPSE, *_OTHER_RETREATED])
+    kept = [*KEY, "c_newinc", "ret_nrel", "new_labconf", "ret_rel_labconf", "newrel_art", *PROVENANCE]
+    return rows[kept].assign(
+        c_notified=new.add(retreated, fill_value=0),
+        c_ret=retreated,
+        c_newunk=new,
+        c_new_014=total(_CHILDREN),
+        c_extrapulmonary=total(["new_ep", "ret_rel_ep"]),
+        hiv_tested=rows["hivtest"].where(rows["year"] < 2015, rows["newrel_hivtest"]),
+        hiv_positive=rows["hivtest_pos"].where(rows["year"] < 2015, rows["newrel_hivpos"]),
+    )
+
+
+def notifications(files: WhoFiles) -> pd.DataFrame:
+    if files.name == "who-2025":
+        table = notifications_from_download(
+            files.csv(download_2025("TB_notifications"), [*KEY, *DOWNLOAD_COLUMNS])
+        )
+    else:
+        final, provisional = ["hivtest_f", "hivtest_pos_f"], ["hivtest_p", "hivtest_pos_p"]
+        rows = files.rda(f"{SNAPSHOT}/tb.rda", [*KEY, *_REPORTED, "c_notified", *final, *provisional])
+        # Final HIV figures came a year late, and were last collected for 2013.
+        for name, late, early in zip(("hivtest", "hivtest_pos"), final, provisional, strict=True):
+            rows[name] = rows[late].where(rows["year"] < 2014, rows[early])
+        table = notifications_from_download(rows).assign(c_notified=rows["c_notified"])
+    table = files.estimated(table)
+    impossible = table["hiv_positive"] > table["hiv_tested"]
+    return files.blank(table, impossible, ["hiv_tested", "hiv_positive"], "more were positive than tested")
+
+
+def areas(files: WhoFiles) -> pd.DataFrame:
+    columns = ["iso3", "country", "iso2", "iso_numeric", "g_whoregion"]
+    if files.name == "who-2025":
+        rows = files.csv(download_2025("TB_notifications"), columns).drop_duplicates("iso3", keep="last")
+    else:
+        rows = files.rda(f"{OTHER}/cty.rda", columns)
+    return files.estimated(rows.assign(iso_numeric=rows["iso_numeric"].map("{:03.0f}".format)))
+
+
+def population(files: WhoFiles) -> pd.DataFrame:
+    bands = [column.name for column in POPULATION_BANDS]
+    return files.estimated(files.rda(f"{OTHER}/pop.rda", [*KEY, "e_pop_num", *bands]))
+
+
+def hiv(files: WhoFiles) -> pd.DataFrame:
+    names = {"hiv_lo_num": "hiv_num_lo", "hiv_hi_num": "hiv_num_hi", "d": "aids_deaths"}
+    rows = files.rda(f"{ANALYSIS}/unaids.rda", [*KEY, "hiv_num", *names]).rename(columns=names)
+    return _with_possible_bounds(files, files.estimated(rows), "hiv_num")
+
+
+def tbhiv_surveys(files: WhoFiles) -> pd.DataFrame:
+    """Countries report a study again in later years, at times corrected: the latest report is used."""
+    file, studies = f"{SNAPSHOT}/sty.rda", []
+    parts = {"yr": "year", "prev": "hiv_pct", "cil": "hiv_pct_lo", "ciu": "hiv_pct_hi"}
+    for kind, prefix in (("survey", "tbhiv_surv"), ("sentinel", "tbhiv_sentin")):
+        names = {"year": "reported", **{f"{prefix}_{part}": name for part, name in parts.items()}}
+        rows = files.rda(file, ["iso3", *names]).rename(columns=names)
+        studies.append(rows.dropna(subset="hiv_pct").assign(kind=kind))
+    rows = pd.concat(studies, ignore_index=True).sort_values("reported", kind="stable")
+    if undated := int((~(rows["year"] >= FIRST_YEAR)).sum()):
+        files.note(f"{file}: {undated} HIV studies were left out because they give no year of measurement.")
+    rows = files.estimated(rows).drop_duplicates([*KEY, "kind"], keep="last")
+    return _with_possible_bounds(files, rows, "hiv_pct")
+
+
+def prevalence_surveys(files: WhoFiles) -> pd.DataFrame:
+    names = {"prev": "prev_100k", "prev_lo": "prev_100k_lo", "prev_hi": "prev_100k_hi"}
+    rows = files.rda(f"{OTHER}/svy.prev.rda", [*KEY, "sex", "area_type", "case_type", "age_group", *names])
+    rows = files.estimated(rows[(rows["sex"] == "a") & (rows["area_type"] == "a")]).rename(columns=names)
+    scopes = {"a all": "all_forms", "b 15plus": "adult_confirmed"}
+    rows = rows.assign(scope=(rows["case_type"] + " " + rows["age_group"]).map(scopes))
+    return _with_possible_bounds(files, rows.dropna(subset=["scope", "prev_100k"]), "prev_100k")
+
+
+def uhc(files: WhoFiles) -> pd.DataFrame:
+    rows = files.rda(f"{OTHER}/sdg.rda", [*KEY, "indicator_id", "value"])
+    rows = rows[rows["indicator_id"] == "UHC_INDEX_REPORTED"]
+    return files.estimated(rows.rename(columns={"value": "uhc_index"}))
+
+
+def vital_registration(files: WhoFiles) -> pd.DataFrame:
+    names = {
+        "tb": "tb_deaths",
+        "tb_seq": "sequelae_deaths",
+        "ill_def": "ill_defined_deaths",
+        "total": "all_deaths",
+        "codqual": "quality",
+    }
+    rows = files.rda(f"{ANALYSIS}/vr.rda", [*KEY, *names]).rename(columns=names)
+    # No method tells WHO's two lowest grades apart.
+    return files.estimated(rows.replace({"quality": {"very low": "low"}}))
+
+
+def death_envelope(files: WhoFiles) -> pd.DataFrame:
+    rows = files.rda(f"{ANALYSIS}/ghe2021.rda", [*KEY, "dths"])
+    return files.estimated(rows.rename(columns={"dths": "all_deaths"}))
+
+
+def ihme(files: WhoFiles) -> pd.DataFrame:
+    names = {"val": "tb_deaths", "lower": "tb_deaths_lo", "upper": "tb_deaths_hi"}
+    tb = files.rda(f"{ANALYSIS}/ihmetb.rda", [*KEY, "cause_name", *names]).rename(columns=names)
+    everyone = files.rda(f"{ANALYSIS}/ihmeall.rda", [*KEY, "val"]).rename(columns={"val": "all_deaths"})
+    # The other causes in the file are parts of this one.
+    tb = tb[tb["cause_name"] == "Tuberculosis"]
+    return files.estimated(tb.merge(everyone, on=KEY, how="left", suffixes=("", "_all_deaths")))
+
+
+def sample_registration(files: WhoFiles) -> pd.DataFrame:
+    rows = files.rda(f"{ANALYSIS}/srsindia.rda", [*KEY, "srs_raw"])
+    return rows.dropna(subset="srs_raw").rename(columns={"srs_raw": "tb_death_share"})
+
+
+def previous(files: WhoFiles) -> pd.DataFrame:
+    file = (
+        f"{ANALYSIS}/est.rda" if files.name == "who-2025" else f"{REPOSITORY}/inc_mort/estimates2023/old.rda"
+    )
+    return _estimates(files, file)
+
+
+def published_burden(files: WhoFiles) -> pd.DataFrame:
+    if files.name != "who-2025":
+        return _estimates(files, f"{ANALYSIS}/est.rda")
+    columns = [f"{name}{end}" for name in ESTIMATES for end in ("", "_lo", "_hi")]
+    return files.estimated(files.csv(download_2025("TB_burden_countries"), [*KEY, "e_pop_num", *columns]))
+
+
+def _estimates(files: WhoFiles, file: str) -> pd.DataFrame:
+    ends = ("", "_lo", "_hi", "_sd")
+    names = {f"{theirs}{end}": f"{ours}{end}" for ours, theirs in _IN_R_FILES.items() for end in ends}
+    rows = files.rda(file, [*KEY, "pop", *names]).rename(columns={**names, "pop": "e_pop_num"})
+    rows[[f"e_tbhiv_prct{end}" for end in ends]] *= 100
+    rows = files.estimated(rows)
+    for bound in (f"{name}_lo" for name in ESTIMATES):
+        rows = files.blank(rows, rows[bound] < 0, [bound], "they are negative")
+    return rows
+
+
+def _with_possible_bounds(files: WhoFiles, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    bounds = [f"{name}_lo", f"{name}_hi"]
+    return files.blank(rows, bounds_of(name).broken(rows), bounds, f"they do not enclose {name}")
+
+
+READERS: dict[str, Reader] = {
+    reader.__name__: reader
+    for reader in (
+        areas,
+        population,
+        notifications,
+        hiv,
+        tbhiv_surveys,
+        prevalence_surveys,
+        uhc,
+        vital_registration,
+        death_envelope,
+        ihme,
+        sample_registration,
+        previous,
+        published_burden,
+    )
+}
