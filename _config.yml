@@ -26,15 +26,17 @@ sphinx:
   config:
     # In place of Jupyter Book's list, whose other extensions fetch scripts from the network or go unused.
     extensions:
-      - myst_parser
+      - myst_nb
       - jupyter_book
       - sphinx_book_theme
+      - sphinx_comments
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
       - sphinxcontrib.bibtex
       - tbcore.publish.extension
     language: en
+    smartquotes_action: q  # Dashes stay as typed, as in --years.
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     myst_heading_anchors: 3
@@ -49,6 +51,7 @@ sphinx:
     # A summary is fetched, which a page opened from a file may not do.
     html_show_search_summary: false
     html_theme_options:
+      navbar_persistent: []  # The sidebar has the search box.
       use_download_button: false
       use_fullscreen_button: false
       search_bar_text: Search the book

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import functools
+from contextlib import suppress
 from pathlib import Path
 
 import filelock
 
+from tbcore.errors import InputError
 from tbcore.resources import cache_dir
+from tbcore.run.results import file_digests, open_run
 
 
 @functools.cache
-def example_folder() -> Path:
-    """The example's results under the default edition, computed if the cached ones are out of date."""
+def example_folder(skip: tuple[str, ...] = (), seed: int = 1) -> Path:
+    """The example's results without the stages in `skip`, computed if the cached ones are out of date."""
     from tbcore.executor import Executor
     from tbcore.run.output import output_folder
     from tbcore.run.pipeline import Job
 
-    out = cache_dir() / "example"
+    out = cache_dir() / "example" / "-".join((f"seed{seed}", *skip))
     out.mkdir(parents=True, exist_ok=True)
-    job = Job.prepare("example", None, "derived", (), None, 1)
-    # The outer lock makes a second notebook wait, where the folder's own would refuse it.
-    with (
-        filelock.FileLock(out.with_suffix(".lock")),
-        Executor() as executor,
-        output_folder(out) as folder,
-        folder.replacing("results") as staging,
-    ):
-        job.write(staging, executor, earlier=out)
+    job = Job.prepare("example", None, "derived", (), {"run.skip": list(skip)} if skip else None, seed)
+    # This lock makes a second notebook wait, where the folder's own would refuse it.
+    with filelock.FileLock(out.with_suffix(".lock")):
+        with suppress(InputError):
+            manifest = open_run(out).manifest
+            if manifest["key"] == job.key() and manifest["results"] == file_digests(out / "results"):
+                return out
+        with Executor() as executor, output_folder(out) as folder, folder.replacing("results") as staging:
+            job.write(staging, executor)
     return out

@@ -16,43 +16,43 @@ from sphinx.util.docutils import SphinxDirective
 
 from tbcore import safe
 
+# As the theme writes them, for results that Sphinx does not number.
+_TABLE = (
+    '<div class="pst-scrollable-table-container">'
+    '<table class="{classes} table"><caption>{caption}</caption>{content}</table></div>'
+)
+_FIGURE = '<figure class="align-default">{content}<figcaption><p>{caption}</p></figcaption></figure>'
+
 
 class Result(SphinxDirective):
-    """A table or figure that a notebook showed, as JSON. Its HTML is passed through: parsing it would be slow."""
+    """A table or figure that a notebook showed, as JSON. Its HTML passes through: parsing it would be slow."""
 
     has_content = True
 
     def run(self) -> list[nodes.Node]:
         result = json.loads("".join(self.content))
-        is_table = result["kind"] == "table"
-        # Raw text escapes smart quotes, which would alter names and the dashes of options.
-        caption = safe.html(result["caption"])
+        content, is_table = result["html"], result["kind"] == "table"
+        classes = ["result", "searchable"] if result.get("searchable") else ["result"]
+        download = f' <a class="csv" href="{result["csv"]}" download>CSV</a>' if is_table else ""
         if "number" in result:
-            prefix = f"{'Table' if is_table else 'Figure'} {result['number']}"
-            caption = f'<span class="own-number">{prefix}</span> {caption}'
+            number = f'<span class="caption-number">{result["kind"].capitalize()} {result["number"]}</span>'
+            caption = f"{number} {safe.html(result['caption'])}{download}"
+            markup = _TABLE if is_table else _FIGURE
+            return [_raw(markup.format(caption=caption, content=content, classes=" ".join(classes)))]
         node: nodes.Element
         if is_table:
-            caption += f' <a class="csv" href="{result["csv"]}" download>CSV</a>'
-            classes = ["result", *["searchable"] * result["searchable"]]
-            node = nodes.table("", nodes.title("", "", _raw(caption)), _raw(result["html"]), classes=classes)
+            title = nodes.title("", result["caption"], _raw(download))
+            node = nodes.table("", title, _raw(content), classes=classes)
         else:
-            node = nodes.figure("", _raw(result["html"]), nodes.caption("", "", _raw(caption)))
+            node = nodes.figure("", _raw(content), nodes.caption("", result["caption"]))
         self.set_source_info(node)
-        if "name" in result:
-            self.options["name"] = result["name"]
-            self.add_name(node)
+        self.options["name"] = result["name"]
+        self.add_name(node)
         return [node]
 
 
 def _raw(html: str) -> nodes.raw:
     return nodes.raw("", html, format="html")
-
-
-def _unnumber(app: Sphinx, doctree: nodes.document) -> None:
-    """Keep Sphinx from numbering a result that carries a number of its own."""
-    if app.env.docname.startswith(("regions/", "countries/")):
-        for node in doctree.findall(lambda node: isinstance(node, nodes.table | nodes.figure)):
-            node["ids"] = []
 
 
 def _share_sidebar(
@@ -73,7 +73,6 @@ def _share_sidebar(
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("result", Result)
-    app.connect("doctree-read", _unnumber)
     app.connect("html-page-context", functools.partial(_share_sidebar, {}), priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 

@@ -1,0 +1,102 @@
+"""The outputs that nbval holds the chapters to. To refresh them: python -m tbcore.publish.baselines [NAME]...
+
+A sampler's draws differ from one machine to the next. So a chapter's baseline is made on the example without the
+sampled stages, unless those are its subject; then the cells that change with the seed are run but not compared.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tbcore.errors import InputError, TbcoreError
+from tbcore.publish.example import example_folder
+from tbcore.publish.notebook import Template
+from tbcore.resources import bundled
+
+SAMPLED_STAGES = ("india", "covid", "resistance", "age_sex")
+SAMPLED_CHAPTERS = ("03b_india", "06_covid", "07_age_sex", "08_resistance", "09_resistance_deaths")
+RUN_VARIABLES = {False: "TBCORE_BASELINE_RUN", True: "TBCORE_BASELINE_SAMPLED_RUN"}
+"""Environment variables that name other runs to hold against the baselines."""
+_IGNORED = "nbval-ignore-output"
+
+
+def run_folder(*, sampled: bool) -> str:
+    """The run that a baseline opens."""
+    return os.environ.get(RUN_VARIABLES[sampled]) or str(example_folder(() if sampled else SAMPLED_STAGES))
+
+
+def templates() -> list[Template]:
+    return [Template.read(path) for path in sorted(bundled("notebooks").glob("[!_.]*.py"))]
+
+
+def code(template: Template) -> list[str]:
+    """The cells of a notebook's baseline: its code, with the run chosen after the parameters."""
+    sources = []
+    for cell in template.notebook().cells:
+        if cell.cell_type == "code":
+            sources.append(cell.source)
+        if "parameters" in cell.metadata.tags:
+            sampled = template.name in SAMPLED_CHAPTERS
+            sources.append(
+                f"from {__spec__.name} import run_folder\n\nrun_dir = run_folder(sampled={sampled})"
+            )
+    return sources
+
+
+def refresh(names: Sequence[str] = ()) -> None:
+    """Write notebooks/regression/NAME.ipynb for the named notebooks, or for all."""
+    import nbformat
+
+    known = {template.name: template for template in templates()}
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"there is no notebook {unknown[0]!r}; there are {', '.join(known)}")
+    folder = bundled("notebooks", "regression")
+    folder.mkdir(exist_ok=True)
+    for name in names or known:
+        nbformat.write(_baseline(known[name]), folder / f"{name}.ipynb")
+        print(f"notebooks/regression/{name}.ipynb")
+    for path in folder.glob("*.ipynb"):
+        if path.stem not in known:
+            path.unlink()
+
+
+def _baseline(template: Template) -> Any:
+    sampled = template.name in SAMPLED_CHAPTERS
+    notebook = _executed(template, run_folder(sampled=sampled))
+    other = _executed(template, str(example_folder(seed=2))) if sampled else notebook
+    for cell, reseeded, source in zip(notebook.cells, other.cells, code(template), strict=True):
+        cell.source = source
+        if cell.outputs != reseeded.outputs or _IGNORED in cell.metadata.tags:
+            cell.metadata.tags, cell.outputs = [_IGNORED], []
+    return notebook
+
+
+def _executed(template: Template, run_dir: str) -> Any:
+    """The code cells with the text of their outputs. nbval cannot compare pictures."""
+    from tbcore.publish import kernel
+
+    try:
+        notebook = kernel.execute(template, {"run_dir": run_dir}, Path(run_dir))
+    except kernel.NotebookFailed as failure:
+        raise kernel.NotebookFailed(f"{template.name}, {failure}") from None
+    del notebook.metadata["papermill"]
+    notebook.cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for number, cell in enumerate(notebook.cells, 1):
+        cell.id = f"cell-{number}"
+        del cell.metadata["papermill"]
+        for output in cell.outputs:
+            if "data" in output:
+                output.data.pop("image/png", None)
+                output.metadata.clear()
+    return notebook
+
+
+if __name__ == "__main__":
+    try:
+        refresh(sys.argv[1:])
+    except TbcoreError as error:
+        sys.exit(str(error))
