@@ -17,12 +17,12 @@ from tbcore.safe import read_csv, write_csv
 
 FORMAT_VERSION = 1
 CHANGE_COLUMNS = ("table", "iso3", "year", "key", "column", "old", "new", *PROVENANCE)
-"""A row of `Dataset.changes`. `key` is any further parts of the table's key, joined by "/"; `old` is empty if added."""
+"""`key` is any further parts of the table's key, joined by "/". `old` is empty where a value was added."""
 _INDEX = "dataset.json"
 
 
 class InputFile(TypedDict):
-    """A file that was read. `name` is as in source_file; only a user's own file has a `path`, to find it again."""
+    """A file that was read. `name` is as in source_file; only a user's own has a `path`, to find it again."""
 
     name: str
     origin: Literal["example", "who", "user"]
@@ -124,7 +124,9 @@ class Dataset:
         return "" if pd.isna(file) else str(file), None if pd.isna(line) else int(line)
 
     def digest(self) -> str:
-        return digest(self.name, self.simulated, self.tables, self.changes.astype(str), self.notes)
+        """The digest of the content, which `save` and `open` leave as it is."""
+        changes = [[_canonical(cell) for cell in row] for row in self.changes.to_numpy(dtype=object)]
+        return digest(self.name, self.simulated, self.tables, repr(changes), self.notes)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -164,6 +166,14 @@ class Dataset:
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"the inputs stored in {folder} are damaged: {error}") from error
         return data
+
+
+def _canonical(cell: Any) -> float | str:
+    """A cell of a column that mixes numbers and text, which CSV does not tell apart."""
+    try:
+        return "" if pd.isna(cell) else float(cell)
+    except ValueError:
+        return str(cell)
 
 
 def _read_stored(name: str, path: Path) -> pd.DataFrame:

@@ -13,7 +13,7 @@ Kind = Literal["text", "integer", "number"]
 PROVENANCE = ("source_file", "source_row")
 """Where a row came from. Rows count as a spreadsheet shows them, and from 1 in an R file.
 
-A column taken from another file than the rest of its row has its own pair: source_file_COLUMN, source_row_COLUMN.
+A column from another file than the rest of its row has its own: source_file_COLUMN, source_row_COLUMN.
 """
 
 
@@ -33,7 +33,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Check:
-    """A rule between the columns of a row. `broken` marks the rows that break it; an empty cell breaks none."""
+    """A rule between the columns of a row. `broken` marks the rows that break it; empty cells do not."""
 
     rule: str
     columns: tuple[str, ...]
@@ -43,7 +43,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Table:
-    """A tidy table: one row for each value of `key`, and `columns` beside it. No run can do without a `required` one."""
+    """A tidy table, with one row for each value of `key`. No run can do without a `required` one."""
 
     name: str
     description: str
@@ -75,7 +75,7 @@ class Table:
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The frame in standard form: these columns and provenance, absent ones empty, sorted by key.
 
-        Text is str and whole numbers in the key are int64. Every other number is a float, so that it can be missing.
+        Text is str and whole numbers in the key are int64. Other numbers are floats, which can be missing.
         """
         kinds = {column.name: column.kind for column in (*self.key, *self.columns)}
         for name in (*PROVENANCE, *(f"{part}_{column}" for column in self.names for part in PROVENANCE)):

@@ -160,7 +160,7 @@ def _tbhiv_surveys(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFram
 def _prevalence_surveys(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     rows = _rows(truth, SURVEY_YEARS)
     measured = rows["prevalence"] * rng.lognormal(0, 0.09, len(rows))
-    # Children are about 38% of these populations, and their share of prevalent cases is that of notified ones.
+    # Adults are about 62% of these populations, and have the same share of prevalent as of notified cases.
     adults = measured * (1 - rows["extrapulmonary_share"]) * (1 - rows["child_share"]) / 0.62
 
     def survey(scope: str, value: pd.Series, spread: float) -> pd.DataFrame:
@@ -189,7 +189,7 @@ def _uhc_tracers(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _inventory_lists(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Three lists, of which the laboratories report to the register: a case on one is likelier on the other."""
+    """Three lists. The laboratories report to the register, so a case on one is likelier on the other."""
     rows = _rows(truth, {"XAJ": [2017]})
     notified, in_hospital = rows["detection"].iloc[0], 0.35
     chances = {}

@@ -69,10 +69,10 @@ AREAS = (
 
 @dataclass(frozen=True)
 class World:
-    """`areas` has the fields of `Area`. `population` is the input table. `truth` has a row for each area and year:
+    """`areas` has the fields of `Area`, and `population` is the input table. `truth` has, by iso3 and year:
 
     population, all_deaths    persons
-    inc, inc_tbhiv, mort_exc_tbhiv, mort_tbhiv, prevalence, notified    per 100 000 (notified is the expected rate)
+    inc, inc_tbhiv, mort_exc_tbhiv, mort_tbhiv, prevalence, notified (as expected)    per 100 000
     tbhiv                     share of incident cases with HIV
     detection                 notified over inc, with the disruption
     disruption                share of the usual notifications lost to COVID-19

@@ -39,18 +39,17 @@ _IN_R_FILES = dict(zip(ESTIMATES, ("inc", "inc_h", "tbhiv", "mort_nh", "mort_h",
 
 
 def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
-    """The notifications table from WHO's public download, which lacks the totals. Absent columns count as empty."""
+    """The notifications table from WHO's public download, which lacks totals. Absent columns are empty."""
     rows = rows.reindex(columns=[*KEY, *DOWNLOAD_COLUMNS, *PROVENANCE])
 
     def total(columns: list[str]) -> pd.Series:
         return rows[columns].sum(axis=1, min_count=1)
 
     new = total(_NEW_BEFORE_2013).where(rows["year"] < 2013, total(_NEW_SINCE_2013))
-    retreated = total([*_RELAPSE, *_OTHER_RETREATED])
     kept = [*KEY, "c_newinc", "ret_nrel", "new_labconf", "ret_rel_labconf", "newrel_art", *PROVENANCE]
     return rows[kept].assign(
-        c_notified=new.add(retreated, fill_value=0),
-        c_ret=retreated,
+        c_notified=total(["c_newinc", *_OTHER_RETREATED]),
+        c_ret=total([*_RELAPSE, *_OTHER_RETREATED]),
         c_newunk=new,
         c_new_014=total(_CHILDREN),
         c_extrapulmonary=total(["new_ep", "ret_rel_ep"]),

@@ -154,7 +154,8 @@ class WhoFiles:
             yield
         except Exception as error:  # Each parser has its own errors for a damaged file.
             raise InputError(
-                f"{self.folder / file} cannot be read ({error}); 'tbcore fetch {self.name}' replaces a damaged file"
+                f"{self.folder / file} cannot be read ({error}); "
+                f"'tbcore fetch {self.name}' replaces a damaged file"
             ) from error
 
 

@@ -1,4 +1,4 @@
-"""R data files as plain frames. Parsing them is slow, so each is converted once and cached by its checksum."""
+"""R data files as plain frames. Parsing them is slow, so each is cached by its checksum."""
 
 from __future__ import annotations
 

@@ -1,0 +1,93 @@
+"""WHO's real files as tidy tables."""
+
+import pandas as pd
+import pytest
+
+from tbcore.errors import InputError
+from tbcore.inputs.sources import pinned
+from tbcore.inputs.tables import all_tables
+from tbcore.inputs.who import core
+from tbcore.inputs.who.files import SNAPSHOT, WhoFiles, download_2025
+from tbcore.inputs.who.rounds import read_round
+
+NOTIFICATIONS = download_2025("TB_notifications")
+
+
+@pytest.fixture
+def copy_without(who_files, tmp_path):
+    def link(leave_out):
+        for name, source in pinned().items():
+            if not leave_out(source) and (who_files / name).exists():
+                (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+                (tmp_path / name).symlink_to(who_files / name)
+        (tmp_path / NOTIFICATIONS).parent.mkdir(parents=True, exist_ok=True)
+        return tmp_path
+
+    return link
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "indonesia"), [("who-2024", 5117, "SEA"), ("who-2025", 5332, "WPR")]
+)
+def test_each_round_has_its_own_grid_and_regions(who_data, name, rows, indonesia):
+    data = who_data(name)
+    areas = data["areas"].set_index("iso3")
+    assert (len(areas), len(data["population"])) == (215, rows)
+    assert areas.at["IDN", "g_whoregion"] == indonesia
+    assert areas.at["NAM", "iso2"] == "NA"
+    assert areas.at["AFG", "iso_numeric"] == "004"
+    assert areas.loc[["CIV", "CUW", "TUR"], "country"].tolist() == ["Côte d'Ivoire", "Curaçao", "Türkiye"]
+
+
+def test_totals_derived_from_their_parts_equal_whos(who_files):
+    files = WhoFiles("who-2024", who_files)
+    snapshot = files.estimated(files.rda(f"{SNAPSHOT}/tb.rda"))
+    totals = ["c_notified", "c_ret", "c_newunk", "c_new_014"]
+    pd.testing.assert_frame_equal(core.notifications_from_download(snapshot)[totals], snapshot[totals])
+
+
+def test_a_row_points_to_its_line_in_the_file(who_data, who_files):
+    row = who_data("who-2025")["notifications"].query("iso3 == 'KEN' and year == 2024").iloc[0]
+    line = (who_files / row["source_file"]).read_text(encoding="utf-8").splitlines()[row["source_row"] - 1]
+    assert {"KEN", "2024", f"{row['c_newinc']:.0f}"} <= set(line.replace('"', "").split(","))
+
+
+def test_impossible_values_are_left_out_with_a_note_and_outliers_are_kept(who_data):
+    data = who_data("who-2024")
+    cases = data["notifications"].set_index(["iso3", "year"])
+    assert cases.loc[("HUN", 2008), ["hiv_tested", "hiv_positive"]].isna().all()
+    assert any("HUN 2008" in note and "more were positive" in note for note in data.notes)
+    assert cases.at[("KHM", 2014), "c_newinc"] > 0
+
+
+@pytest.mark.parametrize("name", ["who-2024", "who-2025"])
+def test_primary_tables_do_not_need_the_published_files(who_data, copy_without, name):
+    whole, bare = who_data(name), read_round(name, copy_without(lambda source: source.published))
+    assert not bare.has("published_burden") and not bare.has("previous")
+    for table in (table for table in whole.names if not all_tables()[table].published):
+        pd.testing.assert_frame_equal(bare[table], whole[table])
+
+
+def test_a_missing_file_is_named_with_the_remedy(copy_without):
+    with pytest.raises(InputError, match=r"pop\.rda is missing: run 'tbcore fetch who-2024'"):
+        read_round("who-2024", copy_without(lambda source: source.name.endswith("/pop.rda")))
+
+
+def test_a_damaged_file_is_named(copy_without):
+    folder = copy_without(lambda source: source.name.endswith("/tb.rda"))
+    (folder / SNAPSHOT / "tb.rda").write_bytes(b"RDX2\nX\nbroken")
+    with pytest.raises(InputError, match=r"tb\.rda cannot be read"):
+        read_round("who-2024", folder)
+
+
+def test_an_edited_file_is_read_again_and_checked(who_data, who_files, copy_without):
+    who_data("who-2025")
+    folder = copy_without(lambda source: source.name == NOTIFICATIONS)
+    text = (who_files / NOTIFICATIONS).read_text(encoding="utf-8")
+    (folder / NOTIFICATIONS).write_text(text.replace("Kenya", "Kenia"), encoding="utf-8")
+    data = read_round("who-2025", folder)
+    assert "Kenia" in data["areas"]["country"].tolist()
+    assert f"{NOTIFICATIONS} is not the pinned file: its checksum differs." in data.notes
+    (folder / NOTIFICATIONS).write_text(text.replace("c_newinc", "cases", 1), encoding="utf-8")
+    with pytest.raises(InputError, match="has no column c_newinc"):
+        read_round("who-2025", folder)
