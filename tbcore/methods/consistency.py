@@ -30,8 +30,8 @@ def sudden_changes(
 
     Equation: |log(x(t)/x(t − 1))| > log(1 + threshold), and that over √(Σ 1/n) > least_z
 
-    The sum is over the Poisson counts n behind the two ratios. Half a case is added to each, so that a fall to zero
-    can be judged.
+    The sum is over the Poisson counts n behind the two ratios. Half a case is added to each, so that a fall
+    to zero can be judged.
     """
 
     def before(values: Array) -> Array:

@@ -18,8 +18,8 @@ def gap_series(years: Years, elicited: Uncertain) -> Flagged:
 
     Equation: splines through logit E and log V, the mean and variance of the gap
 
-    On these scales a spline cannot leave the range of a proportion or a variance. Outside the reference years the
-    nearest one's gap is kept.
+    On these scales a spline cannot leave the range of a proportion or a variance. Outside the reference years
+    the nearest one's gap is kept.
     """
     seen = ~np.isnan(elicited.mean)
     if not seen.any():
@@ -66,8 +66,8 @@ def incidence_from_gap(notified: Uncertain, gap: Uncertain) -> Flagged:
 
     Equation: I = f(N)/(1 − g), g ~ Beta(a, b);  E[1/(1 − g)] = (a + b − 1)/(b − 1)
 
-    The second moment is that times (a + b − 2)/(b − 2). It is infinite unless b > 2: a vaguer gap goes through the
-    Taylor expansion instead.
+    The second moment is that times (a + b − 2)/(b − 2). It is infinite unless b > 2: a vaguer gap goes
+    through the Taylor expansion instead.
     """
     a, b = beta_shapes(gap.mean, gap.sd)
     exact = np.isfinite(b) & (b > 2)
@@ -85,7 +85,8 @@ def hiv_fraction(share: Uncertain, prevalence: Uncertain) -> Uncertain:
 
     Equation: F = h(ρ − 1)/(h(ρ − 1) + 1) = (H − h)/(1 − h), and no less than 0
 
-    H is the HIV share of incident TB, h the prevalence of HIV in the population and ρ the incidence rate ratio.
+    H is the HIV share of incident TB, h the prevalence of HIV in the population and ρ the incidence rate
+    ratio.
     """
     fraction = propagate(lambda big, h: (big - h) / (1 - h), share, prevalence, order=1)
     return Uncertain(np.clip(fraction.mean, 0, 1 - _EDGE), fraction.sd)
@@ -98,8 +99,8 @@ def hiv_trajectory(
 
     Equation: I(t) = I(r) × (1 − F(r)) / (1 − F(t))
 
-    With `whole`, r is the last reference year and every year follows (2016 and 2022). Otherwise r is the first, and
-    only the years before it follow (2015).
+    With `whole`, r is the last reference year and every year follows (2016 and 2022). Otherwise r is the
+    first, and only the years before it follow (2015).
     """
     references = _references(incidence, elicited)
     if not len(references):
@@ -139,7 +140,8 @@ def exponential_trend(years: Years, incidence: Uncertain, elicited: Uncertain) -
 
     Equation: log I(t) is linear between reference years
 
-    With one reference year this is the horizontal trend of a country where nothing explains the notifications.
+    With one reference year this is the horizontal trend of a country where nothing explains the
+    notifications.
     """
     references = _references(incidence, elicited)
     if not len(references):
@@ -158,9 +160,11 @@ def within_mortality_trend(
 ) -> Flagged:
     """Incidence, tilted about its last reference year if it changes faster than registered mortality.
 
-    Equation: |Δ log I / Δt| ≤ |Δ log M / Δt|, both as least-squares slopes over the years with registered deaths
+    Equation: |Δ log I / Δt| ≤ |Δ log M / Δt|, both as least-squares slopes over the years with registered
+    deaths
 
-    The appendices print the inequality without logs. Deaths being a fraction of cases, nearly any trend breaks that.
+    The appendices print the inequality without logs. Deaths being a fraction of cases, nearly any trend
+    breaks that.
     """
     both = (incidence.mean > 0) & (mortality.mean > 0)
     references = _references(incidence, elicited)

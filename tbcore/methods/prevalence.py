@@ -30,8 +30,8 @@ def indirect_prevalence(
 
     Equation: P = I × [c·((1 − H)·d₁ + H·d₃) + (1 − c)·((1 − H)·d₂ + H·d₄)], with c = min(1, N/I)
 
-    c is the treated share of cases and H their HIV share; d₁ to d₄ are the durations of Table 1 in years, in the
-    order of the last four arguments.
+    c is the treated share of cases and H their HIV share; d₁ to d₄ are the durations of Table 1 in years, in
+    the order of the last four arguments.
     """
     durations = (treated, untreated, treated_hiv, untreated_hiv)
     return propagate(_prevalence, incidence, _treated_share(incidence, notified), hiv_share, *durations)

@@ -1,7 +1,7 @@
 """Exponential smoothing with model selection (appendix 2015, "Mortality" and "Projections up to 2015").
 
-The family is the three additive-error models without seasons: level, trend and damped trend. A run fits about a
-thousand series, so all the smoothing weights of a grid are tried at once rather than one model at a time by
+The family is the three additive-error models without seasons: level, trend and damped trend. A run fits about
+a thousand series, so all the smoothing weights of a grid are tried at once rather than one model at a time by
 statsmodels, which the tests compare with.
 """
 
@@ -95,8 +95,8 @@ def _fit(values: Array, name: str, k: int) -> Smoother:
 def forecast(rates: Uncertain, horizon: int) -> tuple[Uncertain, str]:
     """The years after a series of rates without gaps, by its best model, and that model's name.
 
-    The log of the rates is smoothed unless one is zero. The sd adds the forecast's own to that of the last year.
-    A series too short to choose a model for is carried forward.
+    The log of the rates is smoothed unless one is zero. The sd adds the forecast's own to that of the last
+    year. A series too short to choose a model for is carried forward.
     """
     last = rates[-1]
     if len(rates.mean) < LEAST_YEARS:
@@ -114,7 +114,8 @@ def impute_ends(years: Years, observed: Uncertain, name: str, horizon: int) -> F
 
     Equation: the forecast of the level, trend or damped-trend model with the least corrected AIC
 
-    Inner gaps are interpolated for the fit and left missing. At most `horizon` years are predicted at each end.
+    Inner gaps are interpolated for the fit and left missing. At most `horizon` years are predicted at each
+    end.
     """
     seen = np.flatnonzero(~np.isnan(observed.mean))
     if len(seen) < LEAST_YEARS:

@@ -17,8 +17,8 @@ def untreated_duration(
 
     Equation: d_U = (1 − π) × (U/T) × d_T
 
-    π is the share of cases that die or heal before treatment, and d_T the years on treatment. The two counts have
-    Poisson errors. First order, as are the central values of Table 2.
+    π is the share of cases that die or heal before treatment, and d_T the years on treatment. The two counts
+    have Poisson errors. First order, as are the central values of Table 2.
     """
     u, t = (np.where(count.mean > 0, count.mean, np.nan) for count in (untreated, treated))
     counts = Uncertain(u, np.sqrt(u)), Uncertain(t, np.sqrt(t))
@@ -64,8 +64,8 @@ def predicted_log_ratio(
 
     Equation: log rᵢ ~ Normal(b₀ + b₁·Hᵢ, sᵢ² + τ²), by restricted maximum likelihood
 
-    `shares` and `wanted` are the HIV shares H of notified cases. b₁ is fitted only with `regress` (2015 and 2016; 2022
-    pools) and three studies that differ in H, and the line is not extended beyond them.
+    `shares` and `wanted` are the HIV shares H of notified cases. b₁ is fitted only with `regress` (2015 and
+    2016; 2022 pools) and three studies that differ in H, and the line is not extended beyond them.
     """
     slope = regress and len(shares) >= _LEAST_TO_REGRESS and np.ptp(shares) > 0
 

@@ -34,6 +34,7 @@ STAGES = (
     "covid",
     "burden",
     "prevalence",
+    "projection",
     "consistency",
     "resistance",
     "age_sex",
@@ -73,8 +74,9 @@ class Job:
             raise InputError(f"--history must be {' or '.join(HISTORIES)}, not {history!r}")
         methods = load_edition(edition or ("2024" if data == "who-2024" else "2025"), overrides)
         optional = [stage for stage in STAGES if stage not in REQUIRED]
-        if unknown := [stage for stage in methods["run.skip"] if stage not in optional]:
-            raise InputError(f"run.skip: {unknown[0]!r} is not one of {', '.join(optional)}")
+        for key in ("run.skip", "run.lacks"):
+            if unknown := [stage for stage in methods[key] if stage not in optional]:
+                raise InputError(f"{key}: {unknown[0]!r} is not one of {', '.join(optional)}")
         dataset = load(data, [Path(file) for file in inputs])
         if history == "inherited" and not dataset.has("previous"):
             raise InputError(
@@ -103,11 +105,10 @@ class Job:
                 left_out[stage] = "Not written yet."
                 continue
             try:
+                if stage in self.edition["run.lacks"]:
+                    raise LeftOut(f"Not part of the {self.edition.title}.")
                 if stage in self.edition["run.skip"]:
-                    by_user = "run.skip" in self.edition.overrides
-                    raise LeftOut(
-                        "Skipped by run.skip." if by_user else f"Not part of the {self.edition.title}."
-                    )
+                    raise LeftOut("Skipped by run.skip.")
                 importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
             except LeftOut as reason:
                 left_out[stage] = str(reason)

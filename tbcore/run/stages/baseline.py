@@ -55,6 +55,8 @@ def run(ctx: Context) -> None:
         aids=filled(ctx, "AIDS mortality", aids, "AIDS deaths"),
         relative_sd=trace.parameter("Relative sd at the limit", "mortality.aids_limit_sd"),
     )
+    if not ctx.edition["mortality.limit_to_aids_deaths"]:
+        positive = trace["mort_cfr_tbhiv"]
     positive = inherit(ctx, positive, "e_mort_tbhiv_100k", "HIV-positive mortality", inherited, linked=False)
     trace["mort_tbhiv"] = _unless_modelled(ctx, "mort_tbhiv", positive)
     trace["mort"] = trace.formula(

@@ -8,7 +8,7 @@ from tbcore.errors import InputError
 from tbcore.methods import adjustment, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages import incidence_notified, incidence_studies, incidence_uhc
+from tbcore.run.stages import incidence_experts, incidence_notified, incidence_studies, incidence_uhc
 from tbcore.run.stages.common import after_2019, having, inherit
 
 Method = Callable[[Context, Mask], Series]
@@ -22,6 +22,7 @@ METHODS: dict[str, tuple[Method, str]] = {
     "uhc_direct": (incidence_uhc.direct, "rows in uhc or uhc_tracers"),
     "customised": (incidence_uhc.customised, "rows in uhc or uhc_tracers, and two years of notifications"),
     "notifications_and_deaths": (incidence_notified.with_deaths, "rows in vital_registration"),
+    "expert_opinion": (incidence_experts.by_expert_opinion, "rows in detection_gaps"),
     "standard_adjustment": (incidence_notified.standard, "notifications"),
     "no_adjustment": (incidence_notified.unadjusted, "notifications"),
 }
@@ -34,7 +35,8 @@ def run(ctx: Context) -> None:
     trace, edition = ctx.trace, ctx.edition
     incidence_studies.prepare(ctx)
     incidence_uhc.prepare(ctx)
-    method = ctx.methods["inc"] = _assign(ctx)
+    incidence_experts.prepare(ctx)
+    method = ctx.methods["inc"] = incidence_experts.with_experts(ctx, _assign(ctx))
     options = []
     for name, (compute, needs) in METHODS.items():
         areas = ctx.grid.among(method.index[method == name])

@@ -8,6 +8,7 @@ from tbcore.methods import adjustment, aggregation, surveys, tbhiv
 from tbcore.methods.capture_recapture import capture_recapture
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
+from tbcore.run.stages import incidence_survey_cases
 from tbcore.run.stages.common import filled, having
 from tbcore.uncertainty import Uncertain
 
@@ -58,6 +59,14 @@ def inventory(ctx: Context, areas: Mask) -> Series:
     return series.flag("survey method stands in for an unpublished inventory study", ~having(adjusted))
 
 
+def durations(ctx: Context) -> dict[str, Series]:
+    """The four durations of disease of Table 1."""
+    return {
+        name: ctx.trace.parameter(f"Years of disease, {text}", f"incidence.survey.duration.{name}")
+        for name, text in _DURATIONS.items()
+    }
+
+
 def _prevalence(ctx: Context) -> Series:
     trace = ctx.trace
 
@@ -105,18 +114,16 @@ def _prevalence(ctx: Context) -> Series:
 def _survey_series(ctx: Context) -> Series:
     trace, key = ctx.trace, "incidence.survey"
     prevalence, surveyed = trace["prevalence"], having(trace["prevalence"])
-    trace["inc_survey_year"] = trace.formula(
+    by_durations = trace.formula(
         "TB incidence in the survey year",
         surveys.incidence_from_prevalence,
         prevalence=prevalence,
         notified=trace["notified"],
         hiv_share=trace["tbhiv_or_none"],
-        hiv_ratio=trace.parameter("HIV share of prevalent over incident cases", f"{key}.hiv_ratio"),
-        **{
-            name: trace.parameter(f"Years of disease, {text}", f"{key}.duration.{name}")
-            for name, text in _DURATIONS.items()
-        },
+        hiv_ratio=incidence_survey_cases.hiv_ratio(ctx),
+        **durations(ctx),
     )
+    trace["inc_survey_year"] = incidence_survey_cases.with_treatment_ratio(ctx, by_durations)
     if ctx.edition[f"{key}.follow_hiv"]:
         course = trace.along_years(
             "Course of the HIV share",

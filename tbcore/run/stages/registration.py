@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tbcore.methods import aggregation, registration, time_series
+from tbcore.methods import aggregation, registration, smoothing, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.common import after_2019, as_rate, filled, having, inherit
@@ -76,6 +76,8 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         tb=reported("Deaths certified as TB", "tb_deaths"),
         sequelae=reported("Deaths from sequelae of TB", "sequelae_deaths"),
     )
+    if not settings["sequelae"]:
+        deaths = deaths.parents["tb"]
     ill_defined = trace.formula(
         "Ill-defined share as reported",
         aggregation.share,
@@ -140,6 +142,7 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         graded = ctx.data["vital_registration"].dropna(subset="quality")
         passes = ctx.grid.spread(graded.assign(ok=graded["quality"].isin(settings["grades"])), "ok")
         accepted = np.where(np.isnan(passes), accepted, passes == 1)
+    accepted = accepted & (trace["vr_ill_defined"].mean <= settings["most_ill_defined"])
     return as_rate(ctx, f"{LABEL}, registered", count), np.asarray(accepted)
 
 
@@ -165,6 +168,15 @@ def _every_year(ctx: Context, observed: Series) -> Series:
             observed=series,
             name="mortality",
             **edition.section("mortality.registration.kalman"),
+        )
+    if edition["mortality.registration.trailing"] == "exponential_smoothing":
+        series = trace.along_years(
+            f"{LABEL}, with predicted years",
+            smoothing.impute_ends,
+            areas=observed.known,
+            observed=series,
+            name="mortality",
+            horizon=int(edition["mortality.registration.smoothing_horizon"]),
         )
     return filled(ctx, LABEL, series, "mortality")
 

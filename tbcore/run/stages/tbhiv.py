@@ -6,6 +6,7 @@ from tbcore.methods import aggregation, tbhiv
 from tbcore.run.context import Context
 from tbcore.run.series import Series
 from tbcore.run.stages.common import filled, having, inherit, without_discarded
+from tbcore.run.stages.tbhiv_rate_ratio import by_rate_ratio
 
 LABEL = "HIV share of incident TB"
 
@@ -20,6 +21,8 @@ def run(ctx: Context) -> None:
     trace["hiv_prevalence"] = filled(ctx, "HIV prevalence in the population", prevalence, "HIV prevalence")
     trace["tbhiv_observed"] = _observed(ctx)
     share = _every_year(ctx, trace["tbhiv_observed"], trace["hiv_prevalence"])
+    if ctx.edition["tbhiv.one_rate_ratio"]:
+        share = by_rate_ratio(ctx, share)
     # WHO keeps every country's earlier series, but only years without an observation cannot be derived.
     trace["tbhiv"] = inherit(
         ctx, share, "e_tbhiv_prct", "HIV share", ~trace["tbhiv_observed"].known, linked=False

@@ -1,0 +1,78 @@
+"""prevalence.csv, by the methods of the 2015 appendix, which was the last to estimate prevalence."""
+
+import numpy as np
+
+from tbcore.methods import aggregation, prevalence
+from tbcore.run.context import Context
+from tbcore.run.series import Mask, Series
+from tbcore.run.stages.common import having
+from tbcore.run.stages.incidence_studies import durations
+from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds
+
+LABEL = "TB prevalence"
+
+
+def run(ctx: Context) -> None:
+    trace = ctx.trace
+    trace["prev_indirect"] = indirect = trace.formula(
+        f"{LABEL}, from incidence and duration",
+        prevalence.indirect_prevalence,
+        incidence=trace["inc"],
+        notified=trace["notified"],
+        hiv_share=trace["tbhiv_or_none"],
+        **durations(ctx),
+    )
+    surveyed = having(trace["prevalence"])
+    if ctx.edition["prevalence.propagation"] == "monte_carlo":
+        indirect.bounds = _simulated_bounds(ctx, indirect, ~surveyed)
+    anchored = trace.along_years(
+        f"{LABEL}, through its surveys",
+        prevalence.through_surveys,
+        areas=surveyed,
+        surveyed=trace["prevalence"],
+        indirect=indirect,
+        drift=trace.parameter("Relative sd added by a year from the survey", "prevalence.drift"),
+    )
+    options = [("the area has a survey", anchored, True), ("it has none", indirect, True)]
+    rate = trace.publish("e_prev_100k", trace.choose(LABEL, options))
+    count = trace.formula(f"{LABEL}, in people", aggregation.count, rate=rate, population=trace["population"])
+    assert rate.bounds is not None
+    people = trace["population"].mean / PER
+    count.bounds = (rate.bounds[0] * people, rate.bounds[1] * people)
+    trace["e_prev_num"] = count
+
+    table = trace.frame(["e_prev_100k", "e_prev_num"])
+    table.insert(
+        len(table.columns) - 1, "method_prev", np.where(anchored.known, "survey", "indirect")[ctx.grid.exists]
+    )
+    ctx.tables["prevalence"] = table
+    _groups(ctx, count)
+
+
+def _simulated_bounds(ctx: Context, indirect: Series, areas: Mask) -> tuple[Array, Array]:
+    """Percentiles only: the expansion gives the mean of a sum of products exactly, and without noise."""
+    lo, hi = np.full((2, *ctx.grid.exists.shape), np.nan)
+    for row in np.flatnonzero(areas):
+        simulation = prevalence.simulated_prevalence(
+            **{name: parent.value[row] for name, parent in indirect.parents.items()},
+            draws=int(ctx.edition["prevalence.draws"]),
+            seed=ctx.seed_for("prevalence", ctx.grid.areas[row]),
+        )
+        lo[row], hi[row] = simulation.lo, simulation.hi
+    return np.minimum(lo, indirect.mean), np.maximum(hi, indirect.mean)
+
+
+def _groups(ctx: Context, count: Series) -> None:
+    total = ctx.totals(count.value)
+    covered = ctx.totals(Uncertain(np.where(count.known, ctx.trace["population"].mean, np.nan)))
+    rate = aggregation.rate(total, covered)
+    lo, hi = beta_bounds(rate)
+    columns = {
+        f"e_prev_{unit}{end}": values * scale
+        for unit, scale in (("100k", 1.0), ("num", covered.mean / PER))
+        for end, values in (("", rate.mean), ("_lo", lo), ("_hi", hi), ("_sd", rate.sd))
+    }
+    groups = ctx.group_frame(columns)
+    # Prevalence rests on incidence, so its totals have the same caveats.
+    flags = ctx.tables["burden_groups"][["group", "year", "flags"]]
+    ctx.tables["prevalence_groups"] = groups.merge(flags, on=["group", "year"])
