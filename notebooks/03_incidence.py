@@ -1,0 +1,161 @@
+# %% [markdown]
+# # Incidence
+#
+# How many people fall ill with TB in a year? No country has measured it: that would mean following hundreds of
+# thousands of people for years. What is counted is the cases that are diagnosed and notified. Every method in section 3
+# of the appendix {cite:p}`who2025` is a way to estimate the rest.
+#
+# $$
+# I = N + U, \qquad c = \frac{N}{I}
+# $$ (incidence-gap)
+#
+# $I$ is incidence, $N$ the notified new and relapse cases, and $U$ the cases that were never diagnosed or never
+# reported, all per 100 000 people a year. $c$ is {term}`treatment coverage`. A prevalence survey gives evidence about
+# $U$; the other methods estimate or assume $c$.
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+from tbcore.methods import aggregation
+from tbcore.publish.page import Markup, Page
+from tbcore.publish.topics import closeness, labels, selection, steps, world
+
+page = Page.open(run_dir, iso3, year)
+edition = page.run.edition
+least = edition["incidence.least_cases_to_adjust"]
+
+# %% [markdown]
+# ## Which method an area gets
+#
+# | Method | Evidence on the missed cases | Chapter |
+# |---|---|---|
+# | 1. Prevalence survey | A national survey, and assumed durations of disease | {doc}`/03a_surveys` |
+# | 2. Survey and model | The same, with other data, through a transmission model | {doc}`/03b_india` |
+# | 3. Inventory study | Linked lists of cases | {doc}`/03c_inventory` |
+# | 4. UHC regression | Coverage in the countries with surveys, related to the UHC index | {doc}`/03d_uhc` |
+# | 5. UHC index | None on TB: the index is taken as coverage | {doc}`/03d_uhc` |
+# | Expert opinion, until 2024 | Estimates made in workshops | {doc}`/20_earlier_methods` |
+# | Four others | Registered deaths, a fixed factor, or none | {doc}`/03e_other_methods` |
+#
+# The edition lists a method for many areas. The appendix gives only the number of countries for most methods, so the
+# lists are inferred from WHO's code {cite:p}`gtbreport2024`. Counts from an inventory study, when the inputs hold
+# them, take precedence over the list.
+
+# %%
+page.say(
+    "An area that the {edition} do not list gets the first of these that applies:\n\n"
+    "1. an inventory study, if it has one;\n"
+    "2. a prevalence survey, if it has one;\n"
+    "{few}"
+    "{last}. the default, which is *{default}*. Where that needs a UHC index and neither the area nor its region has "
+    "one, the standard adjustment stands in, with a flag.",
+    edition=edition.title,
+    few=Markup(
+        f"3. no adjustment, if it notified fewer than {least:g} cases in its last year;\n" if least else ""
+    ),
+    last=4 if least else 3,
+    default=labels.method(edition["incidence.default_method"]).name,
+)
+
+# %% tags=["nbval-ignore-output"]
+selection.show_methods(page, "method_inc", "incidence-methods")
+world.show_methods(page, "method_inc", "incidence-method-tiles")
+
+# %% [markdown]
+# ## Notifications
+#
+# Every method starts from the notification rate:
+#
+# $$
+# N = 100\,000 \times \frac{n}{\text{population}}
+# $$ (incidence-notified)
+#
+# $n$ is the number of new and relapse cases notified. Reported values are not smoothed. A year without a report is
+# interpolated on a straight line between the reports around it, or takes the nearest report at either end of the series,
+# and is flagged. WHO fills these gaps with a Kalman smoother, so its values differ in such years. A missing report is
+# never read as zero.
+#
+# ## The years from 2020
+#
+# In 2020 and 2021 notifications fell in many countries because services were disrupted, not because there was less TB.
+# A method that multiplies notifications would turn that into a fall in incidence. An area's series therefore continues
+# in one of five ways:
+#
+# - **Its own method**, where notifications were not disturbed.
+# - **A transmission model**, where they fell steeply: see {doc}`/06_covid`.
+# - **The earlier trend**, {eq}`incidence-trend`.
+# - **Held** at its last value before the pandemic.
+# - **Following notifications** from a given year, at that year's coverage.
+#
+# $$
+# \operatorname{logit}\frac{I(t)}{100\,000} = a + b\,t
+# $$ (incidence-trend)
+#
+# $t$ is the year, and $a$ and $b$ are fitted by quasi-binomial regression to the estimates for the years in
+# `run.trend_years`. If one of them is zero, their mean is used. The sd stays at that of the last of those years. Outside the
+# transmission models, an estimate that falls below notifications is raised to them, and flagged.
+#
+# ## Parameters
+
+# %%
+page.parameters(
+    "incidence.method",
+    "incidence.default_method",
+    "incidence.least_cases_to_adjust",
+    "notifications.discard",
+    "run.trend_years",
+    "incidence.after_2019",
+    "incidence.follow_notifications",
+    name="incidence-parameters",
+)
+
+# %% [markdown]
+# ## A worked area
+#
+# The table follows one estimate from the input files to the result file. Every area's page has the same table.
+
+# %%
+if area := selection.worked_area(
+    page, "method_inc", *labels.INCIDENCE, suits=selection.measured(page.run, "reported")
+):
+    notified = aggregation.rate(selection.value(area, "notified_count"), selection.value(area, "population"))
+    area.check(
+        f"Notification rate in {area.name}, {area.year}",
+        notified.mean,
+        selection.result(area)["c_newinc_100k"],
+    )
+    steps.show_result(area, "e_inc_100k", "incidence", "incidence-steps")
+
+# %% [markdown]
+# ## Results
+
+# %% tags=["nbval-ignore-output"]
+selection.show_areas(
+    page,
+    selection.in_year(page.run, page.year).head(10),
+    f"The areas with most cases in {page.year}.",
+    "incidence-largest",
+)
+
+# %% [markdown]
+# ## Agreement with WHO
+#
+# Methods that multiply notifications can be repeated almost exactly. Those that rest on a survey cannot, because WHO set
+# their trends country by country and has not published how.
+
+# %% tags=["nbval-ignore-output"]
+closeness.show_by_method(page, "inc", "method_inc", "incidence-agreement")
+
+# %% [markdown]
+# ## Limits
+#
+# - Every method takes notifications as exact. Duplicates and false diagnoses inflate them, and a change in reporting
+#   rules looks like a change in incidence.
+# - The methods differ in how much they assume, and their intervals are not comparable. The narrowest belong to methods
+#   whose sd is a convention.
+# - A trend continued from before the pandemic uses no later data, and its interval does not widen as it should.
+# - The lists of areas by method are inferred, and may differ from WHO's for a few.
+#

@@ -1,0 +1,262 @@
+# %% [markdown]
+# # Mortality
+#
+# How many people die from TB? Where causes of death are registered well, the deaths are counted and adjusted. Elsewhere they
+# are inferred from incidence and the risk of dying. This is section 4 of the appendix {cite:p}`who2025`.
+#
+# The death of a person with TB and HIV is registered as due to HIV, so registers show only TB deaths without HIV, $M^-$.
+# Deaths with HIV, $M^+$, are inferred everywhere. The total is always their sum:
+#
+# $$
+# M = M^- + M^+
+# $$ (mortality-total)
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+import numpy as np
+import pandas as pd
+
+from tbcore.methods import case_fatality, registration
+from tbcore.publish.page import Page
+from tbcore.publish.topics import closeness, mortality, selection, steps, world
+from tbcore.uncertainty import Uncertain, beta_bounds
+
+page = Page.open(run_dir, iso3, year)
+run, edition = page.run, page.run.edition
+
+# %% [markdown]
+# ## Which method an area gets
+#
+# The edition lists the areas that use IHME's estimates, sample registration, or registration whatever its quality. Any other
+# area uses its register if some year meets the quality rule, then a sample register, and otherwise case fatality. From 2020
+# a transmission model ({doc}`/06_covid`), or the earlier trend as in {eq}`incidence-trend`, replaces the method in some
+# areas.
+
+# %%
+page.parameters(
+    "mortality.method", "mortality.ihme_stand_in", "mortality.after_2019", name="mortality-assignment"
+)
+
+# %% tags=["nbval-ignore-output"]
+selection.show_methods(page, "method_mort", "mortality-methods")
+world.show_methods(page, "method_mort", "mortality-method-tiles")
+
+# %% [markdown]
+# ## Vital registration
+#
+# A register misses some deaths, and gives others no usable cause. TB is assumed to cause the same share of both as of the
+# deaths with a known cause:
+#
+# $$
+# \kappa_a = \frac{\kappa}{v\,(1 - g)}, \qquad \operatorname{sd}(\kappa_a) = \frac{\kappa_a}{4}\left[\frac{1}{v\,(1 - g)} - 1\right]
+# $$ (mortality-registration)
+#
+# $\kappa$ is the registered deaths from TB and its late effects (ICD-10 A15–A19, and B90 unless `sequelae` is off), and $\kappa_a$ the adjusted number.
+# $v$ is coverage: all registered deaths over the {term}`envelope`. $g$ is the share of registered deaths with an ill-defined
+# cause. In the sd, $v$ is at most 1.
+#
+# The appendix prints the sd with the "− 1" inside the denominator, which makes it negative, and with $\kappa$ in place of
+# $\kappa_a$. The form above is the one in WHO's code {cite:p}`gtbreport2024`.
+
+# %%
+settings = edition.section("mortality.registration")
+rules = {
+    "grade": "A year is accepted if its cause-of-death data are graded {grades}, as in WHO's code. The appendix's rule, "
+    "a coverage of at least {least:.0%}, applies to years without a grade.",
+    "coverage": "A year is accepted if coverage is at least {least:.0%}, as the appendix says. WHO's code goes by a grade of quality instead.",
+}
+trailing = {
+    "kalman": "The years after the last are predicted by a Kalman smoother of the log rate, for up to {horizon} years, if the "
+    "series has at least {years} values and no zero. Otherwise the last value is carried forward.",
+    "exponential_smoothing": "At either end of the series, exponential smoothing predicts the missing years instead.",
+    "carry_forward": "The last value is carried forward.",
+}
+page.say(
+    f"{rules[settings['rule']]} Gaps between accepted years are interpolated, and the first value is carried back. {trailing[settings['trailing']]}",
+    grades=" or ".join(settings["grades"]),
+    least=settings["least_coverage"],
+    horizon=settings["kalman.horizon"],
+    years=settings["kalman.least_years"],
+)
+page.parameters("mortality.registration", name="mortality-registration-parameters")
+
+# %%
+registers = ["vital_registration", "registration_any_quality"]
+if area := selection.worked_area(
+    page, "method_mort", registers[0], suits=selection.measured(run, "mort_accepted")
+):
+    adjusted = registration.adjusted_deaths(
+        deaths=run.trace["vr_adjusted"].parents["deaths"].at(area.iso3, area.year),
+        coverage=selection.value(area, "vr_coverage"),
+        ill_defined=selection.value(area, "vr_ill_defined"),
+        cap_coverage=settings["cap_coverage"],
+    )
+    steps.check(area, "Adjusted TB deaths", adjusted, "vr_adjusted")
+    steps.show_result(area, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-registration-steps")
+mortality.show_series(page, registers, "mortality-registration-series")
+
+# %% [markdown]
+# ## IHME's estimates
+#
+# For some countries WHO takes TB deaths from the Institute of Health Metrics and Evaluation (IHME), and rescales them to its
+# own total of deaths:
+#
+# $$
+# \kappa_a = \kappa_{\text{IHME}}\,\frac{D}{D_{\text{IHME}}}
+# $$ (mortality-ihme)
+#
+# $\kappa_{\text{IHME}}$ is IHME's estimate of TB deaths, and $D$ and $D_{\text{IHME}}$ are WHO's and IHME's deaths from all causes.
+# IHME's interval is scaled by the same factor, and the rate is held constant after IHME's last year.
+
+# %%
+if area := selection.worked_area(page, "method_mort", "ihme", suits=selection.measured(run, "ihme_rescaled")):
+    steps.show_result(area, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-ihme-steps")
+
+# %% [markdown]
+# ## Sample registration in India
+#
+# India's sample registration system reports the share of deaths due to TB, by verbal autopsy, for periods of a few years. Each
+# report is placed at its middle year, and a quasi-binomial regression gives the share $p$ in every year $t$:
+#
+# $$
+# \operatorname{logit} p(t) = a + b\,t, \qquad \kappa_a(t) = \frac{p(t)\,D(t)}{\theta}
+# $$ (mortality-sample)
+#
+# $a$ and $b$ are fitted, and $D$ is the deaths from all causes. $\theta$ is the share of TB deaths that verbal autopsy recognises,
+# known only as a range. The appendix calls it uniform. WHO's code averages the results at the two ends of the range, with a
+# wider interval; `reading` chooses between them.
+
+# %%
+page.parameters("mortality.sample_registration", name="mortality-sample-parameters")
+
+sample = edition.section("mortality.sample_registration")
+years = np.arange(2000, 2020)
+reported = Uncertain([sample["printed_shares"].get(str(year), np.nan) for year in years])
+fitted = registration.fitted_death_share(years, reported)
+per_100 = registration.sample_deaths(
+    fitted, Uncertain(100), *map(Uncertain, sample["theta"]), sample["reading"]
+)
+lo, hi = beta_bounds(per_100, scale=100)
+shares = {"reported": 100 * reported.mean, "fitted": 100 * fitted.mean, "adjusted": per_100.mean}
+
+page.say(
+    "The appendix prints {reports} of India's reports, which are real whatever this book's data. From those alone, TB's share of "
+    "deaths falls from {start:.1f}% in {first} to {end:.1f}% in {last} after adjustment. WHO's own fit has later reports as well, and "
+    "slightly different values for these, so its series is not exactly this one.",
+    reports=len(sample["printed_shares"]),
+    start=per_100.mean[0],
+    end=per_100.mean[-1],
+    first=years[0],
+    last=years[-1],
+)
+page.figure(
+    mortality.death_shares,
+    pd.DataFrame({"year": years, **shares, "adjusted_lo": lo, "adjusted_hi": hi}),
+    caption="India: TB's share of all deaths, from the reports printed in Table 2 of the 2025 appendix.",
+    alt="The reported shares, the declining curve fitted through them, and the higher adjusted curve with its band.",
+    name="mortality-india",
+)
+
+# %%
+if area := selection.worked_area(page, "method_mort", "sample_registration"):
+    page.say("In the run itself, the reports and the deaths from all causes come from the input tables.")
+    steps.show_result(area, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-sample-steps")
+
+# %% [markdown]
+# ## Case fatality
+#
+# Without usable death data, the treated and the untreated cases are each multiplied by their risk of dying:
+#
+# $$
+# \begin{aligned}
+# M^- &= \bigl[(I - T)\,f_u^- + T\,f_t^-\bigr]\,(1 - H) \\
+# M^+ &= \bigl[(I - T)\,f_u^+ + T\,f_t^+\bigr]\,H
+# \end{aligned}
+# $$ (mortality-fatality)
+#
+# $I$ is incidence, $T$ the treated cases per 100 000, and $H$ the {term}`HIV share`, taken to be the same in both groups. $f_u$ and
+# $f_t$ are the case fatality ratios of untreated and treated TB, without ($-$) and with ($+$) HIV. With `limit_to_aids_deaths`, $M^+$ cannot exceed the estimated deaths from AIDS, of which it is a part.
+#
+# Antiretroviral treatment (ART) lowers the risk. With `art.strata`, each ratio with HIV becomes an average over ART status:
+#
+# $$
+# f^+ = (1 - a)\,f_{\text{off}} + a\,\bigl[w\,f_{<1} + (1 - w)\,f_{\ge 1}\bigr]
+# $$ (mortality-art)
+#
+# $a$ is the coverage of ART and $w$ the share of those on it who began within a year. The three ratios are for no ART, under a year
+# of it, and a year or more.
+
+# %%
+page.say(
+    (
+        "This edition raises notifications for under-reporting to give $T$, where a study measured it, as the appendix says."
+        if edition["mortality.cfr.adjust_for_underreporting"]
+        else "This edition takes $T$ to be the notified cases, as WHO's code does; the appendix adds those treated but not reported."
+    )
+    + (
+        " It applies the ART strata, as the appendix describes."
+        if edition["mortality.art.strata"]
+        else " **It does not apply the ART strata**: the appendix describes them, but WHO's code sets ART coverage to zero."
+    )
+)
+page.parameters(
+    "mortality.cfr", "mortality.art", "mortality.limit_to_aids_deaths", "mortality.aids_limit_sd", name="mortality-fatality-parameters"
+)
+
+# %%
+if area := selection.worked_area(page, "method_mort", "case_fatality"):
+    without_hiv = case_fatality.deaths(
+        incidence=selection.value(area, "inc"),
+        treated=run.trace["mort_cfr"].parents["treated"].at(area.iso3, area.year),
+        hiv_share=run.trace["mort_cfr"].parents["hiv_share"].at(area.iso3, area.year),
+        cfr_untreated=edition.uncertain("mortality.cfr.untreated"),
+        cfr_treated=edition.uncertain("mortality.cfr.treated"),
+        with_hiv=False,
+        treated_known=edition["mortality.cfr.treated_known"],
+    )
+    steps.check(area, "Deaths without HIV per 100 000", without_hiv, "mort_cfr")
+    steps.show_result(area, "e_mort_100k", "all TB deaths", "mortality-fatality-steps")
+mortality.show_series(page, ["case_fatality"], "mortality-fatality-series")
+
+# %% [markdown]
+# ## Do the two routes agree?
+#
+# Where a register is accepted, {eq}`mortality-fatality` can be computed too, and the register tests it. Such areas are mostly richer,
+# with older patients, than those that depend on case fatality, so the test is only a rough guide.
+
+# %%
+mortality.show_both_routes(page, "mortality-routes")
+
+# %% [markdown]
+# ## Results
+
+# %% tags=["nbval-ignore-output"]
+world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
+
+# %% [markdown]
+# ## Agreement with WHO
+#
+# A year with registration data can be repeated exactly. Case fatality inherits every difference in incidence and enlarges it, since
+# deaths come mostly from the gap $I - T$. WHO's figures from IHME rest on an earlier round of IHME's work than the one in its
+# published inputs.
+
+# %% tags=["nbval-ignore-output"]
+closeness.show_by_method(page, "mort_exc_tbhiv", "method_mort", "mortality-agreement")
+closeness.show_by_measure(page, ["mort_exc_tbhiv", "mort_tbhiv", "mort"], "mortality-agreement-measures")
+
+# %% [markdown]
+# ## Limits
+#
+# - The sd in {eq}`mortality-registration` reflects only the size of the adjustment. It has no term for chance or for miscoding, such as
+#   HIV deaths certified as TB, so a complete register has almost no interval even with a handful of deaths.
+# - The sample-registration interval reflects $\theta$ alone, and not the error of the fitted trend.
+# - The case fatality ratios are the same for every country, age and year. Those of untreated TB come from before chemotherapy.
+# - Anyone treated but not notified counts as untreated, which overstates deaths where private care is common.
+# - Unless `treated_known` is set, the sd of $I$ is shared between $T$ and $I - T$ as if they were independent, as in WHO's code.
+#   Notifications are in fact known, so this understates the uncertainty of deaths.
+# - Deaths with HIV are never measured. Without the ART strata they are overstated wherever ART is widespread.
+#

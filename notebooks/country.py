@@ -1,0 +1,20 @@
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+from tbcore.publish import topics
+from tbcore.publish.page import Page
+from tbcore.publish.topics import area
+
+page = Page.for_country(run_dir, iso3, year)
+area.show_estimates(page)
+
+# %%
+# Each step calls the function that the run called, and the notebook stops if a value differs from the result files.
+area.show_steps(page)
+
+# %%
+topics.country_sections(page)
+area.show_record(page)

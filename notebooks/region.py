@@ -1,0 +1,45 @@
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+region = ""
+
+# %%
+from tbcore.errors import InputError
+from tbcore.publish.page import Page
+from tbcore.publish.topics import closeness, incidence, labels, overview, selection
+from tbcore.run.context import WORLD
+
+page = Page.open(run_dir, iso3, year)
+groups = [*overview.regions(page.run), WORLD]
+region = region or groups[0]
+if region not in groups:
+    raise InputError(f"the run has no region {region!r}; it has {', '.join(groups)}")
+areas = selection.in_year(page.run, page.year)
+areas = areas if region == WORLD else areas[areas["g_whoregion"] == region]
+
+page.say(
+    "# {name}\n\nThe totals of {areas} countries and areas, summed as {doc}`/13_totals` describes.",
+    name=labels.group(region),
+    areas=len(areas),
+)
+overview.show_total(page, region, "estimates")
+
+# %% [markdown]
+# ## Trends and milestones
+
+# %%
+overview.show_milestones(page, region, "milestones")
+
+# %% [markdown]
+# ## Countries and areas
+
+# %%
+selection.show_areas(page, areas, f"Estimates for {page.year}, the most cases first.", "areas")
+incidence.show_panels(page, list(areas["iso3"]), "of the region", "largest", most=6)
+
+# %% [markdown]
+# ## Agreement with WHO
+
+# %%
+closeness.show_by_measure(page, labels.MEASURES, "agreement", areas)

@@ -1,0 +1,199 @@
+"""An area's own page, apart from other topics' sections. What does not depend on the year is cached."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import pandas as pd
+
+from tbcore import safe
+from tbcore.publish import numbers, style
+from tbcore.publish.page import Markup, Page, link, region_page
+from tbcore.publish.topics import charts, labels, overview, selection, steps
+from tbcore.run.results import Run
+
+_PANELS = {
+    "e_inc_100k": ("Incidence", labels.RATE, style.ESTIMATE, "inc_survey_year"),
+    "e_tbhiv_prct": ("HIV share of incident cases", "Percent", style.TBHIV, "tbhiv_observed"),
+    "e_mort_exc_tbhiv_100k": ("Deaths without HIV", labels.RATE, style.MORTALITY, "mort_registered"),
+    "e_mort_tbhiv_100k": ("Deaths with HIV", labels.RATE, style.TBHIV, ""),
+}
+_INPUTS = {
+    "Population": ("population", "e_pop_num"),
+    "Cases notified": ("notifications", "c_newinc"),
+    "Tested for HIV": ("notifications", "hiv_tested"),
+    "HIV-positive": ("notifications", "hiv_positive"),
+    "UHC index": ("uhc", "uhc_index"),
+    "TB deaths registered": ("vital_registration", "tb_deaths"),
+}
+_SURVEY_SCOPES = {"all_forms": "all forms at all ages", "adult_confirmed": "confirmed pulmonary TB in adults"}
+
+
+def show_estimates(page: Page) -> None:
+    """The title, the year's estimates and flags, and the series."""
+    row = _results(page.run)[page.year]
+    region = row["g_whoregion"]
+    page.say(
+        "# {name}, {year}\n\n{code} · {region} · {edition} · {history} history",
+        name=page.name,
+        year=page.year,
+        code=page.iso3,
+        region=region if region == labels.NO_REGION else link(labels.group(region), region_page(region)),
+        edition=page.run.edition.title,
+        history=page.run.manifest["history"],
+    )
+    overview.show_headline(page, row, page.name, "estimates")
+    if row["flags"]:
+        page.say("**Flags for {year}:** {flags}.", year=page.year, flags=row["flags"])
+    _, units, colours, _ = zip(*_PANELS.values(), strict=True)
+    page.figure(
+        charts.panels,
+        _frames(page.run, page.iso3),
+        units=units,
+        colours=colours,
+        observed="From that year's survey, tests or register",
+        columns=2,
+        caption=f"{page.name}: estimates by year"
+        + f", beside {labels.publisher(page.run)}" * page.run.data.has("published_burden")
+        + ". Diamonds are single years' measurements after adjustment, whether or not the method uses them.",
+        alt=f"Time series of incidence, HIV share, and deaths without and with HIV in {page.name}, with uncertainty bands.",
+        name="series",
+    )
+
+
+def show_steps(page: Page) -> None:
+    """The methods, why the area has them, and each step to its estimates."""
+    row, share = _results(page.run)[page.year], {"tbhiv": "See HIV share"}
+    page.say("## Incidence\n\n{method}", method=_method(page, "method_inc", row["method_inc"]))
+    steps.show(page, _pick(row, "e_inc_100k", "e_inc_num"), "incidence", "steps-incidence", share)
+    page.say(
+        "## HIV share\n\nThe share of cases that is in people with HIV, by the methods of {chapter}.",
+        chapter=link("the chapter on TB and HIV", "03f_tbhiv"),
+    )
+    given = {"inc": "See Incidence"}
+    steps.show(page, _pick(row, "e_tbhiv_prct", "e_inc_tbhiv_100k"), "the HIV share", "steps-tbhiv", given)
+    page.say("## Mortality\n\n{method}", method=_method(page, "method_mort", row["method_mort"]))
+    given |= {**share, "notified": "See Incidence"}
+    steps.show(page, _pick(row, "e_mort_100k", "e_mort_num"), "mortality", "steps-mortality", given)
+
+
+def show_record(page: Page) -> None:
+    """The inputs of every year, and every flag and warning."""
+    inputs, surveys = _inputs(page.run)
+    page.say("## Inputs\n\n{surveys}", surveys=surveys)
+    page.table(
+        inputs,
+        f"{page.name}: the main inputs as reported. A dash is a value that was not reported, which is not zero.",
+        "inputs",
+        formats=dict.fromkeys(inputs.columns[1:], numbers.fixed),
+    )
+    flags, warnings = _flags(page.run), page.run.manifest["warnings"]
+    listed = "\n".join(f"- **Warning:** {safe.myst(warning['text'])}" for warning in warnings)
+    nothing = "" if len(flags) else "No estimate for this area is flagged."
+    page.say("## Flags and warnings\n\n{nothing}\n\n{listed}", nothing=nothing, listed=Markup(listed))
+    if len(flags):
+        page.table(
+            flags, f"{page.name}: every flag in the result files, with the years that carry it.", "flags"
+        )
+
+
+def _pick(row: dict[str, Any], *columns: str) -> dict[str, float]:
+    return {column: row[column] for column in columns}
+
+
+@functools.lru_cache(maxsize=1)
+def _results(run: Run) -> dict[int, dict[str, Any]]:
+    return {row["year"]: row for row in selection.estimates(run).to_dict("records")}
+
+
+@functools.lru_cache(maxsize=1)
+def _frames(run: Run, iso3: str) -> dict[str, pd.DataFrame]:
+    frames = {}
+    for column, (title, unit, _, observed) in _PANELS.items():
+        scale = 100 if unit == "Percent" else 1
+        (frames[title],) = selection.series_by_area(run, [iso3], column, observed, scale).values()
+    return frames
+
+
+def _method(page: Page, column: str, key: str) -> Markup:
+    """The year's method and the reason for it, in a paragraph."""
+    method, (own, reason) = labels.method(key), _reason(page.run, page.iso3, column)
+    subject = "The estimate" if column == "method_inc" else "The estimate of deaths without HIV"
+    text = f"**Method:** {link(method.name, method.page)}. {subject} is {method.summary}."
+    if key != own:
+        other = labels.method(own)
+        text += f" In the years that the model does not cover, the method is {link(other.name, other.page)}."
+    if column == "method_mort" and key == own:
+        text += " Deaths with HIV come from incidence and case fatality."
+    return Markup(f"{text}\n\n**Why:** {safe.myst(reason)}")
+
+
+@functools.lru_cache(maxsize=2)
+def _reason(run: Run, iso3: str, column: str) -> tuple[str, str]:
+    """The area's method apart from any model, and why it has it."""
+    own, edition = selection.own_methods(run, column)[iso3], run.edition
+    entry = "incidence.method" if column == "method_inc" else "mortality.method"
+    listed = edition[entry].get(iso3)
+    if listed == own:
+        chosen = (
+            "It was set for this run"
+            if f"{entry}.{iso3}" in edition.overrides
+            else "The edition lists the area"
+        )
+        return own, f"{chosen} under {labels.method(own).name} ({edition.source(entry)})."
+    if own == "expert_opinion":
+        return own, "The edition uses expert opinion where the inputs hold it, and they do for this area."
+    if own == "inventory":
+        return own, "The inputs hold an inventory study of the area."
+    if listed:
+        return (
+            own,
+            f"The edition lists the area under {labels.method(listed).name}, but the inputs lack its data.",
+        )
+    least = edition["incidence.least_cases_to_adjust"]
+    reasons = {
+        "survey": "it has a prevalence survey",
+        "no_adjustment": f"it notified fewer than {least:g} cases in its last year",
+        "standard_adjustment": "it has neither a study nor a UHC index",
+        edition[
+            "incidence.default_method"
+        ]: "it has no survey or inventory study, so it takes the edition's default",
+        "vital_registration": "its registration of deaths meets the quality rule in at least one year",
+        "sample_registration": "it has a sample registration system",
+        "case_fatality": "it has no cause-of-death data that meet the quality rule",
+    }
+    return own, f"The edition does not list the area, and {reasons.get(own, 'its data allow this method')}."
+
+
+@functools.lru_cache(maxsize=1)
+def _inputs(run: Run) -> tuple[pd.DataFrame, str]:
+    """The main inputs by year, the latest first, and the prevalence surveys in words."""
+    columns = {
+        heading: run.data[table].set_index("year")[column] for heading, (table, column) in _INPUTS.items()
+    }
+    table = (
+        pd.DataFrame(columns, dtype=float).loc[sorted(_results(run), reverse=True)].dropna(axis=1, how="all")
+    )
+    surveys = [
+        f"The prevalence survey of {row['year']} gives {numbers.estimate(row, 'prev_100k')} per 100 000 for "
+        f"{_SURVEY_SCOPES[row['scope']]}."
+        for row in run.data["prevalence_surveys"].sort_values(["year", "scope"]).to_dict("records")
+    ]
+    return table.rename_axis("Year").reset_index(), " ".join(surveys)
+
+
+@functools.lru_cache(maxsize=1)
+def _flags(run: Run) -> pd.DataFrame:
+    """Each flag once, under the first result file that has it, since later files inherit flags."""
+    found: dict[str, tuple[str, set[int]]] = {}
+    for name in run.tables:
+        if {"year", "flags"} <= set(run.manifest["tables"][name]):
+            table = run.table(name)
+            for year, flags in set(zip(table["year"], table["flags"].fillna(""), strict=True)):
+                for flag in filter(None, flags.split("; ")):
+                    found.setdefault(flag, (f"{name}.csv", set()))[1].add(year)
+    rows = [(flag, selection.year_ranges(years), file) for flag, (file, years) in sorted(found.items())]
+    return pd.DataFrame(
+        sorted(rows, key=lambda row: row[2] != "burden.csv"), columns=["Flag", "Years", "First in"]
+    )

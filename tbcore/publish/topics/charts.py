@@ -1,0 +1,124 @@
+"""Time series of estimates, beside what was observed and what was published."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tbcore import safe
+from tbcore.publish import style
+from tbcore.publish.topics import labels
+
+
+def panels(
+    frames: Mapping[str, pd.DataFrame],
+    *,
+    units: str | Sequence[str] = labels.RATE,
+    colours: str | Sequence[str] = style.ESTIMATE,
+    observed: str | Sequence[str] = "Observed",
+    columns: int = 3,
+) -> Figure:
+    """A panel for each titled frame, on its own scale. Each option is for all panels, or one for each.
+
+    A frame has year, best, best_lo and best_hi. It may have notified, observed, and published with bounds.
+    """
+    columns = min(columns, len(frames))
+    rows = math.ceil(len(frames) / columns)
+    figure, grid = style.new_figure(
+        rows, columns, height=0.5 + rows * (1.6 if columns > 2 else 2.3), squeeze=False
+    )
+    for position, (title, frame) in enumerate(frames.items()):
+        axes = grid.flat[position]
+        unit, colour, points = (x if isinstance(x, str) else x[position] for x in (units, colours, observed))
+        _series(axes, frame, colour, points)
+        style.by_year(axes, unit if position % columns == 0 or not isinstance(units, str) else "")
+        axes.set_title(safe.label(textwrap.shorten(title, 96 // columns, placeholder="…")), fontsize=9)
+        if columns > 2:
+            axes.locator_params(axis="x", nbins=3)
+    for axes in grid.flat[len(frames) :]:
+        axes.set_axis_off()
+    style.legend(figure, 3)
+    return figure
+
+
+def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str) -> None:
+    years, present = frame["year"], frame.columns[frame.notna().any()]
+    axes.set_xlim(years.min() - 0.5, years.max() + 0.5)
+    if "best" in present:
+        style.band(axes, years, frame["best"], frame["best_lo"], frame["best_hi"], colour=colour)
+        axes.plot([], [], color=style.GREY, linewidth=5, alpha=0.5, label="Estimate and its 95% interval")
+    else:
+        axes.text(0.5, 0.5, "Not estimated", transform=axes.transAxes, ha="center", color=style.GREY)
+    if "published" in present:
+        axes.plot(
+            years,
+            frame["published"],
+            "--",
+            color=style.PUBLISHED,
+            linewidth=1.5,
+            label="Published, with bounds",
+        )
+        for end in ("lo", "hi"):
+            axes.plot(years, frame[f"published_{end}"], ":", color=style.PUBLISHED, linewidth=0.9)
+    if "notified" in present:
+        axes.plot(
+            years,
+            frame["notified"],
+            ".-",
+            color=style.NOTIFIED,
+            linewidth=0.9,
+            markersize=3,
+            label="Notified",
+        )
+    if "observed" in present:
+        axes.plot(
+            years, frame["observed"], "D", color=style.OBSERVED, markersize=3.5, label=observed, clip_on=False
+        )
+
+
+def milestones(
+    totals: pd.DataFrame, baseline: int, incidence: Mapping[str, float], deaths: Mapping[str, float]
+) -> Figure:
+    """One group's incidence rate and deaths, with the intended percentage falls from the baseline year."""
+    figure, pair = style.new_figure(1, 2, height=3.1)
+    measures = (
+        ("Incidence rate", "e_inc_100k", labels.RATE, style.ESTIMATE, incidence),
+        ("TB deaths, with and without HIV", "e_mort_num", "Deaths a year", style.MORTALITY, deaths),
+    )
+    for axes, (title, column, unit, colour, falls) in zip(pair, measures, strict=True):
+        style.band(
+            axes,
+            totals["year"],
+            totals[column],
+            totals[f"{column}_lo"],
+            totals[f"{column}_hi"],
+            colour=colour,
+        )
+        for start in totals[column][totals["year"] == baseline]:
+            years = [baseline, *map(int, falls)]
+            levels = [start, *(start * (1 - fall / 100) for fall in falls.values())]
+            axes.plot(
+                years, levels, "o--", color=style.GREY, linewidth=1, label="End TB milestones and target"
+            )
+            for year, level, fall in zip(years[1:], levels[1:], falls.values(), strict=True):
+                axes.annotate(
+                    f"−{fall:g}%", (year, level), (-5, -4), textcoords="offset points", ha="right", va="top"
+                )
+        axes.set_title(title)
+        style.by_year(axes, unit)
+    pair[0].plot(
+        totals["year"],
+        totals["c_newinc_100k"],
+        ".-",
+        color=style.NOTIFIED,
+        linewidth=0.9,
+        markersize=3,
+        label="Notified",
+    )
+    style.legend(figure)
+    return figure

@@ -1,0 +1,173 @@
+"""Figures and tables of the chapters on incidence and on TB and HIV."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tbcore import safe
+from tbcore.methods import surveys
+from tbcore.publish import numbers, style
+from tbcore.publish.page import Page, country_page
+from tbcore.publish.topics import charts, labels, selection, steps
+from tbcore.run.results import Run
+from tbcore.uncertainty import Uncertain
+
+MOST_PANELS = 12
+
+
+def show_series(page: Page, methods: Sequence[str], name: str, most: int = MOST_PANELS) -> None:
+    """Incidence by year in the areas with most cases among those that use these methods."""
+    areas = selection.areas_using(page.run, "method_inc", *methods)
+    title = " or ".join(labels.method(key).name for key in methods)
+    show_panels(page, areas, f"whose method is {title}", name, most)
+
+
+def show_panels(page: Page, areas: Sequence[str], which: str, name: str, most: int) -> None:
+    """Incidence by year in the first `most` of these areas, which `which` describes."""
+    if not areas:
+        return
+    frames = selection.series_by_area(page.run, areas[:most], "e_inc_100k", "inc_survey_year")
+    page.figure(
+        charts.panels,
+        frames,
+        observed="Incidence from a survey",
+        caption=f"Final estimates of incidence in the areas {which}"
+        + f": {most} of {len(areas)}, chosen by size" * (len(areas) > most)
+        + ". A transmission model may replace the latest years. The vertical scales differ.",
+        alt=f"Incidence with its uncertainty band, and notifications, by year in {', '.join(frames)}.",
+        name=name,
+    )
+
+
+def survey_arguments(page: Page) -> dict[str, Uncertain]:
+    """What the run passed to the survey formula for the page's area and year."""
+    parents = page.run.trace["inc_by_durations"].parents
+    return {name: parent.at(page.iso3, page.year) for name, parent in parents.items()}
+
+
+def show_surveys(page: Page, name: str) -> None:
+    """Every survey in the inputs, with the incidence that it gives."""
+    trace, names = page.run.trace, page.run.data["areas"].set_index("iso3")["country"]
+    rows, codes = [], []
+    for row, column in np.argwhere(trace["inc_survey_year"].known):
+        iso3, year = trace.grid.areas[row], int(trace.grid.years[column])
+        prevalence, notified, incidence = (
+            trace[key].at(iso3, year) for key in ("prevalence", "notified", "inc_survey_year")
+        )
+        coverage = float(notified.mean / incidence.mean) if incidence.mean > 0 else np.nan
+        rows.append(
+            (
+                names[iso3],
+                year,
+                steps.value_text(prevalence),
+                float(notified.mean),
+                steps.value_text(incidence),
+                coverage,
+            )
+        )
+        codes.append(iso3)
+    if rows:
+        page.table(
+            pd.DataFrame(
+                rows, columns=["Area", "Year", "Prevalence", "Notified", "Incidence", "Treatment coverage"]
+            ),
+            "Each survey's prevalence of all forms at all ages, and the incidence that it implies, per 100 000.",
+            name,
+            formats={"Notified": numbers.rounded, "Treatment coverage": numbers.percent},
+            links={"Area": [country_page(iso3) for iso3 in codes]},
+            searchable=len(rows) > 15,
+        )
+
+
+def show_survey_sensitivity(page: Page, name: str) -> None:
+    """The page's survey with each assumption moved in turn to the ends of its range."""
+    given, edition = survey_arguments(page), page.run.edition
+    ranges = {"hiv_ratio": (0.1, 1.0)} | edition.section("incidence.survey.duration")
+    parents, rows = page.run.trace["inc_by_durations"].parents, []
+    for key, ends in ranges.items():
+        moved = [surveys.incidence_from_prevalence(**{**given, key: Uncertain(end)})[0] for end in ends]
+        rows.append((parents[key].label, f"{ends[0]:g} to {ends[1]:g}", *(float(x.mean) for x in moved)))
+    page.table(
+        pd.DataFrame(rows, columns=["Assumption", "Range", "Incidence at the low end", "At the high end"]),
+        f"Incidence per 100 000 in {page.name}, {page.year}, with one assumption at a time fixed at each end of its range.",
+        name,
+    )
+
+
+def list_counts(run: Run, iso3: str, year: int) -> dict[frozenset[str], float]:
+    """An inventory study's cases, by the set of lists that they are on."""
+    table = run.data["inventory_lists"]
+    rows = table[(table["iso3"] == iso3) & (table["year"] == year)]
+    return {
+        frozenset(name.strip().lower() for name in lists.split("+")): float(cases)
+        for lists, cases in zip(rows["lists"], rows["cases"], strict=True)
+    }
+
+
+def coverage_fit(training: pd.DataFrame) -> Figure:
+    """Method 4's training data against the index, and against its predictions for a country left out."""
+    figure, (left, right) = style.new_figure(1, 2, height=3.4, sharey=True)
+    for (region, rows), marker in zip(training.groupby("region"), "os^Dv<>p" * len(training), strict=False):
+        dots = {"marker": marker, "linestyle": "", "markersize": 2.5, "alpha": 0.7}
+        left.plot(rows["uhc_index"], rows["coverage"], label=safe.label(labels.group(str(region))), **dots)
+        right.plot(rows["coverage"] - rows["loo_error"], rows["coverage"], **dots)
+    for axes, unit in ((left, "UHC index"), (right, "Coverage predicted without the country (%)")):
+        axes.plot([0, 100], [0, 100], "--", color=style.GREY, linewidth=1, label="Equality")
+        axes.set(xlabel=unit, ylim=(0, 102))
+    left.set_ylabel("Treatment coverage from surveys (%)")
+    style.legend(figure, 3)
+    return figure
+
+
+def hiv_observations(run: Run, year: int) -> pd.DataFrame:
+    """A year's observed HIV shares above zero, and those areas' prevalence of HIV, in percent."""
+    column = year - run.trace.grid.years[0]
+    share, prevalence = (
+        100 * run.trace[name].mean[:, column] for name in ("tbhiv_observed", "hiv_prevalence")
+    )
+    table = pd.DataFrame({"share": share, "prevalence": prevalence})
+    return table[(table > 0).all(axis=1)]
+
+
+def hiv_relation(observed: pd.DataFrame, curve: pd.DataFrame) -> Figure:
+    """Observed HIV shares of TB against HIV prevalence, and the curve of one rate ratio."""
+    figure, axes = style.new_figure()
+    axes.loglog(
+        observed["prevalence"], observed["share"], "o", color=style.OBSERVED, alpha=0.7, label="An area"
+    )
+    axes.plot(curve["prevalence"], curve["share"], color=style.TBHIV, label="At the pooled rate ratio")
+    axes.set(xlabel="HIV prevalence in the population (%)", ylabel="HIV share of incident TB (%)")
+    style.spaced_thousands(axes.xaxis)
+    style.spaced_thousands(axes.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def hiv_sources(run: Run) -> pd.DataFrame:
+    """By year, how many areas have each kind of evidence for their HIV share."""
+    trace = run.trace
+    observed, estimated = trace["tbhiv_observed"].known, trace["tbhiv"].known
+    ever = observed.any(axis=1, keepdims=True)
+    kinds = {
+        "Observed in the year": observed,
+        "From the area's other years": ~observed & estimated & ever,
+        "From other areas": ~observed & estimated & ~ever,
+        "Not estimated": trace.grid.exists & ~estimated,
+    }
+    return pd.DataFrame({kind: cells.sum(axis=0) for kind, cells in kinds.items()}, index=trace.grid.years)
+
+
+def stacked_areas(counts: pd.DataFrame) -> Figure:
+    """Counts of areas by year (rows) and kind (columns), as stacked bars."""
+    figure, axes = style.new_figure(height=2.8)
+    below = counts.cumsum(axis=1) - counts
+    for kind, colour in zip(counts, (style.OBSERVED, style.SKY, style.ORANGE, style.LIGHT_GREY), strict=True):
+        axes.bar(counts.index, counts[kind], bottom=below[kind], color=colour, label=kind)
+    style.by_year(axes, "Areas")
+    axes.locator_params(axis="y", integer=True)
+    style.legend(figure)
+    return figure

@@ -1,0 +1,124 @@
+"""The names that the book gives to methods, measures and regions."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from tbcore.run.context import WORLD
+from tbcore.run.results import Run
+
+RATE = "Per 100 000 a year"
+NO_REGION = "No region"
+
+
+class Method(NamedTuple):
+    """A method's name, the page that explains it, and the words that follow "The estimate is"."""
+
+    name: str
+    page: str
+    summary: str
+
+
+INCIDENCE = {
+    "survey": Method(
+        "Prevalence survey",
+        "03a_surveys",
+        "the notified cases plus those that a prevalence survey implies were missed, carried to other years by a trend",
+    ),
+    "survey_model": Method(
+        "Survey and model",
+        "03b_india",
+        "from a transmission model fitted to a prevalence survey, or from the survey alone in years without the model",
+    ),
+    "inventory": Method(
+        "Inventory study",
+        "03c_inventory",
+        "the notified cases, raised by the ratio that a study of under-reporting found",
+    ),
+    "uhc_regression": Method(
+        "UHC regression",
+        "03d_uhc",
+        "the notified cases over the treatment coverage that the UHC index predicts in countries with surveys",
+    ),
+    "uhc_direct": Method(
+        "UHC index", "03d_uhc", "the notified cases over the UHC index, which is taken as treatment coverage"
+    ),
+    "expert_opinion": Method(
+        "Expert opinion", "20_earlier_methods", "the notified cases, raised by the gap in detection that experts gave"
+    ),
+    "customised": Method(
+        "Customised",
+        "03e_other_methods",
+        "that of the UHC regression in the last year, carried back by a constant annual change",
+    ),
+    "notifications_and_deaths": Method(
+        "Notifications and deaths",
+        "03e_other_methods",
+        "the notified cases plus the untreated cases that registered deaths imply",
+    ),
+    "standard_adjustment": Method(
+        "Standard adjustment", "03e_other_methods", "the notified cases, raised by a fixed factor"
+    ),
+    "no_adjustment": Method("No adjustment", "03e_other_methods", "the notified cases, unadjusted"),
+}
+MORTALITY = {
+    "vital_registration": Method(
+        "Vital registration",
+        "04_mortality",
+        "the registered TB deaths, adjusted for unregistered deaths and ill-defined causes",
+    ),
+    "registration_any_quality": Method(
+        "Registration, any quality",
+        "04_mortality",
+        "the adjusted registered TB deaths, including years that fail the quality rule",
+    ),
+    "ihme": Method("IHME", "04_mortality", "IHME's estimate, rescaled to WHO's deaths from all causes"),
+    "sample_registration": Method(
+        "Sample registration",
+        "04_mortality",
+        "TB's share of the deaths in a sample registration system, applied to all deaths",
+    ),
+    "case_fatality": Method(
+        "Case fatality", "04_mortality", "the treated and the untreated cases, each times its risk of death"
+    ),
+}
+METHODS = {"method_inc": INCIDENCE, "method_mort": MORTALITY}
+"""The methods that need no transmission model, by the result column that names them."""
+
+MEASURES = {
+    "inc": "Incidence",
+    "inc_tbhiv": "Incidence with HIV",
+    "mort_exc_tbhiv": "Deaths without HIV",
+    "mort_tbhiv": "Deaths with HIV",
+    "mort": "All TB deaths",
+}
+_REGIONS = {
+    "AFR": "African Region",
+    "AMR": "Region of the Americas",
+    "EMR": "Eastern Mediterranean Region",
+    "EUR": "European Region",
+    "SEA": "South-East Asia Region",
+    "WPR": "Western Pacific Region",
+}
+
+
+def method(key: str) -> Method:
+    """A method by its name in the result files. One that is not listed here keeps that name."""
+    if found := INCIDENCE.get(key) or MORTALITY.get(key):
+        return found
+    if "model" in key:
+        page = "03b_india" if "india" in key else "06_covid"
+        return Method(key.replace("_", " ").capitalize(), page, "from a transmission model")
+    return Method(
+        key.replace("_", " ").capitalize(), "20_earlier_methods", "made by a method of an earlier edition"
+    )
+
+
+def group(code: str) -> str:
+    """The name of a region, or of the total. A user's areas need not make up the world."""
+    return "All areas" if code == WORLD else _REGIONS.get(code, code)
+
+
+def publisher(run: Run) -> str:
+    """Whose the figures in the table published_burden are."""
+    return "the simulated comparison figures" if run.manifest["simulated"] else "WHO's published estimates"

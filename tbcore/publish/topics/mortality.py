@@ -1,0 +1,102 @@
+"""Figures and tables of the chapter on mortality."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tbcore.publish import numbers, style
+from tbcore.publish.page import Page
+from tbcore.publish.topics import charts, labels, selection
+from tbcore.run.results import Run
+
+
+def show_series(page: Page, methods: Sequence[str], name: str, most: int = 6) -> None:
+    """HIV-negative mortality by year in the areas with most cases among those that use these methods."""
+    areas = selection.areas_using(page.run, "method_mort", *methods)
+    if not areas:
+        return
+    frames = selection.series_by_area(page.run, areas[:most], "e_mort_exc_tbhiv_100k", "mort_registered")
+    title = " or ".join(labels.method(key).name for key in methods)
+    page.figure(
+        charts.panels,
+        frames,
+        colours=style.MORTALITY,
+        observed="Registered deaths, adjusted",
+        caption=f"Final estimates of deaths without HIV in the areas whose method is {title}"
+        + f": {most} of {len(areas)}, chosen by size" * (len(areas) > most)
+        + ". A transmission model may replace the latest years. The vertical scales differ.",
+        alt=f"HIV-negative TB mortality with its uncertainty band, by year, in {', '.join(frames)}.",
+        name=name,
+    )
+
+
+def both_routes(run: Run, year: int) -> pd.DataFrame:
+    """Mortality by registration and by case fatality, in the areas where the two are independent."""
+    trace, column = run.trace, year - run.trace.grid.years[0]
+    table = pd.DataFrame(
+        {"registered": trace["mort_accepted"].mean[:, column], "indirect": trace["mort_cfr"].mean[:, column]},
+        index=list(trace.grid.areas),
+    )
+    methods = selection.in_year(run, year).set_index("iso3")["method_inc"].reindex(table.index)
+    # Incidence that was derived from the deaths would agree with them by construction.
+    independent = methods.isin([key for key in labels.INCIDENCE if key != "notifications_and_deaths"])
+    return table[independent & (table > 0).all(axis=1)]
+
+
+def show_both_routes(page: Page, name: str) -> None:
+    """How case fatality fares where registration can test it, in the last year before the pandemic."""
+    year = max(min(page.run.edition["run.trend_years"][1], page.year), page.run.manifest["years"][0])
+    table = both_routes(page.run, year)
+    if len(table) < 3:
+        page.say("Too few areas of this run have both routes for a comparison.")
+        return
+    ratio = table["indirect"] / table["registered"]
+    page.say(
+        "In {year}, {areas} areas have both. Case fatality gives a median of {median} times the registered rate, "
+        "and the middle half of the areas lie between {low} and {high} times.",
+        year=year,
+        areas=len(table),
+        **dict(
+            zip(
+                ("low", "median", "high"),
+                map(numbers.rounded, ratio.quantile([0.25, 0.5, 0.75])),
+                strict=True,
+            )
+        ),
+    )
+    page.figure(
+        routes,
+        table,
+        caption=f"Deaths without HIV per 100 000 in {year} by the two routes. Each point is an area; the scales are logarithmic.",
+        alt="Scatter plot of mortality by case fatality against mortality by registration, with the line of equality.",
+        name=name,
+    )
+
+
+def routes(table: pd.DataFrame) -> Figure:
+    figure, axes = style.new_figure()
+    ends = [table.min().min() / 1.3, table.max().max() * 1.3]
+    axes.loglog(ends, ends, "--", color=style.GREY, linewidth=1, label="Equality")
+    axes.plot(table["registered"], table["indirect"], "o", color=style.MORTALITY, label="An area")
+    axes.set(xlabel="From registration, per 100 000", ylabel="From case fatality, per 100 000")
+    style.spaced_thousands(axes.xaxis)
+    style.spaced_thousands(axes.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def death_shares(table: pd.DataFrame) -> Figure:
+    """TB's percentage of deaths by year: columns reported, fitted, and adjusted with its _lo and _hi."""
+    figure, axes = style.new_figure(height=3)
+    years = np.asarray(table["year"])
+    adjusted = (table[f"adjusted{end}"] for end in selection.ENDS)
+    style.band(axes, years, *adjusted, colour=style.MORTALITY, label="Adjusted, with its 95% interval")
+    axes.plot(years, table["fitted"], "--", color=style.GREY, label="Fitted")
+    axes.plot(years, table["reported"], "D", color=style.OBSERVED, label="Reported")
+    style.by_year(axes, "TB deaths per 100 deaths")
+    style.legend(figure)
+    return figure
