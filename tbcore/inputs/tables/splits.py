@@ -1,0 +1,151 @@
+"""The tables behind the age-sex split, household contacts and attributable cases."""
+
+from tbcore.inputs.schema import (
+    ISO3,
+    YEAR,
+    Column,
+    Table,
+    bounds_of,
+    count,
+    percent,
+    rate,
+    text,
+    with_bounds,
+)
+from tbcore.inputs.tables.core import AGE_BANDS
+
+SURVEY_AGES = ("15-24", "25-34", "35-44", "45-54", "55-64", "65plus")
+RISK_FACTORS = ("alc", "dia", "hiv", "smk", "und")
+EXPOSURES = ("alcohol", "diabetes", "smoking", "wasting", "thinness", "underweight", "undernourishment")
+_SEXES = {"m": "males", "f": "females"}
+_BROAD = {"014": "0-14", "15plus": "15 and over"}
+_BY_YEAR = (ISO3, YEAR)
+_PUBLISHED = (count("best", "WHO's estimate"), count("lo", "Lower bound"), count("hi", "Upper bound"))
+
+
+def _by_sex(prefix: str, what: str, ages: dict[str, str], unit: str) -> tuple[Column, ...]:
+    return tuple(
+        count(f"{prefix}_{sex}{band}", f"{what}, {people} aged {label}", unit)
+        for sex, people in _SEXES.items()
+        for band, label in ages.items()
+    )
+
+
+TABLES = (
+    Table(
+        "notifications_age_sex",
+        "Notified cases by age and sex. Give the broad totals where the finer groups are not known.",
+        _BY_YEAR,
+        (
+            *_by_sex("newrel", "New and relapse cases", AGE_BANDS | _BROAD, "cases"),
+            count("newrel_sexunk04", "New and relapse cases of unknown sex aged 0-4"),
+            count("newrel_sexunk514", "New and relapse cases of unknown sex aged 5-14"),
+            count("new_sp_014", "New smear-positive cases aged 0-14 (2015 and 2016 editions)"),
+            count("new_sp_15plus", "New smear-positive cases aged 15 and over (2015 and 2016 editions)"),
+        ),
+    ),
+    Table(
+        "prevalence_age_sex",
+        "Prevalence in national surveys, by age (both sexes) and by sex (all adults).",
+        (*_BY_YEAR, text("stratum", "An age group, or a sex", *SURVEY_AGES, *_SEXES, required=True)),
+        with_bounds(rate("prev_100k", "Prevalence of confirmed pulmonary TB", required=True)),
+        (bounds_of("prev_100k"),),
+    ),
+    Table(
+        "prevalence_estimates",
+        "An estimate of TB prevalence at all ages, which sets children's risk of infection.",
+        _BY_YEAR,
+        with_bounds(rate("prev_100k", "Prevalence of all forms of TB", required=True)),
+        (bounds_of("prev_100k"),),
+    ),
+    Table(
+        "latitudes",
+        "Where each area lies. BCG protects less near the equator.",
+        (ISO3,),
+        (Column("latitude", "number", "Latitude of the area's centre", "degrees", -90, 90, required=True),),
+    ),
+    Table(
+        "bcg",
+        "BCG vaccination.",
+        _BY_YEAR,
+        (percent("bcg_pct", "Infants vaccinated", required=True),),
+    ),
+    Table(
+        "hiv_age_sex",
+        "People with HIV, and AIDS deaths, among children, men and women.",
+        _BY_YEAR,
+        (
+            *with_bounds(count("hiv_014", "People with HIV aged 0-14", "persons")),
+            *_by_sex("hiv", "People with HIV", {"15plus": _BROAD["15plus"]}, "persons"),
+            count("aids_deaths_014", "AIDS deaths at ages 0-14", "deaths"),
+            *_by_sex("aids_deaths", "AIDS deaths", {"15plus": _BROAD["15plus"]}, "deaths"),
+        ),
+        (bounds_of("hiv_014"),),
+    ),
+    Table(
+        "hiv_adult_ages",
+        "Adults with HIV by age. Only the proportions are used.",
+        _BY_YEAR,
+        tuple(
+            count(f"hiv_{band}", f"People with HIV aged {label}", "persons")
+            for band, label in list(AGE_BANDS.items())[2:]
+        ),
+    ),
+    Table(
+        "deaths_age_sex",
+        "Registered TB deaths in a recent year, adjusted for ill-defined causes. Only the proportions are used.",
+        (ISO3,),
+        _by_sex("deaths", "TB deaths without HIV", AGE_BANDS, "deaths"),
+    ),
+    Table(
+        "households",
+        "Household size, and whether child contacts need a positive test for infection to be eligible.",
+        (ISO3,),
+        (
+            Column("e_hh_size", "number", "Average household size", "persons", 1, 50, required=True),
+            Column(
+                "low_burden", "integer", "1 for a low-burden area, where the test is needed; else 0", "", 0, 1
+            ),
+        ),
+    ),
+    Table(
+        "exposure",
+        "Exposure to risk factors. Alcohol use disorders, diabetes and smoking are among adults; wasting under 5, "
+        "thinness at 5-19 and underweight in adults make up undernutrition; undernourishment is at all ages.",
+        (*_BY_YEAR, text("exposure", "What is measured", *EXPOSURES, required=True)),
+        with_bounds(percent("exposed_pct", "People exposed", required=True)),
+        (bounds_of("exposed_pct"),),
+    ),
+    Table(
+        "published_age_sex",
+        "WHO's cases and deaths by age and sex, for comparison only.",
+        (
+            *_BY_YEAR,
+            text("measure", "What is counted", "inc", "mort_exc_tbhiv", required=True),
+            text("age_group", "Age group", "0-4", "5-14", *SURVEY_AGES, required=True),
+            text("sex", "Sex", *_SEXES, required=True),
+        ),
+        _PUBLISHED,
+    ),
+    Table(
+        "published_risk_factors",
+        "WHO's attributable cases, for comparison only.",
+        (*_BY_YEAR, text("risk_factor", "Risk factor", *RISK_FACTORS, required=True)),
+        _PUBLISHED,
+    ),
+    Table(
+        "published_contacts",
+        "WHO's household contacts, for comparison only.",
+        _BY_YEAR,
+        (
+            *with_bounds(count("e_hh_contacts", "Contacts of all ages", "persons")),
+            *with_bounds(count("e_prevtx_eligible", "Eligible contacts under 5", "persons")),
+        ),
+    ),
+    Table(
+        "published_deaths_averted",
+        "WHO's deaths averted, for comparison only.",
+        _BY_YEAR,
+        with_bounds(count("e_averted_num", "Deaths averted", "deaths")),
+    ),
+)

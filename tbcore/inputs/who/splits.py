@@ -1,0 +1,204 @@
+"""WHO's files behind the age-sex split, household contacts and attributable cases."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from tbcore.inputs.tables.core import AGE_BANDS
+from tbcore.inputs.tables.splits import RISK_FACTORS, SURVEY_AGES
+from tbcore.inputs.who.files import ANALYSIS, OTHER, REPOSITORY, SNAPSHOT, Reader, WhoFiles, download_2025
+
+GHO = f"{REPOSITORY}/data/gho"
+CHILD_MODEL = "gtbreport2023/disaggregation/R/02children/data"
+SPLITS = f"{REPOSITORY}/disaggregation/output"
+_AGES = ("0-4", "5-14", *SURVEY_AGES)
+_BAND_OF = dict(zip(_AGES, AGE_BANDS, strict=True))
+_ADULT_BANDS = list(AGE_BANDS)[2:]
+_FIRST_PROVENANCE = {"source_file": "first", "source_row": "min"}
+# As in WHO's repository, a survey's broad age band stands for each of its halves.
+_STRATA = {age.replace("-", "_"): [age] for age in SURVEY_AGES} | {
+    "15_34": ["15-24", "25-34"],
+    "35_54": ["35-44", "45-54"],
+    "55plus": ["55-64", "65plus"],
+}
+_FACTORS = dict(zip(("alcohol", "diabetes", "hiv", "smoking", "undernutrition"), RISK_FACTORS, strict=True))
+
+
+def _is_snapshot(files: WhoFiles) -> bool:
+    return files.report_year == 2024
+
+
+def _with_bounds(frame: pd.DataFrame, name: str, best: str, lo: str, hi: str) -> pd.DataFrame:
+    return frame.rename(columns={best: name, lo: f"{name}_lo", hi: f"{name}_hi"})
+
+
+def _ordered(files: WhoFiles, frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The frame without bounds that do not enclose their value."""
+    ends = [f"{name}_lo", f"{name}_hi"]
+    wrong = (frame[ends[0]] > frame[name]) | (frame[ends[1]] < frame[name])
+    return files.blank(frame, wrong, ends, "they do not enclose the value")
+
+
+def notifications_age_sex(files: WhoFiles) -> pd.DataFrame:
+    cells = [f"newrel_{sex}{band}" for sex in "mf" for band in (*AGE_BANDS, "014", "15plus")]
+    cells += ["newrel_sexunk04", "newrel_sexunk514"]
+    smears = {
+        "new_sp_014": ["new_sp_m014", "new_sp_f014"],
+        "new_sp_15plus": [f"new_sp_{sex}{band}" for sex in "mf" for band in _ADULT_BANDS],
+    }
+    columns = ["iso3", "year", *cells, *smears["new_sp_014"], *smears["new_sp_15plus"]]
+    if _is_snapshot(files):
+        frame = files.rda(f"{SNAPSHOT}/tb.rda", columns)
+    else:
+        frame = files.csv(download_2025("TB_notifications"), columns)
+    frame = frame.assign(**{name: frame[parts].sum(axis=1, min_count=1) for name, parts in smears.items()})
+    return files.estimated(frame).dropna(subset=[*cells, *smears], how="all")
+
+
+def prevalence_age_sex(files: WhoFiles) -> pd.DataFrame:
+    """National surveys of confirmed TB, or of smear-positive TB where only that is given by age."""
+    rows = files.rda(f"{OTHER}/svy.prev.rda")
+    rows = rows[(rows["area_type"] == "a") & rows["case_type"].isin(["b", "s"])]
+    by_age = rows[rows["sex"] == "a"].assign(stratum=lambda r: r["age_group"].map(_STRATA.get))
+    by_age = by_age.dropna(subset="stratum").explode("stratum")
+    by_sex = rows[(rows["sex"] != "a") & (rows["age_group"] == "15plus")].assign(stratum=lambda r: r["sex"])
+    survey = ["iso3", "year", "case_type"]
+    chosen = by_age[survey].sort_values(survey).drop_duplicates(["iso3", "year"])
+    frame = _with_bounds(pd.concat([by_age, by_sex]).merge(chosen), "prev_100k", "prev", "prev_lo", "prev_hi")
+    return _ordered(files, files.estimated(frame), "prev_100k")
+
+
+def prevalence_estimates(files: WhoFiles) -> pd.DataFrame:
+    frame = files.rda(f"{CHILD_MODEL}/eprev.Rdata", ["iso3", "year", "prev", "prev_lo", "prev_hi"])
+    frame = _with_bounds(
+        files.estimated(frame).dropna(subset="prev"), "prev_100k", "prev", "prev_lo", "prev_hi"
+    )
+    return _ordered(files, frame, "prev_100k")
+
+
+def latitudes(files: WhoFiles) -> pd.DataFrame:
+    frame = files.rda(f"{CHILD_MODEL}/LAT.Rdata", ["iso3", "LAT"])
+    return files.estimated(frame).rename(columns={"LAT": "latitude"}).dropna(subset="latitude")
+
+
+def bcg(files: WhoFiles) -> pd.DataFrame:
+    frame = files.rda(f"{GHO}/bcg_gho_country.rda", ["iso3", "year", "bcg_coverage"])
+    return files.estimated(frame).rename(columns={"bcg_coverage": "bcg_pct"})
+
+
+def hiv_age_sex(files: WhoFiles) -> pd.DataFrame:
+    names = {
+        **{f"h014{end}": f"hiv_014{end}" for end in ("", "_lo", "_hi")},
+        **{f"h15{sex}": f"hiv_{sex}15plus" for sex in "mf"},
+        **{f"d15{sex}": f"aids_deaths_{sex}15plus" for sex in "mf"},
+        "d014": "aids_deaths_014",
+    }
+    frame = files.rda(f"{ANALYSIS}/unaids.rda", ["iso3", "year", *names]).rename(columns=names)
+    # Only the last year is split; earlier ones would add nothing but notes on their bounds.
+    return _ordered(files, files.estimated(frame, int(frame["year"].max())), "hiv_014")
+
+
+def hiv_adult_ages(files: WhoFiles) -> pd.DataFrame:
+    rows = files.rda(f"{CHILD_MODEL}/U.Rdata", ["iso3", "year", "age", "hiv_A"])
+    rows = files.estimated(rows, int(rows["year"].max()))
+    youngest = rows["age"].str.extract(r"(\d+)")[0].astype(int)
+    band = pd.cut(youngest, [15, 25, 35, 45, 55, 65, 200], right=False, labels=_ADULT_BANDS)
+    return _wide(rows.assign(column="hiv_" + band.astype(str))[band.notna()], ["iso3", "year"], "hiv_A")
+
+
+def deaths_age_sex(files: WhoFiles) -> pd.DataFrame:
+    """The 2022 repository's table, since the 2024 one is not public. Rows without `g` are not adjusted."""
+    rows = files.rda("gtbreport2022/disaggregation/output/mortsplits/VR.Rdata")
+    rows = files.estimated(rows.dropna(subset="g"))
+    column = "deaths_" + rows["sex"].str.lower() + rows["age_group"].str.replace("_", "-").map(_BAND_OF)
+    return _wide(rows.assign(column=column), ["iso3"], "value")
+
+
+def _wide(rows: pd.DataFrame, key: list[str], value: str) -> pd.DataFrame:
+    cells = rows.groupby([*key, "column"])[value].sum(min_count=1).unstack()
+    return cells.join(rows.groupby(key).agg(_FIRST_PROVENANCE)).reset_index()
+
+
+def households(files: WhoFiles) -> pd.DataFrame:
+    def latest(frame: pd.DataFrame) -> pd.DataFrame:
+        known = files.estimated(frame).dropna(subset="e_hh_size")
+        return known.sort_values("year").drop_duplicates("iso3", keep="last")
+
+    frame = latest(files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", "e_hh_size", "low_burden_country"]))
+    frame = frame.rename(columns={"low_burden_country": "low_burden"})
+    if _is_snapshot(files):
+        return frame
+    # The download does not say which countries count as low-burden.
+    origin = {name: f"{name}_low_burden" for name in _FIRST_PROVENANCE}
+    listed = frame[["iso3", "low_burden", *origin]].rename(columns=origin)
+    sizes = latest(files.csv(download_2025("LTBI_estimates"), ["iso3", "year", "e_hh_size"]))
+    return sizes.merge(listed, how="left", on="iso3")
+
+
+def exposure(files: WhoFiles) -> pd.DataFrame:
+    rows = files.rda(f"{OTHER}/sdg.rda", ["iso3", "year", "ind", "sex", "value", "lo", "hi"])
+    rows = rows[(rows["sex"] == "a") & rows["ind"].isin(["alcohol", "diabetes", "smoking"])]
+    parts = [rows.rename(columns={"ind": "exposure", "value": "val"})]
+    for name, file in (("wasting", "u5"), ("thinness", "childado"), ("underweight", "adult")):
+        parts.append(files.rda(f"{GHO}/prev_malnut_{file}.rda").assign(exposure=name))
+    frame = files.estimated(pd.concat(parts, ignore_index=True).dropna(subset="val"), 1900)
+    frame = frame.sort_values("year").drop_duplicates(["iso3", "exposure"], keep="last")
+    return _ordered(files, _with_bounds(frame, "exposed_pct", "val", "lo", "hi"), "exposed_pct")
+
+
+def published_age_sex(files: WhoFiles) -> pd.DataFrame:
+    if _is_snapshot(files):
+        deaths = files.rda(f"{SPLITS}/db_hn_mortality_disaggregated.Rdata").assign(measure="mort_exc_tbhiv")
+        frame = pd.concat([files.rda(f"{SPLITS}/db_estimates_country.Rdata"), deaths], ignore_index=True)
+    else:
+        frame = files.csv(download_2025("TB_burden_age_sex"))
+        frame = frame[frame["risk_factor"] == "all"]
+    return files.estimated(frame[frame["age_group"].isin(_AGES) & frame["sex"].isin(["m", "f"])])
+
+
+def published_risk_factors(files: WhoFiles) -> pd.DataFrame:
+    if _is_snapshot(files):
+        frame = files.rda(f"{ANALYSIS}/rf.rda")
+        frame = frame.assign(risk_factor=frame["risk_factor"].map(_FACTORS))
+    else:
+        frame = files.csv(download_2025("TB_burden_age_sex"))
+    return files.estimated(frame[frame["risk_factor"].isin(RISK_FACTORS)]).dropna(subset="best")
+
+
+def published_contacts(files: WhoFiles) -> pd.DataFrame:
+    names = [f"{name}{end}" for name in ("e_hh_contacts", "e_prevtx_eligible") for end in ("", "_lo", "_hi")]
+    if _is_snapshot(files):
+        frame = files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", *names])
+    else:
+        frame = files.csv(download_2025("LTBI_estimates"), ["iso3", "year", *names])
+    return files.estimated(frame).dropna(subset=names, how="all")
+
+
+def published_deaths_averted(files: WhoFiles) -> pd.DataFrame:
+    """The 2025 downloads have no such figures."""
+    if not _is_snapshot(files):
+        return pd.DataFrame()
+    frame = files.rda(f"{REPOSITORY}/lives_saved/output/country_lives_saved.rda")
+    people = {f"e_averted_num{end}": 1000 * frame[f"saved{end}"] for end in ("", "_lo", "_hi")}
+    return files.estimated(frame.assign(year=pd.to_numeric(frame["year"], errors="coerce"), **people))
+
+
+READERS: dict[str, Reader] = {
+    reader.__name__: reader
+    for reader in (
+        notifications_age_sex,
+        prevalence_age_sex,
+        prevalence_estimates,
+        latitudes,
+        bcg,
+        hiv_age_sex,
+        hiv_adult_ages,
+        deaths_age_sex,
+        households,
+        exposure,
+        published_age_sex,
+        published_risk_factors,
+        published_contacts,
+        published_deaths_averted,
+    )
+}

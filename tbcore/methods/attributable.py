@@ -1,0 +1,77 @@
+"""TB cases attributable to a risk factor (appendix sections 12 and 13)."""
+
+import numpy as np
+
+from tbcore.methods.time_series import Flagged, Years
+from tbcore.uncertainty import MISSING, PER, Uncertain, propagate
+
+
+def latest_exposure(years: Years, measured: Uncertain, name: str) -> Flagged:
+    """The latest figure up to each year.
+
+    Equation: P(t) = P(s), for the latest year s ≤ t with a figure
+    """
+    seen = ~np.isnan(measured.mean)
+    source = np.maximum.accumulate(np.where(seen, np.arange(len(years)), -1))
+    held = {f"{name} held at its {years[i]} value": (source == i) & ~seen for i in np.flatnonzero(seen)}
+    return measured[source].where(source >= 0, MISSING), held
+
+
+def undernutrition(
+    under_five: Uncertain,
+    school_age: Uncertain,
+    adult: Uncertain,
+    share_under_five: Uncertain,
+    share_school_age: Uncertain,
+) -> Uncertain:
+    """The prevalence of undernutrition at all ages, from wasting under 5, thinness at 5-19 and low BMI in adults.
+
+    Equation: P = Σ w(age)·P(age), where the population shares w add to 1
+
+    Appendix section 13.2. The sds are averaged likewise, as WHO averages the bounds.
+    """
+    shares = [share_under_five.mean, share_school_age.mean, 1 - share_under_five.mean - share_school_age.mean]
+    parts = [x.scaled(w) for x, w in zip((under_five, school_age, adult), shares, strict=True)]
+    return Uncertain(sum(x.mean for x in parts), sum(x.sd for x in parts))
+
+
+def hiv_relative_risk(positive: Uncertain, negative: Uncertain, prevalence: Uncertain) -> Uncertain:
+    """The relative risk of TB in people with HIV, from the two incidence rates per 100 000 of the whole population.
+
+    Equation: RR = (I⁺/P)/(I⁻/(1 − P))
+
+    Appendix section 13.1. Each of the three divisions has the second-order mean and first-order variance, as in
+    WHO's 2024 repository. The result is missing where a denominator is zero.
+    """
+    without = Uncertain(1 - prevalence.mean, prevalence.sd)
+    return _quotient(
+        _quotient(positive.scaled(1 / PER), prevalence), _quotient(negative.scaled(1 / PER), without)
+    )
+
+
+def _quotient(x: Uncertain, y: Uncertain) -> Uncertain:
+    divisor = y.where(y.mean > 0, MISSING)
+    first = propagate(lambda a, b: a / b, x, divisor, order=1)
+    return Uncertain(first.mean * (1 + divisor.relative_sd**2), first.sd)
+
+
+def fraction(exposed: Uncertain, relative_risk: Uncertain) -> Flagged:
+    """The population attributable fraction: the share of cases that would not occur without the exposure.
+
+    Equation: PAF = P(RR − 1)/[1 + P(RR − 1)]
+
+    Appendix section 13.3, with the second-order mean and variance, held between 0 and 1.
+    """
+    paf = propagate(lambda p, rr: 1 - 1 / (1 + p * (rr - 1)), exposed, relative_risk)
+    outside = (paf.mean < 0) | (paf.mean > 1)
+    return Uncertain(np.clip(paf.mean, 0, 1), paf.sd), {"attributable fraction held between 0 and 1": outside}
+
+
+def attributable_cases(paf: Uncertain, cases: Uncertain) -> Uncertain:
+    """The cases attributable to a risk factor.
+
+    Equation: attributable cases = PAF × incident cases
+
+    Appendix section 13.4. The variance is the exact one of a product of independent values.
+    """
+    return propagate(lambda share, n: share * n, paf, cases)

@@ -1,0 +1,64 @@
+"""Deaths averted by TB treatment and ART, against a world in which no case is treated (appendix section 10)."""
+
+import numpy as np
+
+from tbcore.methods.time_series import Flagged, Years
+from tbcore.uncertainty import Array, Uncertain, propagate
+
+
+def averted(cases: Uncertain, deaths: Uncertain, fatality: Uncertain) -> Flagged:
+    """Deaths averted in one HIV group: those expected with no treatment, less those that occurred.
+
+    Equation: averted = max(0, CFR(untreated) × incident cases − deaths)
+
+    Appendix section 10. The three inputs are taken as independent, as WHO takes them.
+    """
+    gap = propagate(lambda i, m, f: f * i - m, cases, deaths, fatality)
+    flags = {"deaths exceed those expected without treatment, so none is counted as averted": gap.mean < 0}
+    return Uncertain(np.maximum(gap.mean, 0), gap.sd), flags
+
+
+def both_groups(negative: Uncertain, positive: Uncertain) -> Flagged:
+    """Deaths averted in people without and with HIV together.
+
+    Equation: averted = averted(HIV-negative) + averted(HIV-positive); the variances add
+
+    Where HIV status is unknown, every case is in the first group.
+    """
+    unknown = np.isnan(positive.mean)
+    known = positive.where(~unknown, Uncertain(0.0))
+    total = Uncertain(negative.mean + known.mean, np.hypot(negative.sd, known.sd))
+    return total, {"no HIV data, so all cases count as HIV-negative": unknown}
+
+
+def cumulative(years: Years, yearly: Uncertain, since: int) -> Uncertain:
+    """The running total from a first year, with the years taken as independent, as WHO takes them.
+
+    Equation: total = Σ averted(t), with variance Σ var(t)
+
+    Years are the last axis. A year without an estimate adds nothing.
+    """
+    return Uncertain(_running(years, yearly.mean, since), np.sqrt(_running(years, yearly.variance, since)))
+
+
+def cumulative_shared(
+    years: Years, yearly: Uncertain, cases: Uncertain, fatality: Uncertain, since: int
+) -> Uncertain:
+    """The running total from a first year, with one fatality ratio shared by all the years.
+
+    Equation: variance = Σ var(t) + sd(CFR)²·[(Σ cases(t))² − Σ cases(t)²]
+
+    An error in the ratio is the same error every year, so it adds up rather than averaging out. The second term is
+    the covariance between years that this brings.
+    """
+    independent = cumulative(years, yearly, since)
+    counted = np.where(np.isnan(yearly.mean), np.nan, cases.mean)
+    pairs = _running(years, counted, since) ** 2 - _running(years, counted**2, since)
+    return Uncertain(
+        independent.mean, np.sqrt(independent.variance + fatality.variance * np.maximum(pairs, 0))
+    )
+
+
+def _running(years: Years, values: Array, since: int) -> Array:
+    counted = (years >= since) & ~np.isnan(values)
+    return np.where(counted.cumsum(axis=-1) > 0, np.where(counted, values, 0).cumsum(axis=-1), np.nan)

@@ -1,0 +1,128 @@
+"""age_sex.csv: the last year's cases and deaths by age and sex, with regional and global totals (section 7)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tbcore.methods import aggregation
+from tbcore.methods.age_sex import cells
+from tbcore.run.context import Context, LeftOut
+from tbcore.run.stages import age_sex_deaths, age_sex_incidence, age_sex_ratios
+from tbcore.run.stages.age_sex_inputs import Flags, LastYear, Split, breakdown
+from tbcore.uncertainty import WIDTH, Array, Uncertain
+
+MEASURES = {
+    "inc": "Incident cases",
+    "mort_exc_tbhiv": "HIV-negative deaths",
+    "mort_tbhiv": "HIV-positive deaths",
+}
+_EXPLAINED = {"children": cells.CHILDREN, "men": cells.MEN, "women": cells.WOMEN}
+
+
+def run(ctx: Context) -> None:
+    if not ctx.trace["e_inc_num"].known[:, -1].any():
+        raise LeftOut(f"No area has an estimate of incidence for {ctx.years[-1]}.")
+    areas = LastYear(ctx)
+    notifications = breakdown(areas)
+    if ctx.edition["age_sex.method"] == "sampler":
+        incidence = age_sex_incidence.split(areas, notifications)
+        splits = (incidence, *age_sex_deaths.split(areas, notifications, incidence))
+    elif "age_sex.ratios.imputations" in ctx.edition:
+        splits = age_sex_ratios.split(areas, notifications)
+    else:
+        raise LeftOut("The split by ratios has its parameters only in the 2015 and 2016 editions.")
+    by_measure = dict(zip(MEASURES, splits, strict=True))
+    table = pd.concat([_countries(areas, measure, split) for measure, split in by_measure.items()])
+    ctx.tables["age_sex"] = table.sort_values("iso3", kind="stable", ignore_index=True)
+    groups = [_groups(areas, measure, split) for measure, split in by_measure.items()]
+    ctx.tables["age_sex_groups"] = pd.concat(groups, ignore_index=True)
+    _explain(ctx)
+
+
+def _counts(areas: LastYear, measure: str, split: Split) -> Array:
+    return (split.shares.T * areas.value(f"e_{measure}_num").mean).T
+
+
+def _flags(areas: LastYear, measure: str, split: Split) -> Flags:
+    """The flags of the split and of the total that it divides."""
+    total = areas.ctx.trace[f"e_{measure}_num"]
+    own = {text: flagged[areas.rows, -1] for text, flagged in total.flags.items()}
+    uses_notifications = ~np.isin(split.methods, ["registration", "imputed_ratios", "aids_death_ratios"])
+    known = total.known[areas.rows, -1]
+    flags = Flags({**own, **areas.flags.within(uses_notifications), **split.flags}).within(known)
+    flags.add("no total to divide", ~known)
+    return flags
+
+
+def _countries(areas: LastYear, measure: str, split: Split) -> pd.DataFrame:
+    bounds = areas.ctx.trace[f"e_{measure}_num"].bounds
+    assert bounds is not None
+    lo, hi = (end[areas.rows, -1] for end in bounds)
+    keys = pd.DataFrame({"iso3": areas.codes, "year": areas.year, "measure": measure})
+    flags = _flags(areas, measure, split).texts(len(areas))
+    return _rows(keys, _counts(areas, measure, split), lo, hi, method=split.methods, flags=flags)
+
+
+def _groups(areas: LastYear, measure: str, split: Split) -> pd.DataFrame:
+    """Cells are sums over areas. Their bounds follow from those of the group's own total."""
+    ctx, counts = areas.ctx, _counts(areas, measure, split)
+    members = {group: rows[areas.rows] for group, rows in ctx.groups.items() if rows[areas.rows].any()}
+    sums = np.array([aggregation.total(Uncertain(counts[rows])).mean for rows in members.values()])
+    totals = ctx.tables["burden_groups"].query(f"year == {areas.year}").set_index("group").loc[list(members)]
+    lo, hi = (totals[f"e_{measure}_num_{end}"].to_numpy() for end in ("lo", "hi"))
+    texts = np.array(_flags(areas, measure, split).texts(len(areas)))
+    summary = {
+        "includes stand-ins": "stands in",
+        "includes areas where no draw was accepted": "no draw",
+        "includes values inherited from WHO's previous round": "inherited",
+        "includes unconverged fits": "converge",
+        "leaves out areas without a total": "no total",
+    }
+    flags = [
+        "; ".join(text for text, phrase in summary.items() if any(phrase in own for own in texts[rows]))
+        for rows in members.values()
+    ]
+    keys = pd.DataFrame({"group": list(members), "year": areas.year, "measure": measure})
+    return _rows(keys, sums, lo, hi, flags=flags)
+
+
+def _rows(
+    keys: pd.DataFrame, counts: Array, lo: Array, hi: Array, **more: Sequence[str] | Array
+) -> pd.DataFrame:
+    """A row for each key and each cell or subtotal."""
+    found = {}
+    for partition in cells.partitions(counts) if counts.ndim == 3 else cells.broad_partitions(counts):
+        best = np.array(list(partition.values()))
+        for part, *values in zip(partition, best, *cells.part_bounds(best, lo, hi), strict=True):
+            found.setdefault(part, values)
+    ages, sexes = zip(*found, strict=True)
+    numbers = np.array(list(found.values())).transpose(1, 2, 0).reshape(3, -1)
+    return keys.loc[keys.index.repeat(len(found))].assign(
+        age_group=np.tile(ages, len(keys)),
+        sex=np.tile(sexes, len(keys)),
+        **dict(zip(("best", "lo", "hi"), numbers, strict=True)),
+        **{name: np.repeat(values, len(found)) for name, values in more.items()},
+    )
+
+
+def _explain(ctx: Context) -> None:
+    """Name the results for children, men and women in the trace, such as e_inc_children_num."""
+    table = ctx.tables["age_sex"]
+    for measure, label in MEASURES.items():
+        for who, (age, sex) in _EXPLAINED.items():
+            rows = table[(table["measure"] == measure) & (table["age_group"] == age) & (table["sex"] == sex)]
+            best, lo, hi = (ctx.grid.spread(rows, column) for column in ("best", "lo", "hi"))
+            notes = {
+                iso3: f"Its share of the total comes from the age-sex method {method!r}. {flags}".strip()
+                for iso3, method, flags in rows[["iso3", "method", "flags"]].to_numpy()
+            }
+            ctx.trace[f"e_{measure}_{who}_num"] = ctx.trace.fitted(
+                f"{label} among {who}",
+                Uncertain(best, 2 * (hi - best) / WIDTH),
+                notes,
+                bounds=(lo, hi),
+                targets={"total": ctx.trace[f"e_{measure}_num"]},
+            )

@@ -1,0 +1,217 @@
+"""What is known of each area in the last year, as arrays for the age-sex methods, with every stand-in flagged."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tbcore.inputs.tables.core import AGE_BANDS
+from tbcore.methods.age_sex import notified
+from tbcore.methods.age_sex.cells import ADULT, CHILD, SEXES, normalised
+from tbcore.run.context import Context, LeftOut
+from tbcore.run.series import Mask
+from tbcore.uncertainty import Array, Uncertain
+
+
+def cell_columns(prefix: str) -> list[str]:
+    return [f"{prefix}_{sex}{band}" for sex in SEXES for band in AGE_BANDS]
+
+
+class Flags(dict[str, Mask]):
+    """The areas that each flag applies to."""
+
+    def add(self, text: str, where: ArrayLike) -> None:
+        self[text] = self.get(text, False) | np.asarray(where, dtype=bool)
+
+    def within(self, where: Mask) -> Flags:
+        return Flags({text: areas & where for text, areas in self.items()})
+
+    def texts(self, n: int) -> list[str]:
+        ordered = sorted(self.items())
+        return ["; ".join(text for text, areas in ordered if areas[i]) for i in range(n)]
+
+
+class LastYear:
+    """The areas that have an estimate in the run's last year, and their inputs. Areas are every array's first axis."""
+
+    def __init__(self, ctx: Context) -> None:
+        self.ctx, self.year = ctx, int(ctx.years[-1])
+        self.rows = np.flatnonzero(ctx.trace["e_inc_num"].known[:, -1])
+        self.codes = [ctx.grid.areas[row] for row in self.rows]
+        self.regions = ctx.areas["g_whoregion"].fillna("").to_numpy(dtype=str)[self.rows]
+        self.flags = Flags()
+        """Flags on the population and the notifications, which every measure carries."""
+        people = self.latest("population", cell_columns("e_pop"))[cell_columns("e_pop")].to_numpy()
+        with np.errstate(invalid="ignore"):
+            structure = people / people.sum(axis=1, keepdims=True)
+        if np.isnan(structure).all():
+            raise LeftOut("The population table has no complete breakdown by age and sex.")
+        structure = self.filled(structure, "population's age structure", self.flags)
+        self.population = (structure * self.value("population").mean[:, None]).reshape(-1, 2, 8)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def value(self, series: str) -> Uncertain:
+        return self.ctx.trace[series].value[self.rows, -1]
+
+    def latest(self, table: str, columns: Sequence[str]) -> pd.DataFrame:
+        """Each area's latest row, up to the last year, with a value in any of the columns."""
+        rows = self.ctx.data[table].dropna(subset=list(columns), how="all")
+        if "year" in rows:
+            rows = rows[rows["year"] <= self.year].sort_values("year").drop_duplicates("iso3", keep="last")
+        return rows.set_index("iso3").reindex(self.codes)
+
+    def note_age(self, rows: pd.DataFrame, name: str, flags: Flags) -> None:
+        for year in rows["year"][rows["year"] < self.year].unique():
+            flags.add(f"{name} from {year:.0f}", rows["year"] == year)
+
+    def growth_since(self, years: pd.Series, series: str) -> Array:
+        """A series' last value over its value in each area's own year; 1 where that is unknown or zero."""
+        values = self.ctx.trace[series].mean[self.rows]
+        columns = np.clip(years.fillna(self.year).to_numpy(dtype=int) - self.ctx.years[0], 0, None)
+        then = values[np.arange(len(self)), columns]
+        return np.divide(values[:, -1], then, out=np.ones(len(self)), where=then > 0)
+
+    def regional_mean(self, values: Array, among: Mask, weights: Array | None = None) -> Array:
+        """For each area, the mean over `among` in its region, or in the world if there is none there."""
+        means = np.full(values.shape, np.nan)
+        for region in np.unique(self.regions):
+            own = self.regions == region
+            peers = own & among if (own & among).any() else among
+            if peers.any():
+                means[own] = np.average(
+                    values[peers], axis=0, weights=None if weights is None else weights[peers]
+                )
+        return means
+
+    def filled(self, values: Array, name: str, flags: Flags, otherwise: ArrayLike = np.nan) -> Array:
+        """The values, with the regional mean for an area that lacks any, or `otherwise` if every area does."""
+        known = ~np.isnan(values).reshape(len(self), -1).any(axis=1)
+        result = values.copy()
+        result[~known] = self.regional_mean(values, known)[~known] if known.any() else otherwise
+        flags.add(
+            f"{'a regional mean' if known.any() else 'an assumed value'} stands in for the {name}", ~known
+        )
+        return result
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """Each area's latest notifications by age and sex. Those of an earlier year are scaled by incidence."""
+
+    year: Array
+    """NaN where there is no breakdown."""
+    reported: Array
+    """Area x 2 x 8, NaN where a cell is not reported."""
+    adult_totals: Array
+    """Area x 2: the totals for men and for women, where some of their cells are not reported."""
+    complete: Array
+    """Area x 2 x 8 with no gaps. Without any breakdown, it is the region's pattern times all notified cases."""
+    shares: Array
+    """`complete` as shares, which follow the region's pattern where no case is notified."""
+    children: Array
+    """Area x 2: notified children aged 0-4 and 5-14, with those of unknown sex."""
+    cases: Array
+    """All cases notified in the last year, with gaps filled."""
+
+    @property
+    def known(self) -> Mask:
+        return ~np.isnan(self.year)
+
+
+def breakdown(areas: LastYear) -> Breakdown:
+    rows = _latest_breakdowns(areas)
+    if rows["year"].isna().all():
+        raise LeftOut("No area has notifications by age and sex (the table notifications_age_sex).")
+
+    def columns(*names: str) -> Array:
+        return rows[list(names)].to_numpy() * areas.growth_since(rows["year"], "e_inc_num")[:, None]
+
+    given = columns(*cell_columns("newrel")).reshape(-1, 2, 8)
+    child_totals, adult_totals = (columns(f"newrel_m{ages}", f"newrel_f{ages}") for ages in ("014", "15plus"))
+    pattern = _pattern(areas, given)
+    reported = np.array(
+        [notified.with_children(*own) for own in zip(given, child_totals, pattern, strict=True)]
+    )
+    complete = np.array(
+        [notified.completed(*own) for own in zip(reported, adult_totals, pattern, strict=True)]
+    )
+    known = rows["year"].notna().to_numpy()
+    cases = np.nan_to_num(areas.value("notified").mean * areas.population.sum(axis=(1, 2)) / 1e5)
+    shares = np.array([normalised(*own) for own in zip(complete, pattern, strict=True)])
+    complete[~known] = (shares * cases[:, None, None])[~known]
+
+    areas.note_age(rows, "notifications by age and sex", areas.flags)
+    areas.flags.add("the regional pattern stands in for notifications by age and sex", ~known)
+    gaps = known & np.isnan(given).any(axis=(1, 2))
+    areas.flags.add("notifications by age and sex are partial; the regional pattern fills the gaps", gaps)
+    return Breakdown(
+        year=rows["year"].to_numpy(),
+        reported=reported,
+        adult_totals=np.where(np.isnan(reported[:, :, ADULT]).any(axis=2), adult_totals, np.nan),
+        complete=complete,
+        shares=shares,
+        children=complete[:, :, CHILD].sum(axis=1)
+        + np.nan_to_num(columns("newrel_sexunk04", "newrel_sexunk514")),
+        cases=cases,
+    )
+
+
+def _latest_breakdowns(areas: LastYear) -> pd.DataFrame:
+    """Each area's latest row with any case by sex and age. In a small one, an empty cell is a zero."""
+    table = areas.ctx.data["notifications_age_sex"]
+    totals = [f"newrel_{sex}{ages}" for sex in SEXES for ages in ("014", "15plus")]
+    cells = cell_columns("newrel")
+    table = table[(table["year"] <= areas.year) & (table[cells + totals].sum(axis=1) > 0)]
+    rows = (
+        table.sort_values("year").drop_duplicates("iso3", keep="last").set_index("iso3").reindex(areas.codes)
+    )
+    counted = rows[cells].sum(axis=1)
+    small = (counted > 0) & (counted < areas.ctx.edition["age_sex.notifications.empty_is_zero_below"])
+    small &= rows[totals].sum(axis=1) <= counted
+    rows.loc[small, cells] = rows.loc[small, cells].fillna(0)
+    return rows
+
+
+def _pattern(areas: LastYear, given: Array) -> Array:
+    """The cases that each area would notify at the rates of its region's areas with a whole breakdown."""
+    whole = ~np.isnan(given).any(axis=(1, 2))
+    rates = areas.regional_mean(given, whole) / np.maximum(areas.regional_mean(areas.population, whole), 1e-9)
+    areas.flags.add(
+        "no area has a whole breakdown, so equal rates stand in for the regional pattern",
+        np.full(len(areas), not whole.any()),
+    )
+    return areas.population * (rates if whole.any() else 1)
+
+
+def child_hiv(areas: LastYear, flags: Flags) -> Uncertain:
+    """HIV prevalence in children; zero where there is no figure."""
+    rows = areas.latest("hiv_age_sex", ["hiv_014"])
+    areas.note_age(rows, "HIV by age and sex", flags)
+    flags.add("no figure for children with HIV, so none is assumed", rows["hiv_014"].isna())
+    people = Uncertain.from_interval(rows["hiv_014"], rows["hiv_014_lo"], rows["hiv_014_hi"])
+    share = people.scaled(1 / np.maximum(areas.population[:, :, CHILD].sum(axis=(1, 2)), 1))
+    return Uncertain(np.minimum(np.nan_to_num(share.mean), 0.99), np.nan_to_num(share.sd))
+
+
+def registered_deaths(areas: LastYear) -> Array:
+    """Registered deaths, area x 2 x 8; NaN for an area whose table has gaps or no deaths, or is not to be used."""
+    deaths = areas.latest("deaths_age_sex", cell_columns("deaths"))[cell_columns("deaths")].to_numpy()
+    usable = deaths.sum(axis=1) > 0
+    if areas.ctx.edition["age_sex.deaths.registration"] == "where_total_is_registered":
+        usable &= areas.ctx.methods["mort"].to_numpy()[areas.rows] == "vital_registration"
+    return np.where(usable[:, None], deaths, np.nan).reshape(-1, 2, 8)
+
+
+@dataclass(frozen=True)
+class Split:
+    """One measure's shares by area: 2 x 8 cells, or children, men and women. Each area's add to 1."""
+
+    shares: Array
+    methods: Array
+    flags: Flags
