@@ -110,7 +110,10 @@ class Trace(Record):
         return _flagged(series, parents.values(), flags)
 
     def choose(self, label: str, options: Sequence[tuple[str, Series, ArrayLike]]) -> Series:
-        """For each cell, the first (reason, series, mask) whose mask holds and whose series has a value."""
+        """For each cell, the first (reason, series, mask) whose mask holds and whose series has a value.
+
+        `explain` prints "because REASON", and nothing for the reason "", which suits the uneventful option.
+        """
         shape = self.grid.exists.shape
         series = self._series(
             "choice", label, MISSING, parents={reason: option for reason, option, _ in options}

@@ -21,7 +21,7 @@ def run(ctx: Context) -> None:
     implied = trace.formula("HIV share in the model", aggregation.ratio, x=trace["inc_tbhiv"], y=trace["inc"])
     shares = [
         ("a model gives both incidences", implied, modelled),
-        ("from surveillance", trace["tbhiv"], True),
+        ("", trace["tbhiv"], True),
     ]
     share = trace["hiv_share"] = trace.choose(trace["tbhiv"].label, shares)
     trace["hiv_share_or_none"] = trace.formula(f"{share.label}, or none", tbhiv.none_if_unknown, value=share)
@@ -41,7 +41,10 @@ def run(ctx: Context) -> None:
     assigned = ctx.grid.among(
         iso3 for iso3, name in ctx.edition["mortality.method"].items() if name != "case_fatality"
     )
-    options = [("causes of death are counted", trace["mort_direct"], True), ("they are not", indirect, True)]
+    options = [
+        ("causes of death are counted", trace["mort_direct"], True),
+        ("the area has no usable data on causes of death", indirect, True),
+    ]
     negative = trace.choose("HIV-negative TB mortality", options)
     negative.flag("case fatality stands in for missing death data", assigned & ~trace["mort_direct"].known)
     trace["mort_exc_tbhiv"] = _unless_modelled(ctx, "mort_exc_tbhiv", negative)
@@ -74,7 +77,7 @@ def _unless_modelled(ctx: Context, measure: str, series: Series) -> Series:
     for method, modelled in ctx.overrides[measure]:
         reason = f"the year comes from {method}"
         options[reason if reason not in options else f"{reason} ({len(options) + 1})"] = modelled
-    options["no transmission model covers the year"] = series
+    options[""] = series
     return ctx.trace.choose(series.label, [(reason, option, True) for reason, option in options.items()])
 
 
@@ -83,7 +86,7 @@ def _case_fatality(ctx: Context, with_hiv: bool) -> Series:
     treated = trace["notified"]
     if edition["mortality.cfr.adjust_for_underreporting"]:
         raised = trace.formula("Treated cases", aggregation.product, x=treated, y=trace["treated_ratio"])
-        options = [("under-reporting was measured", raised, True), ("it was not", treated, True)]
+        options = [("under-reporting was measured", raised, True), ("", treated, True)]
         treated = trace.choose("Treated cases", options)
     group, suffix = ("HIV-positive", "_hiv") if with_hiv else ("HIV-negative", "")
     ratios = {

@@ -33,7 +33,7 @@ def without_discarded(ctx: Context, series: Series, key: str) -> Series:
     for row in np.flatnonzero(discarded.any(axis=1)):
         years = ", ".join(map(str, ctx.years[discarded[row]]))
         ctx.warn(f"{series.label} for {years}: discarded as an error ({key})", ctx.grid.areas[row])
-    return ctx.trace.choose(series.label, [("not discarded by the edition", series, ~discarded)])
+    return ctx.trace.choose(series.label, [("", series, ~discarded)])
 
 
 def having(series: Series) -> Mask:
@@ -64,7 +64,7 @@ def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
     options = [
         (f"the edition continues the {first}-{last} trend ({key})", trend, later),
         (f"the edition holds the {last} value ({key})", held, later),
-        ("the method applies to this year", series, True),
+        ("", series, True),
     ]
     return ctx.trace.choose(series.label, options)
 
@@ -84,7 +84,7 @@ def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, 
         previous = trace.formula(previous.label, aggregation.rescale, value=previous, factor=0.01)
     previous.flag(f"{name} inherited from WHO's previous round", previous.known)
     reason = "--history inherited, and WHO's series cannot be derived from the inputs"
-    own = "derived from the inputs"
+    own = ""
     joined = trace.choose(
         derived.label, [(reason, previous, areas & (ctx.years <= last)), (own, derived, True)]
     )
@@ -101,5 +101,5 @@ def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, 
     )
     return trace.choose(
         derived.label,
-        [("after the inherited years", continued, ctx.years > last), ("its own year", joined, True)],
+        [("the year follows the inherited ones", continued, ctx.years > last), ("", joined, True)],
     )

@@ -109,7 +109,7 @@ def _following_notifications(ctx: Context, series: Series) -> Series:
     later = ctx.years > start.mean
     return ctx.trace.choose(
         LABEL,
-        [("the edition keeps a detection ratio", following, later), ("the method applies", series, True)],
+        [("the edition keeps a detection ratio", following, later), ("", series, True)],
     )
 
 
@@ -119,5 +119,5 @@ def _not_below_notifications(ctx: Context, series: Series) -> Series:
     raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=notified)
     below = series.mean < notified.mean * (1 - 1e-12)
     return ctx.trace.choose(
-        LABEL, [("it fell below notifications", raised, below), ("as estimated", series, True)]
+        LABEL, [("the series fell below notifications", raised, below), ("", series, True)]
     )

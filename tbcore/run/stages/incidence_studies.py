@@ -37,7 +37,7 @@ def survey(ctx: Context, areas: Mask) -> Series:
 def survey_before_model(ctx: Context, areas: Mask) -> Series:
     """Method 2's areas, for any year or run that their transmission model does not cover."""
     series = ctx.trace.choose(
-        "TB incidence", [("the survey, without its model", ctx.trace["inc_surveys"], areas)]
+        "TB incidence", [("no transmission model covers the year", ctx.trace["inc_surveys"], areas)]
     )
     return series.flag("survey method stands in for the transmission model")
 
@@ -165,7 +165,7 @@ def _inventory_ratio(ctx: Context) -> Series:
         lo=trace.parameter("Least ratio", key, 0),
         hi=trace.parameter("Greatest ratio", key, 1),
     )
-    options = [("the edition declares it", declared, True)]
+    options = [("the edition declares the ratio", declared, True)]
     if ctx.data.has("inventory_lists"):
         estimated = filled(ctx, "Ratio of incidence to notifications", _recaptured(ctx), "inventory ratio")
         options.insert(0, ("list counts are supplied", estimated, True))
@@ -176,7 +176,7 @@ def _treated_ratio(ctx: Context) -> Series:
     """Treated over notified cases: those on any list, or else a declared ratio, which measures under-reporting."""
     label, options = (
         "Ratio of treated to notified cases",
-        [("it is declared", ctx.trace["inventory_ratio"], True)],
+        [("the edition declares the ratio", ctx.trace["inventory_ratio"], True)],
     )
     if (studies := ctx.details.get("inventory_studies")) is not None:
         seen = ctx.grid.spread(studies.assign(seen=studies["observed"] / studies["notified"]), "seen")

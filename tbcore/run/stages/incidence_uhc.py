@@ -45,7 +45,9 @@ def prepare(ctx: Context) -> None:
     regional.flag("regional mean stands in for the UHC index")
     for text, cells in own.flags.items():
         regional.flag(text, pd.DataFrame(cells).groupby(regions).transform("any").to_numpy())
-    trace["uhc_index"] = trace.choose("UHC index", [("its own", own, True), ("it has none", regional, True)])
+    trace["uhc_index"] = trace.choose(
+        "UHC index", [("", own, True), ("the area has no index", regional, True)]
+    )
 
 
 def direct(ctx: Context, areas: Mask) -> Series:
@@ -63,7 +65,7 @@ def direct(ctx: Context, areas: Mask) -> Series:
     changed = bridged.mean != series.mean
     options = [
         ("notifications fell and came back", bridged, changed),
-        ("the year is undisturbed", series, True),
+        ("", series, True),
     ]
     return ctx.trace.choose(series.label, options)
 
@@ -122,8 +124,8 @@ def _by_regression(ctx: Context) -> Series:
             "method 5 stands in: too few surveys in the region to train method 4"
         )
         options = [
-            ("its region has surveys", modelled, True),
-            ("its region has none", unsurveyed, ~having(modelled)),
+            ("", modelled, True),
+            ("the area's region has too few surveys", unsurveyed, ~having(modelled)),
         ]
         trace["inc_regression"] = trace.choose(modelled.label, options)
     return trace["inc_regression"]
@@ -147,8 +149,8 @@ def _predicted_coverage(ctx: Context) -> Series:
             "coverage": coverage.ravel(),
         }
     )
-    # Coverage of exactly 100 is a survey series that was raised to the notifications, not a measurement.
-    training = cells[cells["coverage"] < 100 - 1e-9].dropna()
+    margin = 1e-9 if ctx.edition["incidence.uhc.train_on_full_coverage"] else -1e-9
+    training = cells[cells["coverage"] < 100 + margin].dropna()
     errors = uhc.leave_one_out_errors(training)
     label = "Treatment coverage (%), predicted"
     by_year = errors.groupby(training["year"]).std().dropna()

@@ -96,7 +96,7 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         [
             ("the edition takes the register as complete", complete, ctx.years >= since.mean),
             (
-                "measured against the envelope",
+                "",
                 filled(ctx, "Coverage", measured, "registration coverage"),
                 True,
             ),
@@ -110,11 +110,11 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         "Ill-defined share",
         [
             (
-                "reported in some years",
+                "",
                 filled(ctx, "Ill-defined share", ill_defined, "ill-defined share"),
                 True,
             ),
-            ("never reported", none.flag("ill-defined causes never reported"), True),
+            ("ill-defined causes were never reported", none.flag("ill-defined causes never reported"), True),
         ],
     )
     trace["vr_adjusted"] = adjusted = trace.formula(
@@ -133,7 +133,10 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
     )
     count = trace.choose(
         adjusted.label,
-        [("ill-defined causes are reported", adjusted, ill_defined.known), ("they are not", assumed, True)],
+        [
+            ("", adjusted, ill_defined.known),
+            ("ill-defined causes are not reported for the year", assumed, True),
+        ],
     )
 
     accepted = trace["vr_coverage"].mean >= settings["least_coverage"]
@@ -158,7 +161,7 @@ def _every_year(ctx: Context, observed: Series) -> Series:
         flag="mortality projected back on IHME's trend",
     )
     series = trace.choose(
-        observed.label, [("registered", observed, True), ("before registration", earlier, True)]
+        observed.label, [("", observed, True), ("the year precedes registration", earlier, True)]
     )
     if edition["mortality.registration.trailing"] == "kalman":
         series = trace.along_years(

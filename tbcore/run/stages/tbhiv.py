@@ -51,7 +51,7 @@ def _observed(ctx: Context) -> Series:
     everyone = trace.column("All cases notified", "notifications", "c_notified")
     patients = trace.choose(
         "TB patients",
-        [("all are reported", everyone, True), ("only these are reported", trace["notified_count"], True)],
+        [("", everyone, True), ("only new and relapse cases are reported", trace["notified_count"], True)],
     )
     trace["hiv_testing"] = trace.formula(
         "HIV testing coverage", tbhiv.testing_coverage, tested=tested, notified=patients
@@ -100,8 +100,8 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
     log_ratio = trace.choose(
         "Log rate ratio",
         [
-            ("observed in some years", own, True),
-            ("never observed", borrowed, np.logical_not(having(observed))),
+            ("the HIV share was observed in some years", own, True),
+            ("the HIV share was never observed", borrowed, np.logical_not(having(observed))),
         ],
     )
     indirect = trace.formula(
@@ -111,7 +111,7 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
         prevalence=prevalence,
     )
     options = [
-        ("observed", observed, True),
+        ("", observed, True),
         ("not observed in this year, and HIV prevalence is known", indirect, True),
         ("not observed in this year", filled(ctx, f"{LABEL}, filled", observed, "HIV share"), True),
     ]

@@ -1,0 +1,25 @@
+"""Whole runs on WHO's data, scored against its published figures by a script that is independent of tbcore."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def scorer(who_files):
+    if "TBCORE_SCORER" not in os.environ:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "TBCORE_SCORER does not name the scoring script"
+        )
+    return os.environ["TBCORE_SCORER"]
+
+
+@pytest.mark.parametrize("data", ["who-2024", "who-2025"])
+@pytest.mark.parametrize("topic", ["core", "dynamics", "resistance", "splits"])
+def test_targets_are_met(scorer, who_run, data, topic):
+    scored = subprocess.run(
+        [sys.executable, scorer, who_run(data).folder, topic], capture_output=True, text=True
+    )
+    assert scored.returncode == 0, scored.stdout + scored.stderr
