@@ -38,7 +38,9 @@ def gap_series(years: Years, elicited: Uncertain) -> Flagged:
 
 
 def fluctuation(notified: Array) -> float:
-    """How far a year typically lies from its neighbours: the median of |log N(t) − ½ log N(t−1) − ½ log N(t+1)|.
+    """How far a year typically lies from its neighbours.
+
+    Equation: the median of |log N(t) − ½ log N(t − 1) − ½ log N(t + 1)|
 
     A steady rise or fall scores zero, and so does a series too short to tell.
     """
@@ -95,7 +97,7 @@ def hiv_fraction(share: Uncertain, prevalence: Uncertain) -> Uncertain:
 def hiv_trajectory(
     years: Years, incidence: Uncertain, elicited: Uncertain, fraction: Uncertain, whole: bool
 ) -> Flagged:
-    """Incidence that moves with a generalised HIV epidemic, while the part not attributable to HIV stays level.
+    """Incidence that moves with a generalised HIV epidemic, while the part not due to HIV stays level.
 
     Equation: I(t) = I(r) × (1 − F(r)) / (1 − F(t))
 
@@ -123,7 +125,7 @@ def log_slope(years: Years, values: Array) -> float:
 def guided_trend(
     years: Years, incidence: Uncertain, elicited: Uncertain, guide: Uncertain, name: str
 ) -> Flagged:
-    """Incidence through its last reference year, changing as fast as registered deaths or the risk of infection.
+    """Incidence through its last reference year, on the trend of deaths or of the risk of infection.
 
     Equation: I(t) = I(r) × exp(b·(t − r)), where b is the slope of the guide's log
     """

@@ -61,20 +61,20 @@ def simulated_prevalence(
     )
 
 
-def through_surveys(years: Years, surveyed: Uncertain, indirect: Uncertain, drift: Uncertain) -> Flagged:
+def through_surveys(years: Years, measured: Uncertain, indirect: Uncertain, drift: Uncertain) -> Flagged:
     """Prevalence that equals each survey in its year, and moves with the indirect estimate in the others.
 
     Equation: P(t) = k(t) × indirect(t), where log k is linear between surveys and level outside them
 
     The relative sd is that of the surveys, widened by `drift` for each year from the nearest.
     """
-    done = (surveyed.mean > 0) & (indirect.mean > 0)
+    done = (measured.mean > 0) & (indirect.mean > 0)
     if not done.any():
-        return surveyed, {}
+        return measured, {}
     at = years[done]
-    factor = np.exp(np.interp(years, at, np.log(surveyed.mean[done] / indirect.mean[done])))
+    factor = np.exp(np.interp(years, at, np.log(measured.mean[done] / indirect.mean[done])))
     distance = np.abs(years[:, None] - at).min(axis=1)
-    relative_sd = np.hypot(np.interp(years, at, surveyed.relative_sd[done]), drift.mean * distance)
+    relative_sd = np.hypot(np.interp(years, at, measured.relative_sd[done]), drift.mean * distance)
     return Uncertain.relative(factor * indirect.mean, relative_sd), {
         "prevalence extrapolated from the survey year": distance > 0
     }

@@ -64,8 +64,8 @@ def fit_family(values: Array) -> list[Smoother]:
 def _fit(values: Array, name: str, k: int) -> Smoother:
     alpha, share, phi = _GRIDS[name][:, :, None]
     beta, n = alpha * share, len(values)
-    # The errors are linear in the initial level and slope. So the filter runs on the data from a start of zero, and
-    # on no data from each unit start; least squares then gives the best start for every point of the grid.
+    # The errors are linear in the initial level and slope. So the filter runs on the data from a zero start,
+    # and on no data from each unit start; least squares then gives the best start at each point of the grid.
     level, slope = np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0])
     errors = np.empty((len(alpha), n, 3))
     for t, value in enumerate(values - values[0]):

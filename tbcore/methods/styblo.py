@@ -1,4 +1,4 @@
-"""The Styblo rule ("Historical background" of every appendix). No edition estimates incidence with it any more."""
+"""The Styblo rule ("Historical background" of every appendix). No edition's estimates rest on it."""
 
 from tbcore.uncertainty import PER, Uncertain, propagate
 

@@ -1,4 +1,4 @@
-"""What the cases found in a prevalence survey add to it: their treatment and HIV status (2015 to 2022, "Method 2")."""
+"""The treatment and HIV status of the cases that a prevalence survey finds (2015 to 2022, "Method 2")."""
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def log_hiv_ratio(positive: Uncertain, tested: Uncertain, notified_share: Uncert
 def predicted_log_ratio(
     studies: Uncertain, shares: Array, wanted: Array, *, regress: bool
 ) -> tuple[Uncertain, meta_analysis.MetaRegression]:
-    """The log HIV ratio of surveys that did not measure it, by random effects over those that did, and the fit.
+    """The log HIV ratio of surveys that did not measure it, by random effects over those that did.
 
     Equation: log rᵢ ~ Normal(b₀ + b₁·Hᵢ, sᵢ² + τ²), by restricted maximum likelihood
 

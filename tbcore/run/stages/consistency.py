@@ -1,4 +1,4 @@
-"""consistency.csv: the years in which an area's surveillance data need a second look. No estimate depends on it."""
+"""consistency.csv: the years whose surveillance data need a second look. No estimate depends on it."""
 
 import numpy as np
 import pandas as pd

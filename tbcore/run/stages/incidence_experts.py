@@ -35,7 +35,7 @@ def by_expert_opinion(ctx: Context, areas: Mask) -> Series:
 
 
 def with_experts(ctx: Context, methods: pd.Series) -> pd.Series:
-    """Under an edition that uses gaps, the areas that have them and would otherwise take a stand-in or default."""
+    """If the edition uses gaps, they replace the stand-in or default method of an area that has them."""
     edition = ctx.edition
     if not edition[f"{KEY}.apply"]:
         return methods
@@ -121,7 +121,7 @@ def _series(ctx: Context, areas: Mask) -> Series:
 
 
 def _trends(ctx: Context, areas: Mask) -> np.ndarray:
-    """Each area's rule for the years between and beyond its reference years: the edition's, or the first possible."""
+    """Each area's rule for the years without an elicited gap: the edition's, or the first that suits."""
     trace, edition = ctx.trace, ctx.edition
 
     def twice(name: str) -> Mask:

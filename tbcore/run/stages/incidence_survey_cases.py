@@ -11,7 +11,7 @@ _RATIO = "HIV share of prevalent over incident cases"
 
 
 def hiv_ratio(ctx: Context) -> Series:
-    """The edition's fixed ratio; or each survey's own, and for the others that of the random-effects model."""
+    """The edition's fixed ratio; or each survey's own, and for the others a random-effects prediction."""
     trace, model = ctx.trace, ctx.edition[f"{KEY}.hiv_ratio_model"]
     fixed = trace.parameter(_RATIO, f"{KEY}.hiv_ratio")
     trace["survey_log_hiv_ratio"] = measured = trace.formula(
@@ -45,7 +45,7 @@ def hiv_ratio(ctx: Context) -> Series:
 
 
 def with_treatment_ratio(ctx: Context, by_durations: Series) -> Series:
-    """Incidence in the survey year, combined with that from the untreated/treated ratio where the edition does so."""
+    """Incidence in the survey year, combined with the untreated/treated approach if the edition says so."""
     trace, edition = ctx.trace, ctx.edition
     treated = trace.column("Survey cases on treatment", "survey_cases", "treated")
     trace["survey_duration"] = duration = trace.formula(

@@ -29,7 +29,7 @@ def run(ctx: Context) -> None:
         f"{LABEL}, through its surveys",
         prevalence.through_surveys,
         areas=surveyed,
-        surveyed=trace["prevalence"],
+        measured=trace["prevalence"],
         indirect=indirect,
         drift=trace.parameter("Relative sd added by a year from the survey", "prevalence.drift"),
     )

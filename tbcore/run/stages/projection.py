@@ -1,4 +1,4 @@
-"""projections.csv: the years after the last, by exponential smoothing (appendix 2015, "Projections up to 2015")."""
+"""projections.csv: the years after the last, by exponential smoothing (appendix 2015, "Projections")."""
 
 import numpy as np
 import pandas as pd

@@ -1,0 +1,163 @@
+"""The editions side by side: what each does, and what it gives on one data set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tbcore import safe
+from tbcore.editions import Edition, edition_names, load_edition
+from tbcore.publish import numbers, style
+from tbcore.publish.page import Page, country_page
+from tbcore.publish.topics import labels
+from tbcore.run.context import MEASURES, WORLD
+
+_LINES = {"2025": ("-", 2.2), "2025-printed": (":", 1.6)}
+
+
+def _words(key: str) -> Callable[[Edition], str]:
+    return lambda edition: str(edition[key]).replace("_", " ")
+
+
+def _whether(key: str) -> Callable[[Edition], str]:
+    return lambda edition: "yes" if edition[key] else "no"
+
+
+def _stage(name: str) -> Callable[[Edition], str]:
+    return lambda edition: "no" if name in edition["run.lacks"] else "yes"
+
+
+def _hiv_share(edition: Edition) -> str:
+    if edition["tbhiv.one_rate_ratio"]:
+        return "one rate ratio"
+    if edition["tbhiv.method"] == "annual":
+        return "best source"
+    weights = edition.section("tbhiv.regression")
+    return f"smoothed, weights {weights['survey_weight']:g} and {weights['sentinel_weight']:g}"
+
+
+def _registration(edition: Edition) -> str:
+    rule = edition.section("mortality.registration")
+    return "grade" if rule["rule"] == "grade" else f"{rule['least_coverage']:.0%} coverage"
+
+
+FEATURES: dict[str, Callable[[Edition], str]] = {
+    "Incidence where nothing is assigned": lambda edition: (
+        labels.method(edition["incidence.default_method"]).name
+    ),
+    "Expert opinion": _whether("incidence.expert.apply"),
+    "Untreated/treated ratio": _whether("incidence.survey.treatment_ratio.ensemble"),
+    "HIV ratio of prevalent cases": _words("incidence.survey.hiv_ratio_model"),
+    "India's own model": _stage("india"),
+    "COVID-19 models": _stage("covid"),
+    "HIV share": _hiv_share,
+    "Least HIV testing": lambda edition: f"{edition['tbhiv.testing_threshold']:.0%}",
+    "Registration accepted by": _registration,
+    "Later deaths predicted by": _words("mortality.registration.trailing"),
+    "Fatality by ART": _whether("mortality.art.strata"),
+    "Age and sex": _words("age_sex.method"),
+    "Drug resistance": _words("resistance.method"),
+    "Deaths averted": _stage("deaths_averted"),
+    "Contacts, risk factors": _stage("contacts"),
+}
+
+
+def show_features(page: Page) -> None:
+    editions = [load_edition(name) for name in edition_names()]
+    table = pd.DataFrame(
+        {e.name: [read(e) for read in FEATURES.values()] for e in editions}, index=list(FEATURES)
+    )
+    page.table(
+        table.rename_axis("Choice"), "What each edition does, read from its files.", "editions-features"
+    )
+
+
+def show_methods(page: Page, burden: pd.DataFrame) -> None:
+    latest = burden[burden["year"] == burden["year"].max()]
+    counts = pd.crosstab(latest["method_inc"].map(lambda key: labels.method(key).name), latest["edition"])
+    counts.loc["Flagged as using a stand-in"] = (
+        latest["flags"].str.contains("stands in").groupby(latest["edition"]).sum()
+    )
+    page.table(
+        counts.rename_axis(index="Incidence method", columns=None),
+        "Areas by incidence method under each edition. The last row counts a stand-in in any step.",
+        "editions-methods",
+    )
+
+
+def show_world(page: Page, groups: pd.DataFrame) -> None:
+    world = groups[groups["group"] == WORLD]
+    page.figure(
+        lines,
+        {labels.MEASURES[name]: _wide(world, f"e_{name}_100k") for name in MEASURES},
+        columns=2,
+        caption="All areas under each edition, on the same data and without the transmission models.",
+        alt="Four panels, for incidence and deaths with and without HIV, each with a line for every edition.",
+        name="editions-world",
+    )
+    latest = world[world["year"] == world["year"].max()]
+    table = pd.DataFrame({"Edition": latest["edition"].to_numpy()})
+    for name in MEASURES:
+        table[labels.MEASURES[name]] = [
+            numbers.estimate(row, f"e_{name}_num", numbers.count) for row in latest.to_dict("records")
+        ]
+    caption = f"People in all areas in {latest['year'].max()}. The download has every region and year."
+    counts = [f"e_{name}_num{end}" for name in MEASURES for end in ("", "_lo", "_hi")]
+    page.table(table, caption, "editions-totals", download=groups[["edition", "group", "year", *counts]])
+
+
+def show_regions(page: Page, groups: pd.DataFrame, measure: str) -> None:
+    regions = groups[groups["group"] != WORLD]
+    if regions.empty:
+        return
+    page.figure(
+        lines,
+        {
+            labels.group(str(name)): _wide(rows, f"e_{measure}_100k")
+            for name, rows in regions.groupby("group")
+        },
+        columns=3,
+        caption=f"{labels.MEASURES[measure]} by region under each edition. Each panel has its own scale.",
+        alt=f"{labels.MEASURES[measure]} by year: a panel for each region, a line for each edition.",
+        name=f"editions-regions-{measure}",
+    )
+
+
+def show_areas(page: Page, burden: pd.DataFrame) -> None:
+    """The ten areas whose number of cases depends most on the edition."""
+    latest = burden[burden["year"] == burden["year"].max()]
+    cases = latest.pivot(index=["iso3", "country"], columns="edition", values="e_inc_num")
+    most = cases.loc[(cases.max(axis=1) - cases.min(axis=1)).nlargest(10).index]
+    page.table(
+        most.droplevel("iso3").rename_axis(index="Area", columns=None),
+        f"Incident cases in {latest['year'].max()} in the areas where the editions lie furthest apart.",
+        "editions-areas",
+        formats=dict.fromkeys(most.columns, numbers.count),
+        links={"Area": [country_page(iso3) for iso3, _ in most.index]},
+        download=cases.reset_index(),
+    )
+
+
+def lines(panels: dict[str, pd.DataFrame], columns: int) -> Figure:
+    """A panel for each titled frame, which has a year and a column for each edition."""
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    figure, grid = style.new_figure(rows, columns, height=0.5 + 2.1 * rows, squeeze=False)
+    for axes, (title, frame) in zip(grid.flat, panels.items(), strict=False):
+        for name, colour in zip(frame.columns[:0:-1], style.PALETTE, strict=False):
+            dashes, width = _LINES.get(name, ("-", 1.2))
+            marker = "o" if len(frame) == 1 else ""
+            axes.plot(frame["year"], frame[name], dashes + marker, color=colour, linewidth=width, label=name)
+        axes.set_title(safe.label(title), fontsize=9)
+        style.by_year(axes, labels.RATE if axes in grid[:, 0] else "")
+        axes.locator_params(axis="x", nbins=9 // columns)
+    for axes in grid.flat[len(panels) :]:
+        axes.set_axis_off()
+    style.legend(figure, 6)
+    return figure
+
+
+def _wide(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot(index="year", columns="edition", values=column).reset_index()
