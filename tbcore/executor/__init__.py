@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from tbcore.errors import ComputationError, InputError, TbcoreError
 from tbcore.executor.local import Pool, WorkerDied
-from tbcore.executor.progress import progress
+from tbcore.executor.progress import shown
 
 if TYPE_CHECKING:
     from tbcore.executor.cluster import Cluster
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Executor:
     """Runs top-level functions on `jobs` workers, by default one a core, or on the Dask `scheduler`.
 
-    With one job they run in this process. Workers start when first needed and stay, warm, until the `with` ends.
+    With one job they run in this process. Workers start when first needed and stay until the `with` ends.
     """
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
@@ -64,7 +64,7 @@ class Executor:
         if not tasks:
             return
         calls = {label: functools.partial(function, **arguments) for label, arguments in tasks.items()}
-        with progress(title, len(calls)) as advance:
+        with shown(title, len(calls)) as advance:
             for label, outcome in self._outcomes(calls, folder):
                 try:
                     result = outcome()

@@ -11,7 +11,7 @@ SECONDS_BETWEEN_LINES = 15
 
 
 @contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
+def shown(title: str, total: int) -> Iterator[Callable[[], None]]:
     """Yield a function to call as each of `total` tasks ends."""
     if not sys.stderr.isatty():
         yield _lines(title, total)

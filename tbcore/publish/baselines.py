@@ -1,7 +1,7 @@
 """The outputs that nbval holds the chapters to. To refresh them: python -m tbcore.publish.baselines [NAME]...
 
-A sampler's draws differ from one machine to the next. So a chapter's baseline is made on the example without the
-sampled stages, unless those are its subject; then the cells that change with the seed are run but not compared.
+A sampler's draws differ from one machine to the next. So a chapter's baseline is made on the example without
+the sampled stages, unless those are its subject; then cells that change with the seed are only run.
 """
 
 from __future__ import annotations

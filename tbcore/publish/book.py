@@ -28,7 +28,7 @@ def build(
     pdf: bool = False,
     sources: Path | None = None,
 ) -> Path:
-    """Build the book and return its front page. `sources` holds notebooks/, book/, _config.yml and _toc.yml."""
+    """Build the book and return its front page. `sources` is laid out as the repository is."""
     sources = sources or bundled()
     # What can be refused is, before the slow work.
     planned = plan(sources / "notebooks", job.data, countries, years)

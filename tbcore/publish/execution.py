@@ -85,7 +85,7 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
 
 
 def execute_batch(results: Path, batch: Sequence[Execution]) -> tuple[dict[str, bytes], str | None]:
-    """A worker's task: the executed notebooks by path, up to the first that fails, and what went wrong there."""
+    """A worker's task: the executed notebooks by path, up to the first that fails, and its message."""
     from tbcore.publish import kernel
 
     executed: dict[str, bytes] = {}
@@ -101,7 +101,7 @@ def execute_batch(results: Path, batch: Sequence[Execution]) -> tuple[dict[str, 
 
 
 def place(files: dict[str, Path], folder: Path) -> None:
-    """Put stored notebooks in `folder` with their manifest, taking no more disk where hard links are possible."""
+    """Put stored notebooks in `folder` with their manifest, as hard links where that is possible."""
     for path, stored in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -1,4 +1,4 @@
-"""The Sphinx side of the book: numbered results, a sidebar that is cheap for countries, and the build itself."""
+"""The Sphinx side of the book: numbered results, a cheap sidebar for countries, and the build itself."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _FIGURE = '<figure class="align-default">{content}<figcaption><p>{caption}</p></
 
 
 class Result(SphinxDirective):
-    """A table or figure that a notebook showed, as JSON. Its HTML passes through: parsing it would be slow."""
+    """A table or figure that a notebook showed, as JSON. Its HTML passes through unparsed, for speed."""
 
     has_content = True
 

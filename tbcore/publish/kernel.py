@@ -163,7 +163,7 @@ def close_kernels() -> None:
 
 
 def serialise(notebook: NotebookNode) -> bytes:
-    """The .ipynb file, without the times and random ids that would make two executions differ. Alters `notebook`."""
+    """The .ipynb file. Strips `notebook` of the times and random ids that would make two executions differ."""
     for cell in notebook.cells:
         cell.metadata.pop("papermill", None)
         if "injected-parameters" in cell.metadata.tags:

@@ -107,7 +107,7 @@ class Converter:
         )
 
     def _numbered(self, about: Mapping[str, Any], html: str, **more: Any) -> str:
-        """The directive of publish/extension.py. Regions and countries share names, so they count for themselves."""
+        """The directive of extension.py. Regions and countries repeat names, so they number their own."""
         kind = about["kind"]
         self._counts[kind] += 1
         number = {"number": self._counts[kind]} if "/" in self.page else {"name": about["name"]}

@@ -25,7 +25,10 @@ gc.freeze()  # The collector need not walk the libraries again and again.
 
 def start_afresh(folder: str) -> None:
     """Forget the last notebook's names and its settings of the libraries, and move to `folder`."""
-    InteractiveShell.instance().reset(new_session=False)
+    os.chdir(folder)  # First, since the last one may be gone.
+    shell = InteractiveShell.instance()
+    shell.reset(new_session=False)
+    shell.execution_count = 1
     np.set_printoptions(**_PRINT_OPTIONS)
     np.seterr(**_ERRORS)
     dict.update(mpl.rcParams, _RC)
@@ -35,7 +38,6 @@ def start_afresh(folder: str) -> None:
     warnings.filters[:] = [  # type: ignore[index]
         rule for rule in warnings.filters if rule in _FILTERS or rule[1] or rule[3] or _is_own(rule[2])
     ]
-    os.chdir(folder)
 
 
 def _is_own(category: type[Warning]) -> bool:

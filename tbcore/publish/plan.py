@@ -18,7 +18,7 @@ COUNTRY, REGION = "country", "region"
 
 @dataclass(frozen=True)
 class Execution:
-    """One notebook to execute. `path` is its file within DIR/notebooks/, and `page` its page, if it has one."""
+    """One notebook to execute, with its `path` in DIR/notebooks/ and its `page`, if it has one."""
 
     template: Template
     parameters: dict[str, Any]
@@ -46,7 +46,7 @@ def region_page(region: str) -> str:
 
 
 def plan(folder: Path, data: Dataset, countries: Sequence[str], years: str | None) -> list[Execution]:
-    """Every chapter in `folder`, a page for each region, and the chosen countries in their last year and `years`."""
+    """Every chapter in `folder`, each region, and the chosen countries in their last year and in `years`."""
     templates = {path.stem: Template.read(path) for path in sorted(folder.glob("[!_.]*.py"))}
     available = {str(iso3): set(rows.tolist()) for iso3, rows in data["population"].groupby("iso3")["year"]}
     areas = _areas(data, countries, list(available))

@@ -110,7 +110,8 @@ def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any]) -> s
 <link rel="stylesheet" href="_static/print/book.css">
 <style>@page {{ @top-center {{ content: "{notice}" }} }}</style>
 <script src="{MATHJAX}"></script></head>
-<body class="tex2jax_ignore mathjax_ignore"><header><p class="title">{title}</p>{config["html"]["extra_footer"]}</header>
+<body class="tex2jax_ignore mathjax_ignore">
+<header><p class="title">{title}</p>{config["html"]["extra_footer"]}</header>
 <nav><p class="title">Contents</p>{contents}</nav>
 {"".join(map(str, articles.values()))}</body></html>"""
 

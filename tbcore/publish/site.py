@@ -109,7 +109,7 @@ def write(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 def _structure(files: Mapping[str, bytes]) -> str:
-    """The digest of all that one page can show of another: which pages exist, their headings and their labels."""
+    """The digest of all that one page can show of another: its name, headings and labels."""
     outline: dict[str, object] = {}
     for name, content in files.items():
         if name.endswith(".md"):

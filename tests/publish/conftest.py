@@ -1,0 +1,72 @@
+"""A book of two notebooks, which builds in seconds, and the real one on the example."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import tbcore
+from tbcore.executor import Executor
+from tbcore.publish import book
+from tbcore.resources import bundled
+from tbcore.run.pipeline import REQUIRED, STAGES, Job
+
+
+@pytest.fixture(scope="session")
+def small_sources(tmp_path_factory):
+    """Call it for a new folder of book sources."""
+
+    def make():
+        folder = tmp_path_factory.mktemp("sources")
+        shutil.copytree(Path(__file__).parent / "small_book", folder, dirs_exist_ok=True)
+        shutil.copytree(bundled("book", "_static"), folder / "book" / "_static")
+        for name in ("_config.yml", "_toc.yml", "book/references.bib", "book/references.md"):
+            shutil.copy(bundled(name), folder / name)
+        return folder
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def core_job():
+    skip = [stage for stage in STAGES if stage not in REQUIRED]
+    return Job.prepare("example", None, "derived", (), {"run.skip": skip}, 1)
+
+
+@pytest.fixture(scope="session")
+def build_small(core_job, small_sources):
+    """Builds two countries in two years, in this process, whose kernel stays warm from test to test."""
+    default = small_sources()
+
+    def build(out, job=core_job, **options):
+        defaults = {"countries": ["XAS", "XAV"], "years": "2023", "sources": default, "executor": Executor(1)}
+        return book.build(job, out, **{**defaults, **options})
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def small_book(tmp_path_factory, build_small):
+    out = tmp_path_factory.mktemp("small-book")
+    build_small(out)
+    return out
+
+
+@pytest.fixture(scope="session")
+def example_book(tmp_path_factory, example_run):
+    """The folder of `tbcore build --pdf`."""
+    out = tmp_path_factory.mktemp("example-book")
+    shutil.copytree(example_run.folder / "results", out / "results")
+    tbcore.build(out=out, pdf=True)
+    return out
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """Gives the files of an output folder by path."""
+
+    def read(out, folders=("results", "notebooks", "html")):
+        files = (path for name in folders for path in (out / name).rglob("*") if path.is_file())
+        return {path.relative_to(out).as_posix(): path.read_bytes() for path in files}
+
+    return read

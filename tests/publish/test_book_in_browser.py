@@ -1,0 +1,157 @@
+"""The example's book as a reader meets it: from a file, with no network."""
+
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tbcore.publish import baselines, printing
+
+PAGES = ["index.html", "03a_surveys.html", "countries.html", "countries/XAB.html"]
+
+
+@pytest.fixture(scope="module")
+def html(example_book):
+    return example_book / "html"
+
+
+@pytest.fixture(scope="module")
+def browser(html):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=printing.find_browser(), args=list(printing.OFFLINE))
+
+
+@pytest.fixture
+def visit(browser, html):
+    """Opens a page, and fails the test if it logs an error or asks for anything but a file."""
+    problems, contexts = [], []
+
+    def open_page(name, **options):
+        contexts.append(browser.new_context(offline=True, **options))
+        page = contexts[-1].new_page()
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("requestfailed", lambda request: problems.append(request.url))
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url),
+        )
+        page.goto(f"{html.as_uri()}/{name}")
+        page.evaluate("window.MathJax?.startup?.promise")
+        return page
+
+    yield open_page
+    assert problems == []
+    for context in contexts:
+        context.close()
+
+
+@pytest.mark.parametrize("name", ["index.html", "03a_surveys.html", "countries/XAB.html"])
+def test_figures_load_and_have_alt_text(visit, name):
+    images = visit(name).eval_on_selector_all("article img", "all => all.map(i => [i.naturalWidth, i.alt])")
+    assert images
+    assert all(width > 0 and alt for width, alt in images)
+
+
+def test_every_equation_of_every_chapter_is_typeset(visit, html):
+    chapters = [
+        path.name for path in html.glob("*.html") if 'class="math' in path.read_text(encoding="utf-8")
+    ]
+    assert "03a_surveys.html" in chapters
+    for name in chapters:
+        page = visit(name)
+        assert (
+            page.locator("article .math:has(mjx-container svg)").count()
+            == page.locator("article .math").count()
+        )
+        # MathJax draws an unknown command in red.
+        assert page.locator('[data-mml-node="merror"], [data-mml-node="mtext"][fill="red"]').count() == 0, (
+            name
+        )
+        page.close()
+
+
+def test_code_is_one_click_away(visit):
+    fold = visit("03a_surveys.html").locator("details.code").first
+    expect(fold.locator("pre")).to_be_hidden()
+    fold.locator("summary").click()
+    expect(fold.locator("pre")).to_contain_text("Page.open")
+
+
+def test_the_country_index_searches_sorts_and_leads_to_the_page(visit):
+    page = visit("countries.html")
+    table = page.locator("table.searchable").first
+    rows = table.locator("tbody tr:visible")
+    expect(rows).to_have_count(24)
+    heading = table.locator("th.n button").first
+    for descending in (False, True):
+        heading.click()
+        values = rows.evaluate_all("rows => rows.map(row => Number(row.querySelector('td.n').dataset.order))")
+        assert len(set(values)) > 1
+        assert values == sorted(values, reverse=descending)
+    page.locator(".table-search input").first.fill("cote d")
+    expect(rows).to_have_count(1)
+    with page.expect_navigation():
+        rows.locator("a").first.click()
+    expect(page.locator("article h1")).to_contain_text("Côte d")
+
+
+def test_the_book_search_finds_a_country(visit):
+    expect(
+        visit("search.html?q=Zuwanda").locator('#search-results a[href^="countries/XAB.html"]').first
+    ).to_be_visible()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_fits_a_phone_and_follows_dark_mode(visit, name):
+    page = visit(name, viewport={"width": 360, "height": 740}, color_scheme="dark")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    background = page.evaluate("getComputedStyle(document.body).backgroundColor")
+    assert max(map(int, re.findall(r"\d+", background)[:3])) < 60
+
+
+class Links(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.ids, self.links, self.loaded = set(), set(), set()
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        for name, value in attributes:
+            if name == "id":
+                self.ids.add(value)
+            elif name in ("href", "src"):
+                (self.links if tag == "a" else self.loaded).add(value)
+
+
+def test_every_page_exists_and_every_internal_link_leads_somewhere(html):
+    files = [path for path in html.rglob("*.html") if "_static" not in path.parts]
+    pages = {path: Links(path.read_text(encoding="utf-8")) for path in files}
+    chapters = {template.name for template in baselines.templates()} - {"country", "region"}
+    assert chapters <= {path.stem for path in pages}
+    assert len(list(html.glob("countries/*.html"))) == 24
+    assert len(list(html.glob("regions/*.html"))) == 6
+    broken = []
+    for path, page in pages.items():
+        broken += [(path.name, link) for link in page.loaded if urlsplit(link).netloc]
+        for link in page.links | page.loaded:
+            address = urlsplit(link)
+            if not address.scheme:
+                target = (path.parent / unquote(address.path)).resolve() if address.path else path
+                if not target.is_file() or (
+                    address.fragment and unquote(address.fragment) not in pages[target].ids
+                ):
+                    broken.append((path.name, link))
+    assert broken == []
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+def test_the_pdf_has_the_chapters_with_typeset_equations_and_no_code(html):
+    text = " ".join(subprocess.check_output(["pdftotext", html / printing.PDF, "-"], text=True).split())
+    for expected in ("Contents", "Simulated data", "Figure 2.1", "Table 2.1", "(2.1)", "References"):
+        assert expected in text
+    assert not re.search(r"\\frac|\\\(|Page\.open", text)

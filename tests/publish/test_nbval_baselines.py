@@ -1,0 +1,47 @@
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import tbcore
+from tbcore.publish import baselines
+from tbcore.resources import bundled
+
+FOLDER = bundled("notebooks", "regression")
+REFRESH = "If the change is meant, run 'make baselines' and review the difference."
+
+
+def nbval(files, run, sampled_run=None):
+    runs = {baselines.RUN_VARIABLES[False]: run, baselines.RUN_VARIABLES[True]: sampled_run or run}
+    command = [sys.executable, "-m", "pytest", "-q", "--color=no", "--nbval", "--nbval-current-env", *files]
+    environment = {**os.environ, **{name: str(run.folder) for name, run in runs.items()}}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize("template", baselines.templates(), ids=lambda template: template.name)
+def test_each_notebook_has_a_baseline_of_its_present_code(template):
+    cells = json.loads((FOLDER / f"{template.name}.ipynb").read_text(encoding="utf-8"))["cells"]
+    assert ["".join(cell["source"]) for cell in cells] == baselines.code(template), REFRESH
+    assert any(cell["outputs"] for cell in cells)
+
+
+def test_nbval_finds_the_outputs_unchanged(closed_form_run, example_run):
+    files = sorted(FOLDER.glob("*.ipynb"))
+    with ThreadPoolExecutor(2) as threads:
+        for done in threads.map(
+            lambda half: nbval(half, closed_form_run, example_run), (files[::2], files[1::2])
+        ):
+            assert done.returncode == 0, f"{done.stdout[-8000:]}\n{REFRESH}"
+
+
+def test_a_changed_parameter_fails_nbval(closed_form, tmp_path):
+    changed = tbcore.estimate(overrides={**closed_form, "mortality.cfr.untreated": 0.45}, out=tmp_path)
+    # This chapter prints estimates but not the parameter, so only a number that moved can fail it.
+    assert "cfr.untreated" not in (FOLDER / "13_totals.ipynb").read_text(encoding="utf-8")
+    done = nbval([FOLDER / "13_totals.ipynb"], changed)
+    assert done.returncode == 1
+    assert "Cell outputs differ" in done.stdout
+    assert "Cell execution caused an exception" not in done.stdout

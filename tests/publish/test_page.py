@@ -1,0 +1,81 @@
+import pytest
+
+from tbcore.errors import ComputationError, InputError
+from tbcore.publish import images, style
+from tbcore.publish import page as page_module
+from tbcore.publish.page import Markup, Page
+
+
+@pytest.fixture
+def run_dir(closed_form_run):
+    return str(closed_form_run.folder)
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    outputs = []
+    monkeypatch.setattr(page_module, "display", lambda data, **_: outputs.append(data))
+    return outputs
+
+
+def test_defaults_are_the_first_preferred_area_and_the_last_year(run_dir):
+    page = Page.open(run_dir, prefer=["KEN", "XAC", "XAB"])
+    assert (page.iso3, page.year) == ("XAC", 2024)
+    assert Page.open(run_dir, "XAB", 2010, prefer=["XAC"]).iso3 == "XAB"
+
+
+@pytest.mark.parametrize(
+    ("iso3", "year", "cause"),
+    [("KEN", 0, "no area 'KEN'"), ("XAA", 1990, "no estimates for 1990"), (False, 0, "must be text")],
+)
+def test_an_area_or_year_that_the_run_lacks_is_refused(run_dir, iso3, year, cause):
+    with pytest.raises(InputError, match=cause):
+        Page.open(run_dir, iso3, year)
+
+
+def test_a_country_page_sees_only_its_area(run_dir):
+    assert set(Page.for_country(run_dir, "XAB").run.burden["iso3"]) == {"XAB"}
+
+
+def test_say_fills_only_the_given_names_and_escapes_them(run_dir, shown):
+    Page.open(run_dir).say(
+        r"{a} {b:.1f} {c} $\frac{x}{y}$ {doc}`/index`", a="*{b}*", b=2.25001, c=Markup("*c*"), doc=1
+    )
+    assert shown[0]["text/markdown"] == r"\*\{b\}\* 2.3 *c* $\frac{x}{y}$ {doc}`/index`"
+
+
+def test_check_stops_a_page_that_disagrees_with_the_results(run_dir, shown):
+    page = Page.open(run_dir)
+    page.check("Rate", 2.0, 2.0)
+    assert "Rate: 2.00, as in the result files" in shown[0]["text/markdown"]
+    for computed, stored in [(2.0, 2.001), (float("nan"), 2.0), ([2.0, 2.0], 2.0)]:
+        with pytest.raises(ComputationError, match="Rate"):
+            page.check("Rate", computed, stored)
+
+
+def test_a_stage_that_was_left_out_gives_its_reason(run_dir, shown):
+    page = Page.open(run_dir)
+    assert page.has("burden")
+    assert not page.has("covid")
+    assert "left out" in shown[0]["text/markdown"]
+
+
+def test_a_figure_is_drawn_once_for_the_same_data_and_again_if_its_file_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("TBCORE_CACHE", str(tmp_path))
+    drawn = []
+
+    def draw(values):
+        drawn.append(values)
+        figure, axes = style.new_figure(height=1)
+        axes.plot(values)
+        return figure
+
+    draw.__module__, draw.__qualname__ = "tbcore.publish.topics.test", "draw"
+    first = images.png(draw, [[1, 2]], {})
+    assert images.png(draw, [[1, 2]], {}) == first
+    assert drawn == [[1, 2]]
+    [file] = tmp_path.rglob("*.png")
+    file.write_bytes(first[:-200] + bytes(100) + first[-100:])
+    assert images.png(draw, [[1, 2]], {}) == first
+    assert images.png(draw, [[2, 1]], {}) != first
+    assert len(drawn) == 3
