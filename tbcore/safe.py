@@ -81,15 +81,18 @@ def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
     """Read what `write_csv` wrote. Only an empty cell is missing, and `text_columns` never become numbers."""
     import pandas as pd
 
+    # From pandas 3.1 every number is read exactly, and the option is deprecated.
+    older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact = {"float_precision": "round_trip"} if older else {}
     frame = pd.read_csv(
         path,
         encoding="utf-8",
         dtype={defuse(name): "str" for name in text_columns},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         skip_blank_lines=False,
         low_memory=False,
+        **exact,
     )
     return _map_text(frame, restore)
 
