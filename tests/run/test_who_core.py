@@ -89,7 +89,8 @@ def test_the_world_from_whos_countries(published):
 
 @pytest.mark.parametrize(("name", "suffix"), [("e_mort_nh", ""), ("e_mort_h", "_hiv")])
 def test_case_fatality_from_whos_incidence(published, ours, name, suffix):
-    est = published("est")
+    # Where there are no deaths, WHO's sd is a rounding residue.
+    est = published("est").query(f"{name} > 1e-6")
     hiv = column(est.fillna({"tbhiv": 0, "tbhiv_sd": 0}), "tbhiv")
     ratios = (
         ours.edition.uncertain(f"mortality.cfr.{status}{suffix}") for status in ("untreated", "treated")
@@ -125,8 +126,8 @@ def test_indias_deaths_from_whos_envelope(published, ours):
     share = ours.trace["sample_share"].row("IND")[: len(srs)]
     envelope = Uncertain(srs["ghe_env"].to_numpy(dtype=float))
     deaths = registration.sample_deaths(share, envelope, Uncertain(0.7), Uncertain(0.85), "extremes")
-    assert share_within(deaths.mean, srs["tb_adj"], 1e-5) == 1
-    assert share_within(deaths.sd, srs["tb_adj_sd"], 0.01) == 1
+    assert share_within(deaths.mean, srs["mort_nh_num"], 1e-5) == 1
+    assert share_within(deaths.relative_sd, srs["mort_nh_sd"] / srs["mort_nh"], 0.01) == 1
 
 
 def test_observed_hiv_shares_equal_whos(published, ours):
