@@ -6,7 +6,7 @@ OUT ?= out
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: book test lint bench baselines wheel constraints
+.PHONY: book test lint bench baselines constraints
 
 book: $(READY)  ## The book, at $(OUT)/html/index.html. ARGS="--years all" passes options on.
 	$(if $(filter who-%,$(DATA)),$(BIN)/tbcore fetch $(DATA))
@@ -23,6 +23,13 @@ lint: $(READY)
 
 bench: $(READY)
 	set -e; for benchmark in benchmarks/[a-z]*.py; do $(BIN)/python $$benchmark; done
+
+baselines: $(READY)  ## Rewrite the outputs that nbval checks. Say why in the commit.
+	$(BIN)/python -m tbcore.publish.baselines
+
+constraints:  ## Pin the dependencies for every supported Python and platform. Needs uv.
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		pyproject.toml --output-file constraints.txt
 
 # pip compiles bytecode as it installs, without which every new kernel starts seconds slower.
 $(READY): pyproject.toml constraints.txt
