@@ -288,7 +288,7 @@ if page.has("consistency"):
 # those rounds, are not among WHO's files, so they are tested on cases worked by hand.
 #
 # - Experts tend to give narrow ranges, and may have an interest in the answer. The interval of {eq}`expert-incidence` is
-#   only as honest as theirs.
+#   only as honest as theirs, and a trend rule carries it to other years without widening it.
 # - The appendices describe the trend rules in words. {eq}`expert-hiv`, the order of the rules and every threshold are this
 #   book's reading.
 # - Both estimates in the ensemble divide the same prevalence, but it treats them as independent. Its interval is too

@@ -17,7 +17,7 @@ from tbcore.uncertainty import Array, Uncertain
 
 LEAST_YEARS = 5
 """The corrected AIC of the simplest model needs this many."""
-_WEIGHTS = np.linspace(0, 1, 21)
+_WEIGHTS = [step / 20 for step in range(21)]
 _FAMILY = {
     # The α, β/α and φ to try, and the number of parameters, with the initial states and the variance.
     "level": ((_WEIGHTS, [0.0], [0.0]), 3),

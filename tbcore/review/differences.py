@@ -59,13 +59,16 @@ class Difference:
 class Effect:
     """The other reading against ours, for all areas in the last year, as relative changes.
 
-    `width` is that of the 95% interval. `areas` counts those that move by over 1% in any year.
+    `width` is that of the 95% interval, and `peak` the change in the year that moves most. `areas` counts
+    those that move by over 1% in any year.
     """
 
     column: str
     year: int
     change: float
     width: float
+    peak: float
+    peak_year: int
     areas: int
 
 
@@ -115,20 +118,23 @@ def effects(run: Run, difference: Difference) -> list[Effect]:
 def _effect(
     before: dict[str, pd.DataFrame], after: dict[str, pd.DataFrame], table: str, column: str
 ) -> Effect:
-    year = int(before[f"{table}_groups"]["year"].max())
     lo, hi = ("lo", "hi") if column == "best" else (f"{column}_lo", f"{column}_hi")
     totals, by_area = [], []
     for tables in (before, after):
         groups = tables[f"{table}_groups"]
-        world = groups[(groups["group"] == WORLD) & (groups["year"] == year)].reindex(
-            columns=[column, lo, hi]
+        world = groups[groups["group"] == WORLD].set_index("year").reindex(columns=[column, lo, hi])
+        totals.append(
+            pd.DataFrame({"total": world[column], "width": world[hi] - world[lo]}).groupby("year").sum()
         )
-        totals.append(pd.Series([world[column].sum(), (world[hi] - world[lo]).sum()], dtype=float))
         by_area.append(tables[table].groupby(["iso3", "year"])[column].sum())
-    change, width = totals[1] / totals[0].where(totals[0] > 0) - 1
+    changes = totals[1] / totals[0].where(totals[0] > 0) - 1
+    # Rounded, so that years which tie are not told apart by the last bits.
+    year, peak_year = changes.index.max(), changes["total"].abs().fillna(0).round(9).idxmax()
     old, new = by_area[0].align(by_area[1], fill_value=0)
     moved = (new - old).abs() > _MOVED * old.abs()
-    return Effect(column, year, change, width, int(moved.groupby("iso3").any().sum()))
+    change, width = changes.loc[year]
+    areas = int(moved.groupby("iso3").any().sum())
+    return Effect(column, int(year), change, width, changes["total"][peak_year], int(peak_year), areas)
 
 
 def _changed(old: Edition, new: Edition) -> list[str]:

@@ -48,9 +48,16 @@ def with_table(tmp_path, name, text):
 @pytest.mark.parametrize("edition", EARLIER)
 def test_edition_recovers_the_simulated_truth(example, truth, edition):
     burden = rows(example(edition).burden).query("year < 2020")
-    true = truth["inc"].loc[burden.index]
-    assert (burden["e_inc_100k"] / true - 1).abs().median() < 0.12
-    assert true.between(burden["e_inc_100k_lo"], burden["e_inc_100k_hi"]).mean() > 0.7
+    true = truth.loc[burden.index]
+    # In total only: the standard factor of the earlier editions is too low for most of the example's areas.
+    assert burden["e_inc_num"].sum() == approx((true["inc"] * true["population"]).sum() / 1e5, rel=0.1)
+
+
+def test_expert_opinion_covers_the_simulated_truth(example, truth):
+    burden = rows(example("2015").burden).query("year < 2020 and iso3 in ['XAI', 'XAL', 'XAM', 'XAN']")
+    assert (
+        truth["inc"].loc[burden.index].between(burden["e_inc_100k_lo"], burden["e_inc_100k_hi"]).mean() > 0.9
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,8 +168,8 @@ def test_printed_edition_follows_the_text():
 
 
 class TestPrevalence:
-    def test_recovers_the_simulated_truth(self, example, truth):
-        found = rows(example("2015").table("prevalence"))
+    def test_recovers_the_simulated_truth(self, closed_form_run, truth):
+        found = rows(closed_form_run.table("prevalence"))
         true = truth["prevalence"].loc[found.index]
         assert (found["e_prev_100k"] / true - 1).abs().median() < 0.15
         assert true.between(found["e_prev_100k_lo"], found["e_prev_100k_hi"]).mean() > 0.85

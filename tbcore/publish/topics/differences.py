@@ -54,19 +54,23 @@ def show_effects(page: Page, differences: Sequence[Difference], outcomes: Sequen
             _MEASURES.get(effect.column, effect.column),
             effect.change,
             effect.width,
+            effect.peak,
             effect.areas,
         )
         for difference, found in zip(differences, outcomes, strict=True)
         if not isinstance(found, str)
         for effect in _noticeable(found)
     ]
-    table = pd.DataFrame(rows, columns=["Difference", "Measure", "Total", "Interval width", "Areas moved"])
+    table = pd.DataFrame(
+        rows, columns=["Difference", "Measure", "Last year", "Its interval", "Largest", "Areas moved"]
+    )
     page.table(
-        table.sort_values("Total", key=lambda x: -x.abs().round(4), kind="stable", ignore_index=True),
-        "What the other reading would change for all areas together in the last year, and the number "
-        "of areas that it moves by over 1% in any year.",
+        table.sort_values("Largest", key=lambda x: -x.abs().round(4), kind="stable", ignore_index=True),
+        "What the other reading would change: the total of all areas in the last year, the width of its "
+        "interval, and the total in the year that moves most."
+        " An area has moved if it does by 1% in any year.",
         "differences-effects",
-        formats={"Total": _signed, "Interval width": _signed},
+        formats=dict.fromkeys(["Last year", "Its interval", "Largest"], _signed),
         searchable=True,
     )
 
@@ -97,7 +101,7 @@ def _effect_text(run: Run, difference: Difference, found: Outcome) -> str:
     elif moved := _noticeable(found):
         changes = (
             f"{_MEASURES.get(x.column, x.column)}: {_signed(x.change)} in {x.year} "
-            f"(interval width {_signed(x.width)}; areas moved: {x.areas})."
+            f"(interval width {_signed(x.width)}; largest {_signed(x.peak)}, in {x.peak_year})."
             for x in moved
         )
         parts += ["With the other reading:", *changes]
@@ -109,7 +113,7 @@ def _effect_text(run: Run, difference: Difference, found: Outcome) -> str:
 
 
 def _noticeable(found: list[Effect]) -> list[Effect]:
-    return [x for x in found if x.areas or abs(x.change) >= 0.0005 or abs(x.width) >= 0.0005]
+    return [x for x in found if x.areas or abs(x.peak) >= 0.0005 or abs(x.width) >= 0.0005]
 
 
 def _signed(change: float) -> str:

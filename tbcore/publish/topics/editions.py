@@ -14,7 +14,14 @@ from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import labels
 from tbcore.run.context import MEASURES, WORLD
 
-_LINES = {"2025": ("-", 2.2), "2025-printed": (":", 1.6)}
+_LINES = {
+    "2025-printed": (style.BLUE, ":", 1.6),
+    "2025": (style.BLUE, "-", 2.6),
+    "2024": (style.GREEN, "-", 1.1),
+    "2022": (style.ORANGE, "-", 1.1),
+    "2016": (style.PURPLE, "--", 1.3),
+    "2015": (style.VERMILION, "-.", 1.3),
+}
 
 
 def _words(key: str) -> Callable[[Edition], str]:
@@ -146,8 +153,8 @@ def lines(panels: dict[str, pd.DataFrame], columns: int) -> Figure:
     rows = -(-len(panels) // columns)
     figure, grid = style.new_figure(rows, columns, height=0.5 + 2.1 * rows, squeeze=False)
     for axes, (title, frame) in zip(grid.flat, panels.items(), strict=False):
-        for name, colour in zip(frame.columns[:0:-1], style.PALETTE, strict=False):
-            dashes, width = _LINES.get(name, ("-", 1.2))
+        for name in frame.columns[:0:-1]:
+            colour, dashes, width = _LINES.get(name, (style.GREY, "-", 1.2))
             marker = "o" if len(frame) == 1 else ""
             axes.plot(frame["year"], frame[name], dashes + marker, color=colour, linewidth=width, label=name)
         axes.set_title(safe.label(title), fontsize=9)

@@ -59,7 +59,9 @@ def run(ctx: Context) -> None:
         relative_sd=trace.parameter("Relative sd at the limit", "mortality.aids_limit_sd"),
     )
     if not ctx.edition["mortality.limit_to_aids_deaths"]:
-        positive = trace["mort_cfr_tbhiv"]
+        limited = positive
+        positive = trace.choose(limited.label, [("the edition sets no limit", trace["mort_cfr_tbhiv"], True)])
+        positive.flag("TB deaths with HIV exceed all AIDS deaths", positive.mean > limited.mean)
     positive = inherit(ctx, positive, "e_mort_tbhiv_100k", "HIV-positive mortality", inherited, linked=False)
     trace["mort_tbhiv"] = _unless_modelled(ctx, "mort_tbhiv", positive)
     trace["mort"] = trace.formula(

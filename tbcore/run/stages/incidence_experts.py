@@ -1,12 +1,15 @@
 """Incidence from experts' detection gaps (appendices of 2015 to 2022, "Method 1"; in use until 2024)."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
 from tbcore.methods import aggregation, expert_opinion, styblo, tbhiv
 from tbcore.run.context import Context
-from tbcore.run.series import Mask, Series
+from tbcore.run.series import Mask, Outcome, Series
 from tbcore.run.stages.common import having
 
 KEY = "incidence.expert"
@@ -89,7 +92,7 @@ def _series(ctx: Context, areas: Mask) -> Series:
         prevalence=trace["hiv_prevalence"],
     )
     deaths = trace["mort_accepted"]
-    rules = {
+    rules: dict[str, tuple[Callable[..., Outcome], dict[str, Any]]] = {
         "hiv": (
             expert_opinion.hiv_trajectory,
             {"fraction": fraction, "whole": edition[f"{KEY}.hiv_in_all_years"]},
