@@ -26,10 +26,9 @@ sphinx:
   config:
     # In place of Jupyter Book's list, whose other extensions fetch scripts from the network or go unused.
     extensions:
-      - myst_nb
+      - myst_parser
       - jupyter_book
       - sphinx_book_theme
-      - sphinx_comments
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc

@@ -50,7 +50,18 @@ parts:
       - glob: regions/*
   - caption: Manual
     chapters:
+      - file: manual/regenerating
+      - file: manual/reviewing
+      - file: manual/editions
+      - file: manual/own-data
+      - file: manual/data-dictionary
+      - file: manual/commands
+      - file: manual/building
+      - file: manual/data-sources
       - glob: manual/*
+      - file: manual/architecture
+      - file: manual/extending
+      - file: manual/testing
   - caption: Sources
     chapters:
       - file: references

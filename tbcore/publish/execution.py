@@ -18,9 +18,10 @@ from tbcore.errors import ComputationError
 from tbcore.executor import Executor
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
-from tbcore.run.results import Run
+from tbcore.run.results import Run, open_run
 
 FORMAT_VERSION = 1
+_AREAS_WORTH_SHARING = 50
 _MOST_FAILURES = 8
 """A few failures are worth more than the first alone; hundreds of the same are not worth waiting for."""
 
@@ -56,7 +57,7 @@ class Store:
 def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: Executor) -> dict[str, Path]:
     """The stored file of each planned notebook by its path, executing those that the store lacks."""
     assert run.folder is not None
-    keys = _keys(planned, run, store.folder / "areas.json")
+    keys = _keys(planned, run, store.folder / "areas.json", executor)
     files, batches = {}, dict[str, list[Execution]]()
     for execution in planned:
         if found := store.get(keys[execution.path]):
@@ -120,22 +121,34 @@ def _close_kernels() -> None:
     kernel.close_kernels()
 
 
-def _keys(planned: Sequence[Execution], run: Run, memo: Path) -> dict[str, str]:
+def _keys(planned: Sequence[Execution], run: Run, memo: Path, executor: Executor) -> dict[str, str]:
     """Key each notebook by its source, its parameters, tbcore, and as much of the run as it can see."""
+    assert run.folder is not None
     whole = digest(run.digest(), _software())
-    areas = {}
-    with suppress(OSError, ValueError, KeyError, TypeError):  # Slicing a run by area takes seconds.
+    alone = {each.iso3 for each in planned if each.iso3 and "Page.for_country(" in each.template.source}
+    areas: dict[str, str] = {}
+    with suppress(OSError, ValueError, KeyError, TypeError):
         areas = dict(json.loads(memo.read_text(encoding="utf-8"))[whole])
-    keys = {}
-    for execution in planned:
-        seen, iso3 = whole, execution.iso3
-        if iso3 and "Page.for_country(" in execution.template.source:
-            if iso3 not in areas:
-                areas[iso3] = digest(run.only(iso3).digest(), _software())
-            seen = areas[iso3]
-        keys[execution.path] = digest(execution.template.source, execution.parameters, seen)[:32]
+    missing, results = sorted(alone - areas.keys()), run.folder / "results"
+    if len(missing) < _AREAS_WORTH_SHARING:
+        areas |= digest_areas(results, missing)
+    else:
+        shares = {str(job): {"areas": missing[job :: executor.jobs]} for job in range(executor.jobs)}
+        for _, found in executor.map(digest_areas, shares, "Looking for changes", folder=results):
+            areas |= found
     memo.write_text(json.dumps({whole: areas}), encoding="utf-8")
-    return keys
+    seen = {iso3: digest(areas[iso3], _software()) for iso3 in alone}
+    return {
+        each.path: digest(each.template.source, each.parameters, seen.get(each.iso3 or "", whole))[:32]
+        for each in planned
+    }
+
+
+def digest_areas(results: Path, areas: Sequence[str]) -> dict[str, str]:
+    """The digest of what each area's page can see."""
+    run = open_run(results)
+    edition = digest(run.manifest.pop("parameters"))  # The same for all, and slow to digest.
+    return {iso3: digest(edition, run.only(iso3).digest()) for iso3 in areas}
 
 
 @functools.cache

@@ -22,6 +22,17 @@ _TABLE = (
     '<table class="{classes} table"><caption>{caption}</caption>{content}</table></div>'
 )
 _FIGURE = '<figure class="align-default">{content}<figcaption><p>{caption}</p></figcaption></figure>'
+# Jupyter Book always sets these, for extensions that _config.yml leaves out.
+_UNUSED_SETTINGS = (
+    "comments_config",
+    "nb_execution_allow_errors",
+    "nb_execution_cache_path",
+    "nb_execution_excludepatterns",
+    "nb_execution_in_temp",
+    "nb_execution_mode",
+    "nb_execution_timeout",
+    "nb_output_stderr",
+)
 
 
 class Result(SphinxDirective):
@@ -31,7 +42,10 @@ class Result(SphinxDirective):
 
     def run(self) -> list[nodes.Node]:
         result = json.loads("".join(self.content))
-        content, is_table = result["html"], result["kind"] == "table"
+        is_table = result["kind"] == "table"
+        content = result["html"].replace(
+            "</td>", "</td> "
+        )  # The search index drops tags, and would join cells.
         classes = ["result", "searchable"] if result.get("searchable") else ["result"]
         download = f' <a class="csv" href="{result["csv"]}" download>CSV</a>' if is_table else ""
         if "number" in result:
@@ -71,7 +85,16 @@ def _share_sidebar(
         context["generate_toctree_html"] = shared
 
 
+def _escape_title(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """The theme puts a page's title, which may be an area's name, into its print header unescaped."""
+    if "pagetitle" in context:
+        context["pagetitle"] = safe.html(context["pagetitle"])
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
+    for name in _UNUSED_SETTINGS:
+        app.add_config_value(name, None, "")
+    app.connect("html-page-context", _escape_title, priority=900)
     app.add_directive("result", Result)
     app.connect("html-page-context", functools.partial(_share_sidebar, {}), priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

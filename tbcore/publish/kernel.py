@@ -24,7 +24,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
-from nbformat import NotebookNode
+from nbformat import NotebookNode, from_dict
 from nbformat.v4.rwbase import split_lines
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
@@ -58,6 +58,18 @@ class _ThisPython(AsyncKernelManager):
     def kernel_spec(self) -> KernelSpec:
         command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}", *_OPTIONS]
         return KernelSpec(argv=command, language="python")
+
+
+class _Client(PapermillNotebookClient):
+    def output(
+        self, outs: list[NotebookNode], msg: dict[str, Any], display_id: str | None, cell_index: int
+    ) -> Any:
+        """Take a plain display as it comes: checking it against the schema is a third of the work."""
+        if msg["msg_type"] != "display_data" or display_id or self.clear_before_next_output:
+            return super().output(outs, msg, display_id, cell_index)
+        content = {name: msg["content"][name] for name in ("data", "metadata")}
+        outs.append(from_dict({"output_type": "display_data", **content}))
+        return outs[-1]
 
 
 class Kernel:
@@ -113,9 +125,7 @@ class Kernel:
         template.check(parameters)
         notebook = parameterize_notebook(copy.deepcopy(_cells(template)), dict(parameters))
         papermill = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
-        client = PapermillNotebookClient(
-            papermill, km=self.manager, record_timing=False, store_widget_state=False
-        )
+        client = _Client(papermill, km=self.manager, record_timing=False, store_widget_state=False)
         client.kc = self.client
         client.reset_execution_trackers()
         papermill.notebook_start()
@@ -163,7 +173,7 @@ def close_kernels() -> None:
 
 
 def serialise(notebook: NotebookNode) -> bytes:
-    """The .ipynb file. Strips `notebook` of the times and random ids that would make two executions differ."""
+    """The .ipynb file. Strips `notebook` of the times and random ids that differ between executions."""
     for cell in notebook.cells:
         cell.metadata.pop("papermill", None)
         if "injected-parameters" in cell.metadata.tags:

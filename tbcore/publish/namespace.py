@@ -40,5 +40,5 @@ def start_afresh(folder: str) -> None:
     ]
 
 
-def _is_own(category: type[Warning]) -> bool:
+def _is_own(category: object) -> bool:
     return category.__module__ != "builtins"

@@ -21,6 +21,7 @@ from tbcore import __version__, safe
 from tbcore.cache import code_digest, digest, file_digest
 from tbcore.errors import ComputationError
 from tbcore.executor.local import Worker, WorkerDied
+from tbcore.inputs import dictionary
 from tbcore.run.results import Run
 
 MATHJAX = "_static/tex-svg-full.js"
@@ -32,10 +33,13 @@ _MOST_WARNINGS = 30
 
 
 def prose(sources: Path) -> dict[str, bytes]:
-    """The files of book/, by their path in the book."""
+    """The files of book/ and the data dictionary, by their path in the book."""
     folder = sources / "book"
     files = (path for path in sorted(folder.rglob("[!.]*")) if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+    found = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+    if (folder / "manual").is_dir():
+        found["manual/data-dictionary.md"] = dictionary.markdown().encode()
+    return found
 
 
 def describe(run: Run) -> str:
@@ -92,6 +96,7 @@ def render(files: Mapping[str, bytes], workspace: Path, html: Path, jobs: int) -
         stamp.write_text(json.dumps({**state, "html": _folder_digest(built)}), encoding="utf-8")
     # A copy, not links: the next build writes into these files while this one is still being read.
     shutil.copytree(built, html, ignore=shutil.ignore_patterns("*.map", "*.po", "*.mo"), dirs_exist_ok=True)
+    _mend_search_index(html / "searchindex.js")
     package = importlib.util.find_spec("sphinx-mathjax-offline")
     assert package and package.origin
     shutil.copyfile(Path(package.origin).parent / "static" / "mathjax" / Path(MATHJAX).name, html / MATHJAX)
@@ -106,6 +111,17 @@ def write(files: Mapping[str, bytes], folder: Path) -> None:
         if not path.is_file() or path.read_bytes() != content:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
+
+
+def _mend_search_index(path: Path) -> None:
+    """Escape the headings, which the search page shows as HTML, and drop words that no page has any more."""
+    start, _, rest = path.read_text(encoding="utf-8").partition("(")
+    index = json.loads(rest.removesuffix(")"))
+    headings = index["alltitles"].items()
+    index["alltitles"] = {safe.html(text.partition(' <a class="csv"')[0]): at for text, at in headings}
+    for kind in ("terms", "titleterms"):
+        index[kind] = {word: pages for word, pages in index[kind].items() if pages != []}
+    path.write_text(f"{start}({json.dumps(index, separators=(',', ':'))})", encoding="utf-8")
 
 
 def _structure(files: Mapping[str, bytes]) -> str:

@@ -1,5 +1,6 @@
 import importlib
 import os
+import re
 import subprocess
 import sys
 
@@ -94,4 +95,4 @@ def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
     with progress.shown("Fits", 2) as advance:
         advance()
         advance()
-    assert "━ 2/2" in capsys.readouterr().err
+    assert re.search("Fits .*━.*2/2", capsys.readouterr().err)

@@ -136,6 +136,7 @@ def test_a_name_or_code_never_becomes_markup_or_a_path(tmp_path, core_job, build
     assert name in page.select_one("article caption").text
     assert not page.select("article script, article em, article .math")
     assert not any("alert" in script.text for script in page.select("script"))
+    assert "<script>" not in (html / "searchindex.js").read_text()
     assert "\"'=<script>" in (html / "tables" / country_page(code) / "incidence.csv").read_text()
 
 
@@ -165,7 +166,9 @@ def test_all_years_plans_a_notebook_for_each_row_but_a_page_for_each_country(cor
 
 def test_every_page_that_the_contents_name_exists():
     pages = {path.stem for path in [*bundled("notebooks").glob("*.py"), *bundled("book").glob("*.md")]}
-    pages |= {f"manual/{path.stem}" for path in bundled("book", "manual").glob("*.md")}
+    pages |= {"manual/data-dictionary"} | {
+        f"manual/{path.stem}" for path in bundled("book", "manual").glob("*.md")
+    }
     named = {
         line.split("file:")[1].strip()
         for line in bundled("_toc.yml").read_text().splitlines()
