@@ -1,0 +1,150 @@
+"""A calibrated model's scenarios for 2020 onwards, summarised over its draws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tbcore.dynamics import alignment
+from tbcore.dynamics.calibration import parameter_sets
+from tbcore.dynamics.disruption import Course, Disruption, follow, undisturbed
+from tbcore.dynamics.model import BASE_YEAR, TALLIES, Model, Parameters
+from tbcore.dynamics.targets import Target
+from tbcore.uncertainty import PER, Array
+
+DISRUPTED, COUNTERFACTUAL = "disrupted", "no disruption"
+_FEW = 48
+"""Draws for the search for the under-reporting, which repeats the whole fit of k many times."""
+_RECOVERED = 0.99
+
+
+def scenarios(disruption: Disruption, free_cap: float) -> dict[str, Disruption]:
+    """The estimate, its counterfactual, and the estimate with each assumption in turn relaxed."""
+    return {
+        DISRUPTED: disruption,
+        COUNTERFACTUAL: undisturbed(disruption),
+        "no lockdown": replace(disruption, lockdowns=()),
+        "lockdown alone": replace(disruption, periods=undisturbed(disruption).periods),
+        "no under-reporting": replace(disruption, underreporting=(0.0,)),
+        "k above 1": replace(disruption, cap=max(free_cap, disruption.cap)),
+    }
+
+
+def project(
+    model: Model,
+    draws: pd.DataFrame,
+    disruption: Disruption,
+    free_cap: float,
+    recovery_year: int,
+    seed: int,
+    regress_to: Mapping[str, Target] | None = None,
+    most_underreporting: float | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Run every scenario for every draw. Alignment is by regression if `regress_to` gives the 2019 estimates.
+
+    With `most_underreporting`, the disruption's own shares give way to the implied one, up to that limit.
+
+    The tables: `projections` (by scenario, measure and year from 2019: the model's own rate, its ratio to 2019, and the
+    sd of that ratio's difference from the counterfactual), `periods` (k and the notifications), `history` (the rates
+    before 2020) and `underreporting` (see `implied_underreporting`).
+    """
+    parameters = parameter_sets(model, draws)
+    implied = implied_underreporting(model, parameters, disruption, recovery_year, seed)
+    if most_underreporting is not None:
+        disruption = replace(
+            disruption, underreporting=(min(float(np.nan_to_num(implied)), most_underreporting),)
+        )
+    courses: dict[str, Course] = {}
+    for name, scenario in scenarios(disruption, free_cap).items():
+        same = name != DISRUPTED and scenario == disruption
+        courses[name] = courses[DISRUPTED] if same else follow(model, parameters, scenario, seed)
+    varying = draws.drop(columns="foi").filter(regex="^(?!out_)").loc[:, lambda x: x.nunique() > 1].to_numpy()
+
+    tables = []
+    for position, measure in enumerate(TALLIES[:4]):
+        without = courses[COUNTERFACTUAL].yearly[:, :, position]
+        if not without.any():
+            continue
+        for name, course in courses.items():
+            rates = course.yearly[:, :, position]
+            if regress_to and measure in regress_to:
+                estimate = regress_to[measure]
+                ratios = alignment.regression_ratios(
+                    rates, varying, estimate.centre, estimate.shapes()[1], seed
+                )
+            else:
+                ratios = alignment.quantile_ratios(rates)
+            keys = {"scenario": name, "measure": measure, "year": BASE_YEAR + np.arange(rates.shape[1])}
+            change_sd = ((rates - without) / rates[:, :1]).std(axis=0)
+            columns = {**_spread("rate", rates), **_named("ratio", ratios), "change_sd": change_sd}
+            tables.append(pd.DataFrame({**keys, **columns}))
+    return {
+        "projections": pd.concat(tables, ignore_index=True),
+        "periods": _periods(disruption, courses[DISRUPTED], courses[COUNTERFACTUAL]),
+        "history": history(model, parameters),
+        "underreporting": pd.DataFrame(
+            {"assumed": [np.mean(disruption.underreporting)], "implied": [implied]}
+        ),
+    }
+
+
+def history(model: Model, parameters: Parameters) -> pd.DataFrame:
+    """The model's rates per 100 000 in each year to 2019."""
+    yearly = PER * np.diff(model.simulate(parameters)[1][:, :, : len(TALLIES)], axis=0)
+    years = np.arange(BASE_YEAR + 1 - len(yearly), BASE_YEAR + 1)
+    return pd.concat(
+        [
+            pd.DataFrame({"measure": measure, "year": years, **_spread("rate", yearly[:, :, position].T)})
+            for position, measure in enumerate(TALLIES)
+            if yearly[:, :, position].any()
+        ],
+        ignore_index=True,
+    )
+
+
+def implied_underreporting(
+    model: Model, parameters: Parameters, disruption: Disruption, year: int, seed: int
+) -> float:
+    """The least constant under-reporting at which the median k is back at 1 in the last period of `year`.
+
+    This is the rule of appendix 2025, section 6.1.5. It is found to about one percentage point, and is NaN if that
+    period is not fitted.
+    """
+    until = tuple(period for period in disruption.periods if period.end <= year + 1)
+    if not until or until[-1].end < year + 1 or not until[-1].fitted or np.isnan(until[-1].notified):
+        return np.nan
+    few = parameters[:: max(len(parameters) // _FEW, 1)].copy()
+
+    def recovered(share: float) -> bool:
+        trial = replace(disruption, periods=until, underreporting=(share,), cap=1.0)
+        return bool(np.median(follow(model, few, trial, seed).k[:, -1]) >= _RECOVERED)
+
+    if recovered(0):
+        return 0.0
+    low, high = 0.0, 1.0
+    for _ in range(6):
+        middle = (low + high) / 2
+        low, high = (low, middle) if recovered(middle) else (middle, high)
+    return (low + high) / 2
+
+
+def _periods(disruption: Disruption, course: Course, counterfactual: Course) -> pd.DataFrame:
+    """Notifications are relative to 2019. `unmatched` is what was reported beyond what the model gives."""
+    table = pd.DataFrame(disruption.periods).assign(
+        **_spread("k", course.k),
+        modelled=np.median(course.notified, axis=0),
+        unnotified=np.median(course.unnotified, axis=0),
+        counterfactual=np.median(counterfactual.notified, axis=0),
+    )
+    return table.assign(unmatched=(table["notified"] - table["modelled"]).round(3) + 0.0)
+
+
+def _spread(name: str, values: Array) -> dict[str, Array]:
+    return _named(name, np.quantile(values, alignment.QUANTILES, axis=0))
+
+
+def _named(name: str, quantiles: Array) -> dict[str, Array]:
+    return {name: quantiles[1], f"{name}_lo": quantiles[0], f"{name}_hi": quantiles[2]}

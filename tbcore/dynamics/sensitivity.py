@@ -1,0 +1,15 @@
+"""Which parameters matter to an outcome (Mandal, Rao and Joshi 2023, Figure 4)."""
+
+import numpy as np
+
+from tbcore.dynamics.diagnostics import ranks
+from tbcore.uncertainty import Array
+
+
+def partial_rank_correlations(inputs: Array, outcome: Array) -> Array:
+    """The rank correlation of each input (draw x input) with the outcome, once the other inputs are allowed for.
+
+    Equation: PRCC_i = −P_iy / √(P_ii P_yy), where P is the inverse of the matrix of rank correlations.
+    """
+    precision = np.linalg.pinv(np.corrcoef(ranks(np.column_stack([inputs, outcome])), rowvar=False))
+    return -precision[:-1, -1] / np.sqrt(np.diag(precision)[:-1] * precision[-1, -1])

@@ -1,0 +1,92 @@
+"""WHO's files behind the transmission models."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from tbcore.inputs.schema import PROVENANCE
+from tbcore.inputs.tables.dynamics import MONTHS, QUARTERS
+from tbcore.inputs.who.files import OTHER, REPOSITORY, SNAPSHOT, Reader, WhoFiles
+
+DYNAMIC = f"{REPOSITORY}/dynamic"
+_SHEETS = {
+    "new_infections": "New_infections.xlsx",
+    "living_with_hiv": "HIV prevalence.xlsx",
+    "art_pct": "ART coverage.xlsx",
+}
+# The spreadsheets are keyed by name, and these names have since changed.
+_OLD_NAMES = {"Netherlands": "NLD", "Turkey": "TUR", "United Kingdom": "GBR", "United States": "USA"}
+_ESTIMATE = r"^(<?[\d ]+)\[(<?[\d ]+)- (<?[\d ]+)\]"
+
+
+def parse_estimates(cells: pd.Series) -> pd.DataFrame:
+    """Value, lower and upper bound from text such as "42 000 [27 000 - 65 000]", with any remark after it.
+
+    "<1000" is read as 1000, the nearest value known to hold, and "..." as missing.
+    """
+    parts = cells.astype(str).str.extract(_ESTIMATE)
+    return parts.apply(lambda part: pd.to_numeric(part.str.replace(r"[< ]", "", regex=True))).astype(float)
+
+
+def provisional_notifications(files: WhoFiles) -> pd.DataFrame:
+    names = {f"{period[0]}_{period[1:]}": period for period in (*MONTHS, *QUARTERS)}
+    wide = files.estimated(files.rda(f"{SNAPSHOT}/monthly.rda", ["iso3", "year", *names])).rename(
+        columns=names
+    )
+    long = wide.melt(["iso3", "year", *PROVENANCE], var_name="period", value_name="provisional_cases")
+    return long.dropna(subset="provisional_cases")
+
+
+def hiv_epidemic(files: WhoFiles) -> pd.DataFrame:
+    countries = files.rda(f"{OTHER}/cty.rda", ["country", "iso3"])
+    codes = dict(zip(countries["country"], countries["iso3"], strict=True)) | _OLD_NAMES
+    parts = []
+    for name, file in _SHEETS.items():
+        sheet = files.xlsx(f"{DYNAMIC}/Data/HIV data/{file}")
+        rows = sheet.melt(["Country", *PROVENANCE], var_name="year", value_name="text")
+        rows[[name, f"{name}_lo", f"{name}_hi"]] = parse_estimates(rows["text"]).to_numpy()
+        rows = rows.assign(iso3=rows["Country"].map(codes), year=rows["year"].astype(int))
+        parts.append((name, rows.drop(columns=["Country", "text"]).dropna(subset=["iso3", name])))
+
+    reported = files.csv(
+        f"{DYNAMIC}/Data/TB Notifications/TB_notifications_2024-06-23.csv",
+        ["iso3", "year", "hiv_elig_new_tpt", "hiv_elig_all"],
+    ).query("year == 2020 and hiv_elig_all > 0 and hiv_elig_new_tpt <= hiv_elig_all")
+    # WHO's ratio, although its two counts refer to different groups.
+    coverage = 100 * reported["hiv_elig_new_tpt"] / reported["hiv_elig_all"]
+    parts.append(("tpt_pct", reported[["iso3", "year", *PROVENANCE]].assign(tpt_pct=coverage)))
+
+    table = parts[0][1]
+    for name, rows in parts[1:]:
+        rows = rows.rename(columns={part: f"{part}_{name}" for part in PROVENANCE})
+        table = table.merge(rows, how="outer", on=["iso3", "year"])
+        for part in PROVENANCE:
+            table[part] = table[part].fillna(table[f"{part}_{name}"])
+    return files.estimated(table, first_year=1980)
+
+
+def income_groups(files: WhoFiles) -> pd.DataFrame:
+    rows = files.rda(f"{OTHER}/grpmbr.rda", ["iso3", "group_type", "group_name"])
+    return files.estimated(rows[rows["group_type"] == "g_income"]).rename(columns={"group_name": "g_income"})
+
+
+def published_projections(files: WhoFiles) -> pd.DataFrame:
+    """WHO has published the models' output for the 2024 round only."""
+    if files.report_year != 2024:
+        return pd.DataFrame()
+    names = ["iso3", "scenario", "hiv", "measure", "year", "projected_100k", "lo", "hi"]
+    rows = pd.concat(
+        files.csv(f"{DYNAMIC}/output/{file}", sep=separator, names=names, na_values=["NaN"])
+        for file, separator in (("240808_Countries_modelled.csv", ";"), ("240702_Regional_modelled.csv", ","))
+    )
+    rows = rows[rows["hiv"] == "a"].dropna(subset="projected_100k")
+    scenario = rows["scenario"].map({"COVID": "disrupted", "Baseline": "no disruption"})
+    # These files have no header, so their rows start from 1.
+    rows = rows.assign(scenario=scenario, source_row=rows["source_row"] - 1)
+    return files.estimated(rows).drop_duplicates(["iso3", "year", "scenario", "measure"])
+
+
+READERS: dict[str, Reader] = {
+    reader.__name__: reader
+    for reader in (provisional_notifications, hiv_epidemic, income_groups, published_projections)
+}
