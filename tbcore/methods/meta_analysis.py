@@ -36,8 +36,8 @@ def meta_regression(studies: Uncertain, design: ArrayLike) -> MetaRegression:
 
     Equation: yᵢ ~ Normal(xᵢ·b, sᵢ² + τ²)
 
-    `design` has a row for each study, and a column of ones if an intercept is wanted. With no more studies than
-    coefficients nothing can be learnt of τ², which is then zero.
+    `design` has a row for each study, and a column of ones if an intercept is wanted. With no more studies
+    than coefficients nothing can be learnt of τ², which is then zero.
     """
     y, variance, x = studies.mean, studies.variance, np.asarray(design, dtype=float)
     if not (np.isfinite(y).all() and np.isfinite(variance).all() and (variance > 0).all()):

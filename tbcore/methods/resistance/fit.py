@@ -1,0 +1,203 @@
+"""Fit the spatial model to each patient group, and reduce the draws to tables (appendix section 8.1)."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tbcore.methods.resistance import spatial
+from tbcore.methods.resistance.spatial import FULL, Graph, Priors
+from tbcore.uncertainty import TAILS, Array
+
+Tables = dict[str, pd.DataFrame]
+_CAREFUL_ACCEPTANCE = 0.98
+_UNRELIABLE_PARETO_K = 0.7
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The sampler's effort, with draws by chain, and the standard that reported proportions must meet."""
+
+    chains: int
+    tune: int
+    draws: int
+    target_accept: float
+    max_rhat: float
+    min_ess: float
+
+
+def fit(
+    observations: Mapping[str, pd.DataFrame],
+    graph: Graph,
+    years: Sequence[int],
+    first_reported: int,
+    priors: Priors,
+    sampling: Sampling,
+    seed: int,
+) -> Tables:
+    """Posterior summaries of the appendix's model, with the keys of `observations` in the column `patients`.
+
+    The tables are `proportions` by area and year, `regions` (each region's line, without area effects),
+    `parameters`, `checks` (see `spatial.predictive_check`) and `diagnostics`. A fit that misses the standard
+    is repeated once, with smaller steps and twice the draws, and `diagnostics` says whether it then
+    converged.
+    """
+    parts = []
+    back = years[-1] - np.asarray(years, dtype=float)
+    for patients, rows in observations.items():
+        rng = np.random.default_rng([seed, *patients.encode()])
+        for attempt in (1, 2):
+            draws, divergences = _sample(rows, graph, years[-1], FULL, priors, sampling, rng, attempt)
+            reported = _curves(draws["level"], draws["trend"], back[np.asarray(years) >= first_reported])
+            mixing = convergence(reported)
+            rhat, ess = mixing["rhat"].max(skipna=False), mixing["ess"].min(skipna=False)
+            converged = bool(rhat <= sampling.max_rhat and ess >= sampling.min_ess and divergences == 0)
+            if converged:
+                break
+        verdict = {"rhat": rhat, "ess": ess, "divergences": divergences, "converged": converged}
+        effort = {"chains": sampling.chains, "draws": attempt * sampling.draws, "attempts": attempt}
+        regions, first = np.unique(graph.regions, return_index=True)
+        lines = (draws[f"region_{name}"] @ graph.design[first].T for name in ("level", "trend"))
+        tables = {
+            "proportions": _summary("iso3", graph.areas, years, draws["level"], draws["trend"]),
+            "regions": _summary("region", list(regions), years, *lines),
+            "parameters": _parameters(draws),
+            "checks": spatial.predictive_check(rows, _logits(rows, graph, years[-1], draws), rng),
+            "diagnostics": pd.DataFrame([{"observations": len(rows), **effort, **verdict}]),
+        }
+        parts.append({name: table.assign(patients=patients) for name, table in tables.items()})
+    return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
+
+
+def compare(
+    observations: Mapping[str, pd.DataFrame],
+    graph: Graph,
+    years: Sequence[int],
+    priors: Priors,
+    sampling: Sampling,
+    seed: int,
+) -> Tables:
+    """Score each of `spatial.VARIANTS` by Pareto-smoothed leave-one-out cross-validation.
+
+    `comparison` has the expected log predictive density (elpd), its difference from the appendix's model with
+    a standard error, and the number of observations too influential for the approximation. `variants` has the
+    proportions under each.
+    """
+    scores, curves = [], []
+    for patients, rows in observations.items():
+        rng = np.random.default_rng([seed, *patients.encode()])
+        pointwise = {}
+        for variant in spatial.VARIANTS:
+            draws, divergences = _sample(rows, graph, years[-1], variant, priors, sampling, rng)
+            density = spatial.log_likelihood(rows, _logits(rows, graph, years[-1], draws))
+            pointwise[variant], pareto_k = leave_one_out(density.reshape(sampling.chains, -1, len(rows)))
+            gap = pointwise[variant] - pointwise[FULL]
+            labels = {"patients": patients, "variant": variant}
+            score = {
+                "elpd": pointwise[variant].sum(),
+                "difference": gap.sum(),
+                "difference_se": np.sqrt(len(gap) * gap.var()),
+                "observations": len(rows),
+                "unreliable": int(np.sum(~(pareto_k <= _UNRELIABLE_PARETO_K))),
+                "rhat": convergence(draws["level"])["rhat"].max(skipna=False),
+                "divergences": divergences,
+            }
+            scores.append(labels | score)
+            curves.append(
+                _summary("iso3", graph.areas, years, draws["level"], draws["trend"]).assign(**labels)
+            )
+    return {"comparison": pd.DataFrame(scores), "variants": pd.concat(curves, ignore_index=True)}
+
+
+def convergence(draws: Array) -> pd.DataFrame:
+    """Rank-normalised split R-hat and bulk effective sample size of each item of chain x draw x ... draws."""
+    import xarray
+
+    az = _arviz()
+    items = xarray.Dataset({"x": (("chain", "draw", "item"), draws.reshape(*draws.shape[:2], -1))})
+    return pd.DataFrame({"rhat": az.rhat(items)["x"].values, "ess": az.ess(items, method="bulk")["x"].values})
+
+
+def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
+    """Each observation's leave-one-out log density and Pareto k, from chain x draw x observation."""
+    az = _arviz()
+    groups = {"posterior": {"total": log_likelihood.sum(axis=-1)}, "log_likelihood": {"y": log_likelihood}}
+    old = az.__version__.startswith("0.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Large values of k are returned, and reported by the caller.
+        result = az.loo(az.from_dict(**groups) if old else az.from_dict(groups), pointwise=True)
+    return np.asarray(result.loo_i if old else result.elpd_i), np.asarray(result.pareto_k)
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", FutureWarning
+        )  # ArviZ 0.23 announces version 1, which works here too.
+        import arviz
+
+    return arviz
+
+
+def _sample(
+    rows: pd.DataFrame,
+    graph: Graph,
+    last_year: int,
+    variant: str,
+    priors: Priors,
+    sampling: Sampling,
+    rng: np.random.Generator,
+    attempt: int = 1,
+) -> tuple[dict[str, Array], int]:
+    _arviz()
+    from tbcore.methods.resistance import sampler
+
+    return sampler.sample(
+        graph,
+        priors,
+        sampler.model_data(rows, graph, last_year, variant),
+        seed=int(rng.integers(2**31)),
+        chains=sampling.chains,
+        tune=attempt * sampling.tune,
+        draws=attempt * sampling.draws,
+        target_accept=max(sampling.target_accept, _CAREFUL_ACCEPTANCE * (attempt > 1)),
+    )
+
+
+def _curves(level: Array, trend: Array, back: Array) -> Array:
+    return special.expit(level[..., None] + trend[..., None] * back)
+
+
+def _logits(rows: pd.DataFrame, graph: Graph, last_year: int, draws: Mapping[str, Array]) -> Array:
+    area, back = graph.positions(rows["iso3"]), last_year - rows["year"].to_numpy(dtype=float)
+    return (draws["level"][..., area] + back * draws["trend"][..., area]).reshape(-1, len(rows))
+
+
+def _described(draws: Array) -> dict[str, Array]:
+    flat = np.ascontiguousarray(draws.reshape(draws.shape[0] * draws.shape[1], -1).T)
+    lo, hi = np.quantile(flat, TAILS, axis=1)
+    return {"mean": flat.mean(axis=1), "sd": flat.std(axis=1, ddof=1), "lo": lo, "hi": hi}
+
+
+def _summary(
+    key: str, names: Sequence[str], years: Sequence[int], level: Array, trend: Array
+) -> pd.DataFrame:
+    by_year = [
+        pd.DataFrame(
+            {key: names, "year": year, **_described(special.expit(level + trend * (years[-1] - year)))}
+        )
+        for year in years
+    ]
+    return pd.concat(by_year).sort_values([key, "year"])
+
+
+def _parameters(draws: Mapping[str, Array]) -> pd.DataFrame:
+    both = np.concatenate([draws["spread"], draws["dependence"]], axis=-1)
+    names = ["ω of levels", "ω of trends", "λ of levels", "λ of trends"]
+    return pd.DataFrame({"parameter": names, **_described(both)}).join(convergence(both))

@@ -1,0 +1,96 @@
+"""The percentage of RR-TB that is also resistant to a fluoroquinolone (appendix section 8.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from tbcore.methods.meta_analysis import pool
+from tbcore.methods.resistance.observations import exact_interval, first_reason
+from tbcore.uncertainty import WIDTH, Uncertain
+
+FORMS = ("percent", "rr", "rr_second_line", "mdr")
+"""How a result was reported, best first: a survey's own estimate, then counts from newer to older forms."""
+
+
+def screen(
+    rows: pd.DataFrame,
+    years: tuple[int, int],
+    coverage: float,
+    representative: Collection[tuple[str, int]],
+    *,
+    keep_duplicates: bool = False,
+) -> pd.DataFrame:
+    """The rows, each with the `reason` for excluding it, if any.
+
+    Surveillance that has not been screened must be `representative` for rifampicin in that area and year, and
+    have a fluoroquinolone result for at least `coverage` of its RR-TB cases. A study that is reported in
+    several forms counts once, unless `keep_duplicates`.
+    """
+    rows = rows.astype(
+        dict.fromkeys(("resistant", "tested", "rr_cases", "fqr_pct", "fqr_pct_lo", "fqr_pct_hi"), float)
+    )
+    counted = (rows["tested"] > 0) & rows["resistant"].notna()
+    stated = rows["fqr_pct"].notna() & (rows["fqr_pct_hi"] > rows["fqr_pct_lo"])
+    judged = (rows["kind"] == "surveillance") & rows["screening"].isna()
+    passed = pd.Series(
+        [key in representative for key in zip(rows["iso3"], rows["year"], strict=True)],
+        rows.index,
+        dtype=bool,
+    )
+    faults = {
+        f"outside {years[0]}-{years[1]}": ~rows["year"].between(*years),
+        "neither counts nor a percentage with an interval": ~(counted | stated),
+        "more resistant than tested": rows["resistant"] > rows["tested"],
+        "rejected when the data were screened": rows["screening"] == "rejected",
+        "surveillance of rifampicin resistance is not representative": judged & ~passed,
+        "the number of RR-TB cases is not reported, so coverage is unknown": judged & ~(rows["rr_cases"] > 0),
+        f"under {coverage:.0%} of RR-TB cases have a fluoroquinolone result": (
+            judged & (rows["tested"] / rows["rr_cases"] < coverage)
+        ),
+    }
+    reason = first_reason(rows, faults)
+    if not keep_duplicates:
+        ranked = rows[reason == ""].sort_values("form", key=lambda form: form.map(FORMS.index), kind="stable")
+        reason[ranked.index[ranked.duplicated(["iso3", "year", "kind"])]] = "the same study, in another form"
+    return rows.assign(reason=reason)
+
+
+def measurements(rows: pd.DataFrame) -> pd.DataFrame:
+    """One percentage for each area, year and form, with its standard error: its interval's width over 3.92.
+
+    Counts are summed, and take the exact binomial interval.
+    """
+    counted = (rows["tested"] > 0) & rows["resistant"].notna()
+    sums = rows[counted].groupby(["iso3", "year", "form"], as_index=False)[["resistant", "tested"]].sum()
+    lo, hi = exact_interval(sums["resistant"], sums["tested"])
+    sums = sums.assign(pct=100 * sums["resistant"] / sums["tested"], se=100 * (hi - lo) / WIDTH)
+    stated = rows[~counted]
+    stated = stated[["iso3", "year", "form"]].assign(
+        pct=stated["fqr_pct"], se=(stated["fqr_pct_hi"] - stated["fqr_pct_lo"]) / WIDTH
+    )
+    return pd.concat([sums, stated]).sort_values(["iso3", "year", "form"], ignore_index=True)
+
+
+def pooled(own: pd.DataFrame) -> Uncertain:
+    """An area's percentage as WHO computes it: the random-effects mean of its `measurements`.
+
+    Equation: Σwᵢyᵢ / Σwᵢ, where wᵢ = 1/(sᵢ² + τ²)
+    """
+    return pool(Uncertain(own["pct"], own["se"]))
+
+
+def simple_ratio(own: pd.DataFrame) -> Uncertain:
+    """An area's percentage as the appendix words it: all who were resistant over all who were tested.
+
+    Equation: p = Σk / Σn, with variance p(1 − p)/Σn
+
+    A survey given only as a percentage counts as the simple sample that has its standard error, and at least
+    one.
+    """
+    m = own["pct"] / 100
+    tested = own["tested"].fillna((m * (1 - m) / (own["se"] / 100) ** 2).clip(lower=1))
+    p = np.average(m, weights=tested)
+    return Uncertain(p, np.sqrt(p * (1 - p) / tested.sum())).scaled(100)
