@@ -1,0 +1,60 @@
+# %% [markdown]
+# # Audit
+#
+# Everything that decided the numbers in this book, from the run's manifest. `tbcore verify DIR` checks a copy of the run
+# against it, and with `--recompute` computes it again: see {doc}`/manual/reviewing`.
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+from tbcore.publish.page import Page
+from tbcore.publish.topics import audit
+
+page = Page.open(run_dir, iso3, year)
+
+# %% [markdown]
+# ## Settings
+#
+# The chapters list the edition's parameters with their sources, and `results/manifest.json` holds them all.
+
+# %%
+audit.show_settings(page)
+
+# %% [markdown]
+# ## Data files
+#
+# A file whose role is `published` holds WHO's results. It serves for comparison and, under `--history inherited`, as the
+# previous round. Of a `mixed` file, only the input columns reach the methods.
+
+# %%
+audit.show_files(page)
+audit.show_changes(page)
+
+# %% [markdown]
+# ## Code
+
+# %% tags=["nbval-ignore-output"]
+audit.show_versions(page)
+
+# %% [markdown]
+# ## Diagnostics
+
+# %% tags=["nbval-ignore-output"]
+audit.show_diagnostics(page)
+
+# %% [markdown]
+# ## Warnings
+
+# %% tags=["nbval-ignore-output"]
+audit.show_warnings(page)
+
+# %% [markdown]
+# ## Flags
+#
+# A flag marks an estimate that rests on a filled gap, a stand-in or an inherited value. An area's page lists its own.
+
+# %% tags=["nbval-ignore-output"]
+audit.show_flags(page)

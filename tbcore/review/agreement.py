@@ -1,0 +1,158 @@
+"""A run's estimates beside WHO's published ones or, for the simulated example, beside the truth.
+
+Agreement is earned only by a value derived from primary data: one that the run inherited from WHO's previous
+round, or that follows from such a value, is counted apart and never scored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tbcore.resources import bundled
+from tbcore.run.results import Run
+from tbcore.safe import read_csv
+from tbcore.uncertainty import PER
+
+MEASURES = {
+    "inc": "method_inc",
+    "inc_tbhiv": "method_inc",
+    "mort_exc_tbhiv": "method_mort",
+    "mort_tbhiv": "method_inc",
+}
+"""Each measure with the column of the method that decides it. Deaths with HIV follow from incidence."""
+REPRODUCED_WITHIN = 0.01
+_KEY = ["iso3", "year"]
+_SAME_WITHIN = 1e-6
+
+
+def reference(run: Run) -> str | None:
+    """What the run can be compared with: "published", "truth" or nothing."""
+    if run.data.has("published_burden"):
+        return "published"
+    return "truth" if run.manifest["data"] == "example" else None
+
+
+def paired(run: Run) -> pd.DataFrame:
+    """A row for each area, year and measure that both sides estimate. Rates are per 100 000.
+
+    `ours` and `theirs` have `_lo` and `_hi`. `people` turns a rate into a count. `inherited` is true of our value,
+    `carried` of WHO's if it repeats the previous round's, and `rounding` is how far WHO's may have been rounded.
+    """
+    theirs, burden = _reference_table(run), run.burden
+    previous = run.data["previous"] if reference(run) == "published" else run.data["previous"].iloc[:0]
+    keys = burden[_KEY]
+    theirs, previous = (keys.merge(table, on=_KEY, how="left") for table in (theirs, previous))
+    parts = []
+    for measure, method in MEASURES.items():
+        column = f"e_{measure}_100k"
+        part = burden[[*_KEY, "country", "g_whoregion", "flags"]].assign(
+            measure=measure,
+            method=burden[method],
+            people=burden["e_pop_num"] / PER,
+            inherited=_inherited(run, column, burden[method])[run.trace.grid.exists],
+        )
+        for end in ("", "_lo", "_hi"):
+            part[f"ours{end}"], part[f"theirs{end}"] = burden[column + end], theirs.get(column + end, np.nan)
+        # WHO's public downloads, which have no sd, are rounded; its R files are not.
+        rounded = reference(run) == "published" and theirs[f"{column}_sd"].isna().all()
+        part["rounding"] = _half_a_digit(part["theirs"]) if rounded else 0.0
+        slack = part["rounding"] + _SAME_WITHIN * part["theirs"]
+        part["carried"] = (part["theirs"] - previous[column]).abs() <= slack
+        parts.append(part.dropna(subset=["ours", "theirs"]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def scores(pairs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Agreement within each group of the derived values whose reference is above zero. All are proportions.
+
+    `inside` is the share of ours within WHO's interval or, against the truth, of truths within ours.
+    """
+    rows = []
+    for key, group in pairs[pairs["theirs"] > 0].groupby(list(by), sort=False):
+        own = group[~group["inherited"]]
+        error = (own["ours"] / own["theirs"] - 1).abs()
+        point, ends = ("ours", "theirs") if own["theirs_lo"].notna().any() else ("theirs", "ours")
+        inside = own[point].between(own[f"{ends}_lo"] - own["rounding"], own[f"{ends}_hi"] + own["rounding"])
+        ratio = own["ours"] @ own["people"] / (own["theirs"] @ own["people"]) if len(own) else np.nan
+        rows.append(
+            (*key, len(own), len(group) - len(own), error.median(), error.quantile(0.9), inside.mean(), ratio)
+        )
+    return pd.DataFrame(rows, columns=[*by, "areas", "inherited", "median", "p90", "inside", "total_ratio"])
+
+
+def derivable(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Shares of the published count, by measure and year.
+
+    `reproduced`, `not_reproduced_carried`, `not_reproduced_new` and `inherited` sum to one. `carried` is all that
+    WHO repeated from its previous round, and `within_10` all that we derive to within 10%.
+    """
+    gap = (pairs["ours"] - pairs["theirs"]).abs()
+    derived = ~pairs["inherited"]
+    reproduced = derived & (gap <= np.maximum(REPRODUCED_WITHIN * pairs["theirs"], pairs["rounding"]))
+    classes = {
+        "reproduced": reproduced,
+        "not_reproduced_carried": derived & ~reproduced & pairs["carried"],
+        "not_reproduced_new": derived & ~reproduced & ~pairs["carried"],
+        "inherited": pairs["inherited"],
+        "carried": pairs["carried"],
+        "within_10": derived & (gap <= 0.1 * pairs["theirs"]),
+    }
+    count, groups = pairs["theirs"] * pairs["people"], [pairs["measure"], pairs["year"]]
+    sums = pd.DataFrame(classes).mul(count, axis=0).groupby(groups, sort=False).sum()
+    return sums.div(count.groupby(groups, sort=False).sum(), axis=0).reset_index()
+
+
+def largest_gaps(run: Run, pairs: pd.DataFrame, measure: str, year: int, most: int = 8) -> pd.DataFrame:
+    """The derived values furthest from the reference in people, each with what the record says of its cause."""
+    rows = pairs[(pairs["measure"] == measure) & (pairs["year"] == year) & ~pairs["inherited"]]
+    rows = rows.assign(gap=(rows["ours"] - rows["theirs"]) * rows["people"])
+    rows = rows.loc[rows["gap"].abs().nlargest(most).index]
+    incidence = pairs[(pairs["measure"] == "inc") & (pairs["year"] == year)].set_index("iso3")
+    causes = []
+    for row in rows.itertuples():
+        lineage = list(run.trace[f"e_{measure}_100k"].lineage(row.iso3, year))
+        said = ["WHO repeated its previous round's value"] * row.carried
+        if measure != "inc" and run.trace["inc"] in lineage and row.iso3 in incidence.index:
+            ours, theirs = incidence.loc[row.iso3, ["ours", "theirs"]]
+            said += (
+                [f"it follows from incidence, which differs by {ours / theirs - 1:+.0%}"] if theirs else []
+            )
+        said += run.trace[f"e_{measure}_100k"].flags_at(row.iso3, year)
+        causes.append("; ".join(said) or "nothing is flagged: the method or its inputs differ")
+    return rows.assign(cause=causes).reset_index(drop=True)
+
+
+def informed_choices(run: Run) -> pd.DataFrame:
+    """The edition's entries that were chosen after seeing WHO's figures."""
+    rows = [(key, entry.source) for key, entry in run.edition.entries.items() if entry.informed]
+    return pd.DataFrame(rows, columns=["parameter", "source"])
+
+
+def _reference_table(run: Run) -> pd.DataFrame:
+    if reference(run) != "truth":
+        return run.data["published_burden"]
+    truth = read_csv(bundled("data", "example", "truth.csv"), ["iso3"])
+    return truth[[*_KEY, *MEASURES]].rename(columns={measure: f"e_{measure}_100k" for measure in MEASURES})
+
+
+def _inherited(run: Run, column: str, methods: pd.Series) -> np.ndarray:
+    """Cells flagged as resting on the previous round, and all later years, which continue from them."""
+    grid = run.trace.grid
+
+    def flagged(name: str) -> np.ndarray:
+        masks = [cells for text, cells in run.trace[name].flags.items() if "inherited" in text]
+        return np.logical_or.accumulate(np.any([np.zeros_like(grid.exists), *masks], axis=0), axis=1)
+
+    # A transmission model is calibrated to earlier incidence, whatever it estimates.
+    modelled = np.zeros_like(grid.exists)
+    modelled[grid.exists] = methods.str.contains("model", na=False)
+    return flagged(column) | (modelled & flagged("e_inc_100k"))
+
+
+def _half_a_digit(rates: pd.Series) -> pd.Series:
+    """The downloads give two figures below 100 and three from there on, but at most two decimals."""
+    magnitude = np.floor(np.log10(rates.clip(lower=0.1)))
+    return 0.5 * 10 ** (magnitude - np.where(rates < 100, 1, 2))

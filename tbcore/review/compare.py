@@ -1,0 +1,313 @@
+"""What differs between two runs, A and B, and what that did to the estimates."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbcore.editions import Entry
+from tbcore.errors import InputError
+from tbcore.inputs.tables import all_tables
+from tbcore.review.cells import differing, listed, result_key, side_by_side
+from tbcore.review.text import aligned, listing, number, spans
+from tbcore.run.context import WORLD
+from tbcore.run.results import Run
+from tbcore.safe import line, write_csv
+
+QUANTITIES = {
+    "e_inc_num": "Incident cases",
+    "e_inc_tbhiv_num": "Incident cases with HIV",
+    "e_mort_exc_tbhiv_num": "Deaths without HIV",
+    "e_mort_tbhiv_num": "Deaths with HIV",
+    "e_mort_num": "All deaths",
+}
+HEADLINES = ("e_inc_num", "e_mort_num")
+_MOST = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Each table lists differences only, except `groups`, which has every total. `str()` is a summary.
+
+    settings, parameters   what was asked for: `a` and `b` as text
+    files, inputs          input files by checksum, and input cells by value
+    methods                areas whose method changed, with the years
+    groups, countries      each of `QUANTITIES` by year, with bounds, `change` and `change_pct`
+    milestones             areas and groups whose End TB milestone status changed
+    results                the number of changed rows in every result table
+    """
+
+    a: Run
+    b: Run
+    year: int
+    """The last year of both runs."""
+    settings: pd.DataFrame
+    files: pd.DataFrame
+    inputs: pd.DataFrame
+    parameters: pd.DataFrame
+    methods: pd.DataFrame
+    groups: pd.DataFrame
+    countries: pd.DataFrame
+    milestones: pd.DataFrame
+    results: pd.DataFrame
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        return {name: part for name, part in parts.items() if isinstance(part, pd.DataFrame)}
+
+    @property
+    def identical(self) -> bool:
+        return all(table.empty for name, table in self.tables.items() if name != "groups")
+
+    def totals(self) -> pd.DataFrame:
+        """The last year's totals: every quantity for the world, then cases and deaths by region."""
+        rows = self.groups[self.groups["year"] == self.year]
+        world = rows["group"] == WORLD
+        return pd.concat([rows[world], rows[~world & rows["quantity"].isin(HEADLINES)]])
+
+    def most_affected(self, quantity: str, most: int = _MOST) -> pd.DataFrame:
+        """The areas whose count moved most, each in the last year or, if that is unchanged, in its own worst."""
+        rows = self.countries[self.countries["quantity"] == quantity]
+        rows = rows.assign(last=rows["year"] == self.year, size=rows["change"].abs())
+        rows = rows[rows["size"] > 0].sort_values(["last", "size"], ascending=False).drop_duplicates("iso3")
+        return rows.nlargest(most, "size").drop(columns=["last", "size"])
+
+    def write(self, folder: Path) -> None:
+        """Write each table as FOLDER/comparison_NAME.csv."""
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, table in self.tables.items():
+                write_csv(table, folder / f"comparison_{name}.csv")
+        except OSError as error:
+            raise InputError(f"cannot write the comparison to {folder}: {error.strerror}") from error
+
+    def __str__(self) -> str:
+        heads = [line(f"{side}: {describe(run)}") for side, run in (("A", self.a), ("B", self.b))]
+        if self.identical:
+            return "\n".join([*heads, "No difference in settings, inputs, parameters, methods or results."])
+        sections = [[title, *body] for title, body in (*_causes(self), *_effects(self)) if body]
+        return "\n\n".join("\n".join(section) for section in (heads, *sections))
+
+    __repr__ = __str__
+
+
+def compare(a: Run, b: Run) -> Comparison:
+    years = set(a.burden["year"]) & set(b.burden["year"])
+    if not years:
+        raise InputError("the two runs have no year in common")
+    names = {iso3: name for run in (a, b) for iso3, name in run.data["areas"][["iso3", "country"]].to_numpy()}
+    countries = _effect(a.burden, b.burden, "iso3", only_changed=True)
+    methods, milestones = _methods(a, b), _milestones(a, b)
+    for table, code in ((countries, "iso3"), (methods, "iso3"), (milestones, "area")):
+        table.insert(1, "country", [names.get(area, area) for area in table[code]])
+    return Comparison(
+        a,
+        b,
+        int(max(years)),
+        _unequal(_settings(a, b), _settings(b, a), "setting"),
+        _unequal(*({f["name"]: f["sha256"] for f in run.manifest["inputs"]} for run in (a, b)), "file"),
+        _inputs(a, b),
+        _parameters(a, b, set(names)),
+        methods,
+        _effect(a.table("burden_groups"), b.table("burden_groups"), "group", only_changed=False),
+        countries,
+        milestones,
+        _results(a, b),
+    )
+
+
+def describe(run: Run) -> str:
+    manifest = run.manifest
+    data = manifest["data"] + " (simulated)" * manifest["simulated"]
+    changed = f" with {listing(list(manifest['overrides']), 3)} set" if manifest["overrides"] else ""
+    return f"{data}, {run.edition.title}{changed}, {manifest['history']} history"
+
+
+def _settings(run: Run, other: Run) -> dict[str, str]:
+    manifest = run.manifest
+    own = sorted(set(run.burden["iso3"]) - set(other.burden["iso3"]))
+    return {
+        **{name: str(manifest[name]) for name in ("data", "edition", "history", "seed")},
+        "years": "-".join(map(str, manifest["years"])),
+        "areas that the other lacks": ", ".join(own),
+        "stages left out": ", ".join(run.left_out),
+        "code": manifest["code"][:12],
+        **manifest["versions"],
+    }
+
+
+def _unequal(a: dict[str, str], b: dict[str, str], name: str) -> pd.DataFrame:
+    rows = [(key, a.get(key, ""), b.get(key, "")) for key in a | b]
+    return pd.DataFrame([row for row in rows if row[1] != row[2]], columns=[name, "a", "b"])
+
+
+def _inputs(a: Run, b: Run) -> pd.DataFrame:
+    found = []
+    for name in sorted({*a.data.names, *b.data.names}):
+        schema = all_tables()[name]
+        x, y = side_by_side(a.data[name][schema.names], b.data[name][schema.names], schema.key_names)
+        if len(cells := listed(x, y, differing(x, y, rtol=0))):
+            found.append(cells.assign(table=name))
+    columns = ["table", "key", "column", "a", "b"]
+    return pd.concat(found, ignore_index=True)[columns] if found else pd.DataFrame(columns=columns)
+
+
+def _parameters(a: Run, b: Run, areas: set[str]) -> pd.DataFrame:
+    """Editions list real and fictional areas together: only the entries of these runs' areas can matter."""
+
+    def relevant(item: Any) -> bool:
+        return (
+            item in areas
+            or not (isinstance(item, str) and len(item) == 3 and item.isupper())
+            or item in regions
+        )
+
+    regions = {region for run in (a, b) for region in run.data["areas"]["g_whoregion"]}
+
+    def flat(run: Run) -> Iterator[tuple[str, str, str]]:
+        for key, entry in run.edition.entries.items():
+            if isinstance(entry.value, dict):
+                for item in filter(relevant, entry.value):
+                    yield f"{key}.{item}", _text(entry.value[item]), key
+            elif isinstance(entry.value, list) and all(isinstance(item, str) for item in entry.value):
+                yield key, _text(sorted(filter(relevant, entry.value))), key
+            else:
+                yield key, _text(entry.value) + _spread(entry), key
+
+    first, second = list(flat(a)), list(flat(b))
+    table = _unequal(*({name: text for name, text, _ in side} for side in (first, second)), "parameter")
+    keys = {name: key for name, _, key in (*first, *second)}
+    table["entry"] = [keys[name] for name in table["parameter"]]
+    for side, run in (("a", a), ("b", b)):
+        table[f"source_{side}"] = [run.edition.source(k) if k in run.edition else "" for k in table["entry"]]
+    return table
+
+
+def _text(value: Any) -> str:
+    match value:
+        case bool() | dict():
+            return json.dumps(value)
+        case int() | float():
+            return f"{value:.12g}"
+        case list():
+            return f"[{', '.join(map(_text, value))}]"
+    return str(value)
+
+
+def _spread(entry: Entry) -> str:
+    bounds = "" if entry.lo is None else f" ({_text(entry.lo)} to {_text(entry.hi)})"
+    return bounds + (f" (sd {entry.sd:.6g})" if entry.sd else "")
+
+
+def _methods(a: Run, b: Run) -> pd.DataFrame:
+    both = a.burden.merge(b.burden, on=["iso3", "year"], suffixes=("_a", "_b"))
+    rows = [
+        (iso3, measure, first, second, spans(years))
+        for measure, column in (("incidence", "method_inc"), ("mortality", "method_mort"))
+        for (iso3, first, second), years in both.groupby(["iso3", f"{column}_a", f"{column}_b"])["year"]
+        if first != second
+    ]
+    return pd.DataFrame(rows, columns=["iso3", "measure", "a", "b", "years"])
+
+
+def _effect(a: pd.DataFrame, b: pd.DataFrame, code: str, only_changed: bool) -> pd.DataFrame:
+    x, y = side_by_side(a, b, [code, "year"])
+    parts = []
+    for quantity in QUANTITIES:
+        columns = {f"{quantity}{end}": end for end in ("", "_lo", "_hi")}
+        moved = differing(x[list(columns)], y[list(columns)])
+        part = pd.DataFrame(
+            {f"{side}{end}": t[column] for side, t in (("a", x), ("b", y)) for column, end in columns.items()}
+        )
+        part["change"] = (part["b"] - part["a"]).where(moved[quantity], 0.0)
+        part["change_pct"] = 100 * part["change"] / part["a"].where(part["a"] > 0)
+        part.insert(0, "quantity", quantity)
+        parts.append(part[moved.any(axis=1)] if only_changed else part)
+    return pd.concat(parts).reset_index()
+
+
+def _milestones(a: Run, b: Run) -> pd.DataFrame:
+    def status(run: Run) -> pd.DataFrame:
+        parts = (run.table(name) for name in ("milestones_groups", "milestones"))
+        table = pd.concat([part.rename(columns={"group": "area", "iso3": "area"}) for part in parts])
+        return table.astype({"milestone_reached": "str"})
+
+    both = status(a).merge(status(b), on=["area", "year", "measure"], suffixes=("_a", "_b"))
+    both = both.rename(columns={"milestone_reached_a": "a", "milestone_reached_b": "b"})
+    columns = ["area", "year", "measure", "a", "b", "change_pct_a", "change_pct_b"]
+    return both.loc[both["a"] != both["b"], columns].reset_index(drop=True)
+
+
+def _results(a: Run, b: Run) -> pd.DataFrame:
+    rows = []
+    for name in dict.fromkeys([*a.tables, *b.tables]):
+        if name not in a.tables or name not in b.tables:
+            side, size = ("A", len(a.table(name))) if name in a.tables else ("B", len(b.table(name)))
+            rows.append((name, size, size, f"only in {side}"))
+            continue
+        x, y = a.table(name), b.table(name)
+        cells = differing(*side_by_side(x, y, result_key(x, y)))
+        if changed := int(cells.any(axis=1).sum()):
+            rows.append((name, len(cells), changed, ", ".join(cells.columns[cells.any()])))
+    return pd.DataFrame(rows, columns=["table", "rows", "changed_rows", "columns"])
+
+
+def _causes(c: Comparison) -> Iterator[tuple[str, list[str]]]:
+    def arrow(name: Any, first: Any, second: Any) -> str:
+        cells = ("none" if pd.isna(x) or x == "" else _text(x) for x in (first, second))
+        return line(f"  {name}: {' → '.join(x if len(x) < 60 else f'{x[:57]}...' for x in cells)}")
+
+    yield "Settings", [arrow(*row) for row in c.settings.to_numpy()]
+    yield "Input files", [f"  {line(listing(c.files['file'].tolist(), 4))}"] * (not c.files.empty)
+    lines = []
+    for table, rows in c.inputs.groupby("table"):
+        some = [arrow(f"{table} {row.key} {row.column}", row.a, row.b) for row in rows.head(3).itertuples()]
+        lines += (
+            some if len(rows) <= 3 else [f"  {table}: {len(rows)} values in {rows['key'].nunique()} rows"]
+        )
+    yield "Input values", lines
+    lines = []
+    for entry, rows in c.parameters.groupby("entry", sort=False):
+        some = [arrow(*row) for row in rows[["parameter", "a", "b"]].to_numpy()]
+        lines += some if len(rows) <= 2 else [f"  {entry}: {len(rows)} items"]
+    yield "Parameters", lines
+    moves = c.methods.groupby(["measure", "a", "b"])["iso3"]
+    yield "Methods", [line(f"  {m}, {x} → {y}: {listing(areas.tolist())}") for (m, x, y), areas in moves]
+
+
+def _effects(c: Comparison) -> Iterator[tuple[str, list[str]]]:
+    def table(labels: list[tuple[str, str]], rows: pd.DataFrame) -> list[str]:
+        figures = [
+            (
+                *label,
+                number(row.a, 3),
+                number(row.b, 3),
+                "" if pd.isna(row.change_pct) else f"{row.change_pct:+.1f}%",
+            )
+            for label, row in zip(labels, rows.itertuples(), strict=True)
+        ]
+        return aligned([("", "", "A", "B", "change"), *figures], left=2) if figures else []
+
+    if c.results.empty:
+        yield "Results", ["  None changed."]
+        return
+    totals = c.totals()
+    yield (
+        f"Totals in {c.year}",
+        table([(r.group, QUANTITIES[r.quantity]) for r in totals.itertuples()], totals),
+    )
+    for quantity in HEADLINES:
+        rows = c.most_affected(quantity)
+        labels = [(f"{row.country} ({row.iso3})", str(row.year)) for row in rows.itertuples()]
+        yield f"Most affected: {QUANTITIES[quantity].lower()}", table(labels, rows)
+    last = c.milestones[c.milestones["year"] == c.year].groupby(["measure", "a", "b"])["area"]
+    lines = [line(f"  {measure}, {x} → {y}: {listing(areas.tolist())}") for (measure, x, y), areas in last]
+    yield f"End TB milestone reached by {c.year}", lines or ["  No change."]
+    changed = [f"{row.table} ({row.changed_rows} of {row.rows} rows)" for row in c.results.itertuples()]
+    yield "Result tables that changed", [f"  {text}" for text in changed]

@@ -1,0 +1,70 @@
+"""An area and a quantity from what a person typed."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+
+from tbcore.errors import InputError
+from tbcore.run.context import WORLD
+from tbcore.run.results import Run
+from tbcore.safe import line
+
+
+def find_area(run: Run, typed: str) -> str:
+    """The code of the area or group with this code, ISO2 code or name, whatever its case and accents."""
+    areas = run.data["areas"]
+    areas = areas[areas["iso3"].isin(run.trace.grid.areas)]
+    names = dict(zip(areas["iso3"], areas["country"].fillna(areas["iso3"]), strict=True))
+    if typed in names:
+        return typed
+    groups = {group: group for group in (WORLD, *areas["g_whoregion"].dropna().unique())}
+    spellings = [
+        *((code, code) for code in (*names, *groups)),
+        *((name, code) for code, name in names.items()),
+        *(
+            (short, code)
+            for short, code in zip(areas["iso2"], areas["iso3"], strict=True)
+            if isinstance(short, str)
+        ),
+        ("world", WORLD),
+    ]
+    folded, wanted = [(_fold(text), code) for text, code in spellings], _fold(typed)
+    found = list(dict.fromkeys(code for text, code in folded if text == wanted))
+    if len(found) == 1:
+        return found[0]
+    similar = difflib.get_close_matches(wanted, [text for text, _ in folded], n=3)
+    within = [code for text, code in folded if len(wanted) > 3 and wanted in text]
+    near = found or list(dict.fromkeys([*within, *(dict(folded)[text] for text in similar)]))[:5]
+    problem = "has several areas called" if found else "has no area"
+    hints = [line(f"{code} ({names[code]})" if code in names else code) for code in near]
+    raise InputError(f"{line(run.manifest['data'])} {problem} {typed!r}{_suggesting(hints)}")
+
+
+def find_quantity(run: Run, typed: str) -> str:
+    """The recorded series behind a result column. A bound or an sd is explained with its estimate."""
+    name = typed.strip().lower().replace(".", "_")
+    for candidate in (typed, name, re.sub("_(lo|hi|sd)$", "", name)):
+        if candidate in run.trace:
+            return candidate
+    known = quantities(run)
+    near = difflib.get_close_matches(name, known, n=3, cutoff=0.5)
+    hint = _suggesting(near) or f"; it can explain {', '.join(known)}"
+    raise InputError(f"the run has no derivation of {typed!r}{hint}")
+
+
+def quantities(run: Run) -> list[str]:
+    """The results that have a derivation: what has bounds, and what has a column of its own."""
+    columns = {column for name in run.tables for column in run.manifest["tables"][name]}
+    return [
+        name for name in run.trace if name in columns or (run.trace[name].bounds and name.startswith("e_"))
+    ]
+
+
+def _suggesting(near: list[str]) -> str:
+    return f"; did you mean {' or '.join(near)}?" if near else ""
+
+
+def _fold(text: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", text).casefold() if letter.isalnum())

@@ -1,0 +1,64 @@
+"""A recorded derivation computed again from its leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tbcore.run.results import Run
+from tbcore.run.series import Series
+from tbcore.run.trace import Trace
+from tbcore.uncertainty import MISSING, Uncertain
+
+Leaf = Callable[[Series], Uncertain | None]
+"""A new value, by year, for an input, parameter or fit; None keeps the recorded one."""
+
+
+def replay(step: Series, iso3: str, leaf: Leaf) -> Uncertain:
+    """One area's years of a step with new values at its leaves. Choices stay as they were made."""
+    row = step.grid.rows[iso3]
+    done: dict[Series, Uncertain | None] = {}
+
+    def again(step: Series) -> Uncertain | None:
+        if step in done:
+            return done[step]
+        value = None
+        if step.kind in ("input", "parameter", "fitted"):
+            value = leaf(step)
+        elif step.chosen is not None:
+            for position, option in enumerate(step.parents.values()):
+                taken = step.chosen[row] == position
+                if taken.any() and (new := again(option)) is not None:
+                    value = new.where(taken, value or step.row(iso3))
+        # A method is not run for the areas that it was not meant for, which have no value from it.
+        elif not np.isnan(step.mean[row]).all():
+            arguments = {name: new for name, parent in step.parents.items() if (new := again(parent))}
+            value = step.recompute(iso3, **arguments) if arguments else None
+        done[step] = value
+        return value
+
+    return again(step) or step.row(iso3)
+
+
+def from_stored_inputs(run: Run, iso3: str) -> Leaf:
+    """Leaves read afresh from the run's input tables and edition. Only a fit keeps its recorded value."""
+    fresh = Trace(run.data.only(iso3), run.edition)
+    years = np.isin(run.trace.grid.years, fresh.grid.years)
+
+    def read(step: Series) -> Uncertain:
+        detail = step.detail
+        if step.kind == "fitted":
+            return step.row(iso3)
+        if step.kind == "parameter":
+            series = fresh.parameter(step.label, detail["key"], detail["item"])
+        else:
+            interval = bool((step.row(iso3).sd != 0)[step.known[step.grid.rows[iso3]]].any())
+            series = fresh.column(
+                step.label, detail["table"], detail["column"], interval=interval, where=detail["where"]
+            )
+        mean, sd = (np.full(len(years), MISSING.mean) for _ in range(2))
+        mean[years], sd[years] = series.mean[0], series.sd[0]
+        return Uncertain(mean, sd)
+
+    return read

@@ -1,0 +1,220 @@
+"""Whether a run's folder still holds what its manifests record, and whether its results can be computed again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tbcore.cache import digest, file_digest
+from tbcore.errors import InputError
+from tbcore.executor import Executor
+from tbcore.resources import bundled, download_dir
+from tbcore.review.cells import differing, listed, result_key, side_by_side
+from tbcore.run.pipeline import Job
+from tbcore.run.results import MANIFEST, Run, file_digests, open_run
+from tbcore.safe import line
+from tbcore.uncertainty import WIDTH
+
+CLOSED_FORM_RTOL = 1e-6
+EFFECTIVE_DRAWS = 400
+"""The usual least effective sample size of a converged fit, which sets the Monte Carlo error allowed."""
+_STANDARD_ERRORS = 5
+# The standard error of a normal 2.5th percentile over that of the mean.
+_PERCENTILE_ERROR = 2.67
+_MOST_LINES = 20
+
+
+@dataclass(repr=False)
+class Verification:
+    """`problems` name what failed, `checked` what was looked at, and `notes` what could not be."""
+
+    problems: list[str] = field(default_factory=list)
+    checked: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        more = len(self.problems) - _MOST_LINES
+        lines = [
+            *(f"Checked {text}." for text in self.checked),
+            *(f"Note: {text}." for text in self.notes),
+            *(f"FAILED {text}" for text in self.problems[:_MOST_LINES]),
+            *([f"... and {more} more"] if more > 0 else []),
+            "Verified." if self.ok else f"Not verified: {len(self.problems)} failed.",
+        ]
+        return "\n".join(map(line, lines))
+
+    __repr__ = __str__
+
+
+def verify(folder: Path, recompute: bool = False) -> Verification:
+    """Check a run's folder. The manifests are not signed: only `recompute` catches a checksum forged to match."""
+    run, found = open_run(folder), Verification()
+    assert run.folder is not None
+    if lacking := [
+        name for name in ("results", "inputs", "key", "code", "versions") if name not in run.manifest
+    ]:
+        return Verification([f"results/{MANIFEST}: altered, since it lacks {', '.join(lacking)}"])
+    _check_files("results", run.manifest["results"], file_digests(run.folder / "results"), found)
+    inputs_intact = not any(problem.startswith("results/inputs/") for problem in found.problems)
+    _check_originals(run, found)
+    _check_notebooks(run.folder / "notebooks", found)
+    if inputs_intact:
+        _check_settings(run, found)
+    if recompute and inputs_intact:
+        _compare_with(run, _recomputed(run), found)
+    elif recompute:
+        found.notes.append("nothing was computed again, since the stored inputs are altered")
+    return found
+
+
+def _check_files(
+    part: str, recorded: Mapping[str, str], present: Mapping[str, str], found: Verification
+) -> None:
+    for name in sorted({*recorded, *present}):
+        if recorded.get(name) != present.get(name):
+            fault = (
+                "missing" if name not in present else "altered" if name in recorded else "not in the manifest"
+            )
+            found.problems.append(f"{part}/{name}: {fault}")
+    found.checked.append(f"{len(recorded)} files in {part}/")
+
+
+def _check_originals(run: Run, found: Verification) -> None:
+    """A run carries its tidy inputs. The files they were read from are checked too, if they are still here."""
+    homes = {"who": download_dir(), "example": bundled("data")}
+    absent = 0
+    for file in run.manifest["inputs"]:
+        path = Path(file["path"]) if "path" in file else homes[file["origin"]] / file["name"]
+        try:
+            same = file_digest(path) == file["sha256"] if path.is_file() else None
+        except OSError:
+            same = None
+        absent += same is None
+        if same is False:
+            found.problems.append(f"input {path}: altered since the run")
+    found.checked.append(f"{len(run.manifest['inputs']) - absent} original input files")
+    if absent:
+        found.notes.append(
+            f"{absent} original input files are not on this computer, so only their copies are checked"
+        )
+
+
+def _check_notebooks(folder: Path, found: Verification) -> None:
+    if not folder.is_dir():
+        if (folder.parent / "html").is_dir():
+            found.problems.append("notebooks/: missing, although there is a book")
+        return
+    try:
+        recorded = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["notebooks"])
+    except (OSError, ValueError, KeyError, TypeError):
+        found.problems.append(f"notebooks/{MANIFEST}: missing or damaged")
+        return
+    # Jupyter leaves checkpoints in hidden folders when someone only reads a notebook.
+    present = {name: sha for name, sha in file_digests(folder).items() if "/." not in f"/{name}"}
+    _check_files("notebooks", recorded, present, found)
+
+
+def _check_settings(run: Run, found: Verification) -> None:
+    """The manifest's key covers its own parameters, seed and list of inputs."""
+    manifest = run.manifest
+    try:
+        job = Job.of(run)
+        # As Job.key, but with the code and versions of then.
+        data, settings = job.data, (job.edition.to_json(), job.history, job.seed)
+        key = digest(data.name, data.files, data.digest(), settings, manifest["code"], manifest["versions"])
+        intact = key == manifest["key"]
+        stated = (manifest["data"], manifest["simulated"], manifest["inputs"], manifest["edition"])
+        intact &= stated == (data.name, data.simulated, data.files, job.edition.name)
+        intact &= manifest["overrides"] == job.edition.overrides
+    except (InputError, KeyError, TypeError):
+        intact = False
+    if not intact:
+        found.problems.append(
+            f"results/{MANIFEST}: its parameters, seed, versions or inputs do not give its key"
+        )
+    found.checked.append("the manifest's settings against its key")
+
+
+def _recomputed(run: Run) -> Run:
+    with Executor(None, None) as executor:
+        return Job.of(run).compute(executor, use_cache=False)
+
+
+def _compare_with(stored: Run, fresh: Run, found: Verification) -> None:
+    if (stored.manifest["code"], stored.manifest["versions"]) != (
+        fresh.manifest["code"],
+        fresh.manifest["versions"],
+    ):
+        found.notes.append("the run was made by other code or package versions than these")
+    # A seed gives the same draws on one machine, and others elsewhere, which shows in the fits' diagnostics.
+    redrawn = stored.manifest["diagnostics"] != fresh.manifest["diagnostics"]
+    names = dict.fromkeys([*stored.manifest["tables"], *fresh.manifest["tables"]])
+    unjudged = []
+    for name in names:
+        try:
+            before, after = stored.table(name), fresh.table(name)
+        except InputError:
+            found.problems.append(f"results/{name}.csv: unreadable, or in only one of the two runs")
+            continue
+        x, y = side_by_side(before, after, result_key(before, after))
+        cells = differing(x, y, CLOSED_FORM_RTOL)
+        if redrawn and cells.any(axis=None):
+            beyond = _beyond_monte_carlo_error(x, y, cells)
+            exact = ~_sampled_rows(fresh, x.index) if name == "burden" else np.zeros(len(x), dtype=bool)
+            unjudged += [name] if cells.drop(columns=beyond.columns).any(axis=None) else []
+            cells = beyond.reindex(columns=cells.columns, fill_value=False) | (cells & exact[:, None])
+        if len(faults := listed(x, y, cells)):
+            first = faults.iloc[0]
+            found.problems.append(
+                f"results/{name}.csv: {len(faults)} values differ when computed again, first {first['column']} of "
+                f"{first['key']} (stored {first['a']}, computed {first['b']})"
+            )
+    how = "sampled values within Monte Carlo error" if redrawn else f"to a relative {CLOSED_FORM_RTOL:g}"
+    found.checked.append(f"{len(names)} tables against a run without the cache, {how}")
+    if unjudged:
+        found.notes.append(
+            f"columns without an interval moved with the draws, unjudged, in {', '.join(unjudged)}"
+        )
+
+
+def _beyond_monte_carlo_error(x: pd.DataFrame, y: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """For each column that has an interval, the differing cells that two samples of it would not give."""
+    triples = [(name, f"{name}_lo", f"{name}_hi", f"{name}_sd") for name in x] + [("best", "lo", "hi", "sd")]
+    beyond = {}
+    for best, lo, hi, sd in triples:
+        if best in x and lo in x and hi in x:
+            error = (y[hi] - y[lo]) / WIDTH * np.sqrt(2 / EFFECTIVE_DRAWS)
+            for column, factor in ((best, 1), (sd, 1), (lo, _PERCENTILE_ERROR), (hi, _PERCENTILE_ERROR)):
+                if column in x:
+                    near = (x[column] - y[column]).abs() <= _STANDARD_ERRORS * factor * error
+                    beyond[column] = cells[column] & ~near
+    return pd.DataFrame(beyond, index=x.index, dtype=bool)
+
+
+def _sampled_rows(run: Run, rows: pd.Index) -> np.ndarray:
+    """Whether a posterior, which is a fit with percentiles of its own, lies behind a row of burden.csv."""
+    trace = run.trace
+    return np.array(
+        [
+            iso3 in trace.grid.rows
+            and year in trace.grid.years
+            and any(
+                step.kind == "fitted" and step.bounds is not None
+                for name in ("e_inc_100k", "e_inc_tbhiv_100k", "e_mort_100k")
+                for step in trace[name].lineage(iso3, year)
+            )
+            for iso3, year in rows
+        ]
+    )

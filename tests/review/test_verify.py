@@ -1,0 +1,116 @@
+import json
+import re
+import shutil
+
+import pytest
+
+import tbcore
+from tbcore.cache import file_digest
+from tbcore.review import verify as verifying
+from tbcore.review.verify import verify
+from tbcore.run.results import Run
+
+
+@pytest.fixture(scope="module")
+def original(closed_form, tmp_path_factory):
+    root = tmp_path_factory.mktemp("verified")
+    (root / "fix.csv").write_text("iso3,year,c_newinc\nXAQ,2024,20111\n")
+    tbcore.estimate(inputs=[root / "fix.csv"], overrides=closed_form, out=root / "out")
+    notebook = root / "out" / "notebooks" / "countries" / "XAA.ipynb"
+    notebook.parent.mkdir(parents=True)
+    notebook.write_text('{"cells": [\n{"outputs": ["313"]}]}')
+    listed = {"format_version": 1, "notebooks": {"countries/XAA.ipynb": file_digest(notebook)}}
+    (root / "out" / "notebooks" / "manifest.json").write_text(json.dumps(listed))
+    return root
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original / "out", tmp_path / "moved")
+
+
+def change_a_digit(path, after="\n"):
+    head, _, tail = path.read_text(encoding="utf-8").partition(after)
+    changed = re.sub(r"\d", lambda digit: str((int(digit[0]) + 1) % 10), tail, count=1)
+    path.write_text(head + after + changed, encoding="utf-8", newline="")
+
+
+def test_an_untouched_run_verifies_and_recomputes_wherever_it_is(folder):
+    found = verify(folder, recompute=True)
+    assert found.problems == [] and found.notes == []
+    assert "1 files in notebooks/" in str(found) and "without the cache" in str(found)
+
+
+@pytest.mark.parametrize(
+    "name", ["results/inputs/notifications.csv", "results/burden.csv", "notebooks/countries/XAA.ipynb"]
+)
+def test_one_changed_digit_is_caught(folder, name):
+    change_a_digit(folder / name)
+    assert verify(folder).problems == [f"{name}: altered"]
+
+
+def test_a_changed_digit_in_the_users_own_file_is_caught(original, folder):
+    file = original / "fix.csv"
+    before = file.read_bytes()
+    try:
+        change_a_digit(file, "2024,")
+        assert verify(folder).problems == [f"input {file}: altered since the run"]
+        file.unlink()
+        assert verify(folder).ok and "not on this computer" in str(verify(folder))
+    finally:
+        file.write_bytes(before)
+
+
+@pytest.mark.parametrize("after", ['"seed": ', '"mortality.cfr.untreated": {'])
+def test_a_changed_digit_in_the_manifest_is_caught(folder, after):
+    change_a_digit(folder / "results" / "manifest.json", after)
+    assert [problem.split(":")[0] for problem in verify(folder).problems] == ["results/manifest.json"]
+
+
+def test_missing_and_added_files_are_named(folder):
+    (folder / "results" / "milestones.csv").rename(folder / "results" / "extra.csv")
+    (folder / "notebooks" / "manifest.json").unlink()
+    assert verify(folder).problems == [
+        "results/extra.csv: not in the manifest",
+        "results/milestones.csv: missing",
+        "notebooks/manifest.json: missing or damaged",
+    ]
+
+
+def test_recomputing_catches_a_result_whose_checksum_was_forged(folder):
+    burden, path = folder / "results" / "burden.csv", folder / "results" / "manifest.json"
+    change_a_digit(burden, "AFR,2003,")
+    manifest = json.loads(path.read_text(encoding="utf-8"))
+    manifest["results"]["burden.csv"] = file_digest(burden)
+    path.write_text(json.dumps(manifest))
+    assert verify(folder).ok
+    (problem,) = verify(folder, recompute=True).problems
+    assert "first e_pop_num of XAA 2003" in problem
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "shift", "redrawn", "ok"),
+    [
+        ("resistance", "e_rr_pct_new", 0.1, True, True),
+        ("resistance", "e_rr_pct_new", 1.0, True, False),
+        ("resistance", "e_rr_pct_new", 0.1, False, False),
+        ("burden", "e_inc_100k", 0.1, True, False),
+    ],
+)
+def test_only_sampled_values_get_monte_carlo_error(
+    example_run, monkeypatch, table, column, shift, redrawn, ok
+):
+    """Another machine's run: XAQ, which no transmission model covers, is off by `shift` sds."""
+
+    def read(name):
+        rows = example_run.table(name)
+        if name == table:
+            rows[column] += (
+                shift * (rows["iso3"] == "XAQ") * (rows[f"{column}_hi"] - rows[f"{column}_lo"]) / 3.92
+            )
+        return rows
+
+    manifest = example_run.manifest | ({"diagnostics": {"other": "draws"}} if redrawn else {})
+    elsewhere = Run(manifest, read, lambda: example_run.data, lambda: example_run.trace)
+    monkeypatch.setattr(verifying, "_recomputed", lambda run: elsewhere)
+    assert verify(example_run.folder, recompute=True).ok == ok
