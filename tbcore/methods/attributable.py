@@ -67,6 +67,18 @@ def fraction(exposed: Uncertain, relative_risk: Uncertain) -> Flagged:
     return Uncertain(np.clip(paf.mean, 0, 1), paf.sd), {"attributable fraction held between 0 and 1": outside}
 
 
+def within_exposed(paf: Uncertain, exposed_cases: Uncertain) -> Flagged:
+    """The attributable fraction, held at or below the share of cases that have the exposure.
+
+    Equation: min(PAF, share of cases exposed)
+
+    The formula cannot exceed that share, but its second-order mean can where the inputs are very uncertain.
+    """
+    above = paf.mean > exposed_cases.mean
+    held = Uncertain(np.where(above, exposed_cases.mean, paf.mean), paf.sd)
+    return held, {"attributable fraction limited to the share of cases with the exposure": above}
+
+
 def attributable_cases(paf: Uncertain, cases: Uncertain) -> Uncertain:
     """The cases attributable to a risk factor.
 

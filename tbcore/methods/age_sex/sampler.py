@@ -127,10 +127,25 @@ def _chunk(
 
 def _lognormal(rng: Generator, x: Uncertain, n: int) -> Draws:
     mu, sigma = (np.asarray(p, dtype=np.float32)[..., None] for p in draws.log_moments(x))
-    values = rng.standard_normal((*x.mean.shape, n), dtype=np.float32)
+    values = standard_normals(rng, x.mean.size * n).reshape(*x.mean.shape, n)
     values *= sigma
     values += mu
     return np.exp(values, out=values)
+
+
+def standard_normals(rng: Generator, n: int) -> Draws:
+    """n independent standard normals, by Box and Muller's transform of 32-bit uniforms.
+
+    Numpy vectorises these functions, whereas its own normal generator takes one number at a time.
+    """
+    pairs = (n + 1) // 2
+    values = rng.bit_generator.random_raw(pairs).view(np.uint32).astype(np.float32).reshape(2, pairs)
+    radius = np.sqrt(-2 * np.log((values[0] + 0.5) * np.float32(2.0**-32)))
+    angle = values[1] * np.float32(2 * np.pi * 2.0**-32)
+    np.sin(angle, out=values[0])
+    np.cos(angle, out=values[1])
+    values *= radius
+    return values.ravel()[:n]
 
 
 def _shortfall(floor: Draws, shares: Draws) -> Draws:

@@ -149,7 +149,7 @@ def breakdown(areas: LastYear) -> Breakdown:
     areas.note_age(rows, "notifications by age and sex", areas.flags)
     areas.flags.add("the regional pattern stands in for notifications by age and sex", ~known)
     gaps = known & np.isnan(given).any(axis=(1, 2))
-    areas.flags.add("notifications by age and sex are partial; the regional pattern fills the gaps", gaps)
+    areas.flags.add("the regional pattern fills gaps in notifications by age and sex", gaps)
     return Breakdown(
         year=rows["year"].to_numpy(),
         reported=reported,

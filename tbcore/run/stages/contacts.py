@@ -32,7 +32,7 @@ def run(ctx: Context) -> None:
         new=trace.column("New confirmed pulmonary cases", "notifications", "new_labconf"),
         relapse=trace.column("Confirmed pulmonary relapses", "notifications", "ret_rel_labconf"),
     )
-    confirmed = trace.choose(confirmed.label, [("from contacts.since onwards", confirmed, years)])
+    confirmed = trace.choose(confirmed.label, [("", confirmed, years)])
     household = trace.column("Average household size", "households", "e_hh_size")
     if not (confirmed.known & household.known).any():
         raise LeftOut(
@@ -46,9 +46,7 @@ def run(ctx: Context) -> None:
         "cluster": trace.parameter("TB cases in an affected household", "contacts.cluster"),
     }
     everyone = trace.formula("Household contacts of all ages", contacts.all_ages, **shared)
-    everyone = trace.choose(
-        everyone.label, [("the edition estimates them", everyone, edition["contacts.all_ages"])]
-    )
+    everyone = trace.choose(everyone.label, [("", everyone, edition["contacts.all_ages"])])
     eligible = trace.formula(
         "Contacts under 5 eligible for preventive therapy",
         contacts.under_five,

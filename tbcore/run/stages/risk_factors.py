@@ -89,10 +89,8 @@ def _adult_cases(ctx: Context) -> Series:
         notified=trace["notified_count"],
     )
     share = trace.along_years(share.label, attributable.latest_exposure, measured=share, name="adults' share")
-    cases_notified = trace.formula(label, aggregation.product, x=trace["e_inc_num"], y=share)
-    return cases_notified.flag(
-        "adults' share of notifications stands in for the age split", cases_notified.known
-    )
+    approximate = trace.formula(label, aggregation.product, x=trace["e_inc_num"], y=share)
+    return approximate.flag("adults' share of notifications stands in for the age split", approximate.known)
 
 
 def adult_share_of_notified(children: Uncertain, notified: Uncertain) -> Uncertain:
@@ -129,7 +127,7 @@ def _exposure(ctx: Context, name: str, spread: float = 0.0) -> Exposure:
     for old in np.unique(year[year < ctx.years[0]]):
         older.flag(f"{name} held at its {old:.0f} value", year == old)
     latest = ctx.trace.choose(
-        held.label, [("within the run's years", held, True), ("it is older", older, True)]
+        held.label, [("", held, True), ("the figure predates the run's years", older, True)]
     )
     share = ctx.trace.formula(f"Share exposed to {name}", as_proportion, percent=latest, spread=spread)
     return Exposure(share, year[:, -1], year[:, -1])
@@ -164,7 +162,10 @@ def _undernutrition(ctx: Context) -> Exposure:
         return Exposure(share, first, last)
     own = _exposure(ctx, "undernourishment")
     share.flag("low body mass stands in for undernourishment", share.known)
-    chosen = trace.choose(label, [("undernourishment is known", own.share, True), ("it is not", share, True)])
+    chosen = trace.choose(
+        label,
+        [("undernourishment is known", own.share, True), ("undernourishment is not known", share, True)],
+    )
     return Exposure(
         chosen, *(np.where(np.isnan(own.first_year), year, own.first_year) for year in (first, last))
     )
@@ -194,7 +195,9 @@ def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd
     paf = trace.formula(
         f"Fraction attributable to {NAMES[code]}", attributable.fraction, exposed=exposed, relative_risk=risk
     )
-    paf = trace.choose(paf.label, [("the last year", paf, last)])
+    if code == "hiv" and ctx.edition["risk_factors.hiv_within_cases"]:
+        paf = trace.formula(paf.label, attributable.within_exposed, paf=paf, exposed_cases=trace["hiv_share"])
+    paf = trace.choose(paf.label, [("", paf, last)])
     cases = trace.formula(
         f"Cases attributable to {NAMES[code]}", attributable.attributable_cases, paf=paf, cases=factor.cases
     )
@@ -254,10 +257,18 @@ def _groups(ctx: Context, code: str, factor: Factor, attributed: Series) -> pd.D
     lo, hi = gamma_bounds(total)
     whole = np.where(cases.mean > 0, cases.mean, np.nan)
     columns = {
-        **{"best": total.mean, "lo": lo, "hi": hi, "sd": total.sd},
-        **{"paf": total.mean / whole, "paf_lo": lo / whole, "paf_hi": np.minimum(hi / whole, 1)},
-        **{"rr": risk.mean, "rr_lo": risk_lo, "rr_hi": risk_hi},
-        **{"exposed_num": exposed.mean, "cases": cases.mean},
+        "best": total.mean,
+        "lo": lo,
+        "hi": hi,
+        "sd": total.sd,
+        "paf": total.mean / whole,
+        "paf_lo": lo / whole,
+        "paf_hi": np.minimum(hi / whole, 1),
+        "rr": risk.mean,
+        "rr_lo": risk_lo,
+        "rr_hi": risk_hi,
+        "exposed_num": exposed.mean,
+        "cases": cases.mean,
     }
     table = with_flags(ctx, columns, attributed)
     return table[table["year"] == ctx.years[-1]].copy()

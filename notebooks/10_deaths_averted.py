@@ -1,0 +1,99 @@
+# %% [markdown]
+# # Deaths averted
+#
+# How many more people would have died without TB treatment, and without ART for those with HIV? The estimate compares the deaths
+# that occurred with those expected if no case had been treated. This is section 10 of the appendix {cite:p}`who2025`.
+#
+# $$
+# A = \max(0,\; f^- I^- - M^-) + \max(0,\; f^+ I^+ - M^+)
+# $$ (averted)
+#
+# $I$ is a year's incident cases, $M$ its TB deaths and $f$ the case fatality of untreated TB. The signs mark people without
+# and with HIV. The three are taken as independent, and the interval is the estimate ± 1.96 sd, with a floor of zero.
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+from tbcore.methods import aggregation
+from tbcore.methods import deaths_averted as methods
+from tbcore.publish.page import Page
+from tbcore.publish.topics import deaths_averted, selection, splits, steps
+from tbcore.run.stages.deaths_averted import fatality
+
+page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"])
+run, edition = page.run, page.run.edition
+ran = page.has("deaths_averted")
+
+# %%
+page.parameters(
+    "deaths_averted", "mortality.cfr.untreated", "mortality.cfr.untreated_hiv", name="averted-parameters"
+)
+
+# %% [markdown]
+# ## A worked area
+
+# %%
+if ran:
+    parts = [
+        methods.averted(
+            cases=aggregation.count(
+                selection.value(page, f"inc_{part}"), selection.value(page, "population")
+            ),
+            deaths=selection.value(page, f"e_mort_{part}_num"),
+            fatality=fatality(edition, part),
+        )[0]
+        for part in ("exc_tbhiv", "tbhiv")
+    ]
+    averted, _ = methods.both_groups(*parts)
+    stored = splits.own_row(page, "deaths_averted")
+    elsewhere = dict.fromkeys(("inc_exc_tbhiv", "inc_tbhiv"), "The chapters on incidence")
+    elsewhere |= dict.fromkeys(("e_mort_exc_tbhiv_num", "e_mort_tbhiv_num"), "The chapter on mortality")
+    steps.show(page, {"e_averted_num": stored["e_averted_num"]}, "deaths averted", "averted-steps", elsewhere)
+    page.check(f"Deaths averted in {page.name}, {page.year}", averted.mean, stored["e_averted_num"])
+
+# %% [markdown]
+# ## The total over years, and its two intervals
+#
+# The running total is the sum of the yearly estimates. WHO adds their variances {cite:p}`gtbreport2024`, as if each year had its
+# own, independent fatality ratio. But there is one ratio for all years: if it is too high, it is too high in every one. In each
+# HIV group that adds the covariance between years:
+#
+# $$
+# \operatorname{Var}\sum_t A_t = \underbrace{\sum_t \operatorname{Var} A_t}_{\text{WHO}} + \operatorname{Var}(f)\Big[\Big(\sum_t I_t\Big)^2 - \sum_t I_t^2\Big]
+# $$ (averted-shared)
+#
+# Over $n$ years this widens the interval by a factor of up to $\sqrt{n}$. The results give both: `e_averted_cum_num` has WHO's
+# interval, for comparison with its reports, and `e_averted_cum_shared_num` has the wider one, which is the more faithful.
+#
+# For the same reason, a region's estimate applies {eq}`averted` to its total cases and deaths. It is a little below the sum of its
+# areas' estimates if any of those is held at zero.
+#
+# ## Results
+
+# %% tags=["nbval-ignore-output"]
+if ran:
+    deaths_averted.show_world(page)
+    deaths_averted.show_regions(page)
+
+# %% [markdown]
+# ## Agreement with WHO
+
+# %% tags=["nbval-ignore-output"]
+if ran:
+    both = splits.paired(run.table("deaths_averted"), run.data["published_deaths_averted"], "e_averted_num")
+    years = sorted({min(edition["run.trend_years"][1], page.year), page.year})
+    pairs = {f"Deaths averted in {one}": both[both["year"] == one] for one in years}
+    splits.show_agreement(page, pairs, "Deaths averted against WHO's figures.", "averted-agreement")
+
+# %% [markdown]
+# The formula is WHO's, so differences come from this run's incidence and mortality.
+#
+# ## Limits
+#
+# - The estimate is conservative: it leaves out the cases, and so the deaths, that treatment prevents by stopping transmission.
+# - Where mortality is itself estimated from incidence and case fatality, $M$ is not independent of $I$ and $f$. The yearly interval
+#   is then too wide.
+# - Errors in incidence also persist from year to year. Neither interval of the total allows for that.

@@ -1,0 +1,64 @@
+"""What the chapters on age and sex, deaths averted, contacts and risk factors have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from tbcore.publish import numbers
+from tbcore.publish.page import Page
+from tbcore.run.results import Run
+
+_FORMATS: dict[str, Any] = {
+    "Total here": numbers.count,
+    "WHO's total": numbers.count,
+    "Median difference": numbers.percent,
+    "90th percentile": numbers.percent,
+}
+
+
+def last_year(run: Run) -> int:
+    return int(run.manifest["years"][-1])
+
+
+def own_rows(page: Page, table: str, *, detail: bool = False) -> pd.DataFrame:
+    """The rows of the page's area in a result table, or in a detail table."""
+    rows = page.run.detail(table) if detail else page.run.table(table)
+    return rows[rows["iso3"] == page.iso3]
+
+
+def own_row(page: Page, table: str) -> pd.Series | None:
+    """The row of the page's area and year, if there is one."""
+    rows = own_rows(page, table)
+    rows = rows[rows["year"] == page.year]
+    return rows.iloc[0] if len(rows) else None
+
+
+def area_names(run: Run) -> pd.Series:
+    return run.data["areas"].set_index("iso3")["country"]
+
+
+def paired(ours: pd.DataFrame, published: pd.DataFrame, column: str, *keys: str) -> pd.DataFrame:
+    """A column as `ours` and as `published`, for the rows that have both."""
+    on = ["iso3", "year", *keys]
+    sides = (rows.set_index(on)[column] for rows in (ours, published))
+    return pd.concat(sides, axis=1, keys=["ours", "published"], join="inner").dropna().reset_index()
+
+
+def show_agreement(page: Page, pairs: Mapping[str, pd.DataFrame], caption: str, name: str) -> None:
+    """Totals and typical differences for each labelled result of `paired`."""
+    rows = []
+    for label, both in pairs.items():
+        if (positive := both["published"] > 0).any():
+            difference = (both["ours"] / both["published"] - 1)[positive].abs()
+            values = (both["ours"].sum(), both["published"].sum(), *difference.quantile([0.5, 0.9]))
+            rows.append({"Estimate": label, "Areas": len(both), **dict(zip(_FORMATS, values, strict=True))})
+    if not rows:
+        page.say("This data set holds no published figures to compare these with.")
+        return
+    caption += (
+        " Totals cover the areas with both figures. A difference is absolute, as a share of WHO's figure."
+    )
+    page.table(pd.DataFrame(rows), caption, name, formats=_FORMATS)
