@@ -90,7 +90,7 @@ def code_digest(*modules: ModuleType | str) -> str:
 class Cache:
     """Named tables under a key. An entry is a zip of Parquet files: data only, with a checksum.
 
-    Entries appear by rename and the same key always means the same content, so runs can share a cache unlocked.
+    Entries appear by rename and a key always means the same content, so runs share a cache without locks.
     """
 
     def __init__(self, kind: str, root: Path | None = None) -> None:

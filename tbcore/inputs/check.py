@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -28,7 +29,7 @@ class Report:
         ).astype({"row": "Int64"})
         """file, row, column, problem and remedy."""
         self.coverage = coverage(data)
-        """table, rows, areas, first_year, last_year, and filled_pct: the share of cells with a value."""
+        """table, rows, areas, first_year, last_year, and filled_pct: the share of cells filled in the columns given."""
         self.notes = [*data.notes, *_gaps(data)]
         """What was replaced, skipped or assumed. Notes do not stop a run."""
 
@@ -47,7 +48,7 @@ class Report:
         if absent := [
             name for name, table in all_tables().items() if name not in given and not table.published
         ]:
-            lines += ["", f"Not given: {', '.join(absent)}."]
+            lines += ["", *textwrap.wrap(f"Not given: {', '.join(absent)}.", 100, subsequent_indent="  ")]
         for title, items in (("Notes", self.notes), ("Problems", self._problems)):
             if items:
                 lines += ["", f"{title}:", *(f"  {safe.line(item)}" for item in items)]
@@ -69,7 +70,11 @@ def coverage(data: Dataset) -> pd.DataFrame:
         frame = data[name]
         years = frame["year"] if "year" in frame else pd.Series(dtype=float)
         cells = frame[[column.name for column in table.columns] or table.key_names]
-        filled = 100 * cells.notna().mean(axis=None) if len(frame) else None
+        filled = (
+            100 * cells.dropna(axis=1, how="all").notna().to_numpy().mean()
+            if cells.notna().any(axis=None)
+            else 0
+        )
         rows.append((name, len(frame), frame["iso3"].nunique(), years.min(), years.max(), filled))
     columns = ["table", "rows", "areas", "first_year", "last_year", "filled_pct"]
     return pd.DataFrame(rows, columns=columns).astype(

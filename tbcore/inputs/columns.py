@@ -264,7 +264,7 @@ def _text(cell: Cell, column: Column) -> str | None:
         case "iso_numeric":
             return text.removesuffix(".0").zfill(3)
         case "g_whoregion":
-            return text.upper() if text.upper() in WHO_REGIONS else text
+            return folded(text).upper() if folded(text).upper() in WHO_REGIONS else text
         case "lists" | "tracer" | "domain":
             return re.sub(r" ?\+ ?", "+", text.lower())
     return text

@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of cells, whatever program saved it. The content decides, never the file name."""
+"""From a file's bytes to rows of cells, whatever saved it. The content decides, never the file's name."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -110,18 +111,21 @@ def _decode(file: str, content: bytes) -> tuple[str, list[str]]:
         text = "".join(_legacy(file, line) for line in content.splitlines(keepends=True))
         notes.append(f"{file} is not UTF-8 and was read as Windows-1252: check any names with accents.")
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text:
+    # Exports of fixed-width fields pad text with NULs; a binary file has other control characters too.
+    if "\x00" in text and re.search("[\x01-\x08]", text):
         raise unreadable(file, "the file is not text", _SAVE_AS)
-    return re.sub(r"\r+\n|\r", "\n", text), notes
+    return re.sub(r"\r{1,2}\n|\r", "\n", text.replace("\x00", "")), notes
 
 
 def _legacy(file: str, line: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise unreadable(file, "the encoding is none of UTF-8, UTF-16 and Windows-1252", _SAVE_AS)
+    with suppress(UnicodeDecodeError):
+        return line.decode("utf-8")
+    # An accented letter in UTF-8 would be two signs that no Windows-1252 text has side by side.
+    pieces = re.split(rb"(\xc3[\x80-\xbf])", line)
+    try:
+        return "".join(piece.decode("utf-8" if i % 2 else "cp1252") for i, piece in enumerate(pieces))
+    except UnicodeDecodeError:
+        raise unreadable(file, "the encoding is none of UTF-8, UTF-16 and Windows-1252", _SAVE_AS) from None
 
 
 def _records(file: str, text: str, delimiter: str) -> Iterator[list[Cell]]:

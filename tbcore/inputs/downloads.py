@@ -58,6 +58,14 @@ DOWNLOADS = (
         {"households": splits.households, "published_contacts": splits.published_contacts},
     ),
     Download(
+        "TB_dr_surveillance",
+        ("pulm_labconf_new", "r_rlt_new", "rr_new", "rr_fqr"),
+        {
+            "resistance_surveillance": resistance.surveillance_download,
+            "fluoroquinolone_resistance": resistance.fluoroquinolones_download,
+        },
+    ),
+    Download(
         "MDR_RR_TB_burden_estimates",
         ("source_rr_new", "source_rr_ret"),
         {"published_resistance": resistance.published},
@@ -174,10 +182,7 @@ class _Copy(WhoFiles):
     def estimated(self, frame: pd.DataFrame, first_year: int = FIRST_YEAR) -> pd.DataFrame:
         if not has_who_labels(self.sheet) or "year" not in frame:
             return frame
-        if first_year > FIRST_YEAR:
-            self.note(
-                f"{self.sheet.file}: only years from {first_year} are read. Give earlier ones in a tidy table."
-            )
+
         return frame[frame["year"] >= first_year]
 
     def blank(self, frame: pd.DataFrame, rows: pd.Series, columns: Sequence[str], why: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The largest inputs that tbcore accepts. Each is far above real use, and is checked before the work it bounds."""
+"""The largest inputs that tbcore accepts: far above real use, and checked before the work they bound."""
 
 FILE_BYTES = 100_000_000
 """WHO's largest download is under 5 MB."""

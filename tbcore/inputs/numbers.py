@@ -98,9 +98,9 @@ def _from_text(cell: str, scale: Scale, marks: set[str], delimiter: str | None) 
     readings = _readings(text)
     if not readings:
         raise BadCell(*_why_not(cell))
-    if scale.count and re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text):
+    if scale.count and re.fullmatch(r"\d[.,]\d\dE\+(0[5-9]|1\d)", text):
         raise BadCell(
-            f"{quoted(cell)} is a count that the spreadsheet rounded to fit its column",
+            f"{quoted(cell)} is a count that the spreadsheet's Scientific format has rounded",
             "Format the column as Number, and save again",
         )
     if len(set(readings.values())) == 1:
@@ -116,7 +116,7 @@ def _from_text(cell: str, scale: Scale, marks: set[str], delimiter: str | None) 
     raise BadCell(
         f"{quoted(cell)} is ambiguous: its {'point' if mark == '.' else 'comma'} may be a thousands "
         "separator or the decimal mark, and the file's other numbers do not show which",
-        f"Write {as_thousands:.0f} or {text}0",
+        f"Write {as_thousands:.0f} for thousands, or {text}0 for decimals",
     )
 
 

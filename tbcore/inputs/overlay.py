@@ -62,12 +62,21 @@ def overlay(data: Dataset, inputs: Sequence[Path], findings: Findings) -> Datase
             table = all_tables()[name]
             old = tables.get(name, table.empty())
             new = combined(name, own, findings, old)
+            if own[0].from_who and "screening" in old and old["screening"].notna().any():
+                screened = old.loc[old["screening"].notna(), "year"].max()
+                new = new[new["year"] > screened]
+                findings.notes.append(
+                    f"{file} is unscreened, so only its years after {screened} are laid over {name}. "
+                    "Correct earlier ones with a table of that name."
+                )
             if own[0].from_who and table.published and new["year"].max() > old["year"].max():
                 findings.notes.append(f"{file} is of a later round, so it replaces the whole of {name}.")
                 old = table.empty()
             tables[name], changed = _laid(table, old, new)
             changes.append(changed)
-            findings.notes.append(f"{file}: {_summary(name, changed)}.")
+            findings.notes.append(
+                f"{file}: {_summary(name, changed) if len(new) else f'no rows for {name}'}."
+            )
     for name in paths:
         if not any(_is_of(found.file, name) for found in (*parts, *findings.problems)):
             findings.notes.append(f"{name} changed nothing.")

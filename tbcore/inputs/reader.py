@@ -79,7 +79,11 @@ def _sheets(
             sheet = layout.find_table(grid)
             found.append((sheet, {} if downloads.kind_of(sheet) else layout.recognise(sheet)))
         except Refused as error:
-            if layout.named_table(grid.file if len(grids) == 1 else grid.file.removeprefix(file)) or (
+            if sheet and downloads.has_who_labels(sheet) and not layout.has_values(sheet):
+                findings.notes.append(
+                    f"{grid.file} is a download of WHO's with nothing that the methods use."
+                )
+            elif layout.named_table(grid.file if len(grids) == 1 else grid.file.removeprefix(file)) or (
                 sheet and layout.has_values(sheet)
             ):
                 findings.problems += error.problems

@@ -24,7 +24,7 @@ def require_valid(data: Dataset, found: Sequence[Problem] = ()) -> Dataset:
 
 
 def all_problems(data: Dataset, found: Sequence[Problem] = ()) -> list[Problem]:
-    """Those `found` in reading, and those of the values. A cell that could not be read is not also missing."""
+    """Those `found` in reading, and those of the values. An unreadable cell is not also missing."""
     unread = {(problem.file, problem.row) for problem in found}
     rules = _Rules(data)
     problems = [*found, *rules.values()]
@@ -53,6 +53,8 @@ class _Rules:
             table, rows = all_tables()[name], self.data[name]
             for column in table.columns:
                 yield from self._in_range(table, rows, column)
+            for row in _each(rows[rows.duplicated(table.key_names)]):
+                yield self._at(table, row, table.key_names, "another row has the same key", "Keep one")
             for check in table.checks:
                 for row in _each(rows[check.broken(rows)]):
                     known = [name for name in check.columns if pd.notna(row[name])]

@@ -1,4 +1,4 @@
-"""The folder that `--out` names: one run at a time, and new output in place of the old all at once or not at all.
+"""The folder that `--out` names: one run at a time, whose output appears all at once or not at all.
 
 OUT/.tbcore/lock        held while a run writes; the system releases it however the run ends
 OUT/.tbcore/new/        the output being made
@@ -46,10 +46,12 @@ def output_folder(out: Path) -> Iterator[OutputFolder]:
         folder.recover()
         yield folder
     except OSError as error:
-        if error.errno not in _NO_ROOM:
+        # shutil.copytree keeps only the text of the errors it meets.
+        causes = [os.strerror(n) for n in _NO_ROOM if n == error.errno or f"[Errno {n}]" in str(error)]
+        if not causes:
             raise
         raise ComputationError(
-            f"the disk is full ({error.strerror}) while writing {error.filename or out}. "
+            f"the disk is full ({causes[0]}) while writing {error.filename or out}. "
             "The previous output is intact: free some space and run again"
         ) from error
     finally:
@@ -67,7 +69,7 @@ class OutputFolder:
 
     @contextmanager
     def replacing(self, *names: str) -> Iterator[Path]:
-        """Yield an empty staging folder. If the block succeeds, each STAGING/NAME/ takes the place of OUT/NAME/.
+        """Yield an empty staging folder. If the block succeeds, each STAGING/NAME/ replaces OUT/NAME/.
 
         A name that the block did not create is removed from OUT. All else in the staging folder is discarded.
         """
