@@ -84,7 +84,8 @@ if compared:
 # judgements behind a repeated value are often not published, so nobody else can rebuild it exactly.
 #
 # A published value is **repeated** if it equals the previous round's, to within its rounding. It is **reproduced** if this
-# book, from primary data alone, comes within 1% of it or within its rounding. Some values do so by chance.
+# book, from primary data alone, comes within 1% of it, or within its rounding, for at least three years running. Two
+# unrelated series meet wherever they cross, so a shorter match does not count; a longer one can still be chance.
 
 # %% tags=["nbval-ignore-output"]
 if compared and published and page.run.data.has("previous"):
@@ -95,8 +96,8 @@ else:
 # %% [markdown]
 # ## The largest gaps
 #
-# Each cause below is read from the run's record: whether WHO's value is a repeated one, whether the gap comes through
-# incidence, and the flags of our own estimate. An area's page gives every step.
+# Each cause below is read from the run's record: whether WHO's value is a repeated one, what our method would give
+# from the other side's incidence, and the flags of our own estimate. An area's page gives every step.
 
 # %% tags=["nbval-ignore-output"]
 for one in years:

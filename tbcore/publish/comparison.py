@@ -17,7 +17,8 @@ from tbcore.run.context import WORLD
 
 _MOST_ROWS = 60
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 56rem; margin: 2rem auto }
+html { padding: 0 1rem }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd } img { max-width: 100%; height: auto }
 div { overflow-x: auto } table { border-collapse: collapse; font-size: 0.9em; width: 100% }
 th, td { text-align: left; vertical-align: top; padding: 0.25rem 0.6rem; border-bottom: 1px solid #e8e8e8 }
@@ -84,7 +85,8 @@ def _effects(c: Comparison) -> Iterator[str]:
     world = c.groups[c.groups["group"] == WORLD].reset_index(drop=True)
     picture = base64.b64encode(images.png(world_totals, [world], {})).decode()
     alt = "Cases and deaths of all areas by year in runs A and B, with 95% intervals."
-    yield f'<p><img src="data:image/png;base64,{picture}" alt="{alt}" width="860"></p><p class="note">{alt}</p>'
+    yield f'<p><img src="data:image/png;base64,{picture}" alt="{alt}" width="860"></p>'
+    yield f'<p class="note">{alt}</p>'
     for quantity in HEADLINES:
         rows = c.most_affected(quantity, 15)
         yield f"<h3>Most affected: {QUANTITIES[quantity].lower()}</h3>"

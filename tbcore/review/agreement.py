@@ -12,9 +12,12 @@ import numpy as np
 import pandas as pd
 
 from tbcore.resources import bundled
+from tbcore.review.replay import replay
+from tbcore.review.text import number
 from tbcore.run.results import Run
+from tbcore.run.series import Series
 from tbcore.safe import read_csv
-from tbcore.uncertainty import PER
+from tbcore.uncertainty import PER, Uncertain
 
 MEASURES = {
     "inc": "method_inc",
@@ -24,6 +27,8 @@ MEASURES = {
 }
 """Each measure with the column of the method that decides it. Deaths with HIV follow from incidence."""
 REPRODUCED_WITHIN = 0.01
+REPRODUCED_YEARS = 3
+_WITH_HIV = ("inc_tbhiv", "mort_tbhiv")
 _KEY = ["iso3", "year"]
 _SAME_WITHIN = 1e-6
 
@@ -38,8 +43,9 @@ def reference(run: Run) -> str | None:
 def paired(run: Run) -> pd.DataFrame:
     """A row for each area, year and measure that both sides estimate. Rates are per 100 000.
 
-    `ours` and `theirs` have `_lo` and `_hi`. `people` turns a rate into a count. `inherited` is true of our value,
-    `carried` of WHO's if it repeats the previous round's, and `rounding` is how far WHO's may have been rounded.
+    `ours` and `theirs` have `_lo` and `_hi`. `people` turns a rate into a count. `inherited` is true of our
+    value, and `carried` of WHO's if it repeats the previous round's. `rounding` is how far WHO's may have
+    been rounded. An area's years are in order.
     """
     theirs, burden = _reference_table(run), run.burden
     previous = run.data["previous"] if reference(run) == "published" else run.data["previous"].iloc[:0]
@@ -86,12 +92,16 @@ def scores(pairs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 def derivable(pairs: pd.DataFrame) -> pd.DataFrame:
     """Shares of the published count, by measure and year.
 
-    `reproduced`, `not_reproduced_carried`, `not_reproduced_new` and `inherited` sum to one. `carried` is all that
-    WHO repeated from its previous round, and `within_10` all that we derive to within 10%.
+    `reproduced`, `not_reproduced_carried`, `not_reproduced_new` and `inherited` sum to one. `carried` is
+    all that WHO repeated from its previous round, and `within_10` all that we derive to within 10%.
     """
     gap = (pairs["ours"] - pairs["theirs"]).abs()
     derived = ~pairs["inherited"]
-    reproduced = derived & (gap <= np.maximum(REPRODUCED_WITHIN * pairs["theirs"], pairs["rounding"]))
+    close = derived & (gap <= np.maximum(REPRODUCED_WITHIN * pairs["theirs"], pairs["rounding"]))
+    # Two unrelated series are close wherever they cross, so one year proves nothing.
+    series = [pairs["measure"], pairs["iso3"]]
+    streak = close.groupby([*series, (~close).groupby(series).cumsum()]).transform("sum")
+    reproduced = close & (streak >= REPRODUCED_YEARS)
     classes = {
         "reproduced": reproduced,
         "not_reproduced_carried": derived & ~reproduced & pairs["carried"],
@@ -106,23 +116,36 @@ def derivable(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def largest_gaps(run: Run, pairs: pd.DataFrame, measure: str, year: int, most: int = 8) -> pd.DataFrame:
-    """The derived values furthest from the reference in people, each with what the record says of its cause."""
+    """The derived values furthest from the reference in people, each with what the record says of why."""
     rows = pairs[(pairs["measure"] == measure) & (pairs["year"] == year) & ~pairs["inherited"]]
     rows = rows.assign(gap=(rows["ours"] - rows["theirs"]) * rows["people"])
     rows = rows.loc[rows["gap"].abs().nlargest(most).index]
     incidence = pairs[(pairs["measure"] == "inc") & (pairs["year"] == year)].set_index("iso3")
     causes = []
     for row in rows.itertuples():
-        lineage = list(run.trace[f"e_{measure}_100k"].lineage(row.iso3, year))
+        series = run.trace[f"e_{measure}_100k"]
         said = ["WHO repeated its previous round's value"] * row.carried
-        if measure != "inc" and run.trace["inc"] in lineage and row.iso3 in incidence.index:
-            ours, theirs = incidence.loc[row.iso3, ["ours", "theirs"]]
-            said += (
-                [f"it follows from incidence, which differs by {ours / theirs - 1:+.0%}"] if theirs else []
-            )
-        said += run.trace[f"e_{measure}_100k"].flags_at(row.iso3, year)
+        if measure != "inc" and row.iso3 in incidence.index:
+            rate = _given_incidence(run, series, row.iso3, year, incidence.at[row.iso3, "theirs"])
+            if abs(rate - row.ours) > _SAME_WITHIN * row.ours:
+                said.append(
+                    f"with their incidence, our method gives {number(float(f'{rate * row.people:.3g}'))}"
+                )
+        # Flags on the HIV share hardly bear on a total.
+        said += [
+            flag for flag in series.flags_at(row.iso3, year) if measure in _WITH_HIV or "HIV" not in flag
+        ]
         causes.append("; ".join(said) or "nothing is flagged: the method or its inputs differ")
     return rows.assign(cause=causes).reset_index(drop=True)
+
+
+def _given_incidence(run: Run, series: Series, iso3: str, year: int, incidence: float) -> float:
+    """What a series would be with another incidence, which shows how much of a gap comes from upstream."""
+
+    def leaf(step: Series) -> Uncertain | None:
+        return Uncertain(incidence, step.row(iso3).sd) if step is run.trace["inc"] else None
+
+    return float(replay(series, iso3, leaf).mean[series.grid.cell(iso3, year)[1]])
 
 
 def informed_choices(run: Run) -> pd.DataFrame:

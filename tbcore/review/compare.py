@@ -72,7 +72,7 @@ class Comparison:
         return pd.concat([rows[world], rows[~world & rows["quantity"].isin(HEADLINES)]])
 
     def most_affected(self, quantity: str, most: int = _MOST) -> pd.DataFrame:
-        """The areas whose count moved most, each in the last year or, if that is unchanged, in its own worst."""
+        """The areas whose count moved most, in the last year or, if that is unchanged, in their worst."""
         rows = self.countries[self.countries["quantity"] == quantity]
         rows = rows.assign(last=rows["year"] == self.year, size=rows["change"].abs())
         rows = rows[rows["size"] > 0].sort_values(["last", "size"], ascending=False).drop_duplicates("iso3")

@@ -60,9 +60,9 @@ def _influence(step: Series, iso3: str, name: str) -> Mask:
 def variance_shares(step: Series, iso3: str) -> dict[Series, Array]:
     """The share of a step's variance, by year, that each origin supplies. They sum to one wherever sd > 0.
 
-    An origin is an input, a parameter, a fit, or a method that sets an sd of its own. A method's own part is the
-    variance left when all its arguments are exact. The rest is divided among the arguments in proportion to what
-    is lost when each alone is made exact, which spreads the products of variances over their factors.
+    An origin is an input, a parameter, a fit, or a method that sets an sd of its own. A method's own part is
+    the variance left when all its arguments are exact. The rest is divided among the arguments in proportion
+    to what is lost when each alone is made exact, which spreads products of variances over their factors.
     """
     row = step.grid.rows[iso3]
     uncertain = step.sd[row] > 0
@@ -85,7 +85,7 @@ def variance_shares(step: Series, iso3: str) -> dict[Series, Array]:
 
 
 def _weights(step: Series, iso3: str) -> list[tuple[Series, Array]]:
-    """For each uncertain argument, the share of each year's variance (columns) due to each of its years (rows)."""
+    """For each uncertain argument, the share of each year's variance (columns) due to its years (rows)."""
     given = {name: parent.row(iso3) for name, parent in step.parents.items()}
     given = {name: value for name, value in given.items() if (value.sd > 0).any()}
     if not given:

@@ -37,7 +37,7 @@ _STEP_COLUMNS = (
 class Node:
     """A step in the years that were used of it. `argument` is its name in the function above it.
 
-    `how` is an equation, a file and row, a parameter's source or a fit. `flags` are those that the step raised.
+    `how` is an equation, a file and row, a parameter's source or a fit. `flags` are those it raised.
     """
 
     label: str
@@ -69,7 +69,7 @@ class Node:
 
 @dataclass
 class Explanation:
-    """How an estimate came about. `str()` gives the tree and the budget; `steps` and `budget` are their tables."""
+    """How an estimate came about. `str()` gives the tree and the budget, as do `steps` and `budget`."""
 
     run: Run
     iso3: str
@@ -97,7 +97,7 @@ class Explanation:
         return pd.DataFrame(self.shares, columns=["origin", "kind", "share", "source"])
 
     def recompute(self) -> Uncertain:
-        """The estimate again, from the stored input rows and parameters, through every function of the tree."""
+        """The estimate again, from the stored inputs and parameters, through every function of the tree."""
         trace = self.run.trace
         if self.iso3 not in trace.grid.rows:
             raise InputError(f"{self.iso3} is a total: explain one of its areas to compute that again")

@@ -47,8 +47,8 @@ _STEP = 0.01
 def coverage(edition: Edition, seed: int, methods: list[str] | None = None) -> pd.DataFrame:
     """Each method's bias and coverage, with its assumptions true and broken.
 
-    `bias` is the sum of the estimates over the sum of the truths, less one. `error` is the binomial standard error
-    of `coverage`.
+    `bias` is the sum of the estimates over the sum of the truths, less one. `error` is the binomial
+    standard error of `coverage`.
     """
     rows = []
     for method in methods or METHODS:
@@ -67,7 +67,7 @@ def coverage(edition: Edition, seed: int, methods: list[str] | None = None) -> p
 
 
 def taylor_against_monte_carlo(edition: Edition, seed: int, draws: int = 50_000) -> pd.DataFrame:
-    """Typical cases of each non-linear formula: its mean, sd and bounds by expansion and by drawing its inputs."""
+    """The mean, sd and bounds of each non-linear formula, by expansion and by drawing its inputs."""
     rows = []
     for case, method, inputs in _cases(edition):
         taylor = method(*(value for value, _ in inputs))
@@ -151,7 +151,7 @@ def _moving(key: str, iso3: str) -> Callable[[Series], Uncertain | None]:
 
 
 def shared_total(run: Run, quantity: str, year: int, parameters: pd.DataFrame) -> dict[str, float]:
-    """The total of all areas, with its sd and bounds as the run gives them and with `shared_parameters` added."""
+    """The total of all areas: its sd and bounds as the run gives them, and with `shared_parameters`."""
     groups = run.table("burden_groups").set_index(["group", "year"])
     stored = groups.loc[(WORLD, year)]
     total = {name: float(stored[quantity + end]) for name, end in (("best", ""), ("sd", "_sd"))}

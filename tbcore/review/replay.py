@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -12,30 +13,27 @@ from tbcore.run.trace import Trace
 from tbcore.uncertainty import MISSING, Uncertain
 
 Leaf = Callable[[Series], Uncertain | None]
-"""A new value, by year, for an input, parameter or fit; None keeps the recorded one."""
+"""A step's new value by year, which makes it a leaf; None leaves it to follow from the steps behind it."""
 
 
 def replay(step: Series, iso3: str, leaf: Leaf) -> Uncertain:
     """One area's years of a step with new values at its leaves. Choices stay as they were made."""
     row = step.grid.rows[iso3]
-    done: dict[Series, Uncertain | None] = {}
 
+    @functools.cache
     def again(step: Series) -> Uncertain | None:
-        if step in done:
-            return done[step]
-        value = None
-        if step.kind in ("input", "parameter", "fitted"):
-            value = leaf(step)
-        elif step.chosen is not None:
-            for position, option in enumerate(step.parents.values()):
-                taken = step.chosen[row] == position
-                if taken.any() and (new := again(option)) is not None:
-                    value = new.where(taken, value or step.row(iso3))
+        """The step's new value, or None if nothing behind it has one."""
+        value = leaf(step)
         # A method is not run for the areas that it was not meant for, which have no value from it.
-        elif not np.isnan(step.mean[row]).all():
+        if value is not None or step.kind == "fitted" or np.isnan(step.mean[row]).all():
+            return value
+        if step.chosen is None:
             arguments = {name: new for name, parent in step.parents.items() if (new := again(parent))}
-            value = step.recompute(iso3, **arguments) if arguments else None
-        done[step] = value
+            return step.recompute(iso3, **arguments) if arguments else None
+        for position, option in enumerate(step.parents.values()):
+            taken = step.chosen[row] == position
+            if taken.any() and (new := again(option)):
+                value = new.where(taken, value or step.row(iso3))
         return value
 
     return again(step) or step.row(iso3)
@@ -46,8 +44,10 @@ def from_stored_inputs(run: Run, iso3: str) -> Leaf:
     fresh = Trace(run.data.only(iso3), run.edition)
     years = np.isin(run.trace.grid.years, fresh.grid.years)
 
-    def read(step: Series) -> Uncertain:
+    def read(step: Series) -> Uncertain | None:
         detail = step.detail
+        if step.kind not in ("input", "parameter", "fitted"):
+            return None
         if step.kind == "fitted":
             return step.row(iso3)
         if step.kind == "parameter":

@@ -1,4 +1,4 @@
-"""Whether a run's folder still holds what its manifests record, and whether its results can be computed again."""
+"""Whether a run's folder still holds what its manifests record, and can be computed again."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ class Verification:
 
 
 def verify(folder: Path, recompute: bool = False) -> Verification:
-    """Check a run's folder. The manifests are not signed: only `recompute` catches a checksum forged to match."""
+    """Check a run's folder. Manifests are not signed: only `recompute` catches a forged checksum."""
     run, found = open_run(folder), Verification()
     assert run.folder is not None
     if lacking := [
@@ -92,7 +92,7 @@ def _check_files(
 
 
 def _check_originals(run: Run, found: Verification) -> None:
-    """A run carries its tidy inputs. The files they were read from are checked too, if they are still here."""
+    """A run carries its tidy inputs. The files they came from are checked too, if they are still here."""
     homes = {"who": download_dir(), "example": bundled("data")}
     absent = 0
     for file in run.manifest["inputs"]:
@@ -178,8 +178,8 @@ def _compare_with(stored: Run, fresh: Run, found: Verification) -> None:
         if len(faults := listed(x, y, cells)):
             first = faults.iloc[0]
             found.problems.append(
-                f"results/{name}.csv: {len(faults)} values differ when computed again, first {first['column']} of "
-                f"{first['key']} (stored {first['a']}, computed {first['b']})"
+                f"results/{name}.csv: {len(faults)} values differ when computed again, "
+                f"first {first['column']} of {first['key']} (stored {first['a']}, computed {first['b']})"
             )
     how = "sampled values within Monte Carlo error" if redrawn else f"to a relative {CLOSED_FORM_RTOL:g}"
     found.checked.append(f"{len(names)} tables against a run without the cache, {how}")

@@ -1,8 +1,10 @@
 """Simulated countries with a known burden, and what each closed-form method makes of their data.
 
-Each function draws `n` countries, observes them with sampling error, and calls the method that a run calls, with
-the edition's parameters. Unless `broken`, the countries are as the method assumes, and every uncertain parameter
-is drawn from the distribution that the edition gives it. Rates are per 100 000.
+Each function draws `n` countries, observes them with sampling error, and calls the method that a run calls,
+with the edition's parameters. Unless `broken`, the countries are as the method assumes, and every uncertain
+parameter is drawn from its distribution in the edition. Rates are per 100 000.
+
+The book prints the experiments' docstrings.
 """
 
 from __future__ import annotations
@@ -66,7 +68,7 @@ class Worlds:
 
 
 def survey_year(w: Worlds) -> Trial:
-    """Broken: half of the cases that are not notified are treated, privately, and so last no longer than others."""
+    """Prevalence is measured to 12%. Broken: half of the cases that are not notified are treated."""
     return _surveyed(w, private=0.5 * w.broken)
 
 
@@ -99,7 +101,7 @@ def survey_trend(w: Worlds) -> Trial:
 
 
 def three_lists(w: Worlds) -> Trial:
-    """Two of three lists depend on each other. Broken: a quarter of cases are also hard for every list to find."""
+    """Two of the lists depend on each other. Broken: a quarter of cases are hard for any list to find."""
     cases, estimates = 2000, []
     for _ in range(w.n):
         reach = np.where(w.rng.random(cases) < 0.25 * w.broken, 0.25, 1.0)
@@ -125,7 +127,7 @@ def declared_ratio(w: Worlds) -> Trial:
 
 
 def uhc_regression(w: Worlds) -> Trial:
-    """Each fit has 30 surveyed countries and predicts 50. Broken: these cover 15 points less at the same index."""
+    """30 countries train each fit. Broken: the others' coverage is 15 points lower at the same index."""
     years, estimates, truths = np.array([2000, 2010, 2020]), [], []
 
     def countries(size: int, shift: float) -> pd.DataFrame:
@@ -148,7 +150,7 @@ def uhc_regression(w: Worlds) -> Trial:
 
 
 def uhc_direct(w: Worlds) -> Trial:
-    """Broken: coverage strays from the index by 12 points (sd), as it does in the regression's countries."""
+    """Coverage is the index, within the assumed sd. Broken: it strays by 12 points (sd)."""
     index, spread = w.between(55, 85), w.given("incidence.uhc.direct_sd")
     coverage = w.rng.normal(index, 12).clip(20, 100) if w.broken else index / w.around(1, spread.mean)
     incidence = w.between(5, 100)
@@ -158,7 +160,7 @@ def uhc_direct(w: Worlds) -> Trial:
 
 
 def customised(w: Worlds) -> Trial:
-    """Twenty years before an anchor known to 20%. Broken: declines differ between countries (sd 2% a year)."""
+    """Twenty years before an anchor known to 20%. Broken: countries' declines differ (sd 2% a year)."""
     last, assumed = w.between(100, 500), 0.02
     anchor = Uncertain.relative(w.around(last, INCIDENCE_ERROR), INCIDENCE_ERROR)
     years, decline = np.array([2000, 2020]), w.rng.normal(assumed, 0.02 * w.broken, w.n)
@@ -170,7 +172,7 @@ def customised(w: Worlds) -> Trial:
 
 
 def standard_adjustment(w: Worlds) -> Trial:
-    """Broken: only 55 to 75% of cases are notified."""
+    """The factor is anywhere in its range. Broken: only 55 to 75% of cases are notified."""
     lo, hi = w.edition["incidence.standard_factor"]["default"]
     incidence, factor = w.between(5, 100), 1 / w.between(0.55, 0.75) if w.broken else w.between(lo, hi)
     estimate = adjustment.standard_adjustment(w.counted(incidence / factor), Uncertain(lo), Uncertain(hi))
@@ -178,14 +180,14 @@ def standard_adjustment(w: Worlds) -> Trial:
 
 
 def no_adjustment(w: Worlds) -> Trial:
-    """Broken: 10 to 30% of cases are missed."""
+    """Incidence is as notified, within the assumed sd. Broken: 10 to 30% of cases are missed."""
     incidence, spread = w.between(5, 100), w.given("incidence.unadjusted_sd")
     detected = w.between(0.7, 0.9) if w.broken else 1 / w.around(1, spread.mean)
     return Trial(incidence, adjustment.no_adjustment(w.counted(incidence * detected), spread))
 
 
 def notifications_and_deaths(w: Worlds) -> Trial:
-    """Broken: half of the cases that are not notified are treated all the same."""
+    """Deaths are known to 5%. Broken: half of the cases that are not notified are treated."""
     incidence, detected = w.between(20, 80), w.between(0.7, 0.9)
     (f_u, f_t), assumed = w.fatality()
     untreated = (1 - detected) * (0.5 if w.broken else 1)
@@ -206,7 +208,7 @@ def routine_testing(w: Worlds) -> Trial:
 
 
 def vital_registration(w: Worlds) -> Trial:
-    """Broken: a TB death is twice as likely as any other to go unregistered or ill-defined."""
+    """20 to 2000 deaths, 80% or more registered. Broken: TB deaths are twice as often lost or ill-defined."""
     deaths = w.rng.poisson(10 ** w.between(1.3, 3.3))
     coverage, ill_defined = w.between(0.8, 1), w.between(0.01, 0.15)
     lost = (1 - coverage * (1 - ill_defined)) * (2 if w.broken else 1)
@@ -224,7 +226,7 @@ def ihme(w: Worlds) -> Trial:
 
 
 def sample_registration(w: Worlds) -> Trial:
-    """Broken: verbal autopsy recognises only 50 to 70% of TB deaths."""
+    """45 000 deaths are sampled. Broken: verbal autopsy recognises only 50 to 70% of TB deaths."""
     key = "mortality.sample_registration"
     deaths, recognised = w.between(20, 50), w.between(0.5, 0.7) if w.broken else w.drawn(f"{key}.theta")
     all_deaths, sampled = 750, 45_000
@@ -235,7 +237,7 @@ def sample_registration(w: Worlds) -> Trial:
 
 
 def fatality_without_hiv(w: Worlds) -> Trial:
-    """Incidence is known to 20%. Broken: half of the cases that are not notified are treated all the same."""
+    """Incidence is known to 20%. Broken: half of the cases that are not notified are treated."""
     return _fatality(w, with_hiv=False, private=0.5 * w.broken)
 
 
@@ -245,7 +247,7 @@ def fatality_with_hiv(w: Worlds) -> Trial:
 
 
 def fatality_notifications_known(w: Worlds) -> Trial:
-    """As without HIV, but all the uncertainty of incidence falls on the untreated (mortality.cfr.treated_known)."""
+    """As without HIV, with all the sd of incidence on the untreated. Broken: as without HIV."""
     known = w.edition.with_overrides({"mortality.cfr.treated_known": True})
     return fatality_without_hiv(Worlds(known, w.rng, w.n, w.broken))
 

@@ -31,7 +31,8 @@ def test_a_changed_fatality_ratio_is_named_and_moves_deaths_by_the_formula(close
     )
     assert comparison.parameters["parameter"].tolist() == ["mortality.cfr.untreated"]
     assert comparison.settings.empty and comparison.inputs.empty and comparison.methods.empty
-    assert set(comparison.countries["quantity"]) == {"e_mort_exc_tbhiv_num", "e_mort_num"}
+    # Only XAO's incidence is estimated from its deaths.
+    assert set(comparison.countries.query("quantity == 'e_inc_num'")["iso3"]) == {"XAO"}
     row = closed_form_run.burden.query("iso3 == 'XAE' and year == 2015").iloc[0]
     untreated = row["e_inc_num"] * (1 - row["c_cdr"] / 100) * (1 - row["e_tbhiv_prct"] / 100)
     moved = comparison.countries.query("iso3 == 'XAE' and year == 2015 and quantity == 'e_mort_num'")

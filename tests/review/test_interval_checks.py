@@ -16,7 +16,7 @@ def test_coverage_and_bias_are_as_theory_says(edition):
     table = intervals.coverage(edition, 1, ["HIV share by routine testing", "No adjustment"])
     binomial, _, _, missing_cases = table.itertuples()
     assert (binomial.bias, binomial.coverage) == pytest.approx((0, 0.95), abs=0.012)
-    # With a share d of 0.7 to 0.9 notified and an sd of 10%, the upper bound holds the truth if d is high enough.
+    # 70 to 90% are notified. With an sd of 10%, the upper bound reaches the truth only above this share.
     least = 1 / stats.gamma.ppf(0.975, 100, scale=0.01)
     assert missing_cases.bias == pytest.approx(-0.2, abs=0.005)
     assert missing_cases.coverage == pytest.approx((0.9 - least) / 0.2, abs=0.025)

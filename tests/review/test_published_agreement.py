@@ -18,7 +18,7 @@ def pairs():
         }
     )
     bounds = {"theirs_lo": 0.8 * rows["theirs"], "theirs_hi": 1.2 * rows["theirs"]}
-    return rows.assign(measure="inc", year=2019, rounding=0.0, **bounds)
+    return rows.assign(iso3=list("ABCD"), measure="inc", year=2019, rounding=0.0, **bounds)
 
 
 def test_scores_by_hand_leave_out_the_inherited_value(pairs):
@@ -28,7 +28,10 @@ def test_scores_by_hand_leave_out_the_inherited_value(pairs):
 
 
 def test_shares_of_the_published_burden_by_hand(pairs):
-    found = agreement.derivable(pairs).iloc[0]
+    assert agreement.derivable(pairs)["reproduced"].item() == 0  # One close year may be chance.
+    found = agreement.derivable(pd.concat([pairs.assign(year=y) for y in (1, 2, 3)], ignore_index=True)).iloc[
+        0
+    ]
     # The published counts are 100, 200, 200 and 500.
     columns = [
         "reproduced",
@@ -45,7 +48,7 @@ def test_what_follows_from_an_inherited_value_is_not_scored(closed_form, closed_
     pairs = agreement.paired(tbcore.estimate(history="inherited", overrides=closed_form))
     inherited = pairs.groupby(["iso3", "measure"])["inherited"]
     assert inherited.all()["XAA"].all()  # A survey area, whose deaths follow from incidence.
-    assert not inherited.any()["XAV"].any()  # The UHC index and vital registration.
+    assert not inherited.any()["XAV"][["inc", "mort_exc_tbhiv"]].any()  # UHC index, registration.
     assert not agreement.paired(closed_form_run)["inherited"].any()
 
 

@@ -67,10 +67,10 @@ def show_scatter(page: Page, pairs: pd.DataFrame, year: int, name: str) -> None:
         scatter,
         rows.reset_index(drop=True),
         "True rate" if agreement.reference(page.run) == "truth" else "Published rate",
-        caption=f"Rates per 100 000 in {year} against {other_side(page)}. On the line the two are equal, and within "
-        f"the band they differ by less than a factor of 1.5. The three largest gaps in people are named. "
-        f"Rates below {_LEAST_RATE} are not drawn.",
-        alt=f"Four scatter plots on logarithmic axes of this book's rates in {year} against {other_side(page)}.",
+        caption=f"Rates per 100 000 in {year} against {other_side(page)}. On the line the two are equal, "
+        "and within the band they differ by less than a factor of 1.5. The three largest gaps in people are "
+        f"named. Rates below {_LEAST_RATE} are not drawn.",
+        alt=f"Four log-log scatter plots of this book's rates in {year} against {other_side(page)}.",
         name=name,
     )
 
@@ -92,7 +92,7 @@ def scatter(rows: pd.DataFrame, across: str) -> Figure:
         named = derived.loc[gaps.nlargest(3).index].sort_values("ours")
         for position, row in enumerate(named.itertuples()):
             # In a corner's empty space, where labels cover neither the points nor each other.
-            place = (0.9, 0.2 + 0.09 * position) if row.ours < row.theirs else (0.25, 0.74 + 0.09 * position)
+            place = (0.9, 0.14 + 0.12 * position) if row.ours < row.theirs else (0.25, 0.74 + 0.09 * position)
             line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5}
             at = (row.theirs, row.ours)
             axes.annotate(
@@ -136,8 +136,8 @@ def show_derivable(page: Page, pairs: pd.DataFrame, years: list[int]) -> None:
     table = pd.DataFrame({"Measure": rows["measure"].map(labels.MEASURES), "Year": rows["year"].astype(str)})
     page.table(
         table.join(rows[list(columns)].rename(columns=columns)).reset_index(drop=True),
-        "Shares of the published number of cases or deaths. The columns overlap: a value that WHO repeated may "
-        "still be reproduced.",
+        "Shares of the published number of cases or deaths. The columns overlap: a value that WHO repeated "
+        "may still be reproduced.",
         "agreement-derivable",
         formats=dict.fromkeys(columns.values(), numbers.percent),
     )
@@ -145,7 +145,7 @@ def show_derivable(page: Page, pairs: pd.DataFrame, years: list[int]) -> None:
         derivable_shares,
         shares,
         caption="The published burden of each year, by whether this book reproduces it from primary data.",
-        alt="Stacked bars by year of the shares of published cases and deaths that are reproduced or inherited.",
+        alt="Stacked bars by year of the published cases and deaths that are reproduced or inherited.",
         name="agreement-derivable-years",
     )
 

@@ -31,7 +31,7 @@ def show_settings(page: Page) -> None:
     rows = {
         "Data": manifest["data"] + " (simulated)" * manifest["simulated"],
         "Areas and years": f"{len(page.run.trace.grid.areas)} areas, {'–'.join(map(str, manifest['years']))}",
-        "Edition": f"{edition.title} ({', extending '.join(edition.lineage)})",
+        "Edition": f"{edition.title} (from the files {', '.join(edition.lineage)})",
         "History": manifest["history"],
         "Seed": str(manifest["seed"]),
     }

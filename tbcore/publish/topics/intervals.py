@@ -23,7 +23,7 @@ def show_designs(page: Page, results: pd.DataFrame) -> None:
         "Method": rows["method"],
         "Countries": rows["countries"],
         "Setting": parts[0].str.strip(),
-        "How it is broken": [text[:1].upper() + text[1:] or "As without HIV." for text in parts[2]],
+        "How it is broken": [text[:1].upper() + text[1:] for text in parts[2]],
     }
     page.table(pd.DataFrame(table).reset_index(drop=True), "The experiments.", "intervals-designs")
 
@@ -33,8 +33,8 @@ def show_coverage(page: Page, results: pd.DataFrame) -> None:
     page.figure(
         coverage_and_bias,
         results.drop(columns="design"),
-        caption="Coverage of the 95% interval, and bias, in simulated countries. The bars on coverage are its own "
-        "95% Monte Carlo interval.",
+        caption="Coverage of the 95% interval, and bias, in simulated countries. The bars on coverage are "
+        "its own 95% Monte Carlo interval.",
         alt="For each method, dots show coverage and bias with its assumptions true and with them broken.",
         name="intervals-coverage",
     )
@@ -90,8 +90,8 @@ def show_expansion(page: Page, results: pd.DataFrame) -> None:
     table["Ratio of sds"] = taylor["sd"] / drawn["sd"]
     page.table(
         pd.DataFrame(table),
-        "Rates per 100 000 with 95% intervals, where 150 per 100 000 are notified. A ratio of sds below 1 means that "
-        "the run's interval is the narrower.",
+        "Rates per 100 000 with 95% intervals, where 150 per 100 000 are notified. A ratio of sds below 1 "
+        "means that the run's interval is the narrower.",
         "intervals-expansion",
         formats={"Ratio of sds": ".2f"},
         download=results,
@@ -117,7 +117,7 @@ def show_shared(page: Page, years: list[int]) -> None:
         pd.DataFrame(
             totals, columns=["Total", "Year", "Areas independent", "Parameters shared", "Times as wide"]
         ),
-        "The total of all areas with its 95% interval, as the result files give it and with shared parameters.",
+        "The total of all areas with its 95% interval, as in the result files and with shared parameters.",
         "intervals-shared",
         formats={"Times as wide": ".1f"},
     )
