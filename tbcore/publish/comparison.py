@@ -22,7 +22,7 @@ html { padding: 0 1rem }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd } img { max-width: 100%; height: auto }
 div { overflow-x: auto } table { border-collapse: collapse; font-size: 0.9em; width: 100% }
 th, td { text-align: left; vertical-align: top; padding: 0.25rem 0.6rem; border-bottom: 1px solid #e8e8e8 }
-td { overflow-wrap: break-word; max-width: 22rem } .note { color: #595959; font-size: 0.9em }
+td { overflow-wrap: break-word; max-width: 22rem; min-width: 4rem } .note { color: #595959; font-size: 0.9em }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
 """
 
@@ -57,9 +57,11 @@ def _causes(c: Comparison) -> Iterator[str]:
     moves = c.methods.groupby(["measure", "a", "b"])["iso3"].agg(", ".join).reset_index()
     # One row for all the areas that an entry moves from one value to another.
     items = [name.removeprefix(entry)[1:] for name, entry in c.parameters[["parameter", "entry"]].to_numpy()]
-    parameters = c.parameters.assign(items=items).groupby(["entry", "a", "b", "source_b"], sort=False)[
-        "items"
-    ]
+    parameters = (
+        c.parameters.assign(items=items)
+        .replace({"a": {"": "not set"}, "b": {"": "not set"}})
+        .groupby(["entry", "a", "b"], sort=False)["items"]
+    )
     for title, name, table, columns in (
         ("Settings", "settings", c.settings, {"setting": "Setting", **sides}),
         ("Input files, by checksum", "files", files, {"file": "File", **sides}),
@@ -67,8 +69,8 @@ def _causes(c: Comparison) -> Iterator[str]:
         (
             "Parameters",
             "parameters",
-            parameters.agg(", ".join).reset_index(),
-            {"entry": "Parameter", "items": "For", **sides, "source_b": "Source in B"},
+            parameters.agg(", ".join).reset_index().sort_values("entry", kind="stable"),
+            {"entry": "Parameter", "items": "For", **sides},
         ),
         ("Methods", "methods", moves, {"measure": "Of", **sides, "iso3": "Areas"}),
     ):

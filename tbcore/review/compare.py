@@ -288,7 +288,7 @@ def _effects(c: Comparison) -> Iterator[tuple[str, list[str]]]:
                 *label,
                 number(row.a, 3),
                 number(row.b, 3),
-                "" if pd.isna(row.change_pct) else f"{row.change_pct:+.1f}%",
+                _percent(row.change_pct),
             )
             for label, row in zip(labels, rows.itertuples(), strict=True)
         ]
@@ -311,3 +311,7 @@ def _effects(c: Comparison) -> Iterator[tuple[str, list[str]]]:
     yield f"End TB milestone reached by {c.year}", lines or ["  No change."]
     changed = [f"{row.table} ({row.changed_rows} of {row.rows} rows)" for row in c.results.itertuples()]
     yield "Result tables that changed", [f"  {text}" for text in changed]
+
+
+def _percent(change: float) -> str:
+    return "" if pd.isna(change) else f"{change:+.1f}%" if change else "none"

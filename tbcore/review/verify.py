@@ -69,7 +69,7 @@ def verify(folder: Path, recompute: bool = False) -> Verification:
     _check_files("results", run.manifest["results"], file_digests(run.folder / "results"), found)
     inputs_intact = not any(problem.startswith("results/inputs/") for problem in found.problems)
     _check_originals(run, found)
-    _check_notebooks(run.folder / "notebooks", found)
+    _check_notebooks(run.folder / "notebooks", run.manifest["key"], found)
     if inputs_intact:
         _check_settings(run, found)
     if recompute and inputs_intact:
@@ -111,16 +111,19 @@ def _check_originals(run: Run, found: Verification) -> None:
         )
 
 
-def _check_notebooks(folder: Path, found: Verification) -> None:
+def _check_notebooks(folder: Path, key: str, found: Verification) -> None:
     if not folder.is_dir():
         if (folder.parent / "html").is_dir():
             found.problems.append("notebooks/: missing, although there is a book")
         return
     try:
-        recorded = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["notebooks"])
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        recorded = dict(manifest["notebooks"])
     except (OSError, ValueError, KeyError, TypeError):
         found.problems.append(f"notebooks/{MANIFEST}: missing or damaged")
         return
+    if manifest.get("run", key) != key:
+        found.problems.append("notebooks/: executed on another run than the one in results/; build again")
     # Jupyter leaves checkpoints in hidden folders when someone only reads a notebook.
     present = {name: sha for name, sha in file_digests(folder).items() if "/." not in f"/{name}"}
     _check_files("notebooks", recorded, present, found)

@@ -77,6 +77,12 @@ def test_missing_and_added_files_are_named(folder):
     ]
 
 
+def test_a_book_left_from_another_run_is_caught(folder):
+    path = folder / "notebooks" / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"run": "an earlier key"}))
+    assert "executed on another run" in verify(folder).problems[0]
+
+
 def test_recomputing_catches_a_result_whose_checksum_was_forged(folder):
     burden, path = folder / "results" / "burden.csv", folder / "results" / "manifest.json"
     change_a_digit(burden, "AFR,2003,")
