@@ -320,7 +320,7 @@ def country_section(page: Page) -> None:
     if route["kept"] > 0:
         page.say(
             "The sampler accepted {accepted} of {draws} draws."
-            + (route["accepted"] == 0) * " The nearest {kept} were kept.",
+            + bool(route["accepted"] == 0) * " The nearest {kept} were kept.",
             **{name: numbers.fixed(route[name]) for name in ("accepted", "kept")},
             draws=numbers.fixed(page.run.edition["age_sex.sampler.draws"]),
         )

@@ -1,0 +1,253 @@
+"""The age-sex, deaths averted, contacts and risk factor stages on the example, whole and with data taken away."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tbcore.editions import load_edition
+from tbcore.errors import InputError
+from tbcore.executor import Executor
+from tbcore.inputs.load import load
+from tbcore.methods.age_sex.cells import AGES
+from tbcore.run.pipeline import Job
+from tbcore.run.stages.age_sex_inputs import cell_columns
+
+QUICK = {
+    "run.skip": ["india", "covid", "resistance", "prevalence", "consistency"],
+    "age_sex.sampler.draws": 20_000,
+    "age_sex.sampler.nearest": 200,
+    "age_sex.adults.iterations": 200,
+    "age_sex.children.draws": 2000,
+    "age_sex.deaths.draws": 1000,
+}
+LAST = 2024
+
+
+def compute(edition="2025", overrides=None, **tables):
+    data = load("example")
+    data = data.replacing(**{name: change(data[name].copy()) for name, change in tables.items()})
+    with Executor(1) as executor:
+        return Job(data, load_edition(edition, QUICK | (overrides or {})), "derived", 1).compute(executor)
+
+
+def nothing(table):
+    return table.iloc[:0]
+
+
+def awkward_breakdowns(table):
+    """XAG reports thrice its cases, XAH nothing lately, XAF no children, XAQ nothing ever, XAX only one cell."""
+    cells = cell_columns("newrel")
+    everything = [name for name in table if name.startswith("newrel")]
+    table.loc[table["iso3"] == "XAG", everything] *= 3
+    table.loc[table["iso3"] == "XAF", [n for n in everything if n.endswith(("04", "514", "014"))]] = np.nan
+    table.loc[table["iso3"] == "XAX", everything] = np.nan
+    table.loc[table["iso3"] == "XAX", cells[3]] = 7
+    return table[(table["iso3"] != "XAQ") & ~((table["iso3"] == "XAH") & (table["year"] > 2020))]
+
+
+def no_cases_in_xar(table):
+    counts = table.columns.difference(["iso3", "year", "source_file", "source_row"])
+    table.loc[table["iso3"] == "XAR", counts] = 0.0
+    return table
+
+
+@pytest.fixture(scope="module")
+def runs():
+    optional = (
+        "prevalence_age_sex prevalence_estimates latitudes bcg hiv_age_sex hiv_adult_ages deaths_age_sex"
+    )
+    bare = dict.fromkeys(optional.split(), nothing)
+    awkward = {"notifications_age_sex": awkward_breakdowns, "notifications": no_cases_in_xar}
+    recipes = {
+        "whole": lambda: compute(),
+        "awkward": lambda: compute(**awkward),
+        "bare": lambda: compute(**bare, areas=lambda table: table.assign(g_whoregion=np.nan)),
+        "printed": lambda: compute("2025-printed"),
+        "2016": lambda: compute("2016"),
+        "2015 awkward": lambda: compute("2015", **awkward, **bare),
+    }
+    made = {}
+    return lambda name: made.get(name) or made.setdefault(name, recipes[name]())
+
+
+def rows(run, iso3, measure="inc"):
+    table = run.table("age_sex")
+    return table[(table["iso3"] == iso3) & (table["measure"] == measure)].set_index(["sex", "age_group"])
+
+
+def cells(frame, column="best"):
+    return np.array([[frame.loc[(sex, age), column] for age in AGES] for sex in "mf"])
+
+
+def reported(run, iso3):
+    return run.detail("age_sex_notified").query(f"iso3 == '{iso3}'")["reported"].to_numpy().reshape(2, 8)
+
+
+@pytest.mark.parametrize("name", ["whole", "awkward", "bare", "printed", "2016", "2015 awkward"])
+def test_cells_add_up_at_every_level_and_none_is_negative(runs, name):
+    run = runs(name)
+    for key, suffix in (("iso3", ""), ("group", "_groups")):
+        table = run.table(f"age_sex{suffix}")
+        burden = run.table(f"burden{suffix}").query(f"year == {LAST}").set_index(key)
+        assert (table["flags"][table["best"].isna()].str.contains("no total|without a total")).all()
+        known = table.dropna(subset="best")
+        assert ((known["lo"] >= 0) & (known["lo"] <= known["best"]) & (known["best"] <= known["hi"])).all()
+        for measure, own in table.groupby("measure"):
+            wide = own.pivot(index=key, columns=["sex", "age_group"], values="best")
+            total = burden[f"e_{measure}_num"][wide.index].to_numpy()
+            sums = [
+                (wide["a", "all"], total),
+                (wide["a", "0-14"] + wide["m", "15plus"] + wide["f", "15plus"], total),
+                (wide["m", "15plus"] + wide["f", "15plus"], wide["a", "15plus"]),
+            ]
+            if ("m", "0-4") in wide:
+                sums += [(wide["m"][age] + wide["f"][age], wide["a"][age]) for age in AGES]
+                for sex in "mfa":
+                    groups = {"0-14": AGES[:2], "15plus": AGES[2:], "all": AGES}
+                    sums += [
+                        (wide[sex][list(a)].sum(axis=1, skipna=False), wide[sex][g])
+                        for g, a in groups.items()
+                    ]
+            for parts, whole in sums:
+                np.testing.assert_allclose(parts, whole, rtol=1e-9, atol=1e-9)
+    keys = ["measure", "age_group", "sex"]
+    world = run.table("age_sex_groups").query("group == 'global'").set_index(keys)["best"].sort_index()
+    np.testing.assert_allclose(run.table("age_sex").groupby(keys)["best"].sum(), world)
+
+
+def test_routes_follow_the_rules_and_accepted_means_exceed_notifications(runs):
+    run = runs("whole")
+    routes = run.detail("age_sex_routes").set_index("iso3")
+    expected = {
+        "XAR": "notifications",
+        "XAP": "notifications",
+        "XAI": "sampler_notified_adults",
+        "XAA": "sampler",
+    }
+    assert routes["route"][list(expected)].to_dict() == expected
+    for iso3 in routes.index[routes["accepted"] > 0]:
+        assert not (cells(rows(run, iso3)) < reported(run, iso3)).any()
+    assert np.ptp(cells(rows(run, "XAP")) / reported(run, "XAP")) < 1e-9
+    assert np.ptp((cells(rows(run, "XAI")) / reported(run, "XAI"))[:, 2:]) < 1e-4
+
+
+def test_missing_and_partial_breakdowns_are_filled_and_flagged(runs):
+    run = runs("awkward")
+    expected = {
+        "XAM": "regional pattern stands in",
+        "XAQ": "regional pattern stands in",
+        "XAD": "fills gaps",
+        "XAB": "fills gaps",
+        "XAF": "fills gaps",
+        "XAH": "by age and sex from 2020",
+    }
+    for iso3, flag in expected.items():
+        own = rows(run, iso3)
+        assert flag in own["flags"].iloc[0] and (cells(own) > 0).all()
+    totals = run.data["notifications_age_sex"].set_index(["iso3", "year"]).loc["XAD", LAST]
+    assert all(rows(run, "XAD").loc[(sex, "15plus"), "best"] > totals[f"newrel_{sex}15plus"] for sex in "mf")
+    assert "regional pattern" not in rows(run, "XAA")["flags"].iloc[0]
+
+
+def test_notifications_above_incidence_and_zero_cases_are_flagged(runs):
+    run = runs("awkward")
+    route = run.detail("age_sex_routes").set_index("iso3").loc["XAG"]
+    flags = rows(run, "XAG")["flags"].iloc[0]
+    assert (route["accepted"], route["kept"]) == (0, 200)
+    assert "nearest were kept" in flags and "below notifications" in flags
+    assert any(w["iso3"] == "XAG" and "no draw" in w["text"] for w in run.manifest["warnings"])
+    none = rows(run, "XAR")
+    assert (none[["best", "lo", "hi"]] == 0).all(axis=None) and "no cases" in none["flags"].iloc[0]
+
+
+def test_each_stand_in_for_the_child_model_is_flagged(runs):
+    flags = rows(runs("bare"), "XAA")["flags"].iloc[0]
+    assert all(
+        text in flags for text in ("the latitude", "BCG coverage", "for prevalence", "children with HIV")
+    )
+    assert "regional mean stands in for the latitude" in rows(runs("whole"), "XAH")["flags"].iloc[0]
+
+
+def test_registered_deaths_give_the_shares_in_every_edition(runs):
+    counted = load("example")["deaths_age_sex"].set_index("iso3").loc["XAO", cell_columns("deaths")]
+    shares = counted.to_numpy(dtype=float).reshape(2, 8) / counted.sum()
+    own = rows(runs("whole"), "XAO", "mort_exc_tbhiv")
+    assert cells(own) / own.loc[("a", "all"), "best"] == approx(shares)
+    early = rows(runs("2016"), "XAO", "mort_exc_tbhiv")["best"]
+    assert early["m", "15plus"] / early["a", "all"] == approx(shares[0, 2:].sum())
+    assert rows(runs("2016"), "XAA", "mort_exc_tbhiv")["method"].iloc[0] == "imputed_ratios"
+
+
+def test_the_2016_edition_follows_the_notified_sex_ratio_and_aids_deaths(runs):
+    run = runs("2016")
+    notified = run.data["notifications_age_sex"].set_index(["iso3", "year"]).loc["XAA", LAST]
+    aids = run.data["hiv_age_sex"].set_index("iso3").loc["XAA"]
+    cases, deaths = rows(run, "XAA")["best"], rows(run, "XAA", "mort_tbhiv")["best"]
+    assert cases["m", "15plus"] / cases["f", "15plus"] == approx(
+        notified["newrel_m15plus"] / notified["newrel_f15plus"]
+    )
+    assert deaths["a", "0-14"] / deaths["f", "15plus"] == approx(
+        aids["aids_deaths_014"] / aids["aids_deaths_f15plus"]
+    )
+    step = run.detail("age_sex_ratios").set_index("iso3").loc["XAA"]
+    assert step["child_share_sd"] < min(step["from_smears_sd"], step["from_model_sd"])
+
+
+def test_stages_without_their_data_are_left_out_or_stand_in():
+    run = compute(notifications_age_sex=nothing, households=nothing)
+    assert "notifications_age_sex" in run.left_out["age_sex"] and "households" in run.left_out["contacts"]
+    smoking = run.table("risk_factors").query("iso3 == 'XAA' and risk_factor == 'smk'").iloc[0]
+    assert smoking["best"] > 0 and "stands in for the age split" in smoking["flags"]
+
+
+def test_a_malformed_parameter_is_bad_input():
+    with pytest.raises(InputError, match="five age bands"):
+        compute(overrides={"age_sex.children.progression": [0.5, 0.2]})
+
+
+def test_deaths_averted_follow_from_the_burden_file(runs):
+    run = runs("whole")
+    burden, averted = (
+        t.set_index(["iso3", "year"]).loc["XAA"] for t in (run.burden, run.table("deaths_averted"))
+    )
+    expected = 0.78 * burden["e_inc_tbhiv_num"] - burden["e_mort_tbhiv_num"]
+    assert averted["e_averted_tbhiv_num"].to_numpy() == approx(expected.to_numpy())
+    assert averted["e_averted_cum_num"][LAST] == approx(averted["e_averted_num"].loc[2010:].sum())
+    assert averted["e_averted_cum_shared_num_sd"][LAST] > 1.2 * averted["e_averted_cum_num_sd"][LAST]
+    without_hiv_data = run.table("deaths_averted").query("iso3 == 'XAR'")
+    assert (
+        without_hiv_data["e_averted_num"].notna().all()
+        and without_hiv_data["e_averted_tbhiv_num"].isna().all()
+    )
+
+
+def test_contacts_start_in_2015_sum_to_the_total_and_stay_missing_without_data(runs):
+    table, groups = runs("whole").table("contacts"), runs("whole").table("contacts_groups")
+    columns = ["e_hh_contacts", "e_prevtx_eligible"]
+    world = groups[groups["group"] == "global"].set_index("year")[columns]
+    pd.testing.assert_frame_equal(table.groupby("year")[columns].sum(), world)
+    assert world.index[0] == 2015
+    for iso3, flag in (("XAR", "no household size"), ("XAX", "no confirmed cases")):
+        row = table.set_index(["iso3", "year"]).loc[iso3, LAST]
+        assert row[columns].isna().all() and flag in row["flags"]
+
+
+def test_risk_factors_state_their_years_and_use_the_right_cases(runs):
+    run = runs("whole")
+    table = run.table("risk_factors").set_index(["iso3", "risk_factor"])
+    own, cases = table.loc["XAA"], rows(run, "XAA")["best"]
+    assert own["exposure_year"].to_dict() == {"alc": 2019, "dia": 2022, "hiv": LAST, "smk": 2022, "und": 2022}
+    assert own["best"]["smk"] == approx(own["paf"]["smk"] * cases["a", "15plus"])
+    assert own["best"]["und"] == approx(own["paf"]["und"] * cases["a", "all"])
+    with_hiv = run.burden.query(f"year == {LAST}").set_index("iso3")["e_inc_tbhiv_num"]
+    assert not (table["best"].xs("hiv", level=1) > with_hiv * (1 + 1e-9)).any()
+    assert table.loc["XAR", "best"].isna().all() and table.loc["XAR", "flags"].str.contains("no figure").all()
+
+
+@pytest.mark.parametrize(
+    ("edition", "diabetes", "undernutrition"), [("2025", 1.6, 1.95), ("2024", 1.5, 1.95), ("2022", 1.5, 3.2)]
+)
+def test_each_edition_has_its_relative_risks(edition, diabetes, undernutrition):
+    risks = load_edition(edition).section("risk_factors.relative_risk")
+    assert (risks["dia"], risks["und"]) == (diabetes, undernutrition)
