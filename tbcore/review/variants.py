@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tbcore.cache import Cache, Tables
+from tbcore.cache import Cache, Tables, code_digest, digest
 from tbcore.editions import Edition, edition_names, load_edition
 from tbcore.errors import InputError
 from tbcore.executor import Executor
@@ -22,10 +22,14 @@ def rerun(run: Run, edition: Edition, stages: Iterable[str] = ()) -> Tables:
 
     def compute() -> Tables:
         with Executor(1) as executor:
-            variant = job.compute(executor)
-        return {name: variant.table(name) for name in variant.tables if "milestones" not in name}
+            ctx, _ = job.run_stages(executor)
+        return {name: table for name, table in ctx.tables.items() if "milestones" not in name}
 
-    return Cache("variants").fetch(job.key(), compute)
+    # The run's key stands for its data, history and seed, which are slow to digest again for each variant.
+    code = code_digest("tbcore.uncertainty", "tbcore.methods", "tbcore.run", __name__)
+    values = [(key, entry.value, entry.lo, entry.hi, entry.sd) for key, entry in job.edition.entries.items()]
+    key = digest(run.manifest["key"], code, repr(values), sorted(job.edition.overrides))
+    return Cache("variants").fetch(key, compute)
 
 
 def by_edition(run: Run) -> tuple[Tables, dict[str, str]]:

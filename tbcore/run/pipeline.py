@@ -96,8 +96,8 @@ class Job:
             self.data.name, self.data.files, self.data.digest(), settings, code_digest(*_CODE), _versions()
         )
 
-    def compute(self, executor: Executor, *, use_cache: bool = True) -> Run:
-        """Run the stages. The run is in memory until it is saved."""
+    def run_stages(self, executor: Executor, *, use_cache: bool = True) -> tuple[Context, dict[str, str]]:
+        """What the stages produced, and why any were left out."""
         ctx = Context(self.data, self.edition, self.history, self.seed, executor, use_cache)
         left_out = {}
         for stage in STAGES:
@@ -112,6 +112,11 @@ class Job:
                 importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
             except LeftOut as reason:
                 left_out[stage] = str(reason)
+        return ctx, left_out
+
+    def compute(self, executor: Executor, *, use_cache: bool = True) -> Run:
+        """Run the stages. The run is in memory until it is saved."""
+        ctx, left_out = self.run_stages(executor, use_cache=use_cache)
         tables = {**ctx.tables, **{f"detail/{name}": table for name, table in ctx.details.items()}}
         return Run(
             self._manifest(ctx, tables, left_out), tables.__getitem__, lambda: self.data, lambda: ctx.trace

@@ -21,12 +21,11 @@ def country_section(page: Page) -> None:
     page.say(
         "## Prevalence\n\nIn {year}, {count} people had TB at any one time, or {rate} per 100 000, estimated "
         "{origin}. The method is that of 2015, after which WHO stopped estimating prevalence: see "
-        "{doc}`/21_prevalence`.{flags}",
+        "{doc}`/21_prevalence`.",
         year=page.year,
         count=numbers.estimate(row, "e_prev_num", numbers.count),
         rate=numbers.estimate(row, "e_prev_100k"),
         origin=_ORIGINS[row["method_prev"]],
-        flags=f" Flags: {row['flags']}." if row["flags"] else "",
     )
 
 
