@@ -1,17 +1,17 @@
 # %% [markdown]
 # # Incidence
 #
-# How many people fall ill with TB in a year? No country has measured it: that would mean following hundreds of
-# thousands of people for years. What is counted is the cases that are diagnosed and notified. Every method in section 3
-# of the appendix {cite:p}`who2025` is a way to estimate the rest.
+# How many people fall ill with TB in a year? No country has measured it: that would mean following hundreds
+# of thousands of people for years. What is counted is the cases that are diagnosed and notified. Every method
+# in section 3 of the appendix {cite:p}`who2025` is a way to estimate the rest.
 #
 # $$
 # I = N + U, \qquad c = \frac{N}{I}
 # $$ (incidence-gap)
 #
-# $I$ is incidence, $N$ the notified new and relapse cases, and $U$ the cases that were never diagnosed or never
-# reported, all per 100 000 people a year. $c$ is {term}`treatment coverage`. A prevalence survey gives evidence about
-# $U$; the other methods estimate or assume $c$.
+# $I$ is incidence, $N$ the notified new and relapse cases, and $U$ the cases that were never diagnosed or
+# never reported, all per 100 000 people a year. $c$ is {term}`treatment coverage`. A prevalence survey gives
+# evidence about $U$; the other methods estimate or assume $c$.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -23,7 +23,7 @@ from tbcore.methods import aggregation
 from tbcore.publish.page import Markup, Page
 from tbcore.publish.topics import closeness, labels, selection, steps, world
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 edition = page.run.edition
 least = edition["incidence.least_cases_to_adjust"]
 
@@ -40,9 +40,9 @@ least = edition["incidence.least_cases_to_adjust"]
 # | Expert opinion, until 2024 | Estimates made in workshops | {doc}`/20_earlier_methods` |
 # | Four others | Registered deaths, a fixed factor, or none | {doc}`/03e_other_methods` |
 #
-# The edition lists a method for many areas. The appendix gives only the number of countries for most methods, so the
-# lists are inferred from WHO's code {cite:p}`gtbreport2024`. Counts from an inventory study, when the inputs hold
-# them, take precedence over the list.
+# The edition lists a method for many areas. The appendix gives only the number of countries for most methods,
+# so the lists are inferred from WHO's code {cite:p}`gtbreport2024`. Counts from an inventory study, when the
+# inputs hold them, take precedence over the list.
 
 # %%
 page.say(
@@ -50,7 +50,8 @@ page.say(
     "1. an inventory study, if it has one;\n"
     "2. a prevalence survey, if it has one;\n"
     "{few}"
-    "{last}. the default, which is *{default}*. Where that needs a UHC index and neither the area nor its region has "
+    "{last}. the default, which is *{default}*. Where that needs a UHC index and neither the area nor its "
+    "region has "
     "one, the standard adjustment stands in, with a flag.",
     edition=edition.title,
     few=Markup(
@@ -73,16 +74,16 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 # N = 100\,000 \times \frac{n}{\text{population}}
 # $$ (incidence-notified)
 #
-# $n$ is the number of new and relapse cases notified. Reported values are not smoothed. A year without a report is
-# interpolated on a straight line between the reports around it, or takes the nearest report at either end of the series,
-# and is flagged. WHO fills these gaps with a Kalman smoother, so its values differ in such years. A missing report is
-# never read as zero.
+# $n$ is the number of new and relapse cases notified. Reported values are not smoothed. A year without a
+# report is interpolated on a straight line between the reports around it, or takes the nearest report at
+# either end of the series, and is flagged. WHO fills these gaps with a Kalman smoother, so its values differ
+# in such years. A missing report is never read as zero.
 #
 # ## The years from 2020
 #
-# In 2020 and 2021 notifications fell in many countries because services were disrupted, not because there was less TB.
-# A method that multiplies notifications would turn that into a fall in incidence. An area's series therefore continues
-# in one of five ways:
+# In 2020 and 2021 notifications fell in many countries because services were disrupted, not because there was
+# less TB. A method that multiplies notifications would turn that into a fall in incidence. An area's series
+# therefore continues in one of five ways:
 #
 # - **Its own method**, where notifications were not disturbed.
 # - **A transmission model**, where they fell steeply: see {doc}`/06_covid`.
@@ -95,8 +96,9 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 # $$ (incidence-trend)
 #
 # $t$ is the year, and $a$ and $b$ are fitted by quasi-binomial regression to the estimates for the years in
-# `run.trend_years`. If one of them is zero, their mean is used. The sd stays at that of the last of those years. Outside the
-# transmission models, an estimate that falls below notifications is raised to them, and flagged.
+# `run.trend_years`. If one of them is zero, their mean is used. The sd stays at that of the last of those
+# years. Outside the transmission models, an estimate that falls below notifications is raised to them, and
+# flagged.
 #
 # ## Parameters
 
@@ -115,7 +117,8 @@ page.parameters(
 # %% [markdown]
 # ## A worked area
 #
-# The table follows one estimate from the input files to the result file. Every area's page has the same table.
+# The table follows one estimate from the input files to the result file. Every area's page has the same
+# table.
 
 # %%
 if area := selection.worked_area(
@@ -143,19 +146,20 @@ selection.show_areas(
 # %% [markdown]
 # ## Agreement with WHO
 #
-# Methods that multiply notifications can be repeated almost exactly. Those that rest on a survey cannot, because WHO set
-# their trends country by country and has not published how.
+# Methods that multiply notifications can be repeated closely. Those that rest on a survey cannot, because WHO
+# set their trends country by country and has not published how.
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_method(page, "inc", "method_inc", "incidence-agreement")
+closeness.show_by_method(page, "inc", "incidence-agreement")
 
 # %% [markdown]
 # ## Limits
 #
-# - Every method takes notifications as exact. Duplicates and false diagnoses inflate them, and a change in reporting
-#   rules looks like a change in incidence.
-# - The methods differ in how much they assume, and their intervals are not comparable. The narrowest belong to methods
-#   whose sd is a convention.
-# - A trend continued from before the pandemic uses no later data, and its interval does not widen as it should.
+# - Every method takes notifications as exact. Duplicates and false diagnoses inflate them, and a change in
+#   reporting rules looks like a change in incidence.
+# - The methods differ in how much they assume, and their intervals are not comparable. The narrowest belong
+#   to methods whose sd is a convention.
+# - A trend continued from before the pandemic uses no later data, and its interval does not widen as it
+#   should.
 # - The lists of areas by method are inferred, and may differ from WHO's for a few.
 #

@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Incidence from the UHC index
 #
-# Most countries have neither a survey nor an inventory study. For them, the 2025 appendix {cite:p}`who2025` takes the
-# reach of health services in general as a guide to the share of TB that is found. Method 4 (section 3.1.4) replaced
-# expert opinion, and method 5 (section 3.1.5) replaced a standard factor.
+# Most countries have neither a survey nor an inventory study. For them, the 2025 appendix {cite:p}`who2025`
+# takes the reach of health services in general as a guide to the share of TB that is found. Method 4 (section
+# 3.1.4) replaced expert opinion, and method 5 (section 3.1.5) replaced a standard factor.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -15,32 +15,33 @@ from tbcore.methods import uhc
 from tbcore.publish.page import Page
 from tbcore.publish.topics import closeness, incidence, selection, steps
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 run, edition = page.run, page.run.edition
 
 # %% [markdown]
 # ## The index
 #
-# The {term}`UHC index` is a geometric mean of the coverage of tracer services, taken first within domains of care and
-# then across them:
+# The {term}`UHC index` is a geometric mean of the coverage of tracer services, taken first within domains of
+# care and then across them:
 #
 # $$
 # u = \Bigl(\prod_{k=1}^{K} \bigl(\prod_{j \in k} x_j\bigr)^{1/m_k}\Bigr)^{1/K}
 # $$ (uhc-index)
 #
-# $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers in domain $k$, and $K$ the number of
-# domains. One tracer is TB treatment coverage, which is itself computed from estimated incidence. To avoid that circle,
-# the index is computed again without it wherever the inputs hold the tracers. Elsewhere the published index is used and
-# the estimates are flagged as circular.
+# $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers in domain $k$, and $K$ the
+# number of domains. One tracer is TB treatment coverage, which is itself computed from estimated incidence.
+# To avoid that circle, the index is computed again without it wherever the inputs hold the tracers. Elsewhere
+# the published index is used and the estimates are flagged as circular.
 #
-# The index is interpolated between the years that have one, and held constant after the last. An area with none takes the
-# mean of its region.
+# The index is interpolated between the years that have one, and held constant after the last. An area with
+# none takes the mean of its region.
 
 # %%
 traced = set(run.data["uhc_tracers"]["iso3"])
 indexed = set(run.data["uhc"].dropna(subset="uhc_index")["iso3"]) - traced
 page.say(
-    "In this data set, {traced} areas have tracers, {indexed} have only the published index, and {neither} have neither.",
+    "In this data set, {traced} areas have tracers, {indexed} have only the published index, and {neither} "
+    "have neither.",
     traced=len(traced),
     indexed=len(indexed),
     neither=len(set(run.trace.grid.areas) - traced - indexed),
@@ -49,24 +50,26 @@ page.say(
 # %% [markdown]
 # ## Method 4: coverage predicted by regression
 #
-# In the countries with a prevalence survey, treatment coverage is $y = 100\,N/I$, where $N$ is the notification rate and
-# $I$ incidence. It is regressed on the index, time and region by least squares:
+# In the countries with a prevalence survey, treatment coverage is $y = 100\,N/I$, where $N$ is the
+# notification rate and $I$ incidence. It is regressed on the index, time and region by least squares:
 #
 # $$
 # y = \sum_{p=0}^{2} \bigl(\alpha_p + \beta_p\,u + \gamma_{p,g}\bigr)\,t^p + \varepsilon
 # $$ (uhc-regression)
 #
-# $t$ is the years since the first year and $g$ the WHO region; $\alpha_p$, $\beta_p$ and $\gamma_{p,g}$ are coefficients,
-# with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual. Years in which notifications exceed the survey's
-# series are left out. For an area without a survey, the predicted coverage $\hat y$ gives
+# $t$ is the years since the first year and $g$ the WHO region; $\alpha_p$, $\beta_p$ and $\gamma_{p,g}$ are
+# coefficients, with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual. Years in which
+# notifications exceed the survey's series are left out. For an area without a survey, the predicted coverage
+# $\hat y$ gives
 #
 # $$
 # I = \frac{100\,N}{\hat y}, \qquad \operatorname{sd}(I) = I\,\frac{\operatorname{sd}(\hat y)}{\hat y}
 # $$ (uhc-predicted)
 #
-# The appendix prints this without the factor of 100. $\hat y$ is kept between `least_coverage` and 100. Its sd comes from
-# refitting without each survey country in turn: it is the sd of that year's errors in predicting the country left out. A
-# region without surveys has no $\gamma$, so method 5 stands in there, with a flag.
+# The appendix prints this without the factor of 100. $\hat y$ is kept between `least_coverage` and 100. Its
+# sd comes from refitting without each survey country in turn: it is the sd of that year's errors in
+# predicting the country left out. A region without surveys has no $\gamma$, so method 5 stands in there, with
+# a flag.
 
 # %%
 page.say(
@@ -76,7 +79,8 @@ page.say(
         if run.manifest["history"] == "inherited"
         else "this book's survey series. WHO trains it on its earlier published estimates."
     )
-    + " As in WHO's practice, the series is then smoothed by a stiff spline, and joined to its unsmoothed last year."
+    + " As in WHO's practice, the series is then smoothed by a stiff spline, and joined to its unsmoothed "
+    "last year."
     * edition["incidence.uhc.smooth"]
     + " **In this edition, method 4 only stands in for expert opinion that WHO has not published.**"
     * edition["incidence.uhc.stands_in"]
@@ -89,10 +93,10 @@ page.say(
 # I = \frac{100\,N}{u}
 # $$ (uhc-direct)
 #
-# The sd is a fixed share of $I$, `direct_sd`. The index does not register a sudden disruption, so a fall in notifications
-# during the pandemic would pass straight into incidence. With `bridge.apply`, if notifications fell by more than
-# `bridge.fall` and then recovered by more than `bridge.rebound`, the years from `bridge.first` to `bridge.last` are
-# interpolated from the others instead.
+# The sd is a fixed share of $I$, `direct_sd`. The index does not register a sudden disruption, so a fall in
+# notifications during the pandemic would pass straight into incidence. With `bridge.apply`, if notifications
+# fell by more than `bridge.fall` and then recovered by more than `bridge.rebound`, the years from
+# `bridge.first` to `bridge.last` are interpolated from the others instead.
 #
 # ## Parameters
 
@@ -108,9 +112,12 @@ if "uhc_training" in run.details:
     model = uhc.CoverageModel.fit(training)
     page.check("The fitted coverage", model.predict(training), training["fitted"], rtol=1e-6)
     page.say(
-        "The model has {terms} coefficients, fitted to {rows} country-years from {countries} countries. It explains "
-        "{explained:.0%} of the variance of coverage in those data. For a country left out, its errors have an sd of "
-        "{error:.0f} percentage points; coverage itself has an sd of {spread:.0f} points. The nearer these two are, the "
+        "The model has {terms} coefficients, fitted to {rows} country-years from {countries} countries. It "
+        "explains "
+        "{explained:.0%} of the variance of coverage in those data. For a country left out, its errors have "
+        "an sd of "
+        "{error:.0f} percentage points; coverage itself has an sd of {spread:.0f} points. The nearer these "
+        "two are, the "
         "less the model adds to knowing the average.",
         terms=len(model.terms),
         rows=len(training),
@@ -122,7 +129,8 @@ if "uhc_training" in run.details:
     page.figure(
         incidence.coverage_fit,
         training,
-        caption="Treatment coverage in the survey countries, against the UHC index and against the prediction of a model "
+        caption="Treatment coverage in the survey countries, against the UHC index and against the "
+        "prediction of a model "
         "fitted without the country. Each point is a country-year.",
         alt="Two scatter plots of treatment coverage by region, each with the line of equality.",
         name="uhc-fit",
@@ -157,19 +165,21 @@ incidence.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
 # %% [markdown]
 # ## Agreement with WHO
 #
-# WHO first used these methods in its 2025 report. Against an earlier round, the table compares different methods.
+# WHO first used these methods in its 2025 report. Against an earlier round, the table compares different
+# methods.
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_method(page, "inc", "method_inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
+closeness.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
 
 # %% [markdown]
 # ## Limits
 #
-# - The index describes health services in general. A strong TB programme in a weak health system has its incidence
-#   overestimated, and a weak one in a strong system underestimated.
+# - The index describes health services in general. A strong TB programme in a weak health system has its
+#   incidence overestimated, and a weak one in a strong system underestimated.
 # - A programme that finds more of its cases appears to have more TB, unless the index rises in step.
-# - The training data are fewer than they look. Each country has one or two surveys, and its other years come from an
-#   assumed trend, which the regression's terms in time partly reproduce.
-# - Countries that carry out a survey have a high burden, and may not resemble those to which the model is applied.
+# - The training data are fewer than they look. Each country has one or two surveys, and its other years come
+#   from an assumed trend, which the regression's terms in time partly reproduce.
+# - Countries that carry out a survey have a high burden, and may not resemble those to which the model is
+#   applied.
 # - The sd of method 5 is a convention that continues the earlier intervals. It is not an estimate of error.
 #

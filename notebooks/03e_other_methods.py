@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Other methods for incidence
 #
-# Four further approaches serve the countries that the five main methods do not suit. Section 3 of the appendix
-# {cite:p}`who2025` names them without giving a formula for any. Two are simple and follow WHO's code
+# Four further approaches serve the countries that the five main methods do not suit. Section 3 of the
+# appendix {cite:p}`who2025` names them without giving a formula for any. Two are simple and follow WHO's code
 # {cite:p}`gtbreport2024`. The other two are reconstructions, and their estimates are flagged as stand-ins.
 #
 # Throughout, $I$ is incidence and $N$ the notification rate, per 100 000 a year.
@@ -16,20 +16,20 @@ year = 0
 from tbcore.publish.page import Page
 from tbcore.publish.topics import closeness, incidence, selection, steps
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 
 # %% [markdown]
 # ## Standard adjustment
 #
-# Notifications are raised by a factor $F$, to allow for a modest amount of under-reporting and under-diagnosis. The factor is
-# known only as a range:
+# Notifications are raised by a factor $F$, to allow for a modest amount of under-reporting and
+# under-diagnosis. The factor is known only as a range:
 #
 # $$
 # I = N\,\frac{F_{\text{lo}} + F_{\text{hi}}}{2}, \qquad \operatorname{sd}(I) = I\,\frac{F_{\text{hi}} - 1}{3.92}
 # $$ (other-standard)
 #
-# Until the 2024 report this was the method of most countries. In 2025 WHO kept it for a few, by agreement with their
-# programmes. Here it also serves any area that has nothing but notifications.
+# Until the 2024 report this was the method of most countries. In 2025 WHO kept it for a few, by agreement
+# with their programmes. Here it also serves any area that has nothing but notifications.
 
 # %%
 page.parameters(
@@ -45,8 +45,8 @@ if area := selection.worked_area(page, "method_inc", "standard_adjustment"):
 # I = N
 # $$ (other-none)
 #
-# This applies where there are too few cases for an adjustment to mean anything, and where screening is so wide that
-# over-diagnosis may offset the missed cases. The sd is a fixed share of $I$.
+# This applies where there are too few cases for an adjustment to mean anything, and where screening is so
+# wide that over-diagnosis may offset the missed cases. The sd is a fixed share of $I$.
 
 # %%
 page.parameters(
@@ -58,16 +58,16 @@ if area := selection.worked_area(page, "method_inc", "no_adjustment"):
 # %% [markdown]
 # ## Notifications and deaths
 #
-# For Brazil, WHO combines notifications with registered deaths, and does not say how. The reconstruction here solves the
-# case-fatality equation of {doc}`/04_mortality` for incidence. Deaths beyond those expected among notified cases are taken
-# to come from cases that were never treated:
+# For Brazil, WHO combines notifications with registered deaths, and does not say how. The reconstruction here
+# solves the case-fatality equation of {doc}`/04_mortality` for incidence. Deaths beyond those expected among
+# notified cases are taken to come from cases that were never treated:
 #
 # $$
 # I = N + \frac{\max\bigl(0,\; M^-/(1 - H) - f_t\,N\bigr)}{f_u}
 # $$ (other-deaths)
 #
-# $M^-$ is registered TB mortality without HIV, and $H$ the {term}`HIV share`. $f_t$ and $f_u$ are the case fatality ratios
-# of treated and untreated TB without HIV.
+# $M^-$ is registered TB mortality without HIV, and $H$ the {term}`HIV share`. $f_t$ and $f_u$ are the case
+# fatality ratios of treated and untreated TB without HIV.
 
 # %%
 if area := selection.worked_area(page, "method_inc", "notifications_and_deaths"):
@@ -76,16 +76,16 @@ if area := selection.worked_area(page, "method_inc", "notifications_and_deaths")
 # %% [markdown]
 # ## The customised method
 #
-# The appendix says that the UHC methods did not work well in six African countries, and that each got an approach of its
-# own. Their notifications have risen quickly, which method 4 reads as a rise in incidence. The reconstruction here keeps
-# method 4 for the last year $T$ only, and reaches it by a steady decline:
+# The appendix says that the UHC methods did not work well in six African countries, and that each got an
+# approach of its own. Their notifications have risen quickly, which method 4 reads as a rise in incidence.
+# The reconstruction here keeps method 4 for the last year $T$ only, and reaches it by a steady decline:
 #
 # $$
 # I(t) = \frac{I(T)}{(1 - k\,\bar g)^{\,T - t}}
 # $$ (other-customised)
 #
-# $\bar g$ is the mean annual rise in these countries' notification rates from the year `since`, weighted by their notified
-# cases, and $k$ is `share_of_rise`.
+# $\bar g$ is the mean annual rise in these countries' notification rates from the year `since`, weighted by
+# their notified cases, and $k$ is `share_of_rise`.
 
 # %%
 page.parameters("incidence.customised", name="other-customised-parameters")
@@ -104,15 +104,16 @@ incidence.show_series(page, methods[2:], "other-reconstructed-series", most=9)
 # ## Agreement with WHO
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_method(page, "inc", "method_inc", "other-agreement", methods)
+closeness.show_by_method(page, "inc", "other-agreement", methods)
 
 # %% [markdown]
 # ## Limits
 #
-# - The standard factors are expert judgement, and constant. The trend in incidence is simply that of notifications.
-# - Without adjustment, a year with no notified case has an incidence of zero and no interval. With a handful of cases, chance
-#   moves the rate far more than the fixed sd allows.
-# - {eq}`other-deaths` is sensitive to $f_t$. If treated patients die more often than assumed, their deaths are read as
-#   evidence of untreated cases.
+# - The standard factors are expert judgement, and constant. The trend in incidence is simply that of
+#   notifications.
+# - Without adjustment, a year with no notified case has an incidence of zero and no interval. With a handful
+#   of cases, chance moves the rate far more than the fixed sd allows.
+# - {eq}`other-deaths` is sensitive to $f_t$. If treated patients die more often than assumed, their deaths
+#   are read as evidence of untreated cases.
 # - The customised decline is an assumption. No data show that incidence fell in these countries, or how fast.
 #

@@ -1,14 +1,15 @@
 # %% [markdown]
 # # TB incidence in people with HIV
 #
-# What share of the people who fall ill with TB have HIV? Section 3.2 of the appendix {cite:p}`who2025` estimates that
-# share, $H$, from tests of TB patients, and applies it to incidence $I$:
+# What share of the people who fall ill with TB have HIV? Section 3.2 of the appendix {cite:p}`who2025`
+# estimates that share, $H$, from tests of TB patients, and applies it to incidence $I$:
 #
 # $$
 # I^+ = I\,H, \qquad I^- = I\,(1 - H)
 # $$ (tbhiv-split)
 #
-# $I^+$ and $I^-$ are the cases with and without HIV. Both are per 100 000 of the whole population, so they add up to $I$.
+# $I^+$ and $I^-$ are the cases with and without HIV. Both are per 100 000 of the whole population, so they
+# add up to $I$.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -25,7 +26,7 @@ from tbcore.publish.page import Page
 from tbcore.publish.topics import charts, closeness, incidence, labels, selection, steps
 from tbcore.uncertainty import Uncertain
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 run, edition = page.run, page.run.edition
 
 # %% [markdown]
@@ -37,53 +38,57 @@ run, edition = page.run, page.run.edition
 # | Routine testing | Positive results over patients tested, if enough were tested | From the exact binomial interval |
 # | Sentinel sites | As reported | From the reported bounds |
 #
-# Where bounds are missing, `assumed_margin` supplies them. A survey or sentinel value of 0% or 100% is taken as a
-# reporting error.
+# Where bounds are missing, `assumed_margin` supplies them. A survey or sentinel value of 0% or 100% is taken
+# as a reporting error.
 #
-# The sources can be combined in two ways. WHO's code {cite:p}`gtbreport2024` takes **each year's best source**, in the
-# order of the table, without smoothing. The appendix describes a **weighted local regression**, in which $H(t)$ is the
-# intercept $a$ that minimises
+# The sources can be combined in two ways. WHO's code {cite:p}`gtbreport2024` takes **each year's best
+# source**, in the order of the table, without smoothing. The appendix describes a **weighted local
+# regression**, in which $H(t)$ is the intercept $a$ that minimises
 #
 # $$
 # \sum_i w_i\,K\!\left(\frac{t_i - t}{\lambda}\right)\bigl[H_i - a - b\,(t_i - t)\bigr]^2
 # $$ (tbhiv-regression)
 #
-# $H_i$ is an observation in year $t_i$, and $b$ the local slope. The weight $w_i$ is fixed for surveys and sentinel sites,
-# and equals the coverage of testing for routine data. The appendix names no kernel $K$ or bandwidth $\lambda$; here $K$ is
-# Gaussian.
+# $H_i$ is an observation in year $t_i$, and $b$ the local slope. The weight $w_i$ is fixed for surveys and
+# sentinel sites, and equals the coverage of testing for routine data. The appendix names no kernel $K$ or
+# bandwidth $\lambda$; here $K$ is Gaussian.
 
 # %%
 page.say(
-    "This edition uses **{method}**, and accepts routine testing from a coverage of {threshold:.0%}. For the appendix's "
+    "This edition uses **{method}**, and accepts routine testing from a coverage of {threshold:.0%}. For the "
+    "appendix's "
     "version, set `tbhiv.method=local_regression` and `tbhiv.testing_threshold=0.5`.",
     method="each year's best source" if edition["tbhiv.method"] == "annual" else "the local regression",
     threshold=edition["tbhiv.testing_threshold"],
 )
 if edition["tbhiv.one_rate_ratio"]:
-    page.say("The observations then give one rate ratio for each area, and {eq}`tbhiv-ratio` gives every year's share from it.")
+    page.say(
+        "The observations then give one rate ratio for each area, and {eq}`tbhiv-ratio` gives every year's "
+        "share from it."
+    )
 
 # %% [markdown]
 # ## Years without an observation
 #
-# If TB is $\rho$ times as frequent in people with HIV as in people without, and $h$ is the prevalence of HIV in the
-# population, then
+# If TB is $\rho$ times as frequent in people with HIV as in people without, and $h$ is the prevalence of HIV
+# in the population, then
 #
 # $$
 # H = \frac{h\,\rho}{1 + h\,(\rho - 1)}, \qquad \text{or} \qquad \log\rho = \operatorname{logit} H - \operatorname{logit} h
 # $$ (tbhiv-ratio)
 #
-# The second form gives $\rho$ in every year with an observation. It is interpolated between those years and held constant
-# outside them, and the first form then gives $H$, which so follows the course of the HIV epidemic. An area with no
-# observation at all takes the year's mean of $\log\rho$ over the areas that have one, with the sd between them. That mean
-# is the appendix's regression with its slope fixed at 1.
+# The second form gives $\rho$ in every year with an observation. It is interpolated between those years and
+# held constant outside them, and the first form then gives $H$, which so follows the course of the HIV
+# epidemic. An area with no observation at all takes the year's mean of $\log\rho$ over the areas that have
+# one, with the sd between them. That mean is the appendix's regression with its slope fixed at 1.
 #
-# Without $h$, the share itself is interpolated. With neither, $H$ and $I^+$ are missing, and formulas that need a share
-# count all cases as HIV-negative and say so in a flag.
+# Without $h$, the share itself is interpolated. With neither, $H$ and $I^+$ are missing, and formulas that
+# need a share count all cases as HIV-negative and say so in a flag.
 #
 # ## Parameters
 #
-# The edition also discards, under `tbhiv.discard`, the reported values that WHO treats as errors. Each is named in a
-# warning on the area's page.
+# The edition also discards, under `tbhiv.discard`, the reported values that WHO treats as errors. Each is
+# named in a warning on the area's page.
 
 # %%
 page.parameters(
@@ -113,7 +118,8 @@ page.figure(
     incidence.stacked_areas,
     incidence.hiv_sources(run),
     caption="The evidence behind the HIV share, by year.",
-    alt="Stacked bars of the number of areas whose HIV share is observed, filled from other years or areas, or missing.",
+    alt="Stacked bars of the number of areas whose HIV share is observed, filled from other years or areas, "
+    "or missing.",
     name="tbhiv-sources",
 )
 
@@ -132,7 +138,8 @@ if len(observed) > 1:
         incidence.hiv_relation,
         observed,
         pd.DataFrame({"prevalence": prevalence, "share": 100 * share.mean}),
-        caption=f"The observed HIV share of TB against the prevalence of HIV in {page.year}, on logarithmic scales.",
+        caption=f"The observed HIV share of TB against the prevalence of HIV in {page.year}, on logarithmic "
+        "scales.",
         alt="Scatter plot of areas, with the curve that a single rate ratio gives.",
         name="tbhiv-relation",
     )
@@ -144,7 +151,8 @@ if len(largest):
         selection.series_by_area(run, sorted(largest["iso3"]), "e_tbhiv_prct", "tbhiv_observed", 100),
         units="Percent",
         colours=style.TBHIV,
-        caption=f"The HIV share of incident TB in the areas with most such cases in {page.year}. The vertical scales differ.",
+        caption=f"The HIV share of incident TB in the areas with most such cases in {page.year}. The "
+        "vertical scales differ.",
         alt="Time series of the HIV share with uncertainty bands and the observed values.",
         name="tbhiv-series",
     )
@@ -152,19 +160,21 @@ if len(largest):
 # %% [markdown]
 # ## Agreement with WHO
 #
-# These differences include those in incidence itself. WHO also keeps its earlier series for the years before routine
-# testing, where this book uses {eq}`tbhiv-ratio`, so early years agree less well than those shown.
+# These differences include those in incidence itself. WHO also keeps its earlier series for the years before
+# routine testing, where this book uses {eq}`tbhiv-ratio`, so early years agree less well than those shown.
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_method(page, "inc_tbhiv", "method_inc", "tbhiv-agreement")
+closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 
 # %% [markdown]
 # ## Limits
 #
-# - The share is measured in notified patients and applied to all cases. People with HIV may be more likely to be diagnosed,
-#   through their HIV care, or less, because they die sooner.
-# - Where testing is incomplete, those tested are not a random sample. The binomial interval ignores that, and is very
-#   narrow in a large country.
-# - Antiretroviral treatment lowers $\rho$. Holding it constant before the first observation may understate the early share.
-# - A year with no positive result gives no $\rho$. In areas with few cases, the years that remain overstate it.
+# - The share is measured in notified patients and applied to all cases. People with HIV may be more likely to
+#   be diagnosed, through their HIV care, or less, because they die sooner.
+# - Where testing is incomplete, those tested are not a random sample. The binomial interval ignores that, and
+#   is very narrow in a large country.
+# - Antiretroviral treatment lowers $\rho$. Holding it constant before the first observation may understate
+#   the early share.
+# - A year with no positive result gives no $\rho$. In areas with few cases, the years that remain overstate
+#   it.
 #

@@ -1,11 +1,12 @@
 # %% [markdown]
 # # Mortality
 #
-# How many people die from TB? Where causes of death are registered well, the deaths are counted and adjusted. Elsewhere they
-# are inferred from incidence and the risk of dying. This is section 4 of the appendix {cite:p}`who2025`.
+# How many people die from TB? Where causes of death are registered well, the deaths are counted and adjusted.
+# Elsewhere they are inferred from incidence and the risk of dying. This is section 4 of the appendix
+# {cite:p}`who2025`.
 #
-# The death of a person with TB and HIV is registered as due to HIV, so registers show only TB deaths without HIV, $M^-$.
-# Deaths with HIV, $M^+$, are inferred everywhere. The total is always their sum:
+# The death of a person with TB and HIV is registered as due to HIV, so registers show only TB deaths without
+# HIV, $M^-$. Deaths with HIV, $M^+$, are inferred everywhere. The total is always their sum:
 #
 # $$
 # M = M^- + M^+
@@ -25,16 +26,16 @@ from tbcore.publish.page import Page
 from tbcore.publish.topics import closeness, mortality, selection, steps, world
 from tbcore.uncertainty import Uncertain, beta_bounds
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 run, edition = page.run, page.run.edition
 
 # %% [markdown]
 # ## Which method an area gets
 #
-# The edition lists the areas that use IHME's estimates, sample registration, or registration whatever its quality. Any other
-# area uses its register if some year meets the quality rule, then a sample register, and otherwise case fatality. From 2020
-# a transmission model ({doc}`/06_covid`), or the earlier trend as in {eq}`incidence-trend`, replaces the method in some
-# areas.
+# The edition lists the areas that use IHME's estimates, sample registration, or registration whatever its
+# quality. Any other area uses its register if some year meets the quality rule, then a sample register, and
+# otherwise case fatality. From 2020 a transmission model ({doc}`/06_covid`), or the earlier trend as in
+# {eq}`incidence-trend`, replaces the method in some areas.
 
 # %%
 page.parameters(
@@ -48,35 +49,40 @@ world.show_methods(page, "method_mort", "mortality-method-tiles")
 # %% [markdown]
 # ## Vital registration
 #
-# A register misses some deaths, and gives others no usable cause. TB is assumed to cause the same share of both as of the
-# deaths with a known cause:
+# A register misses some deaths, and gives others no usable cause. TB is assumed to cause the same share of
+# both as of the deaths with a known cause:
 #
 # $$
 # \kappa_a = \frac{\kappa}{v\,(1 - g)}, \qquad \operatorname{sd}(\kappa_a) = \frac{\kappa_a}{4}\left[\frac{1}{v\,(1 - g)} - 1\right]
 # $$ (mortality-registration)
 #
-# $\kappa$ is the registered deaths from TB and its late effects (ICD-10 A15–A19, and B90 unless `sequelae` is off), and $\kappa_a$ the adjusted number.
-# $v$ is coverage: all registered deaths over the {term}`envelope`. $g$ is the share of registered deaths with an ill-defined
-# cause. In the sd, $v$ is at most 1.
+# $\kappa$ is the registered deaths from TB and its late effects (ICD-10 A15–A19, and B90 unless `sequelae` is
+# off), and $\kappa_a$ the adjusted number. $v$ is coverage: all registered deaths over the {term}`envelope`.
+# $g$ is the share of registered deaths with an ill-defined cause. In the sd, $v$ is at most 1.
 #
-# The appendix prints the sd with the "− 1" inside the denominator, which makes it negative, and with $\kappa$ in place of
-# $\kappa_a$. The form above is the one in WHO's code {cite:p}`gtbreport2024`.
+# The appendix prints the sd with the "− 1" inside the denominator, which makes it negative, and with $\kappa$
+# in place of $\kappa_a$. The form above is the one in WHO's code {cite:p}`gtbreport2024`.
 
 # %%
 settings = edition.section("mortality.registration")
 rules = {
-    "grade": "A year is accepted if its cause-of-death data are graded {grades}, as in WHO's code. The appendix's rule, "
+    "grade": "A year is accepted if its cause-of-death data are graded {grades}, as in WHO's code. The "
+    "appendix's rule, "
     "a coverage of at least {least:.0%}, applies to years without a grade.",
-    "coverage": "A year is accepted if coverage is at least {least:.0%}, as the appendix says. WHO's code goes by a grade of quality instead.",
+    "coverage": "A year is accepted if coverage is at least {least:.0%}, as the appendix says. WHO's code "
+    "goes by a grade of quality instead.",
 }
 trailing = {
-    "kalman": "The years after the last are predicted by a Kalman smoother of the log rate, for up to {horizon} years, if the "
+    "kalman": "The years after the last are predicted by a Kalman smoother of the log rate, for up to "
+    "{horizon} years, if the "
     "series has at least {years} values and no zero. Otherwise the last value is carried forward.",
-    "exponential_smoothing": "At either end of the series, exponential smoothing predicts the missing years instead.",
+    "exponential_smoothing": "At either end of the series, exponential smoothing predicts the missing years "
+    "instead.",
     "carry_forward": "The last value is carried forward.",
 }
 page.say(
-    f"{rules[settings['rule']]} Gaps between accepted years are interpolated, and the first value is carried back. {trailing[settings['trailing']]}",
+    f"{rules[settings['rule']]} Gaps between accepted years are interpolated, and the first value is carried "
+    f"back. {trailing[settings['trailing']]}",
     grades=" or ".join(settings["grades"]),
     least=settings["least_coverage"],
     horizon=settings["kalman.horizon"],
@@ -102,15 +108,16 @@ mortality.show_series(page, registers, "mortality-registration-series")
 # %% [markdown]
 # ## IHME's estimates
 #
-# For some countries WHO takes TB deaths from the Institute of Health Metrics and Evaluation (IHME), and rescales them to its
-# own total of deaths:
+# For some countries WHO takes TB deaths from the Institute of Health Metrics and Evaluation (IHME), and
+# rescales them to its own total of deaths:
 #
 # $$
 # \kappa_a = \kappa_{\text{IHME}}\,\frac{D}{D_{\text{IHME}}}
 # $$ (mortality-ihme)
 #
-# $\kappa_{\text{IHME}}$ is IHME's estimate of TB deaths, and $D$ and $D_{\text{IHME}}$ are WHO's and IHME's deaths from all causes.
-# IHME's interval is scaled by the same factor, and the rate is held constant after IHME's last year.
+# $\kappa_{\text{IHME}}$ is IHME's estimate of TB deaths, and $D$ and $D_{\text{IHME}}$ are WHO's and IHME's
+# deaths from all causes. IHME's interval is scaled by the same factor, and the rate is held constant after
+# IHME's last year.
 
 # %%
 if area := selection.worked_area(page, "method_mort", "ihme", suits=selection.measured(run, "ihme_rescaled")):
@@ -119,16 +126,17 @@ if area := selection.worked_area(page, "method_mort", "ihme", suits=selection.me
 # %% [markdown]
 # ## Sample registration in India
 #
-# India's sample registration system reports the share of deaths due to TB, by verbal autopsy, for periods of a few years. Each
-# report is placed at its middle year, and a quasi-binomial regression gives the share $p$ in every year $t$:
+# India's sample registration system reports the share of deaths due to TB, by verbal autopsy, for periods of
+# a few years. Each report is placed at its middle year, and a quasi-binomial regression gives the share $p$
+# in every year $t$:
 #
 # $$
 # \operatorname{logit} p(t) = a + b\,t, \qquad \kappa_a(t) = \frac{p(t)\,D(t)}{\theta}
 # $$ (mortality-sample)
 #
-# $a$ and $b$ are fitted, and $D$ is the deaths from all causes. $\theta$ is the share of TB deaths that verbal autopsy recognises,
-# known only as a range. The appendix calls it uniform. WHO's code averages the results at the two ends of the range, with a
-# wider interval; `reading` chooses between them.
+# $a$ and $b$ are fitted, and $D$ is the deaths from all causes. $\theta$ is the share of TB deaths that
+# verbal autopsy recognises, known only as a range. The appendix calls it uniform. WHO's code averages the
+# results at the two ends of the range, with a wider interval; `reading` chooses between them.
 
 # %%
 page.parameters("mortality.sample_registration", name="mortality-sample-parameters")
@@ -144,8 +152,10 @@ lo, hi = beta_bounds(per_100, scale=100)
 shares = {"reported": 100 * reported.mean, "fitted": 100 * fitted.mean, "adjusted": per_100.mean}
 
 page.say(
-    "The appendix prints {reports} of India's reports, which are real whatever this book's data. From those alone, TB's share of "
-    "deaths falls from {start:.1f}% in {first} to {end:.1f}% in {last} after adjustment. WHO's own fit has later reports as well, and "
+    "The appendix prints {reports} of India's reports, which are real whatever this book's data. From those "
+    "alone, TB's share of "
+    "deaths falls from {start:.1f}% in {first} to {end:.1f}% in {last} after adjustment. WHO's own fit has "
+    "later reports as well, and "
     "slightly different values for these, so its series is not exactly this one.",
     reports=len(sample["printed_shares"]),
     start=per_100.mean[0],
@@ -157,7 +167,8 @@ page.figure(
     mortality.death_shares,
     pd.DataFrame({"year": years, **shares, "adjusted_lo": lo, "adjusted_hi": hi}),
     caption="India: TB's share of all deaths, from the reports printed in Table 2 of the 2025 appendix.",
-    alt="The reported shares, the declining curve fitted through them, and the higher adjusted curve with its band.",
+    alt="The reported shares, the declining curve fitted through them, and the higher adjusted curve with "
+    "its band.",
     name="mortality-india",
 )
 
@@ -178,33 +189,43 @@ if area := selection.worked_area(page, "method_mort", "sample_registration"):
 # \end{aligned}
 # $$ (mortality-fatality)
 #
-# $I$ is incidence, $T$ the treated cases per 100 000, and $H$ the {term}`HIV share`, taken to be the same in both groups. $f_u$ and
-# $f_t$ are the case fatality ratios of untreated and treated TB, without ($-$) and with ($+$) HIV. With `limit_to_aids_deaths`, $M^+$ cannot exceed the estimated deaths from AIDS, of which it is a part.
+# $I$ is incidence, $T$ the treated cases per 100 000, and $H$ the {term}`HIV share`, taken to be the same in
+# both groups. $f_u$ and $f_t$ are the case fatality ratios of untreated and treated TB, without ($-$) and
+# with ($+$) HIV. With `limit_to_aids_deaths`, $M^+$ cannot exceed the estimated deaths from AIDS, of which it
+# is a part.
 #
-# Antiretroviral treatment (ART) lowers the risk. With `art.strata`, each ratio with HIV becomes an average over ART status:
+# Antiretroviral treatment (ART) lowers the risk. With `art.strata`, each ratio with HIV becomes an average
+# over ART status:
 #
 # $$
 # f^+ = (1 - a)\,f_{\text{off}} + a\,\bigl[w\,f_{<1} + (1 - w)\,f_{\ge 1}\bigr]
 # $$ (mortality-art)
 #
-# $a$ is the coverage of ART and $w$ the share of those on it who began within a year. The three ratios are for no ART, under a year
-# of it, and a year or more.
+# $a$ is the coverage of ART and $w$ the share of those on it who began within a year. The three ratios are
+# for no ART, under a year of it, and a year or more.
 
 # %%
 page.say(
     (
-        "This edition raises notifications for under-reporting to give $T$, where a study measured it, as the appendix says."
+        "This edition raises notifications for under-reporting to give $T$, where a study measured it, as "
+        "the appendix says."
         if edition["mortality.cfr.adjust_for_underreporting"]
-        else "This edition takes $T$ to be the notified cases, as WHO's code does; the appendix adds those treated but not reported."
+        else "This edition takes $T$ to be the notified cases, as WHO's code does; the appendix adds those "
+        "treated but not reported."
     )
     + (
         " It applies the ART strata, as the appendix describes."
         if edition["mortality.art.strata"]
-        else " **It does not apply the ART strata**: the appendix describes them, but WHO's code sets ART coverage to zero."
+        else " **It does not apply the ART strata**: the appendix describes them, but WHO's code sets ART "
+        "coverage to zero."
     )
 )
 page.parameters(
-    "mortality.cfr", "mortality.art", "mortality.limit_to_aids_deaths", "mortality.aids_limit_sd", name="mortality-fatality-parameters"
+    "mortality.cfr",
+    "mortality.art",
+    "mortality.limit_to_aids_deaths",
+    "mortality.aids_limit_sd",
+    name="mortality-fatality-parameters",
 )
 
 # %%
@@ -225,8 +246,9 @@ mortality.show_series(page, ["case_fatality"], "mortality-fatality-series")
 # %% [markdown]
 # ## Do the two routes agree?
 #
-# Where a register is accepted, {eq}`mortality-fatality` can be computed too, and the register tests it. Such areas are mostly richer,
-# with older patients, than those that depend on case fatality, so the test is only a rough guide.
+# Where a register is accepted, {eq}`mortality-fatality` can be computed too, and the register tests it. Such
+# areas are mostly richer, with older patients, than those that depend on case fatality, so the test is only a
+# rough guide.
 
 # %%
 mortality.show_both_routes(page, "mortality-routes")
@@ -240,23 +262,30 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # %% [markdown]
 # ## Agreement with WHO
 #
-# A year with registration data can be repeated exactly. Case fatality inherits every difference in incidence and enlarges it, since
-# deaths come mostly from the gap $I - T$. WHO's figures from IHME rest on an earlier round of IHME's work than the one in its
-# published inputs.
+# A year with registration data can be repeated almost exactly, but the registers in WHO's published inputs
+# end some years before the report year, and the predicted years agree much less well. Case fatality inherits
+# every difference in incidence and enlarges it, since deaths come mostly from the gap $I - T$. WHO's figures
+# from IHME rest on an earlier round of IHME's work than the one in its published inputs.
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_method(page, "mort_exc_tbhiv", "method_mort", "mortality-agreement")
-closeness.show_by_measure(page, ["mort_exc_tbhiv", "mort_tbhiv", "mort"], "mortality-agreement-measures")
+closeness.show_by_method(page, "mort_exc_tbhiv", "mortality-agreement")
+closeness.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
 
 # %% [markdown]
 # ## Limits
 #
-# - The sd in {eq}`mortality-registration` reflects only the size of the adjustment. It has no term for chance or for miscoding, such as
-#   HIV deaths certified as TB, so a complete register has almost no interval even with a handful of deaths.
+# - The sd in {eq}`mortality-registration` reflects only the size of the adjustment. It has no term for chance
+#   or for miscoding, such as HIV deaths certified as TB, so a complete register has almost no interval even
+#   with a handful of deaths.
 # - The sample-registration interval reflects $\theta$ alone, and not the error of the fitted trend.
-# - The case fatality ratios are the same for every country, age and year. Those of untreated TB come from before chemotherapy.
+# - The case fatality ratios are the same for every country, age and year. Those of untreated TB come from
+#   before chemotherapy.
+# - Deaths come mostly from the gap $I - T$, a small difference between large numbers. Where an assumed trend
+#   in incidence meets rising notifications, the gap closes and the estimate of deaths collapses, for no
+#   reason in the data.
 # - Anyone treated but not notified counts as untreated, which overstates deaths where private care is common.
-# - Unless `treated_known` is set, the sd of $I$ is shared between $T$ and $I - T$ as if they were independent, as in WHO's code.
-#   Notifications are in fact known, so this understates the uncertainty of deaths.
+# - Unless `treated_known` is set, the sd of $I$ is shared between $T$ and $I - T$ as if they were
+#   independent, as in WHO's code. Notifications are in fact known, so this understates the uncertainty of
+#   deaths.
 # - Deaths with HIV are never measured. Without the ART strata they are overstated wherever ART is widespread.
 #

@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Uncertainty
 #
-# How sure is an estimate? Each quantity in this book is carried as a mean and a standard deviation (sd). The sds pass through
-# every formula by the expansion in section 5 of the appendix {cite:p}`who2025`, and become 95% bounds only at the end. Results
-# of the transmission models and of the model of drug resistance take their bounds from posterior draws instead.
+# How sure is an estimate? Each quantity in this book is carried as a mean and a standard deviation (sd). The
+# sds pass through every formula by the expansion in section 5 of the appendix {cite:p}`who2025`, and become
+# 95% bounds only at the end. Results of the transmission models and of the model of drug resistance take
+# their bounds from posterior draws instead.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -17,17 +18,18 @@ from tbcore.publish.page import Page
 from tbcore.publish.topics import labels, selection, uncertainty
 from tbcore.uncertainty import Uncertain, beta_bounds, propagate
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 
 # %% [markdown]
 # ## The sd of an input
 #
-# An input with a 95% interval has an sd of the interval's width over 3.92. A parameter that is uniform over a range has the
-# width over $\sqrt{12}$. Populations and notifications are taken as exact.
+# An input with a 95% interval has an sd of the interval's width over 3.92. A parameter that is uniform over a
+# range has the width over $\sqrt{12}$. Populations and notifications are taken as exact.
 #
 # ## Propagation
 #
-# For a function $h$ of inputs $X$ with means $\mu$ and covariance matrix $\Sigma$, a second-order Taylor expansion gives
+# For a function $h$ of inputs $X$ with means $\mu$ and covariance matrix $\Sigma$, a second-order Taylor
+# expansion gives
 #
 # $$
 # \operatorname{E}[h(X)] \approx h(\mu) + \tfrac12 \operatorname{tr}(\mathbf{H}\Sigma)
@@ -37,23 +39,27 @@ page = Page.open(run_dir, iso3, year)
 # \operatorname{Var}[h(X)] \approx \nabla^{\mathsf T}\,\Sigma\,\nabla + \tfrac12 \operatorname{tr}\bigl[(\mathbf{H}\Sigma)^2\bigr]
 # $$ (uncertainty-variance)
 #
-# $\nabla$ is the gradient of $h$ at $\mu$, $\mathbf{H}$ its matrix of second derivatives, and $\operatorname{tr}$ the trace. The
-# derivatives are exact, by automatic differentiation. Inputs are independent unless a method supplies their covariance.
+# $\nabla$ is the gradient of $h$ at $\mu$, $\mathbf{H}$ its matrix of second derivatives, and
+# $\operatorname{tr}$ the trace. The derivatives are exact, by automatic differentiation. Inputs are
+# independent unless a method supplies their covariance.
 #
-# The appendix's brackets can be read as the square of the trace. It must be the trace of the square, as a product of two independent
-# values shows. Its variance is known exactly, and the last term of {eq}`uncertainty-variance` supplies the third part:
+# The appendix's brackets can be read as the square of the trace. It must be the trace of the square, as a
+# product of two independent values shows. Its variance is known exactly, and the last term of
+# {eq}`uncertainty-variance` supplies the third part:
 #
 # $$
 # \operatorname{Var}(XY) = \mu_X^2\,\sigma_Y^2 + \mu_Y^2\,\sigma_X^2 + \sigma_X^2\,\sigma_Y^2
 # $$ (uncertainty-product)
 #
-# Here $\sigma$ is an sd. For a product, $\operatorname{tr}(\mathbf{H}\Sigma)$ is zero, so its square would lose that part.
+# Here $\sigma$ is an sd. For a product, $\operatorname{tr}(\mathbf{H}\Sigma)$ is zero, so its square would
+# lose that part.
 
 # %%
 x, y = Uncertain(2, 1), Uncertain(3, 1.5)
 first, second = (propagate(lambda a, b: a * b, x, y, order=order) for order in (1, 2))
 page.say(
-    "With $X$ = {x} and $Y$ = {y}, the variance of the product is {first:.2f} without the last term and {second:.2f} with it.",
+    "With $X$ = {x} and $Y$ = {y}, the variance of the product is {first:.2f} without the last term and "
+    "{second:.2f} with it.",
     x=repr(x),
     y=repr(y),
     first=float(first.variance),
@@ -61,21 +67,23 @@ page.say(
 )
 
 # %% [markdown]
-# Ratios that a reader can check by division, such as treatment coverage and the case fatality ratio, use the first-order terms only.
-# Their central value is then the plain ratio.
+# Ratios that a reader can check by division, such as treatment coverage and the case fatality ratio, use the
+# first-order terms only. Their central value is then the plain ratio.
 #
 # ## From an sd to bounds
 #
-# The appendix defines the bounds as the 2.5th and 97.5th percentiles, without naming a distribution. WHO's code {cite:p}`gtbreport2024`
-# uses the beta distribution with the same mean $m$ and sd $s$, on the scale from 0 to 1:
+# The appendix defines the bounds as the 2.5th and 97.5th percentiles, without naming a distribution. WHO's
+# code {cite:p}`gtbreport2024` uses the beta distribution with the same mean $m$ and sd $s$, on the scale from
+# 0 to 1:
 #
 # $$
 # k = \frac{m\,(1 - m)}{s^2} - 1, \qquad \text{Beta}\bigl(k\,m,\; k\,(1 - m)\bigr)
 # $$ (uncertainty-beta)
 #
-# Its bounds are never negative, and they lean upwards as the sd grows ({numref}`uncertainty-densities`). An estimate of zero, or one
-# with no sd, is its own bounds. If $s$ is so large that no beta distribution has it, WHO's code resets $s$ to a fifth of the mean, which
-# gives the least certain estimates narrow intervals. Here the interval stays at its widest.
+# Its bounds are never negative, and they lean upwards as the sd grows ({numref}`uncertainty-densities`). An
+# estimate of zero, or one with no sd, is its own bounds. If $s$ is so large that no beta distribution has it,
+# WHO's code resets $s$ to a fifth of the mean, which gives the least certain estimates narrow intervals. Here
+# the interval stays at its widest.
 
 # %%
 page.figure(
@@ -83,7 +91,8 @@ page.figure(
     100,
     [0.1, 0.35, 0.7],
     caption="The beta distribution of a rate of 100 per 100 000, at three sds.",
-    alt="Three densities. As the sd grows, the beta interval skews to the right, while mean minus 1.96 sd falls below zero.",
+    alt="Three densities. As the sd grows, the beta interval skews to the right, while mean minus 1.96 sd "
+    "falls below zero.",
     name="uncertainty-densities",
 )
 
@@ -118,9 +127,9 @@ if area := selection.worked_area(
 # %% [markdown]
 # ## How good is the approximation?
 #
-# The expansion is exact for sums and products. Its hardest test in these chapters is {eq}`survey-incidence`, which divides by a duration that
-# is known only within a wide range. Drawing the prevalence and the durations at random, and applying the formula to each draw, shows what the
-# expansion misses.
+# The expansion is exact for sums and products. Its hardest test in these chapters is {eq}`survey-incidence`,
+# which divides by a duration that is known only within a wide range. Drawing the prevalence and the durations
+# at random, and applying the formula to each draw, shows what the expansion misses.
 
 # %%
 if survey := selection.worked_area(
@@ -137,9 +146,9 @@ if survey := selection.worked_area(
 uncertainty.show_widths(page, "uncertainty-widths")
 
 # %% [markdown]
-# The sd of a total treats areas as independent, as WHO's does, so their errors largely cancel. But areas with the same method share its
-# assumptions, and an error in a duration or a case fatality ratio would move them all together. The second column below is the extreme
-# of that: errors fully shared within each method.
+# The sd of a total treats areas as independent, as WHO's does, so their errors largely cancel. But areas with
+# the same method share its assumptions, and an error in a duration or a case fatality ratio would move them
+# all together. The second column below is the extreme of that: errors fully shared within each method.
 
 # %% tags=["nbval-ignore-output"]
 uncertainty.show_shared_errors(page, "uncertainty-shared")
@@ -149,10 +158,12 @@ uncertainty.show_shared_errors(page, "uncertainty-shared")
 #
 # ## Limits
 #
-# - An interval covers the errors that were given an sd. It leaves out errors in populations and notifications, in filling gaps, and in the
-#   choice of method.
+# - An interval covers the errors that were given an sd. It leaves out errors in populations and
+#   notifications, in filling gaps, and in the choice of method.
 # - Several sds are conventions, and are not estimated from data.
-# - Each formula treats its inputs as independent, even when they share a source. Deaths with and without HIV both depend on incidence, so
-#   the interval of their sum is too narrow; that of deaths over incidence is too wide.
-# - An area's errors are much the same from year to year. The intervals of two years therefore say little about the change between them.
+# - Each formula treats its inputs as independent, even when they share a source. Deaths with and without HIV
+#   both depend on incidence, so the interval of their sum is too narrow; that of deaths over incidence is too
+#   wide.
+# - An area's errors are much the same from year to year. The intervals of two years therefore say little
+#   about the change between them.
 #

@@ -1,8 +1,9 @@
 # %% [markdown]
 # # Totals and milestones
 #
-# What do the areas add up to, and is the burden falling as fast as was agreed? This chapter sums the estimates by region, derives two
-# indicators from them, and measures progress against the End TB Strategy, as cited in section 14 of the appendix {cite:p}`who2025`.
+# What do the areas add up to, and is the burden falling as fast as was agreed? This chapter sums the
+# estimates by region, derives two indicators from them, and measures progress against the End TB Strategy, as
+# cited in section 14 of the appendix {cite:p}`who2025`.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -25,9 +26,10 @@ page = Page.open(run_dir, iso3, year)
 # r = \frac{\sum_i n_i\,r_i}{\sum_i n_i}, \qquad \operatorname{sd}(r) = \frac{\sqrt{\sum_i n_i^2\,s_i^2}}{\sum_i n_i}
 # $$ (totals-sum)
 #
-# $r_i$ is the rate in area $i$, $s_i$ its sd, and $n_i$ its population. The bounds of the total rate $r$ come from {eq}`uncertainty-beta`; they
-# are not the sums of the areas' bounds. An area without an estimate is left out of the denominator too. So where some areas have no HIV data,
-# the rates with and without HIV refer to slightly different populations, and only the numbers add up exactly.
+# $r_i$ is the rate in area $i$, $s_i$ its sd, and $n_i$ its population. The bounds of the total rate $r$ come
+# from {eq}`uncertainty-beta`; they are not the sums of the areas' bounds. An area without an estimate is left
+# out of the denominator too. So where some areas have no HIV data, the rates with and without HIV refer to
+# slightly different populations, and only the numbers add up exactly.
 #
 # ## Two indicators
 #
@@ -35,16 +37,16 @@ page = Page.open(run_dir, iso3, year)
 # \text{treatment coverage} = \frac{N}{I}, \qquad \text{case fatality ratio} = \min\left(1, \frac{M}{I}\right)
 # $$ (totals-indicators)
 #
-# $N$ is notifications, $I$ incidence, and $M$ TB deaths with and without HIV. $N$ is exact, so the bounds of coverage are those of $I$, inverted.
-# An area that did not report has no coverage for the year, while a total uses its filled notifications and is flagged.
+# $N$ is notifications, $I$ incidence, and $M$ TB deaths with and without HIV. $N$ is exact, so the bounds of
+# coverage are those of $I$, inverted. An area that did not report has no coverage for the year, while a total
+# uses its filled notifications and is flagged.
 #
 # ## A worked total
 
 # %%
 # The group with the fewest estimates from a transmission model, whose total is the easiest to follow.
 rows = selection.in_year(page.run, page.year).dropna(subset="e_inc_num")
-modelled = ~rows["method_inc"].isin(list(labels.INCIDENCE))
-group = modelled.groupby(rows["g_whoregion"]).sum().idxmin()
+group = selection.modelled(rows["method_inc"]).groupby(rows["g_whoregion"]).sum().idxmin()
 group = group if group in overview.regions(page.run) else WORLD
 members = rows if group == WORLD else rows[rows["g_whoregion"] == group]
 
@@ -78,8 +80,8 @@ overview.show_regional_series(page, "e_mort_100k", "TB mortality, with and witho
 # \Delta(t) = 100 \times \left(\frac{x(t)}{x(t_0)} - 1\right)
 # $$ (totals-change)
 #
-# $\Delta$ is the percentage change from the baseline year $t_0$. For incidence, $x$ is the rate. For deaths it is the number, with and without
-# HIV, so a growing population makes that milestone harder to reach.
+# $\Delta$ is the percentage change from the baseline year $t_0$. For incidence, $x$ is the rate. For deaths
+# it is the number, with and without HIV, so a growing population makes that milestone harder to reach.
 
 # %%
 page.parameters("milestones", name="totals-parameters")
@@ -93,13 +95,16 @@ overview.show_progress(page, "totals-progress")
 # A total can agree well while its areas do not, since their differences cancel. The table gives both.
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_measure(page, labels.MEASURES, "totals-agreement")
+closeness.show_by_measure(page, "totals-agreement")
 
 # %% [markdown]
 # ## Limits
 #
-# - {eq}`totals-sum` treats areas as independent, so the intervals of totals are too narrow. {doc}`/05_uncertainty` shows by how much they could be.
+# - {eq}`totals-sum` treats areas as independent, so the intervals of totals are too narrow.
+#   {doc}`/05_uncertainty` shows by how much they could be.
 # - A change is given without an interval, because the correlation between the errors of two years is unknown.
-# - Where a trend is assumed, as between surveys, progress towards a milestone repeats the assumption. In an area with few cases it is mostly chance.
-# - An area enters the totals in its first year with a population, which can make a small step in a regional series.
+# - Where a trend is assumed, as between surveys, progress towards a milestone repeats the assumption. In an
+#   area with few cases it is mostly chance.
+# - An area enters the totals in its first year with a population, which can make a small step in a regional
+#   series.
 #

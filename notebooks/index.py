@@ -1,10 +1,11 @@
 # %% [markdown]
 # # Estimating the burden of tuberculosis
 #
-# WHO's methods for estimating how many people fall ill with TB and die from it, written out as code that runs. Every
-# number in this book is computed from the data by the method described beside it.
+# WHO's methods for estimating how many people fall ill with TB and die from it, written out as code that
+# runs. Every number in this book is computed from the data by the method described beside it.
 #
-# **This is independent work, not a WHO publication.** WHO has not reviewed it, and these are not WHO's estimates.
+# **This is independent work, not a WHO publication.** WHO has not reviewed it, and these are not WHO's
+# estimates.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -23,8 +24,10 @@ page = Page.open(run_dir, iso3, year)
 total = overview.total(page, WORLD)
 page.say(
     "## The estimates for {year}\n\n"
-    "In the {areas} countries and areas of the data set *{data}*, an estimated **{cases} people fell ill** with TB in "
-    "{year} and **{deaths} died** from it. The book applies the {edition}, with the {history} {term}`history`.",
+    "In the {areas} countries and areas of the data set *{data}*, an estimated **{cases} people fell ill** "
+    "with TB in "
+    "{year} and **{deaths} died** from it. The book applies the {edition}, with the {history} "
+    "{term}`history`.",
     year=page.year,
     areas=int(total["areas"]),
     data=page.run.manifest["data"],
@@ -38,8 +41,8 @@ overview.show_total(page, WORLD, "front-headline")
 # %% [markdown]
 # ## Progress towards ending TB
 #
-# The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals` gives the
-# progress of each region.
+# The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
+# gives the progress of each region.
 
 # %% tags=["nbval-ignore-output"]
 overview.show_milestones(page, WORLD, "front-milestones")
@@ -47,17 +50,18 @@ overview.show_milestones(page, WORLD, "front-milestones")
 # %% [markdown]
 # ## How close to WHO's figures
 #
-# The estimates are rebuilt from WHO's inputs, and some of WHO's decisions for single countries are unpublished, so the
-# two sets differ. {doc}`/30_agreement` shows where, and lists the choices that were made with WHO's figures in view.
+# The estimates are rebuilt from WHO's inputs, and some of WHO's decisions for single countries are
+# unpublished, so the two sets differ. {doc}`/30_agreement` shows where, and lists the choices that were made
+# with WHO's figures in view.
 
 # %% tags=["nbval-ignore-output"]
-closeness.show_by_measure(page, ["inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv"], "front-agreement")
+closeness.show_by_measure(page, "front-agreement")
 
 # %% [markdown]
 # ## Where the burden is
 #
-# Cases are concentrated in a few populous countries, which are not always those with the highest rates. Each area has
-# its own page in the {doc}`index of countries and areas </countries>`.
+# Cases are concentrated in a few populous countries, which are not always those with the highest rates. Each
+# area has its own page in the {doc}`index of countries and areas </countries>`.
 
 # %% tags=["nbval-ignore-output"]
 world.show_cases(page, "front-cases")
@@ -67,8 +71,8 @@ overview.show_regions(page, "front-regions")
 # %% [markdown]
 # ## What each estimate rests on
 #
-# The method depends on the data that an area has. {doc}`/03_incidence` explains the choice, and {doc}`/preface` says
-# how to read the book.
+# The method depends on the data that an area has. {doc}`/03_incidence` explains the choice, and
+# {doc}`/preface` says how to read the book.
 
 # %% tags=["nbval-ignore-output"]
 world.show_methods(page, "method_inc", "front-methods")

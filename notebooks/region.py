@@ -42,4 +42,4 @@ incidence.show_panels(page, list(areas["iso3"]), "of the region", "largest", mos
 # ## Agreement with WHO
 
 # %%
-closeness.show_by_measure(page, labels.MEASURES, "agreement", areas)
+closeness.show_by_measure(page, "agreement", areas["iso3"])

@@ -55,16 +55,17 @@ def show_estimates(page: Page) -> None:
         observed="From that year's survey, tests or register",
         columns=2,
         caption=f"{page.name}: estimates by year"
-        + f", beside {labels.publisher(page.run)}" * page.run.data.has("published_burden")
+        + ", beside WHO's published ones" * page.run.data.has("published_burden")
         + ". Diamonds are single years' measurements after adjustment, whether or not the method uses them.",
-        alt=f"Time series of incidence, HIV share, and deaths without and with HIV in {page.name}, with uncertainty bands.",
+        alt=f"Time series of incidence, HIV share, and deaths without and with HIV in {page.name}, with "
+        "uncertainty bands.",
         name="series",
     )
 
 
 def show_steps(page: Page) -> None:
     """The methods, why the area has them, and each step to its estimates."""
-    row, share = _results(page.run)[page.year], {"tbhiv": "See HIV share"}
+    row, share = _results(page.run)[page.year], dict.fromkeys(("tbhiv", "hiv_share"), "See HIV share")
     page.say("## Incidence\n\n{method}", method=_method(page, "method_inc", row["method_inc"]))
     steps.show(page, _pick(row, "e_inc_100k", "e_inc_num"), "incidence", "steps-incidence", share)
     page.say(
@@ -73,7 +74,11 @@ def show_steps(page: Page) -> None:
     )
     given = {"inc": "See Incidence"}
     steps.show(page, _pick(row, "e_tbhiv_prct", "e_inc_tbhiv_100k"), "the HIV share", "steps-tbhiv", given)
-    page.say("## Mortality\n\n{method}", method=_method(page, "method_mort", row["method_mort"]))
+    page.say(
+        "## Mortality\n\n{method}\n\nDeaths with HIV come from incidence and case fatality, unless a model "
+        "gives them.",
+        method=_method(page, "method_mort", row["method_mort"]),
+    )
     given |= {**share, "notified": "See Incidence"}
     steps.show(page, _pick(row, "e_mort_100k", "e_mort_num"), "mortality", "steps-mortality", given)
 
@@ -84,7 +89,8 @@ def show_record(page: Page) -> None:
     page.say("## Inputs\n\n{surveys}", surveys=surveys)
     page.table(
         inputs,
-        f"{page.name}: the main inputs as reported. A dash is a value that was not reported, which is not zero.",
+        f"{page.name}: the main inputs as reported. A dash is a value that was not reported, which is not "
+        "zero.",
         "inputs",
         formats=dict.fromkeys(inputs.columns[1:], numbers.fixed),
     )
@@ -121,11 +127,13 @@ def _method(page: Page, column: str, key: str) -> Markup:
     method, (own, reason) = labels.method(key), _reason(page.run, page.iso3, column)
     subject = "The estimate" if column == "method_inc" else "The estimate of deaths without HIV"
     text = f"**Method:** {link(method.name, method.page)}. {subject} is {method.summary}."
+    measure = "inc" if column == "method_inc" else "mort_exc_tbhiv"
+    if stand_ins := selection.stand_ins(page.run, measure, page.iso3, page.year):
+        text += f" **In this run:** {safe.myst('; '.join(stand_ins))}."
     if key != own:
         other = labels.method(own)
-        text += f" In the years that the model does not cover, the method is {link(other.name, other.page)}."
-    if column == "method_mort" and key == own:
-        text += " Deaths with HIV come from incidence and case fatality."
+        reason = f"The edition models the years of the pandemic and after. {reason}"
+        text += f" In earlier years the method is {link(other.name, other.page)}."
     return Markup(f"{text}\n\n**Why:** {safe.myst(reason)}")
 
 

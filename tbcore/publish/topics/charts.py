@@ -37,7 +37,10 @@ def panels(
         unit, colour, points = (x if isinstance(x, str) else x[position] for x in (units, colours, observed))
         _series(axes, frame, colour, points)
         style.by_year(axes, unit if position % columns == 0 or not isinstance(units, str) else "")
-        axes.set_title(safe.label(textwrap.shorten(title, 96 // columns, placeholder="…")), fontsize=9)
+        axes.set_title(
+            safe.label(textwrap.fill(title, 81 // columns, max_lines=2, placeholder="…")), fontsize=9
+        )
+        _keep_lines_legible(axes, frame)
         if columns > 2:
             axes.locator_params(axis="x", nbins=3)
     for axes in grid.flat[len(frames) :]:
@@ -81,6 +84,15 @@ def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str) -> None
         )
 
 
+def _keep_lines_legible(axes: Axes, frame: pd.DataFrame) -> None:
+    """Let a bound run off the top if it would flatten the estimates, and show no scale for an empty panel."""
+    highest = frame.filter(["best", "published", "notified", "observed"]).max().max()
+    if pd.isna(highest):
+        axes.set(yticks=[], ylabel="")
+    elif highest > 0:
+        axes.set_ylim(top=min(axes.get_ylim()[1], 3 * highest))
+
+
 def milestones(
     totals: pd.DataFrame, baseline: int, incidence: Mapping[str, float], deaths: Mapping[str, float]
 ) -> Figure:
@@ -106,10 +118,9 @@ def milestones(
                 years, levels, "o--", color=style.GREY, linewidth=1, label="End TB milestones and target"
             )
             for year, level, fall in zip(years[1:], levels[1:], falls.values(), strict=True):
-                axes.annotate(
-                    f"−{fall:g}%", (year, level), (-5, -4), textcoords="offset points", ha="right", va="top"
-                )
+                axes.annotate(f"−{fall:g}%", (year, level), (3, 4), textcoords="offset points")
         axes.set_title(title)
+        axes.margins(x=0.09)
         style.by_year(axes, unit)
     pair[0].plot(
         totals["year"],

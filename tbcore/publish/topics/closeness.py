@@ -2,63 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+import functools
+from collections.abc import Collection
 
 import pandas as pd
 
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import labels, selection
+from tbcore.review import agreement
+from tbcore.run.results import Run
 
-_FORMATS: dict[str, Any] = {
-    "Median difference": numbers.percent,
-    "90th percentile": numbers.percent,
-    "Within its interval": numbers.percent,
-    "Ratio of totals": ".2f",
+_SCORES = {
+    "median": "Median difference",
+    "p90": "90th percentile",
+    "inside": "Within the interval",
+    "total_ratio": "Ratio of totals",
 }
 
 
-def show_by_method(page: Page, measure: str, column: str, name: str, methods: Iterable[str] = ()) -> None:
-    """One measure, for the areas of each method in `column`, before the pandemic and in the page's year."""
-    own = selection.own_methods(page.run, column)
-    years = sorted({min(page.run.edition["run.trend_years"][1], page.year), page.year})
-    rows = []
-    for key in methods or own.value_counts().index:
-        for year in years:
-            table = selection.in_year(page.run, year)
-            found = _compared(table[table["iso3"].map(own) == key], measure)
-            rows.append({"Areas whose method is": labels.method(key).name, "Year": year, **found})
-    _show(page, rows, labels.MEASURES[measure], name)
+def show_by_method(page: Page, measure: str, name: str, methods: Collection[str] = ()) -> None:
+    """One measure, for the areas of each method, before the pandemic and in the page's year."""
+    own = selection.own_methods(page.run, agreement.MEASURES[measure])
+    years = [min(page.run.edition["run.trend_years"][1], page.year), page.year]
+    pairs = _pairs(page.run)
+    pairs = pairs[(pairs["measure"] == measure) & pairs["year"].isin(years)]
+    pairs = pairs.assign(own=pairs["iso3"].map(own)).sort_values(["own", "year"], kind="stable")
+    pairs = pairs[pairs["own"].isin(methods)] if methods else pairs
+    rows = pairs.assign(Method=[labels.method(key).name for key in pairs["own"]], Year=pairs["year"])
+    _show(page, rows, ["Method", "Year"], f"{labels.MEASURES[measure]}, by each area's own method,", name)
 
 
-def show_by_measure(
-    page: Page, measures: Iterable[str], name: str, areas: pd.DataFrame | None = None
-) -> None:
-    """Several measures in the page's year, for all areas or for some rows of `selection.in_year`."""
-    table = selection.in_year(page.run, page.year) if areas is None else areas
-    rows = [{"Measure": labels.MEASURES[measure], **_compared(table, measure)} for measure in measures]
-    _show(page, rows, f"The estimates for {page.year}", name)
+def show_by_measure(page: Page, name: str, areas: Collection[str] = ()) -> None:
+    """Each measure in the page's year, for all areas or for these."""
+    pairs = _pairs(page.run)
+    pairs = pairs[(pairs["year"] == page.year) & (pairs["iso3"].isin(areas) if len(areas) else True)]
+    rows = pairs.assign(Measure=pairs["measure"].map(labels.MEASURES))
+    _show(page, rows, ["Measure"], f"The estimates for {page.year}", name)
 
 
-def _compared(rows: pd.DataFrame, measure: str) -> dict[str, float]:
-    column = f"e_{measure}_100k"
-    rows = rows[(rows[f"published_{column}"] > 0) & rows[column].notna()]
-    if rows.empty:
-        return {"Areas": 0}
-    ours, theirs, people = rows[column], rows[f"published_{column}"], rows["e_pop_num"]
-    difference = (ours / theirs - 1).abs()
-    inside = ours.between(rows[f"published_{column}_lo"], rows[f"published_{column}_hi"])
-    values = (difference.median(), difference.quantile(0.9), inside.mean(), ours @ people / (theirs @ people))
-    return {"Areas": len(rows), **dict(zip(_FORMATS, values, strict=True))}
+@functools.lru_cache(maxsize=1)
+def _pairs(run: Run) -> pd.DataFrame:
+    return agreement.paired(run)
 
 
-def _show(page: Page, rows: list[dict[str, Any]], subject: str, name: str) -> None:
-    if not (compared := [row for row in rows if row["Areas"]]):
+def _show(page: Page, pairs: pd.DataFrame, by: list[str], subject: str, name: str) -> None:
+    scores = agreement.scores(pairs, by)
+    if scores.empty:
         page.say("This data set holds no published estimates to compare these with.")
         return
-    caption = (
-        f"{subject} against {labels.publisher(page.run)}. A difference is absolute, as a share of the published rate; "
-        "the interval is the published one. Areas without a published rate above zero are left out."
+    if agreement.reference(page.run) == "truth":
+        page.say(
+            "WHO has no estimates for fictional areas, so the comparison here is with the simulated truth."
+        )
+        against = (
+            "the simulated truth. Differences are absolute, as shares of it; the interval is the estimate's."
+        )
+    else:
+        against = "WHO's. Differences are absolute, as shares of the published rate; the interval is WHO's."
+    headings = {"areas": "Areas", "inherited": "Inherited, not scored", **_SCORES}
+    table = scores if scores["inherited"].any() else scores.drop(columns="inherited")
+    page.table(
+        table.rename(columns=headings),
+        f"{subject} against {against} Areas with nothing above zero to compare with are left out.",
+        name,
+        formats={**dict.fromkeys(_SCORES.values(), numbers.percent), _SCORES["total_ratio"]: ".2f"},
     )
-    page.table(pd.DataFrame(compared), caption, name, formats=_FORMATS)

@@ -75,7 +75,8 @@ def show_surveys(page: Page, name: str) -> None:
             pd.DataFrame(
                 rows, columns=["Area", "Year", "Prevalence", "Notified", "Incidence", "Treatment coverage"]
             ),
-            "Each survey's prevalence of all forms at all ages, and the incidence that it implies, per 100 000.",
+            "Each survey's prevalence of all forms at all ages, and the incidence that it implies, per 100 "
+            "000.",
             name,
             formats={"Notified": numbers.rounded, "Treatment coverage": numbers.percent},
             links={"Area": [country_page(iso3) for iso3 in codes]},
@@ -93,7 +94,8 @@ def show_survey_sensitivity(page: Page, name: str) -> None:
         rows.append((parents[key].label, f"{ends[0]:g} to {ends[1]:g}", *(float(x.mean) for x in moved)))
     page.table(
         pd.DataFrame(rows, columns=["Assumption", "Range", "Incidence at the low end", "At the high end"]),
-        f"Incidence per 100 000 in {page.name}, {page.year}, with one assumption at a time fixed at each end of its range.",
+        f"Incidence per 100 000 in {page.name}, {page.year}, with one assumption at a time fixed at each end "
+        "of its range.",
         name,
     )
 

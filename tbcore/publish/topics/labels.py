@@ -23,12 +23,14 @@ INCIDENCE = {
     "survey": Method(
         "Prevalence survey",
         "03a_surveys",
-        "the notified cases plus those that a prevalence survey implies were missed, carried to other years by a trend",
+        "the notified cases plus those that a prevalence survey implies were missed, carried to other years "
+        "by a trend",
     ),
     "survey_model": Method(
         "Survey and model",
         "03b_india",
-        "from a transmission model fitted to a prevalence survey, or from the survey alone in years without the model",
+        "from a transmission model fitted to a prevalence survey, or from the survey alone in years without "
+        "the model",
     ),
     "inventory": Method(
         "Inventory study",
@@ -38,13 +40,16 @@ INCIDENCE = {
     "uhc_regression": Method(
         "UHC regression",
         "03d_uhc",
-        "the notified cases over the treatment coverage that the UHC index predicts in countries with surveys",
+        "the notified cases over the treatment coverage that the UHC index predicts in countries with "
+        "surveys",
     ),
     "uhc_direct": Method(
         "UHC index", "03d_uhc", "the notified cases over the UHC index, which is taken as treatment coverage"
     ),
     "expert_opinion": Method(
-        "Expert opinion", "20_earlier_methods", "the notified cases, raised by the gap in detection that experts gave"
+        "Expert opinion",
+        "20_earlier_methods",
+        "the notified cases, raised by the gap in detection that experts gave",
     ),
     "customised": Method(
         "Customised",
@@ -82,8 +87,18 @@ MORTALITY = {
         "Case fatality", "04_mortality", "the treated and the untreated cases, each times its risk of death"
     ),
 }
+MODELS = {
+    "country_model": Method(
+        "Country model", "06_covid", "from a transmission model of the disruption to the area's TB services"
+    ),
+    "regional_model": Method(
+        "Regional model",
+        "06_covid",
+        "from a transmission model of the disruption to its region's TB services",
+    ),
+}
 METHODS = {"method_inc": INCIDENCE, "method_mort": MORTALITY}
-"""The methods that need no transmission model, by the result column that names them."""
+"""An area's own methods, which `MODELS` may replace from 2020, by the result column that names them."""
 
 MEASURES = {
     "inc": "Incidence",
@@ -104,14 +119,10 @@ _REGIONS = {
 
 def method(key: str) -> Method:
     """A method by its name in the result files. One that is not listed here keeps that name."""
-    if found := INCIDENCE.get(key) or MORTALITY.get(key):
-        return found
-    if "model" in key:
-        page = "03b_india" if "india" in key else "06_covid"
-        return Method(key.replace("_", " ").capitalize(), page, "from a transmission model")
-    return Method(
-        key.replace("_", " ").capitalize(), "20_earlier_methods", "made by a method of an earlier edition"
+    unlisted = Method(
+        key.replace("_", " ").capitalize(), "03_incidence", "made by a method without a chapter"
     )
+    return (INCIDENCE | MORTALITY | MODELS).get(key, unlisted)
 
 
 def group(code: str) -> str:

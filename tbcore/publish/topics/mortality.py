@@ -56,7 +56,8 @@ def show_both_routes(page: Page, name: str) -> None:
         return
     ratio = table["indirect"] / table["registered"]
     page.say(
-        "In {year}, {areas} areas have both. Case fatality gives a median of {median} times the registered rate, "
+        "In {year}, {areas} areas have both. Case fatality gives a median of {median} times the registered "
+        "rate, "
         "and the middle half of the areas lie between {low} and {high} times.",
         year=year,
         areas=len(table),
@@ -71,8 +72,10 @@ def show_both_routes(page: Page, name: str) -> None:
     page.figure(
         routes,
         table,
-        caption=f"Deaths without HIV per 100 000 in {year} by the two routes. Each point is an area; the scales are logarithmic.",
-        alt="Scatter plot of mortality by case fatality against mortality by registration, with the line of equality.",
+        caption=f"Deaths without HIV per 100 000 in {year} by the two routes. Each point is an area; the "
+        "scales are logarithmic.",
+        alt="Scatter plot of mortality by case fatality against mortality by registration, with the line of "
+        "equality.",
         name=name,
     )
 

@@ -84,8 +84,10 @@ def show_milestones(page: Page, group: str, name: str) -> None:
         baseline,
         edition["milestones.incidence"],
         edition["milestones.deaths"],
-        caption=f"{labels.group(group)}: incidence and deaths with 95% intervals, against the End TB Strategy's falls from {baseline}.",
-        alt="Two time series, of the incidence rate and of deaths, each with a dashed path through the milestones.",
+        caption=f"{labels.group(group)}: incidence and deaths with 95% intervals, against the End TB "
+        f"Strategy's falls from {baseline}.",
+        alt="Two time series, of the incidence rate and of deaths, each with a dashed path through the "
+        "milestones.",
         name=name,
     )
     changes = _changes(page).get(group, {})
@@ -99,7 +101,8 @@ def show_milestones(page: Page, group: str, name: str) -> None:
         falls = edition[f"milestones.{measure}"]
         due = min((year for year in falls if int(year) >= page.year), key=int, default=max(falls, key=int))
         page.say(
-            "{measure} in {year}: **{change} {direction}** than in {baseline}, against a fall of {fall:g}% set for {due}.",
+            "{measure} in {year}: **{change} {direction}** than in {baseline}, against a fall of {fall:g}% "
+            "set for {due}.",
             measure=_PROGRESS[measure],
             year=page.year,
             change=numbers.percent(abs(change)),
@@ -157,7 +160,7 @@ def show_progress(page: Page, name: str) -> None:
                 f"Milestone, {measure}": reached,
             }
         rows.append(row)
-    caption = f"Change from {baseline} to {page.year}, and the year of the most ambitious milestone that it reaches."
+    caption = f"Change from {baseline} to {page.year}, and the most ambitious milestone that it reaches."
     page.table(pd.DataFrame(rows), caption, f"{name}-regions")
     areas = page.run.table("milestones")
     areas = areas[areas["year"] == page.year]

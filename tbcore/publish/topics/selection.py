@@ -52,14 +52,21 @@ def own_methods(run: Run, column: str) -> pd.Series:
     return unmodelled.groupby(table["iso3"]).first().fillna(table.groupby("iso3")[column].first())
 
 
-def areas_using(run: Run, column: str, *methods: str) -> list[str]:
-    """The areas whose own method is one of these, the most cases in the first year first.
+def modelled(methods: pd.Series) -> pd.Series:
+    """Which of these methods are transmission models."""
+    return methods.isin(["survey_model", *labels.MODELS])
 
-    No model reaches back so far, so the order does not depend on a sampler's draws.
-    """
-    own = own_methods(run, column)
+
+def by_size(run: Run) -> list[str]:
+    """The areas with estimates, the most cases in their first year first."""
     cases = estimates(run).groupby("iso3")["e_inc_num"].first().dropna()
-    return list(cases[own[cases.index].isin(methods)].sort_values(ascending=False, kind="stable").index)
+    return list(cases.sort_values(ascending=False, kind="stable").index)
+
+
+def areas_using(run: Run, column: str, *methods: str) -> list[str]:
+    """The areas whose own method is one of these, by size."""
+    own = own_methods(run, column)
+    return [iso3 for iso3 in by_size(run) if own[iso3] in methods]
 
 
 def worked_area(
@@ -71,7 +78,8 @@ def worked_area(
     to the page's, that `suits` accepts and in which no transmission model replaces the method.
     """
     table = estimates(page.run)
-    unmodelled = table["method_inc"].isin(list(labels.INCIDENCE)) & table[column].isin(methods)
+    needs = "method_inc" if "case_fatality" in methods else column
+    unmodelled = table[column].isin(methods) & ~modelled(table[needs])
     rows = table[unmodelled & (table["year"] <= page.year) & table[f"e_{_LEADS[column]}_100k"].notna()]
     years = rows.groupby("iso3")["year"].agg(list)
     for iso3 in sorted(areas_using(page.run, column, *methods), key=lambda area: area != page.iso3):
@@ -142,7 +150,11 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
             "Cases": [numbers.estimate(row, "e_inc_num", numbers.count) for row in records],
             "Incidence per 100 000": [numbers.estimate(row, "e_inc_100k") for row in records],
             "Deaths": [numbers.estimate(row, "e_mort_num", numbers.count) for row in records],
-            "Incidence method": [labels.method(key).name for key in rows["method_inc"]],
+            "Incidence method": [
+                labels.method(row["method_inc"]).name
+                + ", with a stand-in" * bool(stand_ins(page.run, "inc", row["iso3"], row["year"]))
+                for row in records
+            ],
         }
     )
     columns = [f"{column}{end}" for column in ("e_inc_num", "e_inc_100k", "e_mort_num") for end in ENDS]
@@ -154,6 +166,11 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
         searchable=len(rows) > 12,
         download=rows[["iso3", "country", "year", *columns, "method_inc", "flags"]].reset_index(drop=True),
     )
+
+
+def stand_ins(run: Run, measure: str, iso3: str, year: int) -> list[str]:
+    """The flags of an estimate that name a stand-in."""
+    return [flag for flag in run.trace[measure].flags_at(iso3, year) if "stands in" in flag]
 
 
 def year_ranges(years: Iterable[int]) -> str:

@@ -8,15 +8,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from tbcore.methods.time_series import Years
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import selection
+from tbcore.review import dependence
 from tbcore.run.results import Run
 from tbcore.run.series import Series
 from tbcore.uncertainty import Array, Uncertain
 
 _COMPUTED = ("formula", "along_years")
+_MOST_YEARS = 2
 
 
 def show(
@@ -57,9 +58,9 @@ def show(
 
 def show_result(page: Page, column: str, subject: str, name: str) -> None:
     """The steps to one column of burden.csv, leaving the other measures to their own chapters."""
-    elsewhere = {"tbhiv": "The chapter on TB and HIV", "inc": "The chapters on incidence"}
-    own = {"e_inc_100k": "inc", "e_tbhiv_prct": "tbhiv"}.get(column)
-    given = {key: text for key, text in elsewhere.items() if key != own}
+    given = {} if column == "e_tbhiv_prct" else {"tbhiv": "The chapter on TB and HIV"}
+    if column != "e_inc_100k":
+        given |= dict.fromkeys(("inc", "notified"), "The chapters on incidence")
     show(page, {column: selection.result(page)[column]}, subject, name, given)
 
 
@@ -90,51 +91,30 @@ def _walk(
 
 
 def _sources(step: Series, iso3: str, year: int) -> Iterator[tuple[Series, int]]:
-    """The cells behind a cell. A step along the years is traced to the years that anchor it, not to all."""
-    if step.kind == "choice":
-        if choice := step.choice_at(iso3, year):
-            yield choice[1], year
-    elif step.kind == "fitted":
-        return
-    elif unchanged := _passed_on(step, iso3, year):
+    """The cells behind a cell. Where a step uses many years of an argument, the nearest stands for them."""
+    if unchanged := _passed_on(step, iso3, year):
         yield unchanged, year
-    elif step.kind != "along_years":
-        yield from ((parent, year) for parent in step.parents.values())
-    elif "surveyed" in step.parents:
-        surveys = [int(at) for at in _known_years(step.parents["surveyed"], iso3)]
-        used = surveys if step.detail["constants"]["repeats"] else surveys[-1:]
-        yield from ((step.parents["surveyed"], at) for at in used)
-        yield from ((step.parents["hiv_share"], at) for at in (surveys[-1], year))
-        yield step.parents["decline"], year
-    else:
-        anchor = _anchor(step, iso3, year)
-        for name, parent in step.parents.items():
-            known = _known_years(parent, iso3)
-            if parent.kind == "parameter":
-                yield parent, year
-            elif anchor in known:
-                yield from ((parent, at) for at in ([anchor, year] if name == "guide" else [anchor]))
-            else:
-                yield from ((parent, int(at)) for at in (*known[known < year][-1:], *known[known > year][:1]))
+    elif step.kind != "fitted":
+        for parent, years in _used(step, iso3, year):
+            shown = years if len(years) <= _MOST_YEARS else [min(years, key=lambda at: abs(at - year))]
+            yield from ((parent, at) for at in shown)
 
 
-def _known_years(step: Series, iso3: str) -> Years:
-    return step.grid.years[~np.isnan(step.row(iso3).mean)]
-
-
-def _anchor(step: Series, iso3: str, year: int) -> int:
-    """The year from which a rule carries a series on, or else the year itself."""
-    if "start" in step.parents:
-        return int(step.parents["start"].at(iso3, year).mean)
-    if "anchor" in step.parents:
-        return int(_known_years(step.parents["anchor"], iso3)[-1])
-    return min(year, step.detail["constants"].get("last", year))
+def _used(step: Series, iso3: str, year: int) -> list[tuple[Series, list[int]]]:
+    """A step's arguments, each with the years of it that bear on this year."""
+    first = int(step.grid.years[0])
+    sources = dependence.sources(step, iso3, (year - first,))
+    return [(parent, [first + column for column in columns]) for _, parent, columns in sources]
 
 
 def _passed_on(step: Series, iso3: str, year: int) -> Series | None:
     """The first argument of a step, if the step left this cell as it was."""
     first, cell = next(iter(step.parents.values()), None), step.grid.cell(iso3, year)
-    if first is None or (step.mean[cell] == 0 and step.kind == "formula" and len(step.parents) > 1):
+    if (
+        first is None
+        or step.kind not in _COMPUTED
+        or (step.mean[cell] == 0 and step.kind == "formula" and len(step.parents) > 1)
+    ):
         return None
     return first if (first.mean[cell], first.sd[cell]) == (step.mean[cell], step.sd[cell]) else None
 
@@ -151,7 +131,16 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
             return step.notes.get(iso3, "A fitted model")
         case "choice":
             return ""
-    return "" if _passed_on(step, iso3, year) else step.detail["equation"] or step.detail["summary"]
+    if _passed_on(step, iso3, year):
+        return ""
+    notes = [step.detail["equation"] or step.detail["summary"].rstrip(".")]
+    if step.kind == "along_years":
+        used = _used(step, iso3, year)
+        years = {at for parent, years in used if parent.kind != "parameter" for at in years}
+        notes += [f"Uses {selection.year_ranges(years)}"] * bool(years - {year})
+    inherited = {flag for parent in step.parents.values() for flag in parent.flags}
+    notes += [f"Flag: {flag}" for flag in step.flags_at(iso3, year) if flag not in inherited]
+    return ". ".join(notes)
 
 
 @functools.lru_cache(maxsize=256)

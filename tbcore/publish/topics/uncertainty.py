@@ -38,8 +38,15 @@ def show_against_simulation(page: Page, name: str) -> None:
     columns = ["Mean", "Sd", "2.5th percentile", "97.5th percentile"]
     page.table(
         pd.DataFrame(rows, columns=["Calculation", *columns]).astype(dict.fromkeys(columns, float)),
-        f"Incidence per 100 000 from the survey of {page.name} in {page.year}, by expansion and by simulation.",
+        f"Incidence per 100 000 from the survey of {page.name} in {page.year}, by expansion and by "
+        "simulation.",
         name,
+    )
+    page.say(
+        "The expansion gives {mean:.0%} of the simulated mean and {sd:.0%} of the simulated sd. It cannot "
+        "follow the long upper tail that comes from short durations.",
+        mean=float(expanded.mean / draws.mean()),
+        sd=float(expanded.sd / draws.std()),
     )
 
 
@@ -98,7 +105,8 @@ def show_shared_errors(page: Page, name: str) -> None:
     columns = ["Areas independent", "Areas of a method fully correlated"]
     page.table(
         pd.DataFrame(rows, columns=["Total", *columns]),
-        f"The sd of the totals for {page.year} as a share of them, under two assumptions. The results use the first.",
+        f"The sd of the totals for {page.year} as a share of them, under two assumptions. The results use "
+        "the first.",
         name,
         formats=dict.fromkeys(columns, numbers.percent),
     )

@@ -43,7 +43,8 @@ def show_rates(page: Page, measure: str, name: str) -> None:
         tiles,
         areas,
         colours,
-        caption=f"{labels.MEASURES[measure]} per 100 000 in {page.year}. Each tile is an area, the highest rate first.",
+        caption=f"{labels.MEASURES[measure]} per 100 000 in {page.year}. Each tile is an area, the highest "
+        "rate first.",
         alt=f"Tiles for {len(rows)} areas grouped by region; darker tiles have higher rates.",
         name=name,
     )
@@ -81,7 +82,8 @@ def show_cases(page: Page, name: str) -> None:
         page.figure(
             circles,
             rows[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
-            caption=f"Incident cases in {page.year}. Each circle is a country or area, its size in proportion to its cases.",
+            caption=f"Incident cases in {page.year}. Each circle is a country or area, its size in "
+            "proportion to its cases.",
             alt=f"Circles grouped by region. The largest are {', '.join(rows['country'].head(5))}.",
             name=name,
         )

@@ -1,0 +1,142 @@
+"""The front, regional and country pages, and the chapters on incidence, mortality, uncertainty and totals."""
+
+import html
+import re
+import shutil
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tbcore
+from tbcore.errors import ComputationError
+from tbcore.publish import page as page_module
+from tbcore.publish.notebook import Template
+from tbcore.publish.page import Page
+from tbcore.publish.topics import area, selection, world
+from tbcore.resources import bundled
+
+NOTEBOOKS = [
+    *("index", "region", "country", "03_incidence", "03a_surveys", "03c_inventory", "03d_uhc"),
+    *("03e_other_methods", "03f_tbhiv", "04_mortality", "05_uncertainty", "13_totals"),
+]
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    """All the text and table rows that pages show, a line each, with cells between bars."""
+    lines = []
+
+    def display(data, **_):
+        text = data.get("text/markdown") or data.get("text/html") or data["text/plain"]
+        lines.extend(html.unescape(re.sub("<.*?>", "", re.sub("</t[dh]>", "|", text))).splitlines())
+
+    monkeypatch.setattr(page_module, "display", display)
+    return lines
+
+
+def execute(name, run, **parameters):
+    names = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)  # A build fails on any.
+        for cell in Template.read(bundled("notebooks", f"{name}.py")).notebook().cells:
+            if cell.cell_type == "code":
+                exec(cell.source, names)
+                if "parameters" in cell.metadata.tags:
+                    names |= {"run_dir": str(run.folder), **parameters}
+
+
+@pytest.fixture(scope="module")
+def provinces(tmp_path_factory):
+    """Three provinces with nothing but populations and notifications: one with a gap, one without a case."""
+    folder = tmp_path_factory.mktemp("provinces")
+    (folder / "areas.csv").write_text(
+        "iso3,country,g_whoregion\nP-01,North,Hills\nP-02,South,Coast\nP-03,Isle,Coast\n"
+    )
+    cases = {"P-01": [200, None, 100], "P-02": [40, 50, 60], "P-03": [0, 0, 0]}
+    rows = [(code, 2016 + n, count) for code, counts in cases.items() for n, count in enumerate(counts)]
+    table = pd.DataFrame(rows, columns=["iso3", "year", "c_newinc"]).astype({"c_newinc": "Int64"})
+    table.to_csv(folder / "notifications.csv", index=False)
+    table[["iso3", "year"]].assign(e_pop_num=100_000).to_csv(folder / "population.csv", index=False)
+    skip = {"run.skip": ["india", "covid"]}
+    return tbcore.estimate(folder, overrides=skip, out=tmp_path_factory.mktemp("provinces-run"))
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_page_runs_on_minimal_tables_and_shows_no_placeholder(name, provinces, shown):
+    execute(name, provinces)
+    assert shown
+    assert not [line for line in shown if re.search(r"\bnan\b|\bNone\b(?! of)|\{[a-z_]+\}(?!`)", line)]
+
+
+def test_a_province_page_follows_a_filled_year_to_its_estimate(provinces, shown):
+    execute("country", provinces, iso3="P-01", year=2017)
+    steps = [line.split("|")[:3] for line in shown]
+    # Halfway between 200 and 100, times the midpoint of 1 and 1.3; the sd is 172.5 x 0.3 / 3.92.
+    assert ["New and relapse cases notified", "2016", "200"] in steps
+    assert ["New and relapse cases notified", "2018", "100"] in steps
+    assert ["Notification rate", "2017", "150"] in steps
+    assert ["TB incidence, by standard adjustment", "2017", "173 (sd 13)"] in steps
+    assert "notifications interpolated|2017|burden.csv|" in shown
+    assert any("Warning:" in line and "No UHC index" in line for line in shown)
+
+
+def test_a_country_page_stops_if_the_result_file_was_altered(provinces, shown, tmp_path):
+    shutil.copytree(provinces.folder / "results", tmp_path / "results")
+    burden = provinces.burden
+    burden.loc[burden["iso3"] == "P-02", "e_mort_num"] *= 1.001
+    burden.to_csv(tmp_path / "results" / "burden.csv", index=False)
+    area.show_steps(Page.for_country(str(tmp_path), "P-01"))
+    with pytest.raises(ComputationError, match="but the results hold"):
+        area.show_steps(Page.for_country(str(tmp_path), "P-02"))
+
+
+def test_every_example_area_recomputes_early_and_late(closed_form_run, shown):
+    codes = closed_form_run.data["areas"]["iso3"]
+    for iso3 in codes:
+        for year in (2001, 2024):
+            area.show_steps(Page.for_country(str(closed_form_run.folder), iso3, year))
+    burden = closed_form_run.burden.query("year in (2001, 2024)")
+    estimated = burden[["e_inc_100k", "e_tbhiv_prct", "e_mort_100k"]].notna().sum().sum()
+    assert sum(line.startswith("✓") for line in shown) == estimated
+
+
+def test_a_year_after_a_survey_is_traced_to_the_survey(closed_form_run, shown):
+    surveys = closed_form_run.data["prevalence_surveys"].query("iso3 == 'XAG'")
+    area.show_steps(Page.for_country(str(closed_form_run.folder), "XAG", 2024))
+    traced = {
+        int(line.split("|")[1]) for line in shown if line.startswith("TB incidence in the survey year|")
+    }
+    assert traced == set(surveys["year"]) and len(traced) == 2
+
+
+@pytest.mark.parametrize("name", ["03a_surveys", "03f_tbhiv", "04_mortality"])
+def test_chapters_describe_an_earlier_edition(name, edition_2015, shown):
+    execute(name, edition_2015)
+    expected = {
+        "03a_surveys": "combines",
+        "03f_tbhiv": "one rate ratio",
+        "04_mortality": "exponential smoothing",
+    }
+    assert any(expected[name] in line for line in shown if "|" not in line)
+
+
+@pytest.fixture(scope="module")
+def edition_2015(tmp_path_factory, closed_form):
+    return tbcore.estimate(edition="2015", overrides=closed_form, out=tmp_path_factory.mktemp("2015"))
+
+
+def test_years_are_listed_as_ranges():
+    assert selection.year_ranges([2010, 2001, 2000, 2002, 2012, 2013]) == "2000–2002, 2010, 2012–2013"
+
+
+def test_circles_are_in_proportion_to_cases_and_do_not_overlap():
+    cases = np.array([900.0, 400, 400, 100, 25, 25, 1])
+    figure = world.circles(pd.DataFrame({"iso3": list("ABCDEFG"), "g_whoregion": "R", "e_inc_num": cases}))
+    centres, radii = (
+        np.array([getattr(c, name) for c in figure.axes[0].patches]) for name in ("center", "radius")
+    )
+    assert radii**2 / radii[0] ** 2 == pytest.approx(cases / 900)
+    gaps = np.linalg.norm(centres[:, None] - centres, axis=2) - radii[:, None] - radii
+    assert gaps[~np.eye(len(cases), dtype=bool)].min() > -1e-8
