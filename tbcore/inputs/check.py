@@ -29,7 +29,7 @@ class Report:
         ).astype({"row": "Int64"})
         """file, row, column, problem and remedy."""
         self.coverage = coverage(data)
-        """table, rows, areas, first_year, last_year, and filled_pct: the share of cells filled in the columns given."""
+        """table, rows, areas, first_year, last_year, and filled_pct of the cells in the columns given."""
         self.notes = [*data.notes, *_gaps(data)]
         """What was replaced, skipped or assumed. Notes do not stop a run."""
 

@@ -6,7 +6,6 @@ import codecs
 import csv
 import datetime
 import io
-import itertools
 import re
 import warnings
 import zipfile
@@ -67,7 +66,8 @@ def read_grids(path: Path, file: str, header_score: Callable[[Sequence[Cell]], i
         if content.startswith(start):
             raise unreadable(file, f"this is {kind}", _SAVE_AS)
     text, notes = _decode(file, content)
-    top = [line[:100_000] for line in itertools.islice(io.StringIO(text), limits.HEADER_WITHIN_ROWS)]
+    top = text[:1_000_000].split("\n")[: limits.HEADER_WITHIN_ROWS]
+    top = [line[:100_000] for line in top]
 
     def best(delimiter: str) -> tuple[int, int]:
         rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in top]
@@ -76,6 +76,7 @@ def read_grids(path: Path, file: str, header_score: Callable[[Sequence[Cell]], i
     if not text.strip():
         raise unreadable(file, "the file is empty", "Save it again with its header and rows")
     delimiter = max(_DELIMITERS, key=best)
+    _check_size(file, text.count("\n"), 0, text.count(delimiter))  # Counting is far quicker than parsing.
     return [Grid(file, _bounded(file, _records(file, text, delimiter)), delimiter, notes)]
 
 
@@ -156,14 +157,19 @@ def _bounded(file: str, rows: Iterable[list[Cell]]) -> list[list[Cell]]:
     for row in rows:
         kept.append(row)
         cells += len(row)
-        for count, most, what in (
-            (len(kept), limits.ROWS, "rows"),
-            (len(row), limits.COLUMNS, "columns"),
-            (cells, limits.CELLS, "cells"),
-        ):
-            if count > most:
-                raise unreadable(file, f"the table is over the limit of {most:,} {what}", _TRIM)
+        _check_size(file, len(kept), len(row), cells)
     return kept
+
+
+def _check_size(file: str, rows: int, columns: int, cells: int) -> None:
+    sizes = {
+        "rows": (rows, limits.ROWS),
+        "columns": (columns, limits.COLUMNS),
+        "cells": (cells, limits.CELLS),
+    }
+    for what, (count, most) in sizes.items():
+        if count > most:
+            raise unreadable(file, f"the table is over the limit of {most:,} {what}", _TRIM)
 
 
 def _workbook(file: str, content: bytes) -> list[Grid]:

@@ -4,7 +4,8 @@ FILE_BYTES = 100_000_000
 """WHO's largest download is under 5 MB."""
 UNPACKED_BYTES = 400_000_000
 """An xlsx file is a zip archive, which a small file can make huge."""
-ROWS = 1_000_000
+ROWS = 1_048_576
+"""As many as a spreadsheet has."""
 COLUMNS = 2_000
 CELLS = 20_000_000
 HEADER_WITHIN_ROWS = 100

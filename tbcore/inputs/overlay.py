@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tbcore.inputs import limits
 from tbcore.inputs.columns import Findings
 from tbcore.inputs.dataset import CHANGE_COLUMNS, Dataset, InputFile, input_file
 from tbcore.inputs.layout import named_table
@@ -103,7 +102,7 @@ def _described(paths: dict[str, Path], parts: Sequence[Part]) -> list[InputFile]
 def _fitted(parts: Sequence[Part], populated: Sequence[pd.DataFrame], findings: Findings) -> list[Part]:
     """The parts, with WHO's downloads cut to the years that have population and placed by their round."""
     years = pd.concat(populated).groupby("iso3")["year"].max() if populated else pd.Series()
-    if len(years) > limits.AREAS or years.empty:
+    if years.empty:
         return list(parts)
     fitted, last = [], years.max()
     for part in parts:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tbcore.inputs import downloads, layout
+from tbcore.inputs import downloads, layout, limits
 from tbcore.inputs.area_codes import AreaCodes
 from tbcore.inputs.columns import ColumnReader, Findings
 from tbcore.inputs.decoding import read_grids
@@ -53,8 +53,8 @@ def read_files(
     codes, parts = AreaCodes(areas), {}
     for position in sorted(range(len(sheets)), key=lambda position: "areas" not in sheets[position][1]):
         sheet, taken = sheets[position]
-        # Without any areas, each row would add one more problem with the same cause.
-        if codes.codes or "areas" in taken:
+        # With no areas, or too many, that is the one problem to report.
+        if 0 < len(codes.codes) <= limits.AREAS or "areas" in taken:
             parts[position] = _parts(sheet, taken, codes, findings)
         if "areas" in taken:
             codes.add(parts[position][0].rows)

@@ -29,8 +29,8 @@ def all_problems(data: Dataset, found: Sequence[Problem] = ()) -> list[Problem]:
     rules = _Rules(data)
     problems = [*found, *rules.values()]
     problems += [problem for problem in rules.gaps() if (problem.file, problem.row) not in unread]
-    if found and not data.has("areas"):
-        return problems  # The other tables could not be read without it.
+    if (found and not data.has("areas")) or len(data["areas"]) > limits.AREAS:
+        return problems  # The other tables were not read.
     return problems + [
         Problem(data.name, None, None, f"the table {name} is missing or has no rows", _how_to_add(table))
         for name, table in all_tables().items()

@@ -15,7 +15,7 @@ from tbcore.inputs.tables import all_tables
 from tbcore.resources import bundled
 
 PROVINCES = {
-    "areas": "code;name;region\n01;=Nord;Hills\n../x;<b>Süd</b>;Coast\nNA;Ost;\n\nSource: census office;2020\n",
+    "areas": "code;name;region\n01;=Nord;Hills\n../x;<b>Süd</b>;Coast\nNA;Ost;\n\nSource: census;2020\n",
     "population": "iso3,year,e_pop_num\n1,2024,100000\n../x,2024,200000\nna,2024,50000\n",
     "notifications": "area,year,c_newinc\n=Nord,2024,100\n../x,2024,300\nOst,2024,4\n",
 }
@@ -58,7 +58,7 @@ def test_a_correction_replaces_only_its_filled_cells_and_is_reported(file):
 
 def test_a_later_year_extends_the_series_only_with_population(file, closed_form):
     cases = file("iso3,year,c_newinc\nXAP,2025,5000\n")
-    with pytest.raises(InputError, match="fix.csv, row 2, column year: XAP 2025: there is no population"):
+    with pytest.raises(InputError, match=r"fix\.csv, row 2, column year: XAP 2025: there is no population"):
         load("example", [cases])
     people = file("iso3,year,e_pop_num\nXAP,2025,10000000\n", "people.csv")
     run = tbcore.estimate(inputs=[cases, people], overrides=closed_form, jobs=1)
@@ -175,7 +175,8 @@ def test_the_dictionary_has_every_column_and_rule():
 
 
 def test_a_trimmed_download_gives_no_total_that_lacks_a_part(file):
-    text = "iso3,year,c_newinc,new_labconf,new_clindx,new_ep,newrel_hivtest,newrel_hivpos\nXAB,2023,61,10,20,30,9,"
+    header = "iso3,year,c_newinc,new_labconf,new_clindx,new_ep,newrel_hivtest,newrel_hivpos"
+    text = f"{header}\nXAB,2023,61,10,20,30,9,"
     changes = load("example", [file(text + "8")]).changes
     assert dict(changes[["column", "new"]].to_numpy()) == {
         "c_newinc": 61,

@@ -14,7 +14,7 @@ PARTS = {
 
 
 def provinces(rng):
-    """Tables with few or many years, sizes from a village to a large country, gaps, zeros and absent tables."""
+    """Few or many years, sizes from a village to a large country, gaps, zeros and absent tables."""
     count, first = rng.integers(1, 8), rng.choice([1995, 2000, 2012, 2019, 2023, 2024])
     years = np.arange(first, first + rng.choice([1, 2, 7, 25]))
     areas = pd.DataFrame({"iso3": [f"{i:02}" for i in range(count)], "country": list("ABCDEFG")[:count]})

@@ -1,4 +1,4 @@
-"""Whatever stops a run, its folder holds all of the old output or all of the new, and the user's own files."""
+"""Whatever stops a run, its folder holds all of the old output or all of the new, and the user's files."""
 
 import itertools
 import os
