@@ -57,7 +57,8 @@ TABLES = (
         "Surveys of rifampicin resistance",
         (ISO3, YEAR, _PATIENTS, _TEST),
         (*(column for best in _SURVEYED for column in with_bounds(best)), _SCOPE),
-        tuple(bounds_of(column.name) for column in _SURVEYED),
+        # Only the width of the last interval is used, and in WHO's surveys it does not always hold its value.
+        (bounds_of("rr_pct"), bounds_of("mdr_pct"), at_most("other_rr_pct_lo", "other_rr_pct_hi")),
     ),
     Table(
         "fluoroquinolone_resistance",

@@ -6,11 +6,13 @@ round's download is unscreened, and supplies only the year that the snapshot lac
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from tbcore.inputs.schema import PROVENANCE
-from tbcore.inputs.who.files import REPOSITORY, SNAPSHOT, Reader, WhoFiles, download_2025
+from tbcore.inputs.who.files import FIRST_YEAR, REPOSITORY, SNAPSHOT, Reader, WhoFiles, download_2025
 
 _OUTPUT = f"{REPOSITORY}/drtb/output"
 _GRAPH = "gtbreport2022/drtb/data"
@@ -44,11 +46,45 @@ def _screened(files: WhoFiles, stem: str, patients: str) -> pd.DataFrame:
     return files.estimated(rows.assign(scope=scope), first_year=1900)
 
 
-def _latest_returns(files: WhoFiles) -> pd.DataFrame:
-    """The unscreened returns of the years after the snapshot."""
-    if files.last_year == _SNAPSHOT_YEAR:
-        return pd.DataFrame(columns=[*_ROUTINE, *PROVENANCE], dtype=float)
-    return files.estimated(files.csv(download_2025("TB_dr_surveillance"), _ROUTINE), _SNAPSHOT_YEAR + 1)
+def _downloaded(files: WhoFiles, first_year: int) -> pd.DataFrame:
+    rows = files.estimated(files.csv(download_2025("TB_dr_surveillance"), _ROUTINE))
+    return rows[rows["year"] >= first_year]
+
+
+def _by_patients(returns: pd.DataFrame) -> pd.DataFrame:
+    """National routine returns as rows of resistance_surveillance."""
+    confirmed = {ours: returns[theirs] for theirs, ours in _CONFIRMED.items()}
+    rows = pd.concat(
+        _part(
+            returns,
+            patients=name,
+            resistant=returns[f"rr_{name}"],
+            tested=returns[f"r_rlt_{name}"],
+            **confirmed,
+        )
+        for name in _PATIENTS
+    )
+    return rows[rows["tested"].notna()].assign(test="rifampicin", scope="national").reset_index(drop=True)
+
+
+def surveillance_download(files: WhoFiles, first_year: int = FIRST_YEAR) -> pd.DataFrame:
+    """The unscreened returns of WHO's public download, which a user may also pass as an input."""
+    return _possible(files, _by_patients(_downloaded(files, first_year)))
+
+
+def fluoroquinolones_download(files: WhoFiles, first_year: int = FIRST_YEAR) -> pd.DataFrame:
+    rows = _downloaded(files, first_year).query("rr_dst_rlt_fq > 0")
+    counts = {"resistant": rows["rr_fqr"], "tested": rows["rr_dst_rlt_fq"]}
+    cases = rows["rr_new"].add(rows["rr_ret"], fill_value=0)
+    return _possible(files, _part(rows, kind="surveillance", form="rr", rr_cases=cases, **counts))
+
+
+def _updated(
+    files: WhoFiles, rows: pd.DataFrame, download: Callable[[WhoFiles, int], pd.DataFrame]
+) -> pd.DataFrame:
+    """The snapshot's rows, and any later year of the round from its download."""
+    later = [download(files, _SNAPSHOT_YEAR + 1)] if files.last_year > _SNAPSHOT_YEAR else []
+    return pd.concat([_possible(files, rows), *later], ignore_index=True)
 
 
 def _possible(files: WhoFiles, rows: pd.DataFrame) -> pd.DataFrame:
@@ -77,25 +113,16 @@ def _accepted_returns(files: WhoFiles, patients: str) -> pd.DataFrame:
 
 def surveillance(files: WhoFiles) -> pd.DataFrame:
     routine = files.estimated(files.rda(f"{SNAPSHOT}/drroutine.rda", [*_ROUTINE, "all_areas_covered"]))
-    routine = routine[
-        (routine["all_areas_covered"] == 1) & routine[["r_rlt_new", "r_rlt_ret"]].notna().any(axis=1)
-    ]
-    returns = pd.concat([routine.assign(screening="rejected"), _latest_returns(files)], ignore_index=True)
-    returns = returns.rename(columns=_CONFIRMED).assign(scope="national", test="rifampicin")
-    confirmed = returns[[*_KEY, "scope", *_CONFIRMED.values()]].copy()
-    for column in _CONFIRMED.values():
-        for part in PROVENANCE:
-            confirmed[f"{part}_{column}"] = returns[part]
-    parts = []
-    for patients in _PATIENTS:
-        accepted = _accepted_returns(files, patients)
-        others = returns.assign(resistant=returns[f"rr_{patients}"], tested=returns[f"r_rlt_{patients}"])
-        others = others[
-            others["tested"].notna() & ~others.set_index(_KEY).index.isin(accepted.set_index(_KEY).index)
-        ]
-        both = pd.concat([accepted, others[accepted.columns]]).assign(patients=patients)
-        parts.append(both.merge(confirmed, how="left", on=[*_KEY, "scope"], validate="many_to_one"))
-    return _possible(files, pd.concat(parts))
+    routine = _by_patients(routine[routine["all_areas_covered"] == 1])
+    accepted = pd.concat(_accepted_returns(files, name).assign(patients=name) for name in _PATIENTS)
+    key = [*_KEY, "patients", "scope"]
+    rejected = routine[~routine.set_index(key).index.isin(accepted.set_index(key).index)]
+    origins = {f"{part}_{column}": routine[part] for column in _CONFIRMED.values() for part in PROVENANCE}
+    confirmed = routine[[*key, *_CONFIRMED.values()]].assign(**origins)
+    rows = pd.concat([accepted, rejected.assign(screening="rejected")[accepted.columns]])
+    return _updated(
+        files, rows.merge(confirmed, how="left", on=key, validate="many_to_one"), surveillance_download
+    )
 
 
 def surveys(files: WhoFiles) -> pd.DataFrame:
@@ -123,16 +150,9 @@ def fluoroquinolones(files: WhoFiles) -> pd.DataFrame:
     # A survey that found no resistance gives no interval, but it does give the number tested.
     tested = rows["rr_dst_rlt_fq"].where((rows["rr_fqr_pcnt"] == 0) & rows["rr_fqr_pcnt_hi"].isna())
     percents = _part(rows, form="percent", tested=tested, resistant=0 * tested, **stated, **shared)
-    latest = _latest_returns(files).query("rr_dst_rlt_fq > 0")
-    added = _part(
-        latest,
-        kind="surveillance",
-        form="rr",
-        resistant=latest["rr_fqr"],
-        tested=latest["rr_dst_rlt_fq"],
-        rr_cases=latest["rr_new"].add(latest["rr_ret"], fill_value=0),
+    return _updated(
+        files, pd.concat([*parts, percents[percents["fqr_pct"].notna()]]), fluoroquinolones_download
     )
-    return _possible(files, pd.concat([*parts, percents[percents["fqr_pct"].notna()], added]))
 
 
 def relapses(files: WhoFiles) -> pd.DataFrame:

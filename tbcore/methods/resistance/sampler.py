@@ -52,7 +52,7 @@ def _least_squares(area: Any, back: Array, logit: Array, weight: Array, size: in
     """By area: the middle of its data, then the logit there and the slope, each followed by its precision."""
 
     def total(x: Array | float) -> Array:
-        return np.bincount(area, weight * x, size)
+        return np.bincount(area, weight * x, size).astype(float)
 
     def over(x: Array, y: Array) -> Array:
         return np.divide(x, y, out=np.zeros(size), where=y > 1e-9)

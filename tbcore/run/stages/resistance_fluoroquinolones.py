@@ -53,7 +53,7 @@ def estimate(ctx: Context, new: pd.DataFrame) -> Series:
         how = "Random-effects mean" if settings["method"] == "pooled" else "Resistant over tested, in the sum"
         notes[str(area)] = f"{how} of {len(own)} measurements, {own['year'].min()}-{own['year'].max()}."
     values, now = Uncertain(mean, sd), ctx.years == ctx.years[-1]
-    options = [("from the area's own data", trace.fitted(LABEL, values[:, None], notes), now)]
+    options = [("the area has data of its own", trace.fitted(LABEL, values[:, None], notes), now)]
     if settings["method"] == "pooled":
         groups = grouping(ctx, "resistance.similar")
         usual = burden.group_average(values, groups.to_numpy(dtype=str))

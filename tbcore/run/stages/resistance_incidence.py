@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tbcore.methods import aggregation
 from tbcore.methods.resistance import burden
@@ -70,10 +71,10 @@ def _averaged(ctx: Context, yearly: Series, name: str) -> Series:
     notes = {str(area): f"Random-effects mean of the group {group}." for area, group in groups.items()}
     imputed = trace.fitted(f"{yearly.label}, in similar areas", usual[:, None], notes)
     imputed.flag(f"{name} imputed from similar areas", imputed.known)
-    options = [
-        ("reported in recent years", own, own.mean > 0),
-        ("not reported, or always as zero", imputed, True),
-        ("zero, with no other area to go by", own, True),
+    options: list[tuple[str, Series, ArrayLike]] = [
+        ("it was reported in recent years", own, own.mean > 0),
+        ("it was not reported, or always as zero", imputed, True),
+        ("it is zero, with no other area to go by", own, True),
     ]
     return _with_borrowed(ctx, trace.choose(yearly.label, options))
 
@@ -106,5 +107,5 @@ def _with_borrowed(ctx: Context, series: Series) -> Series:
             mean[ctx.grid.rows[area]], sd[ctx.grid.rows[area]] = lent.mean.mean(), lent.sd.mean()
     notes = {area: f"The mean of {', '.join(others)}." for area, others in sources.items()}
     borrowed = ctx.trace.fitted(f"{series.label}, in other areas", Uncertain(mean, sd), notes)
-    options = [("the edition gives it the values of others", borrowed, True), ("its own", series, True)]
+    options = [("the edition gives it the values of others", borrowed, True), ("", series, True)]
     return ctx.trace.choose(series.label, options)

@@ -92,7 +92,7 @@ def _spatial(
     if ctx.edition["resistance.model.compare"]:
         tables |= ctx.fits("resistance", fit.compare, {"variants": arguments}, _MODEL_CODE)["variants"]
     ctx.details |= {f"resistance_{name}": table for name, table in tables.items() if name != "proportions"}
-    names = [" ".join(np.array(graph.areas)[row < 0]) for row in graph.laplacian]
+    names = ["; ".join(np.array(graph.areas)[row < 0]) for row in graph.laplacian]
     ctx.details["resistance_graph"] = pd.DataFrame(
         {"iso3": graph.areas, "region": graph.regions, "neighbours": names}
     )

@@ -1,0 +1,112 @@
+"""Effective samples per second: tbcore's model against the obvious one under PyMC's default sampler.
+
+python benchmarks/resistance.py [DATA] [DRAWS]
+
+Both fit the new patients of DATA (default: example) with two chains on one core. The score is the bulk
+effective sample size of the worst-mixing parameter over the CPU seconds of warm-up and sampling; compilation
+is apart.
+"""
+
+import logging
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from tbcore.editions import load_edition
+from tbcore.executor import Executor
+from tbcore.inputs.load import load
+from tbcore.methods.resistance import fit, sampler, spatial
+from tbcore.run.context import Context
+from tbcore.run.stages import resistance_observations, resistance_proportions
+
+CHAINS = 2
+
+
+def obvious_model(
+    rows: pd.DataFrame, graph: spatial.Graph, priors: spatial.Priors, last_year: int
+) -> pm.Model:
+    """The equations as they are printed, with multivariate normal priors on the area effects."""
+    size, regions = graph.design.shape
+    with pm.Model() as model:
+        spread = pm.HalfNormal("spread", priors.spread_scale, shape=2)
+        dependence = pm.Uniform("dependence", 0, 1, shape=2)
+        lines = []
+        for i, (name, sd) in enumerate((("level", priors.level_sd), ("trend", priors.trend_sd))):
+            precision = ((1 - dependence[i]) * np.eye(size) + dependence[i] * graph.laplacian) / spread[
+                i
+            ] ** 2
+            effect = pm.MvNormal(f"effect_{name}", np.zeros(size), tau=precision)
+            regional = pm.Normal(f"region_{name}", 0, sd, shape=regions)
+            lines.append(pm.Deterministic(name, pm.math.dot(graph.design, regional) + effect))
+
+        def proportion(own: pd.DataFrame):
+            area = graph.positions(own["iso3"])
+            return pm.math.invlogit(lines[0][area] + (last_year - own["year"].to_numpy()) * lines[1][area])
+
+        counts, surveys = (rows[rows["kind"] == kind] for kind in ("surveillance", "survey"))
+        k, n = (counts[name].to_numpy(dtype=int) for name in ("resistant", "tested"))
+        pm.Binomial("counts", n, proportion(counts), observed=k)
+        centre, sd = spatial.log_normal(surveys["proportion"], surveys["variance"])
+        pm.Normal("surveys", pm.math.log(proportion(surveys)), sd, observed=centre)
+    return model
+
+
+def score(name: str, draws: dict[str, np.ndarray], divergences: int, seconds: float) -> float:
+    ess = {key: fit.convergence(draws[key])["ess"].min() for key in sampler.REPORTED}
+    worst = min(ess, key=ess.get)
+    print(
+        f"{name:34} {seconds:7.1f} s  least ESS {ess[worst]:5.0f} ({worst})"
+        f"  {ess[worst] / seconds:7.2f} a second  {divergences} divergences",
+        flush=True,
+    )
+    return ess[worst] / seconds
+
+
+def main(data: str = "example", draws: str = "500") -> None:
+    logging.getLogger("pymc").setLevel(logging.CRITICAL)
+    ctx = Context(
+        load(data), load_edition("2024" if data == "who-2024" else "2025"), "derived", 1, Executor(1)
+    )
+    reported = ctx.grid.exists & (ctx.years >= ctx.edition["resistance.first_year"])
+    observations = resistance_observations.select(ctx, reported)
+    graph = resistance_proportions.graph_of(ctx, reported)
+    settings = resistance_proportions.model_arguments(ctx, observations, graph)
+    rows, priors, sampling, last_year = (
+        observations["new"],
+        settings["priors"],
+        settings["sampling"],
+        ctx.years[-1],
+    )
+    effort = {"chains": CHAINS, "cores": 1, "tune": sampling.tune, "draws": int(draws)}
+    print(f"{data}: {len(graph.areas)} areas, {len(rows)} observations; {effort}")
+
+    sampler.compiled(graph, priors)
+    start = time.process_time()
+    values = sampler.model_data(rows, graph, last_year)
+    ours = sampler.sample(graph, priors, values, seed=1, target_accept=sampling.target_accept, **effort)
+    product = score("tbcore, nutpie", *ours, time.process_time() - start)
+
+    ticks = []
+    with obvious_model(rows, graph, priors, last_year):
+        trace = pm.sample(
+            nuts_sampler="pymc",
+            random_seed=1,
+            progressbar=False,
+            compute_convergence_checks=False,
+            callback=lambda **_: ticks.append(time.process_time()),
+            **effort,
+        )
+    theirs = {name: np.asarray(trace["posterior"][name]) for name in sampler.REPORTED}
+    divergences = int(np.asarray(trace["sample_stats"]["diverging"]).sum())
+    baseline = score("obvious model, PyMC's own sampler", theirs, divergences, ticks[-1] - ticks[0])
+    gap = np.abs(ours[0]["level"].mean(axis=(0, 1)) - theirs["level"].mean(axis=(0, 1))) / ours[0][
+        "level"
+    ].std(axis=(0, 1))
+    print(f"ratio {product / baseline:.1f}; the areas' levels agree to {gap.max():.2f} posterior sd at worst")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

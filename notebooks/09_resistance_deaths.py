@@ -1,0 +1,106 @@
+# %% [markdown]
+# # Deaths from drug-resistant TB
+#
+# How many of all TB deaths are from rifampicin-resistant TB (RR-TB)? Death registers rarely say, so section 9 of the
+# appendix {cite:p}`who2025` shares out the total, for the last year and for all areas together:
+#
+# $$
+# m = M\,\frac{p R}{1 - p + p R}
+# $$ (resistance-deaths)
+#
+# $M$ is all TB deaths, with or without HIV, and $p$ the proportion of cases with RR-TB. $R$ compares the chance of dying
+# from RR-TB with that of dying from other TB. The appendix calls it $r$, a letter that it also uses for relapses.
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+import numpy as np
+import pandas as pd
+
+from tbcore.methods.resistance import burden
+from tbcore.publish import numbers
+from tbcore.publish.page import Page
+from tbcore.publish.topics import resistance
+from tbcore.uncertainty import Uncertain, normal_bounds
+
+page = Page.open(run_dir, iso3, year)
+run, edition = page.run, page.run.edition
+ran = page.has("resistance")
+
+# %%
+if ran:
+    if edition["resistance.method"] == "spatial":
+        page.say("""The text takes $p$ as the weighted average of the proportions among new and previously treated patients,
+which is the share of RR-TB in incidence ({doc}`/08_resistance`), and $R$ as an odds ratio.""")
+    else:
+        page.say(
+            """The {title} {cite:p}`who2016` take $p$ as the average of the proportions among new and previously treated
+patients, weighted by notifications, and $R$ as a relative risk. They give no value for it, so the later one is used.""",
+            title=edition.title,
+        )
+    page.say(
+        "WHO's calculation {cite:p}`gtbreport2024` instead holds $p$ at a constant. Both results are given here."
+    )
+    page.parameters("resistance.deaths")
+
+# %% tags=["nbval-ignore-output"]
+if ran:
+    page.say("## The calculation")
+    world = run.table("resistance_groups").query("group == 'global'").iloc[-1]
+    total = run.table("burden_groups").set_index(["group", "year"]).loc["global", world["year"]]
+    deaths = Uncertain(total["e_mort_num"], total["e_mort_num_sd"])
+    ratio = edition.uncertain("resistance.deaths.ratio")
+    current = Uncertain(world["e_rr_pct_prevalent"], world["e_rr_pct_prevalent_sd"]).scaled(0.01)
+    readings = {
+        "e_mort_rr_num": ("The current proportion, as in the text", current),
+        "e_mort_rr_fixed_num": (
+            "WHO's fixed proportion",
+            edition.uncertain("resistance.deaths.fixed_proportion"),
+        ),
+    }
+    page.say(
+        "In {year} there were {deaths} TB deaths in all.",
+        year=str(world["year"]),
+        deaths=numbers.estimate(total, "e_mort_num", numbers.count),
+    )
+    rows = []
+    for column, (label, proportion) in readings.items():
+        found = burden.resistant_deaths(deaths, proportion, ratio)
+        page.check(label, [found.mean, found.sd], [world[column], world[f"{column}_sd"]])
+        text = numbers.estimate(world, column, numbers.count)
+        rows.append(
+            {"label": label, "percent": 100 * float(proportion.mean), "deaths": world[column], "text": text}
+        )
+    marks = pd.DataFrame(rows)
+    names = {"label": "Reading of p", "percent": "p (%)", "text": "Deaths from RR-TB"}
+    caption = f"Deaths from RR-TB in {world['year']}, with 95% intervals. Flags: {world.fillna('')['flags'] or 'none'}."
+    page.table(marks[list(names)].rename(columns=names), caption, "resistance-deaths-table", download=marks)
+
+    percent = np.linspace(0, 1.5 * marks["percent"].max(), 40)
+    along = burden.resistant_deaths(deaths, Uncertain(percent / 100), ratio)
+    lo, hi = normal_bounds(along)
+    page.figure(
+        resistance.draw_deaths,
+        pd.DataFrame({"percent": percent, "deaths": along.mean, "lo": lo, "hi": hi}),
+        marks,
+        caption="Deaths from RR-TB are nearly proportional to p. The band is the uncertainty of M and R alone.",
+        alt="A rising curve of deaths against the proportion with RR-TB, with the two readings marked on it.",
+        name="resistance-deaths-curve",
+    )
+
+# %% [markdown]
+# ## Agreement with WHO
+#
+# WHO's published number uses the fixed proportion, so compare it with that reading (`e_mort_rr_fixed_num`), which differs
+# from it only as far as total deaths do. The main result, `e_mort_rr_num`, follows the text.
+#
+# ## Limits
+#
+# - {eq}`resistance-deaths` is exact if $R$ is a ratio of risks. An odds ratio above 1 is larger than the risk ratio, so using
+#   one overstates the deaths.
+# - $R$ comes from studies of multidrug-resistant TB, and is applied to all RR-TB, treated or not.
+# - $p$ should be the proportion among prevalent cases. If RR-TB lasts longer than other TB, that is higher than the proportion
+#   among incident or notified cases.

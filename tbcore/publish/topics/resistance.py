@@ -1,0 +1,275 @@
+"""Figures and tables of drug-resistant TB, and its part of the country page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tbcore.publish import numbers, style
+from tbcore.publish.topics import labels
+
+if TYPE_CHECKING:
+    from tbcore.publish.page import Page
+    from tbcore.run.results import Run
+
+PATIENTS = {"new": "New", "ret": "Previously treated"}
+MEASURES = {
+    "e_rr_pct_new": "RR-TB in new patients (%)",
+    "e_rr_pct_ret": "RR-TB in previously treated patients (%)",
+    "e_inc_rr_num": "Incident cases of RR-TB",
+    "e_fqr_pct": "RR-TB with fluoroquinolone resistance (%)",
+}
+_UNIT = "Percent with RR-TB"
+_MARKS = {"surveillance": (style.OBSERVED, "o"), "survey": (style.VERMILION, "s")}
+
+
+def best_observed(run: Run) -> list[str]:
+    """Areas for the worked example: those with both surveys and surveillance, then those with most data."""
+    if "resistance" in run.left_out:
+        return []
+    rows = run.detail("resistance_observations").groupby("iso3")["kind"].agg(["nunique", "size"])
+    return list(rows.sort_values(["nunique", "size"], ascending=False, kind="stable").index)
+
+
+def of_area(run: Run, name: str, iso3: str) -> pd.DataFrame:
+    rows = run.detail(name)
+    return rows[rows["iso3"] == iso3].reset_index(drop=True)
+
+
+def result(page: Page) -> pd.Series | None:
+    """The page's row of resistance.csv, if its year is estimated."""
+    table = page.run.table("resistance")
+    rows = table[(table["iso3"] == page.iso3) & (table["year"] == page.year)]
+    return rows.iloc[0] if len(rows) else None
+
+
+def _estimate(row: Any, column: str) -> str:
+    return numbers.estimate(row, column, numbers.count if column.endswith("_num") else numbers.rounded)
+
+
+def _band(axes: Axes, curve: pd.DataFrame, label: str) -> None:
+    style.band(axes, curve["year"], *(100 * curve[name] for name in ("mean", "lo", "hi")), label=label)
+
+
+def draw_fit(curves: pd.DataFrame, observations: pd.DataFrame, first_year: int) -> Figure:
+    """One area's observations against its estimates, from `first_year` or its first observation."""
+    figure, pair = style.new_figure(1, 2, height=2.9, sharex=True)
+    since = min([first_year, *observations["year"]])
+    for axes, (patients, title) in zip(pair, PATIENTS.items(), strict=True):
+        _band(axes, curves[(curves["patients"] == patients) & (curves["year"] >= since)], "Estimate")
+        for kind, rows in observations[observations["patients"] == patients].groupby("kind"):
+            colour, marker = _MARKS[str(kind)]
+            axes.vlines(rows["year"], 100 * rows["lo"], 100 * rows["hi"], color=colour, linewidth=0.9)
+            axes.plot(
+                rows["year"], 100 * rows["observed"], marker, color=colour, label=str(kind).capitalize()
+            )
+        axes.set_title(title)
+        style.by_year(axes, _UNIT)
+    style.legend(figure)
+    return figure
+
+
+def show_fit(page: Page, name: str) -> None:
+    run = page.run
+    shown = ["patients", "year", "kind", "observed", "lo", "hi"]
+    page.figure(
+        draw_fit,
+        of_area(run, "resistance_curves", page.iso3)[["patients", "year", "mean", "lo", "hi"]],
+        of_area(run, "resistance_observations", page.iso3)[shown],
+        run.edition["resistance.first_year"],
+        caption=f"RR-TB in {page.name}: any observations and the estimate, with 95% intervals.",
+        alt=f"The percentage of new and of previously treated patients with RR-TB in {page.name}, by year.",
+        name=name,
+    )
+
+
+def draw_borrowing(curves: Mapping[str, pd.DataFrame], name: str) -> Figure:
+    """`curves` has the "area", its "neighbours", its "region", and perhaps the area "alone", without them."""
+    figure, pair = style.new_figure(1, 2, height=3.1)
+    for axes, (patients, title) in zip(pair, PATIENTS.items(), strict=True):
+        own = {key: rows[rows["patients"] == patients] for key, rows in curves.items()}
+        for _, rows in own["neighbours"].groupby("iso3"):
+            axes.plot(rows["year"], 100 * rows["mean"], color=style.OBSERVED, linewidth=1, label="Neighbours")
+        _band(axes, own["area"], name.replace("$", r"\$"))
+        lines = (("region", "The region's line", style.BLACK), ("alone", "No spatial term", style.VERMILION))
+        for key, label, colour in lines:
+            if key in own:
+                axes.plot(own[key]["year"], 100 * own[key]["mean"], "--", color=colour, label=label)
+        axes.set_title(title)
+        style.by_year(axes, _UNIT)
+    style.legend(figure)
+    return figure
+
+
+def show_borrowing(page: Page) -> None:
+    """The most populous of the areas that have neighbours and fewest observations, usually none."""
+    run = page.run
+    graph = run.detail("resistance_graph").set_index("iso3")
+    graph = graph[graph["neighbours"].fillna("") != ""]
+    if graph.empty:
+        page.say("No area has neighbours in these data, so each borrows only from its region.")
+        return
+    seen = run.detail("resistance_observations")["iso3"].value_counts().reindex(graph.index, fill_value=0)
+    size = run.burden.groupby("iso3")["e_pop_num"].last()
+    iso3 = size[seen.index[seen == seen.min()]].idxmax()
+    name = run.data["areas"].set_index("iso3").loc[iso3, "country"]
+    fitted, regions = run.detail("resistance_curves"), run.detail("resistance_regions")
+    neighbours = str(graph.loc[iso3, "neighbours"]).split("; ")
+    curves = {
+        "area": fitted[fitted["iso3"] == iso3],
+        "neighbours": fitted[fitted["iso3"].isin(neighbours)],
+        "region": regions[regions["region"] == graph.loc[iso3, "region"]],
+    }
+    if "resistance_variants" in run.details:
+        curves["alone"] = of_area(run, "resistance_variants", iso3).query("variant == 'no spatial term'")
+    page.figure(
+        draw_borrowing,
+        {key: rows[rows["year"] >= run.edition["resistance.first_year"]] for key, rows in curves.items()},
+        name,
+        caption=f"{name} ({seen[iso3] or 'no'} observations) and its neighbours {', '.join(neighbours)}.",
+        alt=f"The wide interval of {name}, the lines of its neighbours and the line of its region.",
+        name="resistance-borrowing",
+    )
+
+
+def draw_checks(checks: pd.DataFrame) -> Figure:
+    figure, pair = style.new_figure(1, 2, height=2.6)
+    for axes, (patients, title) in zip(pair, PATIENTS.items(), strict=True):
+        quantiles = checks.loc[checks["patients"] == patients, "quantile"]
+        axes.hist(quantiles, np.linspace(0, 1, 21), color=style.ESTIMATE, edgecolor="white")
+        axes.axhline(len(quantiles) / 20, color=style.BLACK, linestyle="--", label="Even spread")
+        axes.set(title=title, xlabel="Share of replicates below the observation", ylabel="Observations")
+    style.legend(figure)
+    return figure
+
+
+def coverage(checks: pd.DataFrame) -> pd.DataFrame:
+    """How many observations lie in the 95% interval of their replicates."""
+    inside = 100 * checks["observed"].between(checks["lo"], checks["hi"])
+    table = (
+        inside.groupby([checks["patients"].map(PATIENTS), checks["kind"]]).agg(["size", "mean"]).reset_index()
+    )
+    return table.set_axis(["Patients", "Source", "Observations", "Inside the interval (%)"], axis=1)
+
+
+def fates(run: Run) -> pd.DataFrame:
+    """The number of rows used, and excluded for each reason, by patient group."""
+    used = run.detail("resistance_observations").assign(reason=lambda rows: "Used: " + rows["kind"])
+    left = run.detail("resistance_excluded").assign(reason=lambda rows: "Excluded: " + rows["reason"])
+    counts = [pd.crosstab(rows["reason"], rows["patients"]) for rows in (used, left) if len(rows)]
+    table = pd.concat(counts).reindex(columns=list(PATIENTS)).fillna(0).astype(int)
+    return table.rename(columns=PATIENTS).rename_axis(index="Rows", columns=None).reset_index()
+
+
+def draw_totals(groups: pd.DataFrame) -> Figure:
+    """A panel for each group, the total first."""
+    names = list(dict.fromkeys(groups["group"]))
+    columns = min(len(names), 4)
+    rows = -(-len(names) // columns)
+    figure, grid = style.new_figure(rows, columns, height=0.4 + 1.8 * rows, squeeze=False)
+    for axes, name in zip(grid.flat, [names[-1], *names[:-1]], strict=False):
+        own = groups[groups["group"] == name]
+        style.band(axes, own["year"], *(own[f"e_inc_rr_num{end}"] for end in ("", "_lo", "_hi")))
+        axes.set_title(labels.group(name).replace("$", r"\$"), fontsize=8.5)
+        style.by_year(axes, "")
+        axes.locator_params(axis="x", nbins=3)
+    for axes in grid.flat[len(names) :]:
+        axes.set_visible(False)
+    figure.supylabel("Incident cases of RR-TB", fontsize=9)
+    return figure
+
+
+def totals(groups: pd.DataFrame, year: int) -> pd.DataFrame:
+    rows = groups[groups["year"] == year]
+    cells = {
+        title: [_estimate(row, column) for _, row in rows.iterrows()]
+        for column, title in MEASURES.items()
+        if rows[column].notna().any()
+    }
+    return pd.DataFrame({"Region": list(rows["group"].map(labels.group)), **cells})
+
+
+def beside_published(run: Run) -> dict[str, pd.DataFrame]:
+    """For each measure that WHO published: ours, theirs, and their interval, by area and year."""
+    ours, pairs = run.table("resistance").set_index(["iso3", "year"]), {}
+    for table in ("published_resistance", "published_fluoroquinolone"):
+        theirs = run.data[table].set_index(["iso3", "year"])
+        for column in theirs.columns.intersection(list(MEASURES)):
+            both = theirs.reindex(columns=[column, f"{column}_lo", f"{column}_hi"])
+            both = both.set_axis(["theirs", "lo", "hi"], axis=1).join(ours[column].rename("ours"))
+            if len(both := both.dropna(subset=["ours", "theirs"])):
+                pairs[column] = both.reset_index()
+    return pairs
+
+
+def agreement(pairs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = []
+    for column, both in pairs.items():
+        gap = (both["ours"] - both["theirs"]).abs()
+        inside = both["ours"].between(both["lo"], both["hi"]).where(both["lo"].notna()).astype(float)
+        rows.append((MEASURES[column], len(both), gap.median(), gap.quantile(0.9), 100 * inside.mean()))
+    names = ["Measure", "Area-years", "Median difference", "90th percentile", "Inside their interval (%)"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def draw_agreement(pairs: Mapping[str, pd.DataFrame]) -> Figure:
+    """The last year's proportions against the published ones."""
+    figure, pair = style.new_figure(1, 2, height=3.3)
+    for axes, (patients, title) in zip(pair, PATIENTS.items(), strict=True):
+        if (both := pairs.get(f"e_rr_pct_{patients}")) is not None:
+            last = both[both["year"] == both["year"].max()]
+            axes.plot(last["theirs"], last["ours"], "o", color=style.ESTIMATE, alpha=0.5)
+        axes.axline((1, 1), (10, 10), color=style.GREY, linewidth=1)
+        axes.set(title=title, xlabel="Published (%)", ylabel="This run (%)")
+        for scale, axis in ((axes.set_xscale, axes.xaxis), (axes.set_yscale, axes.yaxis)):
+            scale("symlog", linthresh=1)
+            axis.set_ticks([0, 1, 3, 10, 30, 100], ["0", "1", "3", "10", "30", "100"])
+        axes.set(xlim=(0, 100), ylim=(0, 100))
+    return figure
+
+
+def draw_deaths(curve: pd.DataFrame, marks: pd.DataFrame) -> Figure:
+    """Deaths as a function of the proportion p, with the readings of p marked."""
+    figure, axes = style.new_figure()
+    style.band(axes, curve["percent"], curve["deaths"], curve["lo"], curve["hi"], colour=style.MORTALITY)
+    for (_, mark), colour, marker in zip(
+        marks.iterrows(), (style.ESTIMATE, style.PUBLISHED), "os", strict=True
+    ):
+        axes.plot(mark["percent"], mark["deaths"], marker, color=colour, markersize=8, label=mark["label"])
+    axes.set(
+        xlabel="Percent of cases with RR-TB, p", ylabel="Deaths from RR-TB", xlim=(0, None), ylim=(0, None)
+    )
+    style.spaced_thousands(axes.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def country_section(page: Page) -> None:
+    run = page.run
+    if "resistance" in run.left_out:
+        return
+    page.say("## Drug-resistant TB")
+    if (row := result(page)) is None:
+        page.say("Drug resistance is not estimated for {year}.", year=str(page.year))
+    else:
+        found = [
+            (title, _estimate(row, column)) for column, title in MEASURES.items() if pd.notna(row[column])
+        ]
+        new, ret = (row[f"source_rr_{patients}"].replace("Model", "none").lower() for patients in PATIENTS)
+        sources = f"Data on new patients: {new}; on previously treated patients: {ret}."
+        caption = f"Rifampicin-resistant TB (RR-TB) in {page.year}. {sources}"
+        page.table(pd.DataFrame(found, columns=["Measure", "Estimate"]), caption, "resistance")
+    if len(of_area(run, "resistance_curves", page.iso3)):
+        show_fit(page, "resistance-fit")
+    if len(left := of_area(run, "resistance_excluded", page.iso3)):
+        cells: dict[tuple[str, str], list[str]] = {}
+        for reason, patients, year in left[["reason", "patients", "year"]].drop_duplicates().values:
+            cells.setdefault((reason, PATIENTS[patients]), []).append(str(year))
+        rows = [(*key, ", ".join(years)) for key, years in cells.items()]
+        table = pd.DataFrame(rows, columns=["Reason", "Patients", "Years"])
+        page.table(table, "Data on rifampicin resistance that are not used.", "resistance-excluded")

@@ -1,0 +1,222 @@
+import numpy as np
+import pytest
+
+from tbcore.editions import load_edition
+from tbcore.executor import Executor
+from tbcore.inputs.example import generate
+from tbcore.inputs.example import resistance as simulation
+from tbcore.inputs.load import load
+from tbcore.inputs.who.files import ANALYSIS, REPOSITORY, WhoFiles
+from tbcore.methods.resistance import burden, proportions
+from tbcore.run.context import Context, LeftOut
+from tbcore.run.pipeline import Job
+from tbcore.run.stages import (
+    resistance,
+    resistance_fluoroquinolones,
+    resistance_incidence,
+    resistance_observations,
+    resistance_proportions,
+)
+from tbcore.uncertainty import Uncertain
+
+SKIP = {"run.skip": ["india", "covid", "age_sex"]}
+KEY = ["iso3", "year"]
+
+
+def computed(edition="2025", settings=None, **tables):
+    data = load("example")
+    job = Job(data.replacing(**tables), load_edition(edition, SKIP | (settings or {})), "derived", 1)
+    return job.compute(Executor(1))
+
+
+def context(data, edition, settings=None):
+    ctx = Context(data, load_edition(edition, settings), "derived", 1, Executor(1))
+    reported = ctx.grid.exists & (ctx.years >= 2015)
+    return ctx, reported, resistance_observations.select(ctx, reported)
+
+
+@pytest.fixture(scope="module")
+def run():
+    return computed()
+
+
+def assert_converged(run):
+    fits = run.detail("resistance_diagnostics")
+    assert len(fits) == 2 and (fits["chains"] == 4).all()
+    assert fits["rhat"].max() <= 1.01 and fits["ess"].min() >= 400 and fits["divergences"].sum() == 0
+    assert not run.table("resistance")["flags"].str.contains("converge").any()
+
+
+def test_the_fit_converges_and_covers_the_simulated_truth(run):
+    assert_converged(run)
+    truth = simulation.true_proportions(generate.example_world(), generate.stream("resistance"))
+    both = run.table("resistance").merge(truth, on=KEY)
+    for patients in ("new", "ret"):
+        column, true = f"e_rr_pct_{patients}", 100 * both[patients]
+        assert true.between(both[f"{column}_lo"], both[f"{column}_hi"]).mean() > 0.85
+        tested = both[f"source_rr_{patients}"].str.contains("Surveillance")
+        assert (both[column] / true - 1)[tested].abs().median() < 0.06
+
+
+def test_areas_without_data_or_neighbours_are_predicted_and_flagged(run):
+    last = run.table("resistance").query("year == 2024").set_index("iso3")
+    assert len(last) == 24 and last["e_inc_rr_num"].notna().all()
+    assert set(last.index[last["flags"].str.contains("new patients: predicted")]) >= {"XAL", "XAM", "XAR"}
+    assert last.loc["XAR", "e_rr_pct_new_sd"] > 5 * last.loc["XAO", "e_rr_pct_new_sd"]
+    assert "quadratic" in last.loc["XAK", "flags"]
+
+
+def test_every_row_is_used_or_listed_with_a_reason(run):
+    rows = len(run.data["resistance_surveillance"]) + len(run.data["resistance_surveys"])
+    excluded = run.detail("resistance_excluded")
+    assert len(run.detail("resistance_observations")) + len(excluded) == rows
+    assert set(excluded["iso3"][excluded["reason"].str.contains("unknown treatment")]) == {"XAQ"}
+
+
+def test_totals_and_deaths_follow_from_the_areas(run):
+    areas = run.table("resistance").query("year == 2024")
+    groups = run.table("resistance_groups")
+    world = groups.query("group == 'global'").iloc[-1]
+    total = run.burden.query("year == 2024")[["e_inc_num", "e_mort_num"]].sum()
+    assert world["e_inc_rr_num"] == pytest.approx(areas["e_inc_rr_num"].sum())
+    assert world["e_fqr_pct"] == pytest.approx(np.average(areas["e_fqr_pct"], weights=areas["e_inc_rr_num"]))
+    for column, p in (
+        ("e_mort_rr_num", world["e_inc_rr_num"] / total["e_inc_num"]),
+        ("e_mort_rr_fixed_num", 0.05804381),
+    ):
+        assert world[column] == pytest.approx(total["e_mort_num"] * 2.26 * p / (1 + 1.26 * p))
+        assert groups[column].count() == 1
+
+
+def test_runs_with_the_same_observations_share_the_fit(run, monkeypatch):
+    monkeypatch.setattr("tbcore.methods.resistance.fit._sample", lambda *_: pytest.fail("sampled again"))
+    printed = computed("2025-printed", {"resistance.history.relapse_ratio": 3}).table("resistance")
+    assert printed["e_rr_pct_ret"].equals(run.table("resistance")["e_rr_pct_ret"])
+    last = printed.query("year == 2024").set_index("iso3")
+    assert np.isnan(last.loc["XAL", "e_fqr_pct"]) and "quadratic" not in last.loc["XAK", "flags"]
+
+
+def test_a_poor_fit_is_flagged_everywhere_and_the_variants_are_compared():
+    effort = {"resistance.sampling.tune": 60, "resistance.sampling.draws": 25}
+    poor = computed(settings=effort | {"resistance.model.compare": True})
+    assert poor.table("resistance")["flags"].str.contains("did not converge").all()
+    assert poor.table("resistance_groups")["flags"].str.contains("unconverged").all()
+    assert any("did not converge" in warning["text"] for warning in poor.manifest["warnings"])
+    scores = poor.detail("resistance_comparison").set_index(["variant", "patients"])
+    assert len(scores) == 6 and scores["elpd"].nunique() == 6
+    elpd = scores["elpd"] - scores.loc["spatial intercept and trend", "elpd"].reindex(scores.index, level=1)
+    assert scores["difference"].tolist() == pytest.approx(elpd.tolist())
+
+
+def test_2016_takes_the_latest_measurement_or_imputes():
+    old = computed("2016")
+    table = old.table("resistance").set_index("iso3")
+    assert (
+        set(table["year"]) == {2024}
+        and table["e_inc_rr_num"].notna().all()
+        and table["e_fqr_pct"].isna().all()
+    )
+    latest = old.data["resistance_surveillance"].query("iso3 == 'XAP' and patients == 'new'").iloc[-1]
+    assert table.loc["XAP", "e_rr_pct_new"] == pytest.approx(100 * latest["resistant"] / latest["tested"])
+    assert "imputed without own data" in table.loc["XAL", "flags"]
+    world = old.table("resistance_groups").iloc[-1]
+    assert world["e_rr_pct_new"] < world["e_rr_pct_prevalent"] < world["e_rr_pct_ret"]
+
+
+@pytest.mark.parametrize(
+    ("edition", "settings", "emptied", "words"),
+    [
+        ("2015", {}, (), "its text gives none"),
+        ("2025", {}, ("resistance_surveillance", "resistance_surveys"), "no surveillance or survey"),
+        ("2025", {"resistance.criteria.coverage_new": 1}, ("resistance_surveys",), "under 100%"),
+        ("2025", {"resistance.first_year": 2030}, (), "the data end in 2024"),
+    ],
+)
+def test_the_stage_is_left_out_with_a_reason(edition, settings, emptied, words):
+    data = load("example")
+    data = data.replacing(**{name: data[name].iloc[:0] for name in emptied})
+    with pytest.raises(LeftOut, match=words):
+        resistance.run(Context(data, load_edition(edition, settings), "derived", 1, Executor(1)))
+
+
+def test_without_treatment_histories_incidence_is_missing_and_says_why():
+    bare = load("example")["notifications"].assign(c_ret=np.nan, ret_nrel=np.nan)
+    table = computed(notifications=bare).table("resistance")
+    assert table["e_inc_rr_num"].isna().all() and table["e_rr_pct_new"].notna().all()
+    assert table["flags"].str.contains("no treatment histories").all()
+
+
+@pytest.fixture(scope="module")
+def of_2024(who_data):
+    return context(who_data("who-2024"), "2024", {"resistance.fluoroquinolones.keep_duplicates": True})
+
+
+def test_the_2025_round_adds_2024_by_the_criteria_india_included(who_data):
+    ctx, _, used = context(who_data("who-2025"), "2025")
+    india = used["new"].query("iso3 == 'IND'")
+    assert india[["year", "kind"]].drop_duplicates().values.tolist() == [
+        [2016, "survey"],
+        [2024, "surveillance"],
+    ]
+    added = (
+        used["new"]
+        .query("year == 2024 and divisor == 1")
+        .merge(ctx.data["resistance_surveillance"].query("patients == 'new'"), on=KEY)
+    )
+    assert len(added) > 100 and (added["tested_x"] >= 0.8 * added["confirmed_new"]).all()
+    assert (
+        2024 in ctx.details["resistance_excluded"].query("reason.str.startswith('under 80%')")["year"].values
+    )
+
+
+def test_the_graph_is_joined_by_code(of_2024):
+    graph = resistance_proportions.graph_of(*of_2024[:2])
+    near = {
+        a: set(np.array(graph.areas)[row < 0]) for a, row in zip(graph.areas, graph.laplacian, strict=True)
+    }
+    assert len(near) == 213 and near["PAK"] == {"AFG", "BGD"} and "ESP" in near["PRT"]
+    regions = dict(zip(graph.areas, graph.regions, strict=True))
+    assert [regions[area] for area in ("TUV", "RUS", "KEN")] == ["WPR", "FSU", "AFR"]
+
+
+def test_quadratics_are_whos(of_2024):
+    ctx, _, used = of_2024
+    published = ctx.data["published_resistance"].set_index(KEY)
+    for area, patients in (("AUT", "new"), ("EGY", "new"), ("MMR", "new"), ("GEO", "new"), ("GEO", "ret")):
+        own = used[patients][used[patients]["iso3"] == area]
+        found = 100 * proportions.quadratic(own, [2023], 2000, [1, 1, 100])["mean"].item()
+        assert found == pytest.approx(published.loc[(area, 2023), f"e_rr_pct_{patients}"], abs=0.05)
+
+
+def test_incidence_is_whos_when_fed_its_proportions_and_total_incidence(of_2024, who_files):
+    ctx, published = of_2024[0], of_2024[0].data["published_resistance"]
+
+    def given(table, names, factor):
+        value = Uncertain.from_interval(*(ctx.grid.spread(table, name) for name in names))
+        return ctx.trace.fitted("WHO's", value.scaled(factor), "")
+
+    total = WhoFiles("who-2024", who_files).rda(f"{ANALYSIS}/est.rda")
+    new, ret = (
+        given(published, [f"e_rr_pct_{p}{end}" for end in ("", "_lo", "_hi")], 0.01) for p in ("new", "ret")
+    )
+    resistance_incidence.estimate(ctx, given(total, ["inc_num", "inc_lo_num", "inc_hi_num"], 1), new, ret)
+    both = ctx.trace.frame(["e_inc_rr_num"]).merge(published, on=KEY).query("e_inc_rr_num_y > 0")
+    assert len(both) == 1880
+    for column in ("e_inc_rr_num", "e_inc_rr_num_hi"):
+        np.testing.assert_allclose(both[f"{column}_x"], both[f"{column}_y"], rtol=2e-4)
+
+
+def test_fluoroquinolone_resistance_is_whos_when_its_duplicates_are_kept(of_2024, who_files):
+    ctx, _, used = of_2024
+    found = resistance_fluoroquinolones.estimate(ctx, used["new"]).value[:, -1]
+    published = ctx.grid.spread(ctx.data["published_fluoroquinolone"], "e_fqr_pct")[:, -1]
+    np.testing.assert_allclose(found.mean, published, atol=1e-3)
+    weights = ctx.grid.spread(ctx.data["published_resistance"], "e_inc_rr_num")[:, -1]
+    world = burden.weighted_mean(found, Uncertain(weights))
+    theirs = WhoFiles("who-2024", who_files).rda(f"{REPOSITORY}/drtb/output/FQR_in_RR_global.rda").iloc[0]
+    assert (world.mean, world.sd) == pytest.approx((theirs["FQR_mid"], theirs["FQR_sd"]), abs=1e-3)
+
+
+@pytest.mark.parametrize("data", ["who-2024", "who-2025"])
+def test_whos_data_converge(who_run, data):
+    assert_converged(who_run(data))
