@@ -44,8 +44,6 @@ sphinx:
     html_copy_source: false
     html_show_copyright: false
     html_use_index: false
-    html_css_files: [book.css]
-    html_js_files: [book.js]
     html_context: {default_mode: auto}
     # A summary is fetched, which a page opened from a file may not do.
     html_show_search_summary: false

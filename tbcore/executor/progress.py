@@ -8,13 +8,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 SECONDS_BETWEEN_LINES = 15
+_silent = False
+
+
+def silence() -> None:
+    """Show no more progress in this process: in a page it would depend on what happened to be cached."""
+    global _silent
+    _silent = True
 
 
 @contextmanager
 def shown(title: str, total: int) -> Iterator[Callable[[], None]]:
     """Yield a function to call as each of `total` tasks ends."""
-    if not sys.stderr.isatty():
-        yield _lines(title, total)
+    if _silent or not sys.stderr.isatty():
+        yield (lambda: None) if _silent else _lines(title, total)
         return
     from rich import progress as bars
     from rich.console import Console

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tbcore.errors import InputError, TbcoreError
+from tbcore.executor import progress
 from tbcore.publish.example import example_folder
 from tbcore.publish.notebook import Template
 from tbcore.resources import bundled
@@ -26,6 +27,7 @@ _IGNORED = "nbval-ignore-output"
 
 def run_folder(*, sampled: bool) -> str:
     """The run that a baseline opens."""
+    progress.silence()
     return os.environ.get(RUN_VARIABLES[sampled]) or str(example_folder(() if sampled else SAMPLED_STAGES))
 
 

@@ -40,8 +40,8 @@ def build(
             run = job.write(staging, executor, earlier=out)
             notebooks = execution.execute_all(planned, run, store, executor)
             html = staging / "html"
-            execution.place(notebooks, staging / "notebooks")
-            execution.place(notebooks, html / "notebooks")
+            execution.place(notebooks, run, staging / "notebooks")
+            execution.place(notebooks, run, html / "notebooks")
 
             config, files = site.configuration(sources, run), site.prose(sources)
             files |= _pages(planned, notebooks, _page_names(files), html)

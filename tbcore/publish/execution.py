@@ -69,8 +69,10 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
         return files
 
     executor.at_exit(_close_kernels)
-    tasks = {label: {"batch": batch} for label, batch in batches.items()}
-    title = f"Pages ({len(planned) - len(files)} of {len(planned)} notebooks)"
+    # The last chapters compare whole runs and are the slowest, so they start first; countries fill the gaps.
+    chapters = [label for label, batch in batches.items() if batch[0].page == label]
+    tasks = {label: {"batch": batches[label]} for label in (*reversed(chapters), *batches)}
+    title = f"Pages ({len(planned) - len(files)} notebooks)"
     failures = []
     for _, (executed, failure) in executor.map(execute_batch, tasks, title, folder=run.folder / "results"):
         files |= {path: store.put(keys[path], content) for path, content in executed.items()}
@@ -101,7 +103,7 @@ def execute_batch(results: Path, batch: Sequence[Execution]) -> tuple[dict[str, 
     return executed, None
 
 
-def place(files: dict[str, Path], folder: Path) -> None:
+def place(files: dict[str, Path], run: Run, folder: Path) -> None:
     """Put stored notebooks in `folder` with their manifest, as hard links where that is possible."""
     for path, stored in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
@@ -110,9 +112,9 @@ def place(files: dict[str, Path], folder: Path) -> None:
         except OSError:
             shutil.copyfile(stored, folder / path)
     hashes = {path: Store.sha256(stored) for path, stored in sorted(files.items())}
-    manifest = json.dumps({"format_version": FORMAT_VERSION, "notebooks": hashes}, indent=1)
+    manifest = {"format_version": FORMAT_VERSION, "run": run.manifest["key"], "notebooks": hashes}
     folder.mkdir(exist_ok=True)
-    (folder / "manifest.json").write_text(manifest + "\n", encoding="utf-8")
+    (folder / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
 
 
 def _close_kernels() -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from IPython.core.interactiveshell import InteractiveShell
 
 import tbcore.publish.page  # noqa: F401  Every notebook needs it, and importing is what makes a kernel slow.
+from tbcore.executor import progress
 
 _PRINT_OPTIONS, _ERRORS = np.get_printoptions(), np.geterr()
 _RC = dict(dict.items(mpl.rcParams))
@@ -20,6 +21,7 @@ _DISPLAY = {
     f"display.{name}": pd.get_option(f"display.{name}")
     for name in ("precision", "float_format", "width", "max_rows", "max_columns", "max_colwidth")
 }
+progress.silence()
 gc.freeze()  # The collector need not walk the libraries again and again.
 
 

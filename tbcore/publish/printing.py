@@ -107,8 +107,8 @@ def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any]) -> s
     title, notice = safe.html(config["title"]), config["html"].get("announcement", "")
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
-<link rel="stylesheet" href="_static/print/book.css">
-<style>@page {{ @top-center {{ content: "{notice}" }} }}</style>
+<style>{Path(__file__).with_suffix(".css").read_text(encoding="utf-8")}
+@page {{ @top-center {{ content: "{notice}" }} }}</style>
 <script src="{MATHJAX}"></script></head>
 <body class="tex2jax_ignore mathjax_ignore">
 <header><p class="title">{title}</p>{config["html"]["extra_footer"]}</header>

@@ -110,8 +110,20 @@ def test_the_book_search_finds_a_country(visit):
 def test_a_page_fits_a_phone_and_follows_dark_mode(visit, name):
     page = visit(name, viewport={"width": 360, "height": 740}, color_scheme="dark")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    background = page.evaluate("getComputedStyle(document.body).backgroundColor")
-    assert max(map(int, re.findall(r"\d+", background)[:3])) < 60
+    for element, colour, bright in (
+        ("body", "backgroundColor", False),
+        ("article p:not([class])", "color", True),
+    ):
+        value = page.locator(element).first.evaluate(f"element => getComputedStyle(element).{colour}")
+        assert all((int(channel) > 128) == bright for channel in re.findall(r"\d+", value)[:3])
+
+
+def test_the_contents_open_on_a_phone(visit):
+    page = visit("countries/XAB.html", viewport={"width": 360, "height": 740})
+    page.locator(".primary-toggle:visible").first.click()
+    with page.expect_navigation():
+        page.locator('a[href="../03a_surveys.html"].internal:visible').first.click(timeout=20_000)
+    expect(page.locator("article h1")).to_contain_text("survey")
 
 
 class Links(HTMLParser):
