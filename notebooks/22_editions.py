@@ -104,5 +104,8 @@ if tables:
 #   that were not published.
 # - An early edition is given later data, including later surveys of its survey countries. Those of 2015 and 2016 know
 #   nothing of the pandemic: where incidence follows notifications, they read a disruption as a fall in TB.
+# - Those two editions take IHME's deaths for very few countries. The others without registration go by case fatality, so
+#   their deaths follow the gap between incidence and notifications. Where deaths are registered, exponential smoothing
+#   carries any rise during the pandemic onwards.
 # - Every edition shares this book's stand-ins, above all the trend of the survey countries. The editions therefore agree
 #   more closely here than WHO's reports did.
