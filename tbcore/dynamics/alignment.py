@@ -1,7 +1,8 @@
 """Joining a model's projections to the 2019 estimates and their intervals (appendix section 6.1.5).
 
-A projection is an array of draw x year, of which the first year is 2019. The result is a set of ratios to 2019, one
-each for the lower bound, the centre and the upper bound, which a regional model passes on to its members.
+A projection is an array of draw x year, of which the first year is 2019. The result is a set of ratios to
+2019, one each for the lower bound, the centre and the upper bound, which a regional model passes on to its
+members.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ def quantile_ratios(projection: Array) -> Array:
 
 
 def regression_ratios(projection: Array, parameters: Array, centre: float, sigma: float, seed: int) -> Array:
-    """The ratios once the draws' 2019 values are replaced by draws of the 2019 estimate (appendix 2022, section 6.1).
+    """The ratios with draws of the 2019 estimate in place of the model's (appendix 2022, section 6.1).
 
     Equation: fit y_t = b₀(t) y_2019 + Σ b_i(t) θ_i;  z_t = b₀(t) z + Σ b_i(t) θ_i,  z ~ log-normal(centre, σ)
 
@@ -65,7 +66,8 @@ def aligned(base: Uncertain, ratio: Uncertain, ratio_lo: Uncertain, ratio_hi: Un
 def backcast(years: Array, value: Uncertain, guide: Uncertain, first: int) -> Uncertain:
     """The years before a model starts, moving as another series does.
 
-    Equation: X(t) = X(t₀) G(t)/G(t₀) for t < t₀;  its relative sd is the larger of that of X(t₀) and that of G(t)
+    Equation: X(t) = X(t₀) G(t)/G(t₀) for t < t₀;  its relative sd is the larger of that of X(t₀) and that of
+    G(t)
     """
     start = np.searchsorted(years, first)
     mean = value.mean[start] * guide.mean / guide.mean[start]

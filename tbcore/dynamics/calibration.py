@@ -19,17 +19,18 @@ from tbcore.uncertainty import TAILS, Array
 Priors = Mapping[str, float | Sequence[float]]
 """By parameter: the two ends of a uniform prior, or a fixed value. Parameters not named are zero."""
 
-_KEPT = 250
+_KEPT = 500
 _TRACED, _TRACED_CHAINS = 100, 4
-_RIDGE = 1e-3
+_RIDGE, _STRETCH_RIDGE = 1e-3, 0.1
 
 
 @dataclass(frozen=True)
 class Settings:
     """How long to sample. `walkers` of the `starts` points adapt the proposals, in `warm_up` rounds.
 
-    Then `chains` of them each make `iterations` steps. A fit has converged when every parameter and target has an R-hat under `r_hat` and an effective sample size of
-    at least `effective_size`. Until then the chains double in length, up to `extensions` times.
+    Then `chains` of them each make `iterations` steps. A fit has converged when every parameter and target
+    has an R-hat under `r_hat` and an effective sample size of at least `effective_size`. Until then the
+    chains double in length, up to `extensions` times.
     """
 
     starts: int
@@ -46,14 +47,14 @@ class Settings:
 class Posterior:
     """The log posterior of a model, in coordinates without bounds.
 
-    In plain coordinates the posterior is a thin, curved ridge, along which a chain crawls. Three changes, none of
-    which alters it, make it nearly normal:
+    In plain coordinates the posterior is a thin, curved ridge, along which a chain crawls. Three changes,
+    none of which alters it, make it nearly normal:
 
     - Each parameter with a uniform prior has the probit z of its place in that range.
-    - β gives way to the log of the force of infection that it sustains, and keeps its prior by the Jacobian. Near the
-      epidemic threshold a small change in β changes the burden many times over.
-    - The model's `FITTED` parameters, and that force, are measured from their regression on the earlier ones (on z,
-      the place and the log of each). This bend is a shear, and so has no Jacobian.
+    - β gives way to the log of the force of infection that it sustains, and keeps its prior by the Jacobian.
+      Near the epidemic threshold a small change in β changes the burden many times over.
+    - The model's `FITTED` parameters, and that force, are measured from their regression on the earlier ones
+      (on z, the place and the log of each). This bend is a shear, and so has no Jacobian.
     """
 
     def __init__(self, model: Model, priors: Priors, targets: Sequence[Target]) -> None:
@@ -70,7 +71,7 @@ class Posterior:
         free = [name for name in names if name in ranges and ranges[name][0] < ranges[name][-1]]
         loose = [name for name in free if name not in model.FITTED]
         self.free, self._loose = loose + [name for name in model.FITTED if name in free], len(loose)
-        self._bend = np.zeros((len(self.free) + 1, 3 * len(self.free)))
+        self._bend = np.zeros((2, len(self.free) + 1, 1 + 3 * len(self.free)))
         self._layout = (
             np.array([ranges[name][0] if name in ranges else 0.0 for name in names]),
             np.array([names.index(name) for name in self.free], dtype=np.int64),
@@ -88,29 +89,36 @@ class Posterior:
         return self._unfold(points)[1]
 
     def __call__(self, points: Array) -> Array:
-        z, parameters, _ = self._unfold(points)
-        return self._kernel.log_density(z, self.model.simulate(parameters)[0], self._terms)
+        z, parameters, _, jacobian = self._unfold(points)
+        return self._kernel.log_density(z, jacobian, self.model.simulate(parameters)[0], self._terms)
 
     def straighten(self, points: Array) -> Array:
         """Refit the bend to these points, and return them in the new coordinates."""
-        z, _, features = self._unfold(points)
-        scale = features.std(axis=0) + 1e-12
-        x = (features - features.mean(axis=0)) / scale
-        gram, cross = x.T @ x / len(x) + _RIDGE * np.eye(len(scale)), x.T @ z / len(x)
+        z, _, features, _ = self._unfold(points)
+        mean, scale = features[:, 1:].mean(axis=0), features[:, 1:].std(axis=0) + 1e-12
+        x = (features[:, 1:] - mean) / scale
+        gram = x.T @ x / len(x)
+
+        def regress(y: Array, count: int, ridge: float) -> Array:
+            slopes = np.linalg.solve(gram[:count, :count] + ridge * np.eye(count), y @ x[:, :count] / len(x))
+            slopes = np.pad(slopes / scale[:count], (0, len(scale) - count))
+            return np.concatenate([[y.mean() - slopes @ mean], slopes])
+
+        straight = z.copy()
         for j in range(self._loose, z.shape[1]):
-            earlier = slice(3 * j)
-            self._bend[j, earlier] = (
-                np.linalg.solve(gram[earlier, earlier], cross[earlier, j]) / scale[earlier]
-            )
-        return z - features @ self._bend.T
+            shift = regress(z[:, j], 3 * j, _RIDGE)
+            residual = z[:, j] - features @ shift
+            stretch = regress(np.log(np.abs(residual) + 0.2 * residual.std() + 1e-12), 3 * j, _STRETCH_RIDGE)
+            self._bend[:, j], straight[:, j] = (shift, stretch), residual / np.exp(features @ stretch)
+        return straight
 
     def possible(self, densities: Array) -> bool:
         """Whether all these log densities are inside the support of every target."""
         return bool(densities.min() > self._kernel.IMPOSSIBLE / 2)
 
-    def _unfold(self, points: Array) -> tuple[Array, Parameters, Array]:
-        z, sets, features = self._kernel.unfold(points, self._bend, *self._layout)
-        return z, sets.view(self.model.PARAMETERS)[:, 0], features
+    def _unfold(self, points: Array) -> tuple[Array, Parameters, Array, Array]:
+        z, sets, features, jacobian = self._kernel.unfold(points, self._bend, *self._layout)
+        return z, sets.view(self.model.PARAMETERS)[:, 0], features, jacobian
 
     def latin_hypercube(self, count: int, rng: np.random.Generator) -> Array:
         """Points that cover each prior evenly."""
@@ -124,8 +132,9 @@ def calibrate(
 ) -> dict[str, pd.DataFrame]:
     """Sample the posterior, starting from a Latin hypercube over the priors.
 
-    The tables: `draws` (parameter sets, with their outputs as out_NAME), `parameters` and `targets` (each against
-    its posterior, with R-hat and effective sample size), `trace` (the first chains, thinned), and `summary`.
+    The tables: `draws` (parameter sets, with their outputs as out_NAME), `parameters` and `targets` (each
+    against its posterior, with R-hat and effective sample size), `trace` (the first chains, thinned), and
+    `summary`.
     """
     rng = np.random.default_rng(seed)
     posterior = Posterior(model, priors, targets)
@@ -153,6 +162,7 @@ def calibrate(
         )
         if converged or extensions == settings.extensions:
             break
+        z = sampler.adapt(z)
         more, more_levels = sampler.sample(len(z) * thin, thin)
         z, levels = (np.concatenate(pair)[1::2] for pair in ((z, more), (levels, more_levels)))
         thin *= 2

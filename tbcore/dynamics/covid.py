@@ -1,8 +1,8 @@
 """The model of COVID-19 disruption (appendix 2025, section 6.1), in readable form.
 
-The printed equations do not conserve the population. Here births replace all deaths and enter the HIV-negative
-stratum only, people on treatment die at the background rate, and so, besides TB, do people with active TB.
-`covid_kernel` is the compiled twin.
+The printed equations do not conserve the population. Here births replace all deaths and enter the
+HIV-negative stratum only, people on treatment die at the background rate, and so, besides TB, do people with
+active TB. `covid_kernel` is the compiled twin.
 """
 
 from __future__ import annotations
@@ -95,14 +95,8 @@ class CovidModel:
         "art_coverage",
     )
     FITTED: ClassVar[tuple[str, ...]] = (
-        "mu_tb",
-        "d_pu",
-        "d_pr",
-        "g",
-        "r_art",
-        "mu_hiv",
-        "k_mort",
-        "exposure",
+        *("mu_tb", "d_pu", "d_pr", "g"),
+        *("m", "k_ltbi", "r_art", "mu_hiv", "k_mort", "exposure"),
     )
     NOTIFIED: ClassVar[tuple[str, ...]] = ("public_starts",)
 
@@ -151,9 +145,9 @@ def build(
 ) -> CovidModel:
     """The model with the history of its structure (appendix 2025, section 6.1.3), to the end of `last_year`.
 
-    `hiv_rate` is new HIV infections per person, by year to 2019; it rises from zero in `hiv_start` to its first
-    value. The rate of starting ART rises from zero in `art_from` to r_ART in 2019. With `extrapolate` both go on
-    changing linearly after 2019; otherwise they stay as they were.
+    `hiv_rate` is new HIV infections per person, by year to 2019; it rises from zero in `hiv_start` to its
+    first value. The rate of starting ART rises from zero in `art_from` to r_ART in 2019. With `extrapolate`
+    both go on changing linearly after 2019; otherwise they stay as they were.
     """
     starts = [TREND_YEAR]
     starts += [hiv_start] * structure.hiv + [public_years[0]] * structure.private
@@ -225,7 +219,7 @@ def derivative(
 
 
 def reference_outputs(model: CovidModel, p: SimpleNamespace, state: Array, rtol: float) -> dict[str, float]:
-    """The calibration outputs from a starting state, by LSODA on `derivative`. Rates are per 100 000 in 2019."""
+    """The calibration outputs from a starting state, by LSODA on `derivative`. Rates are per 100 000."""
     states = solve_by_year(lambda t, y: derivative(t, y, p, model), state, model.start, rtol, restart=False)
     yearly = PER * np.diff(states[:, : len(TALLIES)], axis=0)
     out = dict(zip(TALLIES, yearly[-1], strict=True))
@@ -246,6 +240,7 @@ def needs_unnotified_treatment(incidence: float, notified: float, mortality: flo
 
     Equation: M < f (I − N), where f is the lowest case fatality of untreated TB that the priors allow.
 
-    Given the lower bound of I and the upper bounds of N and M, it means that no parameters meet all three targets.
+    Given the lower bound of I and the upper bounds of N and M, it means that no parameters meet all three
+    targets.
     """
     return mortality < fatality * (incidence - notified)

@@ -1,6 +1,7 @@
 """The compiled twin of `covid.derivative`, with its equilibrium and a fourth-order Runge-Kutta integrator.
 
-`b` is a block of `model.block_type`, and `raw` the same memory as plain numbers. numba's cache notices changes to this file only, so it takes nothing from other modules.
+`b` is a block of `model.block_type`, and `raw` the same memory as plain numbers. numba's cache notices
+changes to this file only, so it takes nothing from other modules.
 """
 
 import math
@@ -192,7 +193,7 @@ def simulate(
     years: int,
     earlier: int,
 ) -> tuple[Array, Array]:
-    """The outputs of `CovidModel` after `years` years, of which number `earlier` is 2014, and the yearly states."""
+    """The outputs of `CovidModel` after `years` years (number `earlier` is 2014), and the yearly states."""
     b, size = block[0], TALLIES + STATES * strata
     outputs, states = np.zeros((len(sets), OUTPUTS)), np.zeros((years + 1, len(sets), size))
     for n in range(len(sets)):

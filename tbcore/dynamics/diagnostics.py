@@ -1,7 +1,7 @@
 """Convergence of Markov chains: rank-normalised split R-hat and bulk effective sample size.
 
-The definitions are those that ArviZ and Stan use; ArviZ itself takes longer to import than a fit takes to run.
-Arrays are chain x draw x quantity.
+The definitions are those that ArviZ and Stan use; ArviZ itself takes longer to import than a fit takes to
+run. Arrays are chain x draw x quantity.
 """
 
 import numpy as np

@@ -18,8 +18,8 @@ _BISECTIONS = 14
 class Period(NamedTuple):
     """A stretch of one year with one value of k.
 
-    `notified` is the notification rate over that of 2019, or NaN if it was not reported, when k keeps its last
-    value. A period that is not `fitted` has k = 1.
+    `notified` is the notification rate over that of 2019, or NaN if it was not reported, when k keeps its
+    last value. A period that is not `fitted` has k = 1.
     """
 
     start: float
@@ -32,9 +32,9 @@ class Period(NamedTuple):
 class Disruption:
     """What happened from 2020 in one country or region.
 
-    In each of the `lockdowns` (start, end), transmission falls by a share drawn from the range `reduction`, times the
-    share `locked_down` of the population. The draws are divided equally among the shares `underreporting`, which
-    apply from `onset`. k is at most `cap`.
+    In each of the `lockdowns` (start, end), transmission falls by a share drawn from the range `reduction`,
+    times the share `locked_down` of the population. The draws are divided equally among the shares
+    `underreporting`, which apply from `onset`. k is at most `cap`.
     """
 
     periods: tuple[Period, ...]
@@ -65,9 +65,9 @@ def periods(
 ) -> tuple[Period, ...]:
     """Divide the years into the periods of k(t).
 
-    `relative` is each year's notification rate over that of 2019. A year with provisional counts in `shares` (12
-    months or 4 quarters) is divided in proportion to them; their total is not used, since it is not final. Periods
-    that end by `onset`, or lie after the year `fitted_until`, are not fitted.
+    `relative` is each year's notification rate over that of 2019. A year with provisional counts in `shares`
+    (12 months or 4 quarters) is divided in proportion to them; their total is not used, since it is not
+    final. Periods that end by `onset`, or lie after the year `fitted_until`, are not fitted.
     """
     divided = []
     for year, level in sorted(relative.items()):
@@ -83,8 +83,8 @@ def periods(
 def follow(model: Model, parameters: Parameters, disruption: Disruption, seed: int) -> Course:
     """Carry each parameter set through the periods, choosing k in each to match the notifications.
 
-    Equation: (1 − x) ∫ k d I dt = (N / N₂₀₁₉) n₂₀₁₉ Δt, with x the share not reported, N the reported rate and n₂₀₁₉
-    the set's own treatment starts in 2019. k is found by bisection on [0, cap].
+    Equation: (1 − x) ∫ k d I dt = (N / N₂₀₁₉) n₂₀₁₉ Δt, with x the share not reported, N the reported rate
+    and n₂₀₁₉ the set's own treatment starts in 2019. k is found by bisection on [0, cap].
 
     Where even k = cap gives too few notifications, the rest stay unmatched.
     """

@@ -1,8 +1,8 @@
 """The India model (appendix 2025, section 3.1.2; Mandal, Rao and Joshi 2023), in readable form.
 
 The paper's equations are completed from its Table S1 so that they conserve the population: self-cure leads to
-R_hi, patients can die of TB on treatment, everyone has the background mortality, and births replace all deaths.
-`india_kernel` is the compiled twin.
+R_hi, patients can die of TB on treatment, everyone has the background mortality, and births replace all
+deaths. `india_kernel` is the compiled twin.
 """
 
 from __future__ import annotations
@@ -31,8 +31,8 @@ FASTEST_FINDING = 10
 class IndiaModel:
     """The model in one country. It is at equilibrium on 1 January 2011.
 
-    `found` is the people found by active case finding, per person, in each year from 2011; the last value holds
-    afterwards. The `reduced` model stays at equilibrium with the care-seeking of 2020.
+    `found` is the people found by active case finding, per person, in each year from 2011; the last value
+    holds afterwards. The `reduced` model stays at equilibrium with the care-seeking of 2020.
     """
 
     found: Array
@@ -56,7 +56,9 @@ class IndiaModel:
         *("beta", "beta_slope", "inc", "mort_2019", "public_starts", "private_starts", "mort_2015"),
         *("prevalence", "on_treatment", "infected", "public_rise", "private_fall", "public_fall"),
     )
-    FITTED: ClassVar[tuple[str, ...]] = ("u", "gamma_growth", "gamma", "w", "mu_tb", "p_2020", "p_2011")
+    FITTED: ClassVar[tuple[str, ...]] = (
+        *("gamma_again", "w", "gamma_growth", "u", "gamma", "mu_tb", "p_2020", "p_2011"),
+    )
     NOTIFIED: ClassVar[tuple[str, ...]] = ("public_starts", "private_starts")
 
     def simulate(self, parameters: Parameters) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The compiled twin of `india.derivative`, with its equilibrium and a fourth-order Runge-Kutta integrator.
 
-`b` is a block of `model.block_type`, and `raw` the same memory as plain numbers. numba's cache notices changes to this file only, so it takes nothing from other modules.
+`b` is a block of `model.block_type`, and `raw` the same memory as plain numbers. numba's cache notices
+changes to this file only, so it takes nothing from other modules.
 """
 
 import math

@@ -29,24 +29,24 @@ class Model(Protocol):
     """A model in one setting.
 
     Its first two parameters are `foi`, the force of infection at the starting equilibrium, and `beta`. The
-    equilibrium is explicit given `foi`, so that is what is chosen, and `simulate` fills in the `beta` that sustains
-    it. The first two outputs are `beta` and `beta_slope`, its derivative by log `foi`.
+    equilibrium is explicit given `foi`, so that is what is chosen, and `simulate` fills in the `beta` that
+    sustains it. The first two outputs are `beta` and `beta_slope`, its derivative by log `foi`.
     """
 
     PARAMETERS: ClassVar[np.dtype[Any]]
     OUTPUTS: ClassVar[tuple[str, ...]]
     FITTED: ClassVar[tuple[str, ...]]
-    """The parameters that the targets determine once the others are given, each also given those before it."""
+    """The parameters that the targets determine, given the others and those before them here."""
     NOTIFIED: ClassVar[tuple[str, ...]]
     """The tallies that follow the notifications during the pandemic."""
 
     def simulate(self, parameters: Parameters) -> tuple[Array, Array]:
-        """The outputs (set x output) and the states on 1 January of each year to 2020 (year x set x state)."""
+        """The outputs (set x output) and the states on each 1 January to 2020 (year x set x state)."""
 
     def advance(
         self, states: Array, parameters: Parameters, start: float, end: float, k: Array, contact: Array
     ) -> None:
-        """Move each set's state on within one year, with care rates times `k` and transmission times `contact`."""
+        """Move the states on within one year, with care times `k` and transmission times `contact`."""
 
 
 def record_type(*names: str) -> np.dtype[Any]:
@@ -57,8 +57,8 @@ def record_type(*names: str) -> np.dtype[Any]:
 def block_type(parameters: np.dtype[Any], states: int) -> np.dtype[Any]:
     """The working memory of a kernel: eight parameter sets side by side, with their states.
 
-    Within one record every offset is known when compiling, so each equation is computed for several sets by one
-    vector instruction. That makes the kernels several times faster than a loop over the sets.
+    Within one record every offset is known when compiling, so each equation is computed for several sets by
+    one vector instruction. That makes the kernels several times faster than a loop over the sets.
     """
     rows = [(name, np.float64, (LANES,)) for name in (*(parameters.names or ()), "k", "contact")]
     grids = [(name, np.float64, (states, LANES)) for name in ("y", "trial", "slope", "total")]
@@ -66,7 +66,7 @@ def block_type(parameters: np.dtype[Any], states: int) -> np.dtype[Any]:
 
 
 def workspace(parameters: Parameters, states: int) -> tuple[Array, Any, Array]:
-    """What a kernel takes first: the sets as plain numbers, and one block both as a record and as plain numbers."""
+    """What a kernel takes first: the sets as numbers, and one block both as a record and as numbers."""
     block = np.zeros(1, block_type(parameters.dtype, states))
     return parameters.view(np.float64).reshape(len(parameters), -1), block, block.view(np.float64)
 
@@ -74,7 +74,7 @@ def workspace(parameters: Parameters, states: int) -> tuple[Array, Any, Array]:
 def solve_by_year(
     derivative: Callable[[float, Array], list[float]], state: Array, first: int, rtol: float, restart: bool
 ) -> Array:
-    """The states on 1 January of each year from `first` to 2020 by LSODA: the reference for the compiled models.
+    """The states on each 1 January from `first` to 2020 by LSODA: the reference for the compiled models.
 
     With `restart`, each year is solved apart, for a derivative that jumps at the new year.
     """

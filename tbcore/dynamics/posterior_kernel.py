@@ -13,39 +13,45 @@ LOGNORMAL, BETA, LIMITS = 0, 1, 2
 LOG_FOI, LOG_FOI_SD = -4.0, 2.0
 """The scale of the last coordinate, on which plausible forces of infection are roughly standard normal."""
 IMPOSSIBLE = -1e6
-"""The log density just outside a target's support. It goes on falling, which leads a chain that starts there in."""
+"""The log density just outside a target's support. It goes on falling, which leads a chain back in."""
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
 def unfold(
     points: Array, bend: Array, fixed: Array, columns: NDArray[np.int64], lows: Array, widths: Array
-) -> tuple[Array, Array, Array]:
-    """From the sampler's points to z, the parameter sets, and the features of z. See `calibration.Posterior`."""
+) -> tuple[Array, Array, Array, Array]:
+    """From the sampler's points to z, the parameter sets, the features of z and the log Jacobian.
+
+    `bend` holds the coefficients of each coordinate's shift and log stretch. See `calibration.Posterior`.
+    """
     count, last = len(points), len(columns)
-    z, sets, features = (
-        np.empty((count, last + 1)),
-        np.empty((count, len(fixed))),
-        np.empty((count, 3 * last)),
-    )
+    z, sets = np.empty((count, last + 1)), np.empty((count, len(fixed)))
+    features, jacobian = np.ones((count, 1 + 3 * last)), np.zeros(count)
     for n in range(count):
         for j in range(len(fixed)):
             sets[n, j] = fixed[j]
         for j in range(last + 1):
             x = points[n, j]
-            for f in range(3 * j):
-                x += bend[j, f] * features[n, f]
+            if bend[0, j, 0] != 0:
+                shift = stretch = 0.0
+                for f in range(1 + 3 * j):
+                    shift += bend[0, j, f] * features[n, f]
+                    stretch += bend[1, j, f] * features[n, f]
+                x = shift + x * math.exp(stretch)
+                jacobian[n] += stretch
             z[n, j] = x
             if j == last:
                 sets[n, 0] = math.exp(LOG_FOI + LOG_FOI_SD * x)
             else:
                 place = 0.5 * math.erfc(-x / math.sqrt(2))
                 sets[n, columns[j]] = value = lows[j] + widths[j] * place
-                features[n, 3 * j], features[n, 3 * j + 1], features[n, 3 * j + 2] = x, place, math.log(value)
-    return z, sets, features
+                features[n, 3 * j + 1], features[n, 3 * j + 2] = x, place
+                features[n, 3 * j + 3] = math.log(value)
+    return z, sets, features, jacobian
 
 
 @njit(cache=True, error_model="numpy")
-def log_density(z: Array, outputs: Array, terms: Array) -> Array:
+def log_density(z: Array, jacobian: Array, outputs: Array, terms: Array) -> Array:
     """The log posterior, as a standard normal and the rest.
 
     A row of `terms` is an output, a family, two shapes and a weight.
@@ -55,6 +61,7 @@ def log_density(z: Array, outputs: Array, terms: Array) -> Array:
         # A uniform prior on β has the density dβ/dz in the last coordinate; the others are standard normal.
         total = math.log(outputs[n, 1]) if outputs[n, 1] > 0 else -np.inf
         total += 0.5 * z[n, z.shape[1] - 1] ** 2
+        result[n, 0] = jacobian[n]
         for j in range(z.shape[1]):
             result[n, 0] -= 0.5 * z[n, j] ** 2
         for term in range(len(terms)):

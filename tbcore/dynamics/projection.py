@@ -47,9 +47,9 @@ def project(
 
     With `most_underreporting`, the disruption's own shares give way to the implied one, up to that limit.
 
-    The tables: `projections` (by scenario, measure and year from 2019: the model's own rate, its ratio to 2019, and the
-    sd of that ratio's difference from the counterfactual), `periods` (k and the notifications), `history` (the rates
-    before 2020) and `underreporting` (see `implied_underreporting`).
+    The tables: `projections` (by scenario, measure and year from 2019: the model's own rate, its ratio to
+    2019, and the sd of that ratio's difference from the counterfactual), `periods` (k and the notifications),
+    `history` (the rates before 2020) and `underreporting` (see `implied_underreporting`).
     """
     parameters = parameter_sets(model, draws)
     implied = implied_underreporting(model, parameters, disruption, recovery_year, seed)
@@ -110,8 +110,8 @@ def implied_underreporting(
 ) -> float:
     """The least constant under-reporting at which the median k is back at 1 in the last period of `year`.
 
-    This is the rule of appendix 2025, section 6.1.5. It is found to about one percentage point, and is NaN if that
-    period is not fitted.
+    This is the rule of appendix 2025, section 6.1.5. It is found to about one percentage point, and is NaN if
+    that period is not fitted.
     """
     until = tuple(period for period in disruption.periods if period.end <= year + 1)
     if not until or until[-1].end < year + 1 or not until[-1].fitted or np.isnan(until[-1].notified):

@@ -5,15 +5,14 @@ The chains share an estimate of the posterior's mean m and covariance C. Two pro
     a random walk (Haario's):   x' = x + s ε
     a pull towards the mean:    x' = m + √(1 − r²)(x − m) + r √g ε,       ε ~ N(0, C)
 
-With g drawn from its inverse gamma distribution given x, the second leaves a Student's t about m unchanged. It can
-therefore take long steps in the many directions that the targets say little about; the first frees a chain from
-corners that the t distribution covers badly. After warm-up nothing adapts, so that the kept
-draws come from an ordinary Metropolis-Hastings chain.
+With g drawn from its inverse gamma distribution given x, the second leaves a Student's t about m unchanged.
+It can therefore take long steps in the many directions that the targets say little about; the first frees a
+chain from corners that the t distribution covers badly. After warm-up the proposals adapt only when the
+chains are extended, and so ever more rarely.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,11 +23,12 @@ from tbcore.uncertainty import Array
 LogDensity = Callable[[Array], Array]
 """From points (n x dimension) to two columns that sum to the log density: a broad reference, and the rest."""
 Straighten = Callable[[Array], Array]
-"""Changes the coordinates of a log density, keeping volumes, to suit these points; returns them in the new ones."""
+"""Changes the coordinates of a log density to suit these points; returns them in the new ones."""
 
-ACCEPTANCE = 0.25
+ACCEPTANCE = 0.3
 _WALK_EVERY = 4
 _FREEDOM = 8
+_SIZES = (0.25, 2.0)
 _MOVES = 8
 _SURVIVING = 0.6
 _MOST_STAGES = 200
@@ -51,11 +51,11 @@ class Sampler:
         self._accepted, self.acceptance = np.zeros(2), np.nan
 
     def warm_up(self, walkers: int, rounds: int, chains: int) -> None:
-        """Lead many walkers from the reference to the posterior, adapting as they go, and keep `chains` of them.
+        """Lead many walkers from the reference to the posterior, adapting as they go, and keep `chains`.
 
-        The rest of the density comes in by stages, each so small that most walkers survive resampling by it. A few
-        chains sent straight downhill would instead learn the covariance of one corner of the posterior, and stay.
-        `rounds` more adaptations follow at the posterior itself.
+        The rest of the density comes in by stages, each so small that most walkers survive resampling by it.
+        A few chains sent straight downhill would instead learn the covariance of one corner of the posterior,
+        and stay. `rounds` more adaptations follow at the posterior itself.
         """
         for stage in range(_MOST_STAGES):
             rest = self._parts[:, 1] - self._parts[:, 1].max()
@@ -81,7 +81,7 @@ class Sampler:
         self._keep(self._rng.permutation(walkers)[:chains])
 
     def adapt(self, seen: Array) -> Array:
-        """Fit the proposals to these points (draw x chain x dimension), of which the last are the current ones.
+        """Fit the proposals to these points (draw x chain x dimension), the last being the current ones.
 
         Returns them in the new coordinates.
         """
@@ -90,6 +90,7 @@ class Sampler:
             points = self._straighten(points)
         covariance = np.atleast_2d(np.cov(points.T))
         self._mean, self.points = points.mean(axis=0), points[-seen.shape[1] :]
+        self._parts = self._log_density(self.points)
         self._root = np.linalg.cholesky(covariance + np.diag(1e-4 * np.diag(covariance) + 1e-12)).T.copy()
         return points.reshape(seen.shape)
 
@@ -102,18 +103,23 @@ class Sampler:
         white = np.linalg.solve(self._root.T, (self.points - self._mean).T).T
         (s, r), shape = self._steps, (_FREEDOM + dimension) / 2
         density, radius = self._parts @ [1, self._heat], _FREEDOM + (white * white).sum(axis=1)
+        # Steps of many sizes, since no one size suits the whole posterior.
+        sizes = np.exp(self._rng.uniform(*np.log(_SIZES), (iterations, chains, 1)))
+        walks, pulls = s * sizes, np.minimum(r * sizes, 1)
+        kept = np.sqrt(1 - pulls**2)
+        pulls /= np.sqrt(2 * self._rng.standard_gamma(shape, pulls.shape))
+        needed = -self._rng.standard_exponential((iterations, chains))
         for iteration in range(iterations):
             pull = int(iteration % _WALK_EVERY > 0)
             noise = self._rng.standard_normal((chains, dimension))
             if pull:
-                spread = np.sqrt(r * r / 2 * radius / self._rng.standard_gamma(shape, chains))
-                trial = math.sqrt(1 - r * r) * white + spread[:, None] * noise
+                trial = kept[iteration] * white + pulls[iteration] * np.sqrt(radius)[:, None] * noise
             else:
-                trial = white + s * noise
+                trial = white + walks[iteration] * noise
             parts = self._log_density(self._mean + trial @ self._root)
             proposed, reach = parts[:, 0] + self._heat * parts[:, 1], _FREEDOM + (trial * trial).sum(axis=1)
             ratio = proposed - density + (shape * np.log(reach / radius) if pull else 0)
-            taken = np.flatnonzero(ratio > -self._rng.standard_exponential(chains))
+            taken = np.flatnonzero(ratio > needed[iteration])
             white[taken], self._parts[taken] = trial[taken], parts[taken]
             density[taken], radius[taken] = proposed[taken], reach[taken]
             self._accepted[pull] += len(taken) / (chains * iterations)

@@ -1,6 +1,7 @@
 """The criteria by which countries are chosen for a model (appendix 2025, sections 6.1, 6.1.3 and 6.2).
 
-Arrays have a row for each area. An edition's own lists decide what is modelled; these show how the two compare.
+Arrays have a row for each area. An edition's own lists decide what is modelled; these show how the two
+compare.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ def reduction(expected: Array, during: Array) -> Array:
 
 
 def continued_trend(earlier: Array, ahead: int) -> Array:
-    """The counts of the next `ahead` years, if the last one went on changing at the log-linear rate of `earlier`."""
+    """The counts of the next `ahead` years, continuing from the last at the log-linear rate of `earlier`."""
     logs = np.log(np.where(earlier > 0, earlier, np.nan))
     centred = np.arange(earlier.shape[1]) - (earlier.shape[1] - 1) / 2
     slope = logs @ centred / (centred @ centred)
@@ -39,7 +40,7 @@ def continued_trend(earlier: Array, ahead: int) -> Array:
 
 
 def largest_contributors(lost: Array, eligible: Mask, coverage: float) -> Mask:
-    """The fewest eligible areas that together account for the share `coverage` of the eligible areas' shortfall."""
+    """The fewest eligible areas that account for the share `coverage` of all their shortfall."""
     counted = np.where(eligible, lost, 0)
     order = np.argsort(-counted, kind="stable")
     chosen = np.zeros(len(lost), dtype=bool)

@@ -7,7 +7,7 @@ from tbcore.uncertainty import Array
 
 
 def partial_rank_correlations(inputs: Array, outcome: Array) -> Array:
-    """The rank correlation of each input (draw x input) with the outcome, once the other inputs are allowed for.
+    """The rank correlation of each input (draw x input) with the outcome, allowing for the other inputs.
 
     Equation: PRCC_i = −P_iy / √(P_ii P_yy), where P is the inverse of the matrix of rank correlations.
     """

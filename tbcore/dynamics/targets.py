@@ -21,7 +21,8 @@ _LEAST_MARGIN = 0.05
 class Target:
     """A value of a model's output with its 95% interval: log-normal for a rate, beta for a proportion.
 
-    The family "limits" only requires the output to lie between `lo` and `hi`. `weight` multiplies the log density.
+    The family "limits" only requires the output to lie between `lo` and `hi`. `weight` multiplies the log
+    density.
     """
 
     output: str
@@ -59,9 +60,9 @@ class Target:
     def shapes(self) -> tuple[float, float]:
         """μ and σ of a log-normal, the two shapes of a beta, or the limits.
 
-        The log-normal has the centre as its median and σ = ln(hi/lo)/3.92. A lower bound near zero would make that
-        arbitrarily wide, so it counts as no less than a tenth of the centre. The beta is fitted to the three
-        quantiles by least squares.
+        The log-normal has the centre as its median and σ = ln(hi/lo)/3.92. A lower bound near zero would make
+        that arbitrarily wide, so it counts as no less than a tenth of the centre. The beta is fitted to the
+        three quantiles by least squares.
         """
         if self.family == "limits":
             return self.lo, self.hi

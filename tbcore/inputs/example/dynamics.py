@@ -49,7 +49,7 @@ def _provisional(iso3: str, truth: pd.DataFrame, rng: np.random.Generator) -> pd
 
 
 def _hiv(iso3: str, truth: pd.DataFrame) -> pd.DataFrame:
-    """New infections are what keeps the true number with HIV on its course; the 1990s lead up to that of 2000."""
+    """New infections keep the true number with HIV on its course; the 1990s lead up to that of 2000."""
     years = np.arange(1989, 2020)
     first = truth.loc[2000]
     rise = (1 + np.exp(-0.9)) / (1 + np.exp(-0.45 * (years - 1998))) * np.exp(0.02 * (years - 2000))
@@ -67,7 +67,7 @@ def _hiv(iso3: str, truth: pd.DataFrame) -> pd.DataFrame:
 
 
 def _targets(iso3: str, truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Surveys and programme data of the method 2 area. The public sector treats a growing share of its patients."""
+    """Survey and programme data of the method 2 area, whose public sector treats a growing share."""
     public = truth["notified"] * np.interp(truth.index, [2011, 2019], [0.55, 0.9])
     private = 1.12 * truth["notified"] - public
     on_treatment = 0.36 * (public + private)[2019] / truth.loc[2019, "prevalence"]

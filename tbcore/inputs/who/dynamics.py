@@ -46,7 +46,12 @@ def hiv_epidemic(files: WhoFiles) -> pd.DataFrame:
         rows = sheet.melt(["Country", *PROVENANCE], var_name="year", value_name="text")
         rows[[name, f"{name}_lo", f"{name}_hi"]] = parse_estimates(rows["text"]).to_numpy()
         rows = rows.assign(iso3=rows["Country"].map(codes), year=rows["year"].astype(int))
-        parts.append((name, rows.drop(columns=["Country", "text"]).dropna(subset=["iso3", name])))
+        rows = rows.drop(columns=["Country", "text"]).dropna(subset=["iso3", name])
+        ends = [f"{name}_lo", f"{name}_hi"]
+        if name != "new_infections":
+            wrong = (rows[ends[0]] > rows[name]) | (rows[ends[1]] < rows[name])
+            rows = files.blank(rows, wrong, ends, "they do not enclose the value")
+        parts.append((name, rows))
 
     reported = files.csv(
         f"{DYNAMIC}/Data/TB Notifications/TB_notifications_2024-06-23.csv",

@@ -1,4 +1,4 @@
-"""Country and regional models of the COVID-19 disruption (appendix section 6), and its excess cases and deaths."""
+"""Country and regional models of the COVID-19 disruption (appendix section 6), and the excess burden."""
 
 from __future__ import annotations
 
@@ -36,14 +36,14 @@ def run(ctx: Context) -> None:
         _fit(ctx, plans)
     if "dynamics_fits" not in ctx.details:
         raise LeftOut(
-            "No area of these data has a transmission model: name them in covid.structure or covid.regional.members."
+            "No area of these data has a model: list them in covid.structure or covid.regional.members."
         )
     _impact(ctx)
     ctx.details["dynamics_selection"] = model_selection.table(ctx)
 
 
 def _units(ctx: Context) -> dict[Unit, str]:
-    """Each model to fit, with its structure. An area has one model: method 2's, else its own, else its region's."""
+    """Each model to fit, with its structure. An area has method 2's, else its own, else its region's."""
     edition = ctx.edition
     estimated = ctx.areas.index[
         (ctx.trace["inc"].mean * ctx.trace["notified"].mean)[:, ctx.years == BASE_YEAR][:, 0] > 0
@@ -106,8 +106,8 @@ def _plan(ctx: Context, unit: Unit, name: str) -> dict[str, Any] | None:
 def _earlier_targets(ctx: Context, unit: Unit, structure: Structure, incidence: Target) -> list[Target]:
     """The targets of 2014.
 
-    The estimates of 2014 and 2019 share nearly all their error, so as two independent targets they say little about
-    the trend between them. Their ratio is therefore the target, unless `trend_sd` is zero.
+    The estimates of 2014 and 2019 share nearly all their error, so as two independent targets they say little
+    about the trend between them. Their ratio is therefore the target, unless `trend_sd` is zero.
     """
     given, targets = ctx.edition.section("covid.targets"), []
     earlier = estimate_target(ctx, "inc_2014", "inc", TREND_YEAR, unit.pooled)

@@ -84,7 +84,7 @@ def model_of(data: Dataset, edition: Edition, iso3: str) -> india.IndiaModel:
 
 
 def disruption_of(data: Dataset, edition: Edition, name: str) -> disruption.Disruption:
-    """An area's pandemic. The paper prints no notifications for those years: its case takes the data's, if any."""
+    """An area's pandemic. The paper prints no notifications for it, so its case takes the data's, if any."""
     if name != PAPER:
         return model_inputs.india_disruption(edition, model_inputs.periods(data, edition, Unit.country(name)))
     last = max(map(int, edition["india.paper.inc"]))
@@ -169,7 +169,7 @@ def _report_paper(ctx: Context, fits: dict[str, Tables]) -> None:
 
 
 def _replace_estimates(ctx: Context, fits: dict[str, Tables]) -> None:
-    """Incidence to 2019 is the model's, unless inherited; both rates from 2020 continue from those of 2019."""
+    """Incidence to 2019 is the model's, unless inherited; from 2020 both rates continue those of 2019."""
     trace, areas = ctx.trace, ctx.grid.among(fits)
     rows = pd.concat(fit["history"].assign(iso3=iso3) for iso3, fit in fits.items()).query("measure == 'inc'")
     value = Uncertain.from_interval(*(ctx.grid.spread(rows, name) for name in ("rate", "rate_lo", "rate_hi")))

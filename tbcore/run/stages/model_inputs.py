@@ -1,4 +1,4 @@
-"""The transmission models' settings, from the inputs and the edition alone, so that a chapter can rebuild them."""
+"""The transmission models' settings, from inputs and edition alone, so that a chapter can rebuild them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from tbcore.inputs.tables.dynamics import MONTHS, QUARTERS
 
 @dataclass(frozen=True)
 class Unit:
-    """What one model describes: a country, or the pooled countries of a region. `members` take its results."""
+    """What one model describes: a country, or a region's pooled countries. `members` take its results."""
 
     name: str
     pooled: tuple[str, ...]
@@ -125,7 +125,7 @@ def india_disruption(edition: Edition, within: tuple[Period, ...]) -> Disruption
 
 
 def hiv_course(data: Dataset, unit: Unit) -> pd.DataFrame | None:
-    """The unit's HIV epidemic by year to 2019, in shares; None if no pooled area has all that the model needs.
+    """The unit's HIV epidemic by year to 2019, in shares; None if no area has all that the model needs.
 
     Counts are over the population of 2019 in every year, as in WHO's repository: the model's population is
     constant, and so it follows the number of people with HIV.
@@ -152,7 +152,7 @@ def hiv_course(data: Dataset, unit: Unit) -> pd.DataFrame | None:
 
 
 def covid_model(data: Dataset, edition: Edition, unit: Unit, structure: covid.Structure) -> covid.CovidModel:
-    """The model with the unit's history. Its drivers run on to 2050, so that a new year of data keeps the fit."""
+    """The model with the unit's history. It runs on to 2050, so that a new year of data keeps the fit."""
     given = edition.section("covid.history")
     for key in ("public_years", "finding_years"):
         if given[key][0] >= given[key][1]:

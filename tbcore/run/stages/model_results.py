@@ -33,7 +33,7 @@ _BY_UNIT = ("parameters", "trace", "draws", "history")
 def estimate_target(
     ctx: Context, output: str, measure: str, year: int, areas: Iterable[str]
 ) -> Target | None:
-    """The run's own estimate as a target: over several areas, the mean of each quantile weighted by population.
+    """The run's own estimate as a target: for several areas, each quantile's mean weighted by population.
 
     None if no area has a positive estimate.
     """
@@ -86,7 +86,7 @@ def _append(ctx: Context, name: str, table: pd.DataFrame, **keys: str) -> None:
 
 def _convergence(summary: Mapping[Any, Any]) -> str:
     return (
-        f"R-hat up to {summary['r_hat']:.3f} and an effective sample size of at least {summary['ess']:.0f}, from "
+        f"R-hat up to {summary['r_hat']:.3f} and effective sample size down to {summary['ess']:.0f}, from "
         f"{summary['chains']} chains of {summary['iterations']} steps"
     )
 
@@ -97,7 +97,8 @@ def notes(ctx: Context) -> dict[str, str]:
     described = {}
     for fit in ctx.details["dynamics_fits"].to_dict("records"):
         each = "; ".join(
-            f"{x.output} {f'above {x.lo:.3g}' if x.family == 'limits' else f'{x.centre:.3g}'}, fitted {x.posterior:.3g}"
+            f"{x.output} {f'above {x.lo:.3g}' if x.family == 'limits' else f'{x.centre:.3g}'}, "
+            f"fitted {x.posterior:.3g}"
             for x in targets.get_group(fit["iso3"]).itertuples()
         )
         described[fit["iso3"]] = (

@@ -1,4 +1,4 @@
-"""The appendix's criteria for choosing the modelled countries, applied to the run's data beside the edition's lists."""
+"""The appendix's criteria for choosing the modelled countries, applied beside the edition's lists."""
 
 import numpy as np
 import pandas as pd
