@@ -115,8 +115,9 @@ def surveillance(files: WhoFiles) -> pd.DataFrame:
     routine = files.estimated(files.rda(f"{SNAPSHOT}/drroutine.rda", [*_ROUTINE, "all_areas_covered"]))
     routine = _by_patients(routine[routine["all_areas_covered"] == 1])
     accepted = pd.concat(_accepted_returns(files, name).assign(patients=name) for name in _PATIENTS)
-    key = [*_KEY, "patients", "scope"]
+    key = [*_KEY, "patients"]
     rejected = routine[~routine.set_index(key).index.isin(accepted.set_index(key).index)]
+    key.append("scope")  # National denominators do not belong to a subnational return.
     origins = {f"{part}_{column}": routine[part] for column in _CONFIRMED.values() for part in PROVENANCE}
     confirmed = routine[[*key, *_CONFIRMED.values()]].assign(**origins)
     rows = pd.concat([accepted, rejected.assign(screening="rejected")[accepted.columns]])
@@ -136,7 +137,15 @@ def surveys(files: WhoFiles) -> pd.DataFrame:
             values = {ours + end: rows[theirs + end] for ours, theirs in names.items() for end in _ENDS}
             part = _part(rows, patients=patients, test=test, scope=rows["scope"], **values)
             parts.append(part[part["rr_pct"].notna() | (test != "xpert")])
-    return pd.concat(parts, ignore_index=True)
+    found = pd.concat(parts, ignore_index=True)
+    ends = ["other_rr_pct_lo", "other_rr_pct_hi"]
+    swapped = found[ends[0]] > found[ends[1]]
+    found.loc[swapped, ends] = found.loc[swapped, ends[::-1]].to_numpy()
+    for row in found[swapped].itertuples():
+        files.note(
+            f"{row.source_file}: the bounds of other_rr_pct of {row.iso3} {row.year:.0f} were put in order."
+        )
+    return found
 
 
 def fluoroquinolones(files: WhoFiles) -> pd.DataFrame:

@@ -107,7 +107,7 @@ def draw_borrowing(curves: Mapping[str, pd.DataFrame], name: str) -> Figure:
 
 
 def show_borrowing(page: Page) -> None:
-    """The most populous of the areas that have neighbours and fewest observations, usually none."""
+    """Of the areas with fewest observations, usually none, the one whose neighbours have most."""
     run = page.run
     graph = run.detail("resistance_graph").set_index("iso3")
     graph = graph[graph["neighbours"].fillna("") != ""]
@@ -115,11 +115,11 @@ def show_borrowing(page: Page) -> None:
         page.say("No area has neighbours in these data, so each borrows only from its region.")
         return
     seen = run.detail("resistance_observations")["iso3"].value_counts().reindex(graph.index, fill_value=0)
-    size = run.burden.groupby("iso3")["e_pop_num"].last()
-    iso3 = size[seen.index[seen == seen.min()]].idxmax()
+    near = graph["neighbours"].str.split("; ")
+    iso3 = max(seen.index[seen == seen.min()], key=lambda area: seen[near[area]].sum())
     name = run.data["areas"].set_index("iso3").loc[iso3, "country"]
     fitted, regions = run.detail("resistance_curves"), run.detail("resistance_regions")
-    neighbours = str(graph.loc[iso3, "neighbours"]).split("; ")
+    neighbours = near[iso3]
     curves = {
         "area": fitted[fitted["iso3"] == iso3],
         "neighbours": fitted[fitted["iso3"].isin(neighbours)],
@@ -169,9 +169,9 @@ def fates(run: Run) -> pd.DataFrame:
 def draw_totals(groups: pd.DataFrame) -> Figure:
     """A panel for each group, the total first."""
     names = list(dict.fromkeys(groups["group"]))
-    columns = min(len(names), 4)
+    columns = min(len(names), 3)
     rows = -(-len(names) // columns)
-    figure, grid = style.new_figure(rows, columns, height=0.4 + 1.8 * rows, squeeze=False)
+    figure, grid = style.new_figure(rows, columns, height=0.4 + 1.6 * rows, squeeze=False)
     for axes, name in zip(grid.flat, [names[-1], *names[:-1]], strict=False):
         own = groups[groups["group"] == name]
         style.band(axes, own["year"], *(own[f"e_inc_rr_num{end}"] for end in ("", "_lo", "_hi")))
