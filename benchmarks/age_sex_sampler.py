@@ -60,7 +60,8 @@ def main() -> None:
         (t0, m0, p0, a0), (t1, m1, p1, a1) = (measured(partial(f, floor)) for f in (plain, product))
         pairs = f"{t0:.2f} / {t1:.2f}", f"{m0:.0f} / {m1:.0f}", f"{a0:,} / {a1:,}"
         print(
-            f"{detection:>9.0%}{pairs[0]:>15}{t0 / t1:>7.1f}{pairs[1]:>12}{pairs[2]:>20}{abs(p0 - p1).max():>13.5f}"
+            f"{detection:>9.0%}{pairs[0]:>15}{t0 / t1:>7.1f}{pairs[1]:>12}{pairs[2]:>20}"
+            f"{abs(p0 - p1).max():>13.5f}"
         )
 
 

@@ -68,8 +68,8 @@ if ran:
 # Over $n$ years this widens the interval by a factor of up to $\sqrt{n}$. The results give both: `e_averted_cum_num` has WHO's
 # interval, for comparison with its reports, and `e_averted_cum_shared_num` has the wider one, which is the more faithful.
 #
-# For the same reason, a region's estimate applies {eq}`averted` to its total cases and deaths. It is a little below the sum of its
-# areas' estimates if any of those is held at zero.
+# For the same reason, the areas' variances are not added. A region's estimate is the sum of its areas', and its sd
+# comes from applying {eq}`averted` to its total cases and deaths.
 #
 # ## Results
 

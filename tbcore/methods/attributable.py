@@ -24,7 +24,7 @@ def undernutrition(
     share_under_five: Uncertain,
     share_school_age: Uncertain,
 ) -> Uncertain:
-    """The prevalence of undernutrition at all ages, from wasting under 5, thinness at 5-19 and low BMI in adults.
+    """Undernutrition at all ages, from wasting under 5, thinness at 5-19 and low BMI in adults.
 
     Equation: P = Σ w(age)·P(age), where the population shares w add to 1
 
@@ -36,12 +36,12 @@ def undernutrition(
 
 
 def hiv_relative_risk(positive: Uncertain, negative: Uncertain, prevalence: Uncertain) -> Uncertain:
-    """The relative risk of TB in people with HIV, from the two incidence rates per 100 000 of the whole population.
+    """The relative risk of TB in people with HIV, from two incidence rates in the whole population.
 
     Equation: RR = (I⁺/P)/(I⁻/(1 − P))
 
-    Appendix section 13.1. Each of the three divisions has the second-order mean and first-order variance, as in
-    WHO's 2024 repository. The result is missing where a denominator is zero.
+    Appendix section 13.1. Each of the three divisions has the second-order mean and first-order variance, as
+    in WHO's 2024 repository. The result is missing where a denominator is zero.
     """
     without = Uncertain(1 - prevalence.mean, prevalence.sd)
     return _quotient(

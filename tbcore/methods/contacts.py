@@ -54,7 +54,8 @@ def under_five_total(
 ) -> Uncertain:
     """Eligible contacts under 5 in a group of countries, all of which share the same c, t and L.
 
-    Equation: n = (X + L·Y)·(1 − t)/c, where X and Y sum b·H·p over countries without and with a test for infection
+    Equation: n = (X + L·Y)·(1 − t)/c, where X and Y sum b·H·p over countries without and with a test for
+    infection
     """
     inputs = (untested, tested, cluster, diseased, infected)
     return _at_centre(lambda x, y, c, t, positive: (x + positive * y) * (1 - t) / c, *inputs)

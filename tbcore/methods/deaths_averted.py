@@ -1,4 +1,4 @@
-"""Deaths averted by TB treatment and ART, against a world in which no case is treated (appendix section 10)."""
+"""Deaths averted by TB treatment and ART, against no treatment at all (appendix section 10)."""
 
 import numpy as np
 
@@ -48,8 +48,8 @@ def cumulative_shared(
 
     Equation: variance = Σ var(t) + sd(CFR)²·[(Σ cases(t))² − Σ cases(t)²]
 
-    An error in the ratio is the same error every year, so it adds up rather than averaging out. The second term is
-    the covariance between years that this brings.
+    An error in the ratio is the same error every year, so it adds up rather than averaging out. The second
+    term is the covariance between years that this brings.
     """
     independent = cumulative(years, yearly, since)
     counted = np.where(np.isnan(yearly.mean), np.nan, cases.mean)

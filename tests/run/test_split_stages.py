@@ -1,4 +1,4 @@
-"""The age-sex, deaths averted, contacts and risk factor stages on the example, whole and with data taken away."""
+"""The stages from age_sex to risk_factors on the example, whole and with data taken away."""
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ def nothing(table):
 
 
 def awkward_breakdowns(table):
-    """XAG reports thrice its cases, XAH nothing lately, XAF no children, XAQ nothing ever, XAX only one cell."""
+    """XAG reports thrice its cases, XAH nothing lately, XAF no children, XAQ nothing, XAX one cell."""
     cells = cell_columns("newrel")
     everything = [name for name in table if name.startswith("newrel")]
     table.loc[table["iso3"] == "XAG", everything] *= 3

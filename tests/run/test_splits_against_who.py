@@ -1,4 +1,4 @@
-"""Each stage alone: fed WHO's published incidence and mortality for 2023, it should give WHO's published splits."""
+"""Each stage alone: fed WHO's published incidence and mortality, it should give WHO's published splits."""
 
 import importlib
 

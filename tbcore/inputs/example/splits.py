@@ -64,7 +64,7 @@ def _cells(people: pd.DataFrame, iso3: str, year: int) -> Array:
 def _notifications(
     notified: pd.DataFrame, people: pd.DataFrame, rates: dict[str, Array], rng: np.random.Generator
 ) -> pd.DataFrame:
-    """The cases of the notifications table, divided up. Men and the old are a little less likely to be found."""
+    """The cases of the notifications table, divided up. Men and the old are less likely to be found."""
     found = np.outer([0.9, 1], [1.1, 1.05, 1, 1, 0.95, 0.85])
     rows = []
     for iso3, year, cases, children in notified[["iso3", "year", "c_newinc", "c_new_014"]].to_numpy():

@@ -93,7 +93,7 @@ TABLES = (
     ),
     Table(
         "deaths_age_sex",
-        "Registered TB deaths in a recent year, adjusted for ill-defined causes. Only the proportions are used.",
+        "Registered TB deaths in a recent year, adjusted for ill-defined causes. Only shares are used.",
         (ISO3,),
         _by_sex("deaths", "TB deaths without HIV", AGE_BANDS, "deaths"),
     ),
@@ -110,8 +110,9 @@ TABLES = (
     ),
     Table(
         "exposure",
-        "Exposure to risk factors. Alcohol use disorders, diabetes and smoking are among adults; wasting under 5, "
-        "thinness at 5-19 and underweight in adults make up undernutrition; undernourishment is at all ages.",
+        "Exposure to risk factors. Alcohol use disorders, diabetes and smoking are among adults; "
+        "wasting under 5, thinness at 5-19 and underweight in adults make up undernutrition; "
+        "undernourishment is at all ages.",
         (*_BY_YEAR, text("exposure", "What is measured", *EXPOSURES, required=True)),
         with_bounds(percent("exposed_pct", "People exposed", required=True)),
         (bounds_of("exposed_pct"),),

@@ -1,4 +1,4 @@
-"""The prior for adults: a hierarchical model of prevalence by age in surveys, and the sex ratio (section 7.1)."""
+"""The prior for adults: a hierarchical model of surveys' age patterns, and the sex ratio (section 7.1)."""
 
 import numpy as np
 from numpy.random import Generator
@@ -12,14 +12,14 @@ _SWEEPS = 10
 
 
 def prevalence_ratio(top: Uncertain, bottom: Uncertain) -> Uncertain:
-    """The ratio of two prevalences, whose relative errors add in quadrature; missing unless both are positive."""
+    """The ratio of two prevalences, with relative errors in quadrature; missing unless both are positive."""
     usable = (top.mean > 0) & (bottom.mean > 0)
     value = np.where(usable, top.mean, np.nan) / np.where(usable, bottom.mean, 1)
     return Uncertain.relative(value, np.hypot(top.relative_sd, bottom.relative_sd))
 
 
 def log_age_ratios(prevalence: Uncertain) -> Uncertain:
-    """The log ratios to the youngest group, from surveys' prevalences in the six adult groups (the last axis).
+    """The log ratios to the youngest group, from prevalence in the six adult groups (the last axis).
 
     Equation: y(a) = ln[P(a)/P(15-24)], with sd artanh(c), where c is the ratio's relative error
     """
@@ -35,8 +35,8 @@ def sample_age_ratios(
     Equation: y(i) ~ Normal(θ(i), its own errors);  θ(i) ~ Normal(μ, Σ);  μ ~ Normal(0, Σ);
     Σ ~ inverse-Wishart(degrees, scale)
 
-    `observed` is survey x 5, and may have gaps. Both full conditionals are conjugate, so this is a Gibbs sampler.
-    The result is iteration x (survey + 1) x 5, with the unsurveyed country last.
+    `observed` is survey x 5, and may have gaps. Both full conditionals are conjugate, so this is a Gibbs
+    sampler. The result is iteration x (survey + 1) x 5, with the unsurveyed country last.
     """
     n = len(observed.mean)
     seen = ~np.isnan(observed.mean + observed.sd)
@@ -72,7 +72,8 @@ def adult_shares(log_ratios: Array, sex_ratio: Array, population: Array) -> Arra
     cases ∝ g·ρ(a)·M(a) in men and ρ(a)·W(a) in women
 
     Appendix section 7.1. Men's rate is g times women's rate ρ at every age; the two equations are iterated.
-    `log_ratios` is draw x 5, `sex_ratio` has a value a draw, and `population` is 2 x 6. The result is draw x 2 x 6.
+    `log_ratios` is draw x 5, `sex_ratio` has a value a draw, and `population` is 2 x 6. The result is draw x
+    2 x 6.
     """
     men, women = np.maximum(population, 1e-9)
     ratios = np.exp(np.column_stack([np.zeros(len(log_ratios)), log_ratios]))

@@ -1,4 +1,4 @@
-"""The 16 age-sex cells, their subtotals and their intervals. An array of cells ends in the axes (sex, age)."""
+"""The 16 age-sex cells, with subtotals and intervals. An array of cells ends in the axes (sex, age)."""
 
 from collections.abc import Mapping
 

@@ -74,9 +74,10 @@ def effective_coverage(coverage: float, latitude: float, equator_loss: float) ->
 def cases_by_age(
     history: NaturalHistory, population: Array, prevalence: Array, hiv: Array, coverage: float
 ) -> Array:
-    """Cases a year at ages 0-4 and 5-14 in each draw, given draws of TB prevalence per 100 000 and of child HIV.
+    """Cases a year at ages 0-4 and 5-14 in each draw, from draws of prevalence per 100 000 and child HIV.
 
-    Equation: cases = N·A·(1 − h + hJ)·a·[(1 − q)(1 − v·e_p) + q(1 − v·e_d)], summed over bands;  A = bP/100 000
+    Equation: cases = N·A·(1 − h + hJ)·a·[(1 − q)(1 − v·e_p) + q(1 − v·e_d)], summed over bands;  A = bP/100
+    000
     """
     q = history.disseminated
     unprotected = 1 - coverage * ((1 - q) * history.bcg_other + q * history.bcg_disseminated)
@@ -92,10 +93,11 @@ def child_cases(
     hiv: Uncertain,
     coverage: float,
 ) -> ChildCases:
-    """The model's cases in one country: their median with a robust sd, and the moments of the under-5 fraction.
+    """One country's cases, as a median with a robust sd, and the moments of the under-5 fraction.
 
-    `population` is at ages 0-4 and 5-14, `prevalence` per 100 000, `hiv` a proportion of children, and `coverage`
-    is `effective_coverage`. The cases have a long upper tail, so their sd is the interquartile range over 1.349.
+    `population` is at ages 0-4 and 5-14, `prevalence` per 100 000, `hiv` a proportion of children, and
+    `coverage` is `effective_coverage`. The cases have a long upper tail, so their sd is the interquartile
+    range over 1.349.
     """
     n = len(history.transmission)
     with_hiv = np.minimum(draws.gamma(rng, hiv, n), 1)

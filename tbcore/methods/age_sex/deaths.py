@@ -1,4 +1,4 @@
-"""Deaths by age and sex where they are not registered: child case fatality, and the adult split (section 7.2)."""
+"""Unregistered deaths by age and sex: child case fatality, and the adult split (section 7.2)."""
 
 from dataclasses import dataclass
 
@@ -50,15 +50,15 @@ def draw_child_fatality(
 
     Equation: odds(treated, HIV) = odds(treated)·exp(x₁);  odds(treated, ART) = odds(treated)·exp(x₁ + x₂)
 
-    `treated` and `untreated` are HIV-negative ratios by age, log-normal about their medians. The `_shapes` are
-    age x 2 beta shapes. (x₁, x₂) is bivariate normal.
+    `treated` and `untreated` are HIV-negative ratios by age, log-normal about their medians. The `_shapes`
+    are age x 2 beta shapes. (x₁, x₂) is bivariate normal.
     """
     base = np.minimum(draws.lognormal_about(rng, treated, n), 1)[:, None, :]
     effects = rng.multivariate_normal(log_odds_mean, log_odds_covariance, n).cumsum(axis=1)
     odds_ratio = np.exp(np.column_stack([np.zeros(n), effects]))[:, :, None]
     without_treatment = [
         np.minimum(draws.lognormal_about(rng, untreated, n), 1),
-        *(rng.beta(*shapes.T, (n, 2)) for shapes in (untreated_hiv_shapes, untreated_art_shapes)),
+        *(rng.beta(a, b, (n, 2)) for a, b in (untreated_hiv_shapes.T, untreated_art_shapes.T)),
     ]
     return ChildFatality(
         treated=base * odds_ratio / (1 - base + base * odds_ratio),
@@ -73,7 +73,8 @@ def status_of_cases(hiv: float, art: float, rate_ratio: Array, hazard_ratio: Arr
 
     Equation: in proportion to 1 − h,  hJ(1 − t)  and  hJzt
 
-    h is HIV prevalence in children, t their ART coverage, J the rate ratio of HIV and z the hazard ratio of ART.
+    h is HIV prevalence in children, t their ART coverage, J the rate ratio of HIV and z the hazard ratio of
+    ART.
     """
     with_hiv = hiv * rate_ratio
     cases = np.stack(
@@ -102,7 +103,8 @@ def child_deaths(
 def hiv_weights(tbhiv: float, by_sex: Array, by_age: Array) -> Array:
     """The weight η of HIV in each adult cell (2 x 6).
 
-    Equation: η = HIV's share of incident TB × the sex's share of people with HIV × the age's share of adults with HIV
+    Equation: η = HIV's share of incident TB × the sex's share of people with HIV × the age's share of adults
+    with HIV
     """
     return tbhiv * np.outer(by_sex, by_age)
 
@@ -110,7 +112,8 @@ def hiv_weights(tbhiv: float, by_sex: Array, by_age: Array) -> Array:
 def death_shares(incidence: Array, child: float, under_five: float, adult_weights: Array) -> Array:
     """Shares of deaths in the 16 cells, given children's share and the shares of incidence (2 x 8).
 
-    Equation: children's deaths follow the sexes' incidence within each age;  adult deaths ∝ weight × incidence
+    Equation: children's deaths follow the sexes' incidence within each age;  adult deaths ∝ weight ×
+    incidence
 
     The adult weight is 1 − η for HIV-negative deaths and η for HIV-positive ones; see `hiv_weights`.
     """

@@ -15,7 +15,7 @@ def generator(seed: int) -> Generator:
 
 
 def log_moments(x: Uncertain) -> tuple[Array, Array]:
-    """The log-scale μ and σ of the log-normal distribution with the mean and sd of x; μ = −∞ for a mean of zero.
+    """The log-scale μ and σ of the log-normal with the mean and sd of x; μ = −∞ for a mean of zero.
 
     Equation: σ² = ln(1 + sd²/mean²);  μ = ln(mean) − σ²/2
     """

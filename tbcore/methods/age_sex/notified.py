@@ -21,7 +21,7 @@ def share_out(cells: Array, total: float, pattern: Array) -> Array:
 
 
 def with_children(cells: Array, child_totals: Array, pattern: Array) -> Array:
-    """The cells, with each sex's total for ages 0-14 divided by the pattern where its two groups are missing."""
+    """The cells, with each sex's total for ages 0-14 divided by the pattern where the groups are missing."""
     filled = cells.copy()
     for sex, total in enumerate(child_totals):
         filled[sex, CHILD] = share_out(cells[sex, CHILD], total, pattern[sex, CHILD])
@@ -31,8 +31,8 @@ def with_children(cells: Array, child_totals: Array, pattern: Array) -> Array:
 def completed(cells: Array, adult_totals: Array, pattern: Array) -> Array:
     """All 16 cells, from a breakdown with gaps.
 
-    Missing adult cells share what is left of their sex's total for ages 15 and over. Any cell still missing stands
-    to the known ones as it does in the pattern.
+    Missing adult cells share what is left of their sex's total for ages 15 and over. Any cell still missing
+    stands to the known ones as it does in the pattern.
     """
     filled = cells.copy()
     for sex, total in enumerate(adult_totals):

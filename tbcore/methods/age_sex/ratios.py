@@ -1,7 +1,8 @@
-"""The splits of the 2015 and 2016 appendices, which divide a total among children, men and women by ratios."""
+"""The splits of the 2015 and 2016 appendices: a total among children, men and women by ratios."""
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from tbcore.uncertainty import Array, Uncertain, propagate
 
@@ -12,7 +13,7 @@ _RIDGE = 1.0
 def child_share_from_smears(
     children: Uncertain, adults: Uncertain, child_positive: Uncertain, adult_positive: Uncertain
 ) -> Uncertain:
-    """Children's share of all cases, from smear-positive cases and the proportions expected to be smear-positive.
+    """Children's share of all cases, from smear-positive cases and their expected proportions.
 
     Equation: k = (S_c/p_c)/(S_c/p_c + S_a/p_a)
 
@@ -37,7 +38,7 @@ def split_by_sex(child_share: Array, men_to_women: Array) -> Array:
 
 
 def split_by_rate_ratios(child_to_adult: Array, men_to_women: Array, population: Array) -> Array:
-    """The shares of deaths in children, men and women (last axis, as in `population`), from ratios of death rates.
+    """The shares of deaths in children, men and women (the last axis), from ratios of death rates.
 
     Equation: M = c·M(0-14) + (1 − c)·M(15+), with r₂ = M(0-14)/M(15+) and r₃ = M(men)/M(women)
 
@@ -53,9 +54,9 @@ def impute_chained(rng: Generator, values: Array, covariates: Array, imputations
 
     Equation: each variable in turn ~ Normal(Xβ, σ²), where X holds the covariates and the other variables
 
-    Appendix 2016, "Disaggregation of TB mortality by age and sex". Every step draws σ², then β, then the missing
-    values. A unit ridge on the standardised slopes keeps the fit defined where a region has no measured country.
-    Each variable needs at least three values.
+    Appendix 2016, "Disaggregation of TB mortality by age and sex". Every step draws σ², then β, then the
+    missing values. A unit ridge on the standardised slopes keeps the fit defined where a region has no
+    measured country. Each variable needs at least three values.
     """
     missing = np.isnan(values)
     copies = np.tile(np.where(missing, np.nanmean(values, axis=0), values), (imputations, 1, 1))
@@ -67,7 +68,7 @@ def impute_chained(rng: Generator, values: Array, covariates: Array, imputations
     return copies
 
 
-def _predictive_draw(rng: Generator, predictors: Array, y: Array, gaps: Array) -> Array:
+def _predictive_draw(rng: Generator, predictors: Array, y: Array, gaps: NDArray[np.bool_]) -> Array:
     scale = predictors.std(axis=0)
     standard = (predictors - predictors.mean(axis=0)) / np.where(scale > 1e-9, scale, 1)
     design = np.column_stack([np.ones(len(y)), standard])

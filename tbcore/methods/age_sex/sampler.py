@@ -1,8 +1,9 @@
-"""The rejection sampler: the prior's shares, given that incidence exceeds notifications (appendix section 7.1).
+"""The rejection sampler: the prior's shares, given that incidence exceeds notifications (section 7.1).
 
-A draw is made in three steps: the child share, the four child cells, the twelve adult cells. After each step its
-shortfall has a lower bound, and a draw that can be neither accepted nor among the nearest is abandoned there. The
-draws that count are distributed as if all had been completed. Chunks are single precision and fit the CPU's cache.
+A draw is made in three steps: the child share, the four child cells, the twelve adult cells. After each step
+its shortfall has a lower bound, and a draw that can be neither accepted nor among the nearest is abandoned
+there. The draws that count are distributed as if all had been completed. Chunks are single precision and fit
+the CPU's cache.
 """
 
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ Draws = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Prior:
-    """A country's prior. `under_five` is a beta distribution and the rest are log-normal, by their moments."""
+    """A country's prior. `under_five` is beta and the rest are log-normal, by their moments."""
 
     child: Uncertain
     """Children's share of all cases."""
@@ -59,8 +60,8 @@ def sample_shares(
     Equation: accept p if p(i) ≥ notified(i)/incidence in every reported cell i; if no draw passes, keep the
     `nearest` with the least Σ max(0, notified(i)/incidence − p(i))²
 
-    `floor` is notifications as shares of incidence, 2 x 8. `adult_floor` is the same for all men and all women,
-    for a country that reports those totals only. NaN sets no floor.
+    `floor` is notifications as shares of incidence, 2 x 8. `adult_floor` is the same for all men and all
+    women, for a country that reports those totals only. NaN sets no floor.
     """
     total, accepted = np.zeros(floor.shape), 0
     for shares, passed in kept_draws(rng, prior, floor, adult_floor, n, nearest):
@@ -74,7 +75,7 @@ def sample_shares(
 def kept_draws(
     rng: Generator, prior: Prior, floor: Array, adult_floor: Array, n: int, nearest: int
 ) -> Iterator[tuple[Draws, bool]]:
-    """The accepted draws (2 x 8 x draw) in batches marked True; or, if there is none, the nearest marked False."""
+    """The accepted draws (2 x 8 x draw) in batches marked True or, failing any, the nearest marked False."""
     cells, totals = (np.nan_to_num(x).astype(np.float32)[..., None] for x in (floor, adult_floor))
     near, near_shortfall = np.empty((*floor.shape, 0), np.float32), np.empty(0, np.float32)
     limit = np.inf

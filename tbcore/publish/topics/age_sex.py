@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,7 @@ def _pyramid(axes: Axes, estimated: Array, notified: Array | None) -> None:
     ):
         axes.barh(range(8), values, 0.82, color=colour, alpha=0.75, label=sex)
     if notified is not None:
-        outline = {"fill": False, "edgecolor": style.NOTIFIED, "linewidth": 0.9}
+        outline: dict[str, Any] = {"fill": False, "edgecolor": style.NOTIFIED, "linewidth": 0.9}
         axes.barh([*range(8)] * 2, (sides * notified).ravel(), 0.5, label="Notified", **outline)
     drawn = np.nan_to_num([estimated, estimated if notified is None else notified])
     reach = 1.05 * drawn.max() or 1
@@ -170,7 +171,7 @@ def show_group_pyramids(page: Page) -> None:
     run = page.run
     table, notified = run.table("age_sex_groups"), run.detail("age_sex_notified")
     regions = notified["iso3"].map(run.data["areas"].set_index("iso3")["g_whoregion"])
-    panels = {}
+    panels: dict[str, tuple[Array, Array | None]] = {}
     for group, rows in table.groupby("group", sort=False):
         own = notified if group == WORLD else notified[regions == group]
         sums = own.groupby(["sex", "age_group"], as_index=False)["notified"].sum()
@@ -284,8 +285,8 @@ def show_agreement(page: Page) -> None:
     shares = ["Share here (%)", "WHO's share (%)", "Median gap", "90th percentile"]
     page.table(
         pd.DataFrame(rows, columns=["Measure", "Group", "Areas", *shares]),
-        "Shares against WHO's, over the areas with a published total of 100 or more. A gap is an area's absolute "
-        "difference, in percentage points.",
+        "Shares against WHO's, over the areas with a published total of 100 or more. A gap is an "
+        "area's absolute difference, in percentage points.",
         "age-sex-agreement",
         formats=dict.fromkeys(shares, ".1f"),
     )

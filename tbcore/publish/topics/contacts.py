@@ -64,8 +64,8 @@ def country_section(page: Page) -> None:
     if row is None:
         return
     sentences = {
-        "e_hh_contacts": "The people notified with confirmed pulmonary TB had {e_hh_contacts} household contacts.",
-        "e_prevtx_eligible": "An estimated {e_prevtx_eligible} contacts under 5 were eligible for preventive therapy.",
+        "e_hh_contacts": "Notified, confirmed pulmonary cases had {e_hh_contacts} household contacts.",
+        "e_prevtx_eligible": "{e_prevtx_eligible} contacts under 5 were eligible for preventive therapy.",
     }
     text = " ".join(sentence for name, sentence in sentences.items() if pd.notna(row[name]))
     page.say(

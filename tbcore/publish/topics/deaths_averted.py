@@ -43,8 +43,9 @@ def show_world(page: Page) -> None:
         return
     last = rows.iloc[-1]
     page.say(
-        "From {first} to {last}, TB treatment and ART averted an estimated **{total}** deaths. The interval is "
-        "{lo} to {hi} as WHO computes it, and {wide_lo} to {wide_hi} with the fatality ratios shared across years.",
+        "From {first} to {last}, TB treatment and ART averted an estimated **{total}** deaths. "
+        "The interval is {lo} to {hi} as WHO computes it, and {wide_lo} to {wide_hi} with the "
+        "fatality ratios shared across years.",
         first=int(rows["year"].iloc[0]),
         last=int(last["year"]),
         total=numbers.count(last["e_averted_cum_num"]),
@@ -105,7 +106,8 @@ def country_section(page: Page) -> None:
     text = "## Deaths averted\n\nTreatment averted an estimated {num} deaths in {year}"
     text += ", of which {tbhiv_num} were among people with HIV." if row["e_averted_tbhiv_num"] > 0 else "."
     if pd.notna(row["e_averted_cum_num"]):
-        text += " The total since {since} is {cum_num}, or {cum_shared_num} with the fatality ratios shared across years."
+        text += " The total since {since} is {cum_num}, or {cum_shared_num} with the fatality ratios "
+        text += "shared across years."
     estimates = ("num", "tbhiv_num", "cum_num", "cum_shared_num")
     page.say(
         text + " See {chapter}.",

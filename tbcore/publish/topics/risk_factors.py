@@ -58,8 +58,8 @@ def show_totals(page: Page) -> None:
         for row in world.to_dict("records")
     ]
     caption = (
-        f"Cases attributable to five risk factors in {year}. The PAF is attributable cases over the incident cases "
-        "of the areas counted: those of adults for alcohol, diabetes and smoking."
+        f"Cases attributable to five risk factors in {year}. The PAF is attributable cases over the "
+        "incident cases of the areas counted: adults' for alcohol, diabetes and smoking."
     )
     page.table(pd.DataFrame(table), caption, "risk-table-9", download=world)
     page.figure(
@@ -110,7 +110,7 @@ def country_section(page: Page) -> None:
     if "risk_factors" in page.run.left_out or page.year != splits.last_year(page.run):
         return
     page.say(
-        "## Risk factors\n\nThe PAF is the share of cases that would not occur without the exposure ({chapter}).",
+        "## Risk factors\n\nThe PAF is the share of cases that are due to the exposure ({chapter}).",
         chapter=link("method", "12_risk_factors"),
     )
     show_area(page, "country-risk-factors")

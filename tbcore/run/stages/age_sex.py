@@ -1,4 +1,4 @@
-"""age_sex.csv: the last year's cases and deaths by age and sex, with regional and global totals (section 7)."""
+"""age_sex.csv: the last year's cases and deaths by age and sex, and their totals (section 7)."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ def _rows(
     keys: pd.DataFrame, counts: Array, lo: Array, hi: Array, **more: Sequence[str] | Array
 ) -> pd.DataFrame:
     """A row for each key and each cell or subtotal."""
-    found = {}
+    found: dict[cells.Part, list[Array]] = {}
     for partition in cells.partitions(counts) if counts.ndim == 3 else cells.broad_partitions(counts):
         best = np.array(list(partition.values()))
         for part, *values in zip(partition, best, *cells.part_bounds(best, lo, hi), strict=True):

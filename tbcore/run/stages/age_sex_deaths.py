@@ -9,7 +9,15 @@ from tbcore.editions import Edition
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex import deaths, draws
 from tbcore.methods.age_sex.cells import CHILD
-from tbcore.run.stages.age_sex_inputs import Breakdown, Flags, LastYear, Split, child_hiv, registered_deaths
+from tbcore.run.stages.age_sex_inputs import (
+    Breakdown,
+    Flags,
+    LastYear,
+    Split,
+    child_hiv,
+    registered_deaths,
+    without_gaps,
+)
 from tbcore.run.stages.age_sex_priors import pair
 from tbcore.uncertainty import Array, Uncertain
 
@@ -47,7 +55,7 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
     children = _child_deaths(areas, notifications, incidence.shares, flags)
     eta = _hiv_weights(areas, flags)
     registered = registered_deaths(areas)
-    counted = ~np.isnan(registered).any(axis=(1, 2))
+    counted = without_gaps(registered)
     of_cases = incidence.shares[:, :, CHILD].sum(axis=(1, 2))
 
     def share(column: str, total: str) -> Array:
@@ -79,7 +87,7 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
 
 
 def _child_deaths(areas: LastYear, notifications: Breakdown, shares: Array, flags: Flags) -> pd.DataFrame:
-    """Each area's child deaths and their inputs; also those with HIV under the other reading of ART coverage."""
+    """Each area's child deaths and their inputs; also those with HIV under the other ART coverage."""
     edition = areas.ctx.edition
     seed = areas.ctx.seed_for("age_sex", "child fatality")
     fatality = child_fatality(edition, seed)

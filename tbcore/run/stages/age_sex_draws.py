@@ -1,4 +1,4 @@
-"""One area's run of the age-sex sampler. It is alone in its module because the module's source keys the cache."""
+"""One area's run of the age-sex sampler. It has a module to itself, whose source keys the cache."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""What is known of each area in the last year, as arrays for the age-sex methods, with every stand-in flagged."""
+"""What is known of each area in the last year, as arrays for the age-sex methods; stand-ins are flagged."""
 
 from __future__ import annotations
 
@@ -21,6 +21,11 @@ def cell_columns(prefix: str) -> list[str]:
     return [f"{prefix}_{sex}{band}" for sex in SEXES for band in AGE_BANDS]
 
 
+def without_gaps(values: Array) -> Mask:
+    """The areas (first axis) that have every value."""
+    return ~np.isnan(values.reshape(len(values), -1).sum(axis=1))
+
+
 class Flags(dict[str, Mask]):
     """The areas that each flag applies to."""
 
@@ -36,7 +41,7 @@ class Flags(dict[str, Mask]):
 
 
 class LastYear:
-    """The areas that have an estimate in the run's last year, and their inputs. Areas are every array's first axis."""
+    """The areas with an estimate in the last year, and their inputs. Areas are every array's first axis."""
 
     def __init__(self, ctx: Context) -> None:
         self.ctx, self.year = ctx, int(ctx.years[-1])
@@ -90,8 +95,8 @@ class LastYear:
         return means
 
     def filled(self, values: Array, name: str, flags: Flags, otherwise: ArrayLike = np.nan) -> Array:
-        """The values, with the regional mean for an area that lacks any, or `otherwise` if every area does."""
-        known = ~np.isnan(values).reshape(len(self), -1).any(axis=1)
+        """The values, with the regional mean for an area with gaps, or `otherwise` if all have."""
+        known = without_gaps(values)
         result = values.copy()
         result[~known] = self.regional_mean(values, known)[~known] if known.any() else otherwise
         flags.add(
@@ -111,7 +116,7 @@ class Breakdown:
     adult_totals: Array
     """Area x 2: the totals for men and for women, where some of their cells are not reported."""
     complete: Array
-    """Area x 2 x 8 with no gaps. Without any breakdown, it is the region's pattern times all notified cases."""
+    """Area x 2 x 8 with no gaps. Without a breakdown, the region's pattern times all notified cases."""
     shares: Array
     """`complete` as shares, which follow the region's pattern where no case is notified."""
     children: Array
@@ -148,7 +153,7 @@ def breakdown(areas: LastYear) -> Breakdown:
 
     areas.note_age(rows, "notifications by age and sex", areas.flags)
     areas.flags.add("the regional pattern stands in for notifications by age and sex", ~known)
-    gaps = known & np.isnan(given).any(axis=(1, 2))
+    gaps = known & ~without_gaps(given)
     areas.flags.add("the regional pattern fills gaps in notifications by age and sex", gaps)
     return Breakdown(
         year=rows["year"].to_numpy(),
@@ -180,7 +185,7 @@ def _latest_breakdowns(areas: LastYear) -> pd.DataFrame:
 
 def _pattern(areas: LastYear, given: Array) -> Array:
     """The cases that each area would notify at the rates of its region's areas with a whole breakdown."""
-    whole = ~np.isnan(given).any(axis=(1, 2))
+    whole = without_gaps(given)
     rates = areas.regional_mean(given, whole) / np.maximum(areas.regional_mean(areas.population, whole), 1e-9)
     areas.flags.add(
         "no area has a whole breakdown, so equal rates stand in for the regional pattern",
@@ -200,7 +205,7 @@ def child_hiv(areas: LastYear, flags: Flags) -> Uncertain:
 
 
 def registered_deaths(areas: LastYear) -> Array:
-    """Registered deaths, area x 2 x 8; NaN for an area whose table has gaps or no deaths, or is not to be used."""
+    """Registered deaths, area x 2 x 8; NaN where the table has gaps or no deaths, or is not to be used."""
     deaths = areas.latest("deaths_age_sex", cell_columns("deaths"))[cell_columns("deaths")].to_numpy()
     usable = deaths.sum(axis=1) > 0
     if areas.ctx.edition["age_sex.deaths.registration"] == "where_total_is_registered":

@@ -147,7 +147,7 @@ def fit_region(
     iterations: int,
     burn_in: int,
 ) -> Tables:
-    """Draws of one region's log age ratios, a column for each survey and age and for a country without one."""
+    """Draws of one region's log age ratios, by age, for each survey and for a country without one."""
     observed = Uncertain(mean, sd)
     sampled = adults.sample_age_ratios(draws.generator(seed), observed, degrees, scale, iterations, burn_in)
     columns = [f"{code} {age}" for code in (*codes, UNSURVEYED) for age in SURVEY_AGES[1:]]
@@ -159,7 +159,7 @@ def adult_prior(areas: LastYear, notifications: Breakdown) -> tuple[Uncertain, A
     ctx = areas.ctx
     surveys = _surveys(areas)
     by_age = adults.log_age_ratios(surveys[:, :6])
-    surveyed = ~np.isnan(by_age.mean).all(axis=1)
+    surveyed = np.isfinite(by_age.mean).sum(axis=1) > 0
     fits = _fit_regions(areas, by_age, surveyed)
     sex_ratio = adults.prevalence_ratio(surveys[:, 6], surveys[:, 7])
     sex_ratio = sex_ratio.where(sex_ratio.mean > 0, _regional_sex_ratio(areas))

@@ -9,7 +9,14 @@ from tbcore.methods.age_sex import draws, ratios
 from tbcore.methods.age_sex.cells import ADULT, CHILD
 from tbcore.methods.ensemble import beta_ensemble
 from tbcore.run.stages import age_sex_priors
-from tbcore.run.stages.age_sex_inputs import Breakdown, Flags, LastYear, Split, registered_deaths
+from tbcore.run.stages.age_sex_inputs import (
+    Breakdown,
+    Flags,
+    LastYear,
+    Split,
+    registered_deaths,
+    without_gaps,
+)
 from tbcore.uncertainty import Array, Uncertain
 
 _LEAST_MEASURED = 3
@@ -75,7 +82,7 @@ def _hiv_negative_deaths(
 ) -> Split:
     given, flags = areas.ctx.edition.section("age_sex.ratios"), Flags()
     people, registered = np.maximum(_broad(areas.population), 1), _broad(registered_deaths(areas))
-    measured = ~np.isnan(registered).any(axis=1)
+    measured = without_gaps(registered)
     imputed = incidence.shares
     steps["r2"], steps["r3"] = np.full((2, len(areas)), np.nan)
     if measured.sum() >= _LEAST_MEASURED:
@@ -92,7 +99,8 @@ def _hiv_negative_deaths(
         copies = ratios.impute_chained(rng, observed, covariates, int(given["imputations"]))
         found = np.where(measured[:, None], _rate_ratios(registered, people), np.exp(copies.mean(axis=0)))
         steps["r2"], steps["r3"] = found.T
-        imputed = ratios.split_by_rate_ratios(*np.where(measured, 1, found.T), people)
+        r2, r3 = np.where(measured, 1, found.T)
+        imputed = ratios.split_by_rate_ratios(r2, r3, people)
         flags.add("ratios of death rates imputed", ~measured)
     else:
         flags.add("too few areas register deaths by age, so the split of incidence stands in", ~measured)
@@ -114,7 +122,7 @@ def _aids_ratios(areas: LastYear, incidence: Split) -> Split:
     rows = areas.latest("hiv_age_sex", columns)
     areas.note_age(rows, "AIDS deaths by age and sex", flags)
     shares = rows[columns].div(rows[columns].sum(axis=1, skipna=False), axis=0).to_numpy()
-    if np.isnan(shares).any(axis=1).all():
+    if not without_gaps(shares).any():
         flags.add("no AIDS deaths by age and sex, so the split of incidence stands in", np.ones(len(areas)))
         shares = incidence.shares
     shares = areas.filled(shares, "split of AIDS deaths", flags)

@@ -76,12 +76,13 @@ def run(ctx: Context) -> None:
         for part, series in parts.items():
             if (name := f"e_averted_{part}{kind}_num") in COLUMNS:
                 trace.publish(name, series, normal_bounds)
+    trace["e_averted_num"].flag("no incidence or mortality, so no estimate", ~trace["e_averted_num"].known)
     ctx.tables["deaths_averted"] = trace.frame(COLUMNS)
     ctx.tables["deaths_averted_groups"] = with_flags(ctx, _groups(ctx, since), trace["e_averted_num"])
 
 
 def _groups(ctx: Context, since: int) -> dict[str, Any]:
-    """From each group's total cases and deaths, so that its countries share the fatality ratios."""
+    """Sums over areas, with the sd of the group's total cases and deaths, since areas share the ratios."""
     found: dict[str, Uncertain] = {}
     for part in PARTS:
         known = ctx.trace[f"e_averted_{part}_num"].known
@@ -90,7 +91,10 @@ def _groups(ctx: Context, since: int) -> dict[str, Any]:
             for name in (f"averted_cases_{part}", f"e_mort_{part}_num")
         )
         ratio = fatality(ctx.edition, part)
-        yearly = found[f"e_averted_{part}_num"] = methods.averted(cases, deaths, ratio)[0]
+        summed = ctx.totals(ctx.trace[f"e_averted_{part}_num"].value).mean
+        yearly = found[f"e_averted_{part}_num"] = Uncertain(
+            summed, methods.averted(cases, deaths, ratio)[0].sd
+        )
         found[f"e_averted_{part}_cum_num"] = methods.cumulative(ctx.years, yearly, since)
         found[f"e_averted_{part}_cum_shared_num"] = methods.cumulative_shared(
             ctx.years, yearly, cases, ratio, since

@@ -13,6 +13,7 @@ from tbcore.run.series import Series
 from tbcore.uncertainty import Array, Uncertain
 
 _SUMMARIES = {
+    "no draw": "includes areas where no draw of the age split was accepted",
     "stands in": "includes stand-ins",
     "inherited": "includes values inherited from WHO's previous round",
     "converge": "includes unconverged fits",
@@ -23,7 +24,7 @@ def with_bounds(
     values: Mapping[str, Uncertain], bounds: Callable[[Uncertain], tuple[Array, Array]]
 ) -> dict[str, Array]:
     """Each value as four columns: NAME, NAME_lo, NAME_hi and NAME_sd."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, value in values.items():
         lo, hi = bounds(value)
         columns |= {name: value.mean, f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_sd": value.sd}

@@ -1,4 +1,4 @@
-"""risk_factors.csv: the last year's cases attributable to five risk factors, and their totals (sections 12-13)."""
+"""risk_factors.csv: the last year's cases attributable to risk factors, and totals (section 13)."""
 
 from __future__ import annotations
 
@@ -23,6 +23,10 @@ NAMES = {
 }
 AMONG_ADULTS = {"alc": "alcohol", "dia": "diabetes", "smk": "smoking"}
 _ADULT_BANDS = ("1524", "2534", "3544", "4554", "5564", "65")
+_SPLIT_FLAGS = {
+    "stands in for notifications": "the regional pattern stands in for notifications in the age split",
+    "no draw": "no draw of the age split was accepted",
+}
 _proportion_bounds = partial(beta_bounds, scale=1)
 
 
@@ -49,7 +53,8 @@ def run(ctx: Context) -> None:
     trace, population = ctx.trace, ctx.trace["population"].mean
     everyone = (trace["e_inc_num"], population, "all")
     adults = (_adult_cases(ctx), population * _adult_share(ctx).mean, "15plus")
-    factors = {"hiv": Factor(*_hiv(ctx), *everyone)}
+    prevalence, risk = _hiv(ctx)
+    factors = {"hiv": Factor(prevalence, risk, *everyone)}
     for code in (*AMONG_ADULTS, "und"):
         risk = trace.parameter(f"Relative risk with {NAMES[code]}", f"risk_factors.relative_risk.{code}")
         if code in AMONG_ADULTS:
@@ -76,12 +81,11 @@ def _adult_cases(ctx: Context) -> Series:
         cases = Uncertain.from_interval(best, 2 * best - hi, hi)
         note = "Ages 15 and over in age_sex.csv, with the sd of its interval."
         series = trace.fitted(label, cases, note, targets={"total": trace["e_inc_num"]})
-        texts = ctx.grid.spread(
-            rows.assign(flagged=rows["flags"].str.contains("stands in|no draw")), "flagged"
-        )
         for text, cells in trace["e_inc_num"].flags.items():
             series.flag(text, cells & series.known)
-        return series.flag("the age split has a stand-in or no accepted draw", texts == 1)
+        for phrase, text in _SPLIT_FLAGS.items():
+            series.flag(text, ctx.grid.among(rows["iso3"][rows["flags"].str.contains(phrase)]) & series.known)
+        return series
     share = trace.formula(
         "Adults' share of notified cases",
         adult_share_of_notified,
