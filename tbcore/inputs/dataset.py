@@ -110,7 +110,7 @@ class Dataset:
 
     def origin(self, table: str, row: Mapping[str, Any], column: str) -> tuple[str, int | None]:
         """The file and row that supplied one cell of a table's row, after any `--input` files."""
-        file, line = (row.get(f"{part}_{column}") for part in PROVENANCE)
+        file, line = (row.get(f"{part}_{column}", pd.NA) for part in PROVENANCE)
         if pd.isna(file):
             file, line = (row[part] for part in PROVENANCE)
         if len(changes := self.changes):

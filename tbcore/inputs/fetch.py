@@ -88,7 +88,7 @@ def _retrieve(source: Source, folder: Path, progress: Progress) -> None:
             source.url, f"sha256:{source.sha256}", target.name, target.parent, downloader=downloader
         )
     except requests.HTTPError as error:
-        raise ComputationError(f"{source.url} answered {error.response.status_code}. {kept}.") from error
+        raise ComputationError(f"{source.name} was refused ({error}). {kept}.") from error
     except requests.RequestException as error:
         raise ComputationError(
             f"cannot download {source.name} from {urlsplit(source.url).netloc}: you are offline, or the "

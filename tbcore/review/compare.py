@@ -110,8 +110,8 @@ def compare(a: Run, b: Run) -> Comparison:
         a,
         b,
         int(max(years)),
-        _unequal(_settings(a, b), _settings(b, a), "setting"),
-        _unequal(*({f["name"]: f["sha256"] for f in run.manifest["inputs"]} for run in (a, b)), "file"),
+        _unequal("setting", _settings(a, b), _settings(b, a)),
+        _unequal("file", *({f["name"]: f["sha256"] for f in run.manifest["inputs"]} for run in (a, b))),
         _inputs(a, b),
         _parameters(a, b, set(names)),
         methods,
@@ -142,7 +142,7 @@ def _settings(run: Run, other: Run) -> dict[str, str]:
     }
 
 
-def _unequal(a: dict[str, str], b: dict[str, str], name: str) -> pd.DataFrame:
+def _unequal(name: str, a: dict[str, str], b: dict[str, str]) -> pd.DataFrame:
     rows = [(key, a.get(key, ""), b.get(key, "")) for key in a | b]
     return pd.DataFrame([row for row in rows if row[1] != row[2]], columns=[name, "a", "b"])
 
@@ -181,7 +181,7 @@ def _parameters(a: Run, b: Run, areas: set[str]) -> pd.DataFrame:
                 yield key, _text(entry.value) + _spread(entry), key
 
     first, second = list(flat(a)), list(flat(b))
-    table = _unequal(*({name: text for name, text, _ in side} for side in (first, second)), "parameter")
+    table = _unequal("parameter", *({name: text for name, text, _ in side} for side in (first, second)))
     keys = {name: key for name, _, key in (*first, *second)}
     table["entry"] = [keys[name] for name in table["parameter"]]
     for side, run in (("a", a), ("b", b)):

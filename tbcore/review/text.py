@@ -41,6 +41,7 @@ def aligned(rows: Iterable[Sequence[str]], left: int = 1) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     pads = [str.ljust if position < left else str.rjust for position in range(len(widths))]
     return [
-        "  " + "  ".join(pad(*cell) for pad, *cell in zip(pads, row, widths, strict=True)).rstrip()
+        "  "
+        + "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)).rstrip()
         for row in cells
     ]

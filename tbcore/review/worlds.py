@@ -231,7 +231,7 @@ def sample_registration(w: Worlds) -> Trial:
     deaths, recognised = w.between(20, 50), w.between(0.5, 0.7) if w.broken else w.drawn(f"{key}.theta")
     all_deaths, sampled = 750, 45_000
     share = Uncertain(w.rng.binomial(sampled, deaths * recognised / all_deaths) / sampled)
-    lo, hi = map(Uncertain, w.edition[f"{key}.theta"])
+    lo, hi = (Uncertain(np.full(w.n, end)) for end in w.edition[f"{key}.theta"])
     estimate = registration.sample_deaths(share, Uncertain(all_deaths), lo, hi, w.edition[f"{key}.reading"])
     return Trial(deaths, estimate)
 

@@ -35,6 +35,13 @@ def test_each_method_is_nearly_unbiased_in_its_own_world_and_errs_more_in_a_brok
     assert worlds.covered(broken).mean() <= worlds.covered(true).mean()
 
 
+def test_the_experiments_follow_the_editions_reading(edition):
+    methods = ["Sample registration"]
+    practice, printed = (intervals.coverage(e, 1, methods) for e in (edition, load_edition("2025-printed")))
+    # The printed reading propagates only the range of θ, which gives a narrower interval.
+    assert printed["coverage"][0] < practice["coverage"][0]
+
+
 def test_monte_carlo_gives_the_exact_percentiles_of_a_ratio(edition):
     table = intervals.taylor_against_monte_carlo(edition, 1).set_index(["case", "by"])
     case = table.loc["UHC regression, coverage 60 (sd 10)"]

@@ -260,7 +260,7 @@ def _previous(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         "e_mort_tbhiv_100k": Uncertain(positive, 0.22 * positive),
         "e_mort_100k": Uncertain(negative + positive, np.hypot(0.2 * negative, 0.22 * positive)),
     }
-    columns = {}
+    columns: dict[str, object] = {}
     for name, value in estimates.items():
         lo, hi = beta_bounds(value, scale=100 if name.endswith("prct") else 1e5)
         columns |= {name: value.mean, f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_sd": value.sd}

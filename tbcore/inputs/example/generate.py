@@ -31,7 +31,7 @@ def example_world() -> World:
 def generate(topics: Iterable[str] = ()) -> dict[str, pd.DataFrame]:
     """The tables of these topics, or of all, by file stem."""
     modules = modules_with("tbcore.inputs.example", "tables")
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for topic in list(topics) or modules:
         if topic not in modules:
             raise InputError(f"the example has no topic {topic!r}; it has {', '.join(modules)}")
