@@ -1,5 +1,6 @@
 """A run in a few lines, for the terminal."""
 
+from tbcore import safe
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 
@@ -25,6 +26,8 @@ def summary(run: Run) -> str:
         lines.append(f"  {label:<19} {figures}")
     if world["flags"]:
         lines.append(f"  Flags: {world['flags']}")
+    of_who = tuple(file["name"] for file in run.data.files if file["origin"] == "who")
+    lines += [safe.line(note) for note in run.data.notes if not note.startswith(of_who)]
     if len(changes := run.data.changes):
         replaced = int(changes["old"].notna().sum())
         lines.append(

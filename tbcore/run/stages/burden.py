@@ -25,6 +25,7 @@ COLUMNS = (
     "c_cdr",
 )
 _MILESTONES = {"incidence": "e_inc_100k", "deaths": "e_mort_num"}
+_ENDED = "leaves out areas with no population for this year"
 _percent_bounds = partial(beta_bounds, scale=100)
 
 
@@ -34,7 +35,8 @@ def run(ctx: Context) -> None:
     ctx.tables["burden"] = _countries(ctx)
     ctx.tables["burden_groups"] = groups = _groups(ctx)
     ctx.tables["milestones"] = _milestones(ctx, ctx.tables["burden"], "iso3")
-    ctx.tables["milestones_groups"] = _milestones(ctx, groups, "group")
+    # A total that has lost areas would seem to fall.
+    ctx.tables["milestones_groups"] = _milestones(ctx, groups[~groups["flags"].str.contains(_ENDED)], "group")
 
 
 def _publish(ctx: Context) -> None:
@@ -129,6 +131,7 @@ def _groups(ctx: Context) -> pd.DataFrame:
         "includes filled notifications": trace["notified"].known & ~trace["reported"].known,
         "HIV-positive rates leave out areas without HIV data": ctx.grid.exists & ~trace["inc_tbhiv"].known,
         "leaves out areas without an estimate": ctx.grid.exists & ~trace["inc"].known,
+        _ENDED: np.logical_or.accumulate(ctx.grid.exists, axis=1) & ~ctx.grid.exists,
         "includes values inherited from WHO's previous round": _any_flag(ctx, "inherited"),
         "includes stand-in methods": _any_flag(ctx, "stands in"),
         "includes unconverged fits": _any_flag(ctx, "converge"),
