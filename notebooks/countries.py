@@ -1,0 +1,51 @@
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %% [markdown]
+# # Countries and areas
+#
+# Each area's page shows its inputs, its methods, every step to its estimates, and its flags. Search by name, code,
+# region or method, or click a heading to sort.
+
+# %%
+import pandas as pd
+
+from tbcore.publish import numbers
+from tbcore.publish.page import Page, country_page
+from tbcore.publish.topics import labels
+
+page = Page.open(run_dir, iso3, year)
+burden = page.run.burden
+# An area that no longer exists is listed with its last year.
+rows = burden[burden["year"] <= page.year].sort_values("year", kind="stable").groupby("iso3").tail(1)
+rows = rows.sort_values(["country", "iso3"], key=lambda names: names.str.normalize("NFD").str.casefold())
+index = pd.DataFrame(
+    {
+        "Area": rows["country"].where(
+            rows["year"] == page.year, rows["country"] + " (" + rows["year"].astype(str) + ")"
+        ),
+        "Code": rows["iso3"],
+        "Region": rows["g_whoregion"],
+        "Cases": rows["e_inc_num"],
+        "Incidence": rows["e_inc_100k"],
+        "Mortality": rows["e_mort_100k"],
+        "Incidence method": [labels.method(key).name for key in rows["method_inc"]],
+    }
+)
+estimates = [
+    f"{name}{end}" for name in ("e_inc_num", "e_inc_100k", "e_mort_100k") for end in ("", "_lo", "_hi")
+]
+page.table(
+    index.reset_index(drop=True),
+    f"Best estimates for {page.year}. Incidence and mortality are per 100 000 and include people with HIV. "
+    "The uncertainty intervals and flags are on each area's page and in the download.",
+    "country-index",
+    formats={"Cases": numbers.count, "Incidence": numbers.rounded, "Mortality": numbers.rounded},
+    links={"Area": [country_page(code) for code in rows["iso3"]]},
+    searchable=True,
+    download=rows[
+        ["iso3", "country", "g_whoregion", "year", *estimates, "method_inc", "method_mort", "flags"]
+    ],
+)
