@@ -59,7 +59,7 @@ class AreaCodes:
         return index.get(simplify(text), set())
 
     def suggestion(self, text: str) -> str | None:
-        """The area that an unknown text is closest to. Only a few get this slow search."""
+        """The area closest to an unknown text. Only a few get this slow search."""
         self._suggested += 1
         close = get_close_matches(folded(text), self._labels, 1, 0.75) if self._suggested <= 50 else []
         return self._labels[close[0]] if close else None

@@ -107,6 +107,7 @@ def find_table(grid: Grid) -> Sheet:
         )
     at = scores.index(max(scores))
     header = grid.rows[at]
+    _refuse_second_header(grid, at)
     rows = {
         number: row
         for number, row in enumerate(grid.rows[at + 1 :], at + 2)
@@ -114,6 +115,16 @@ def find_table(grid: Grid) -> Sheet:
     }
     titles = [f"{cell:g}" if isinstance(cell, float) else cell for cell in header]
     return Sheet(grid.file, at + 1, titles, rows, grid.delimiter)
+
+
+def _refuse_second_header(grid: Grid, at: int) -> None:
+    """The rows of a second table on the same sheet would be read under the wrong column names."""
+    starts = [next((cell for cell in row if cell != ""), "") for row in grid.rows]
+    names = {start for start in set(starts) if header_score([start])}
+    for number, (start, row) in enumerate(zip(starts, grid.rows, strict=True), 1):
+        if start in names and header_score(row) > 2 and row != grid.rows[at]:
+            problem = f"this is a second header, beside that of row {at + 1}"
+            raise unreadable(grid.file, problem, "Put each table in its own file or sheet", number)
 
 
 def named_table(file: str) -> Table | None:

@@ -76,9 +76,10 @@ def overlay(data: Dataset, inputs: Sequence[Path], findings: Findings) -> Datase
             findings.notes.append(
                 f"{file}: {_summary(name, changed) if len(new) else f'no rows for {name}'}."
             )
-    for name in paths:
-        if not any(_is_of(found.file, name) for found in (*parts, *findings.problems)):
-            findings.notes.append(f"{name} changed nothing.")
+    heard = [part.file for part in parts] + [problem.file for problem in findings.problems]
+    findings.notes += [
+        f"{name} changed nothing." for name in paths if not any(_is_of(f, name) for f in set(heard))
+    ]
     changes = [frame for frame in (data.changes, *changes) if len(frame)]
     return Dataset(
         data.name,

@@ -120,7 +120,10 @@ class _Rules:
         """A problem placed at the last of these cells that an --input file changed, or else at their row."""
         key, changed = tuple(str(row[name]) for name in table.key_names), self._changes(table)
         column = next((name for name in columns if (*key, name) in changed), columns[0])
-        file, line = changed.get((*key, column)) or row[list(PROVENANCE)]
+        own = [f"{part}_{column}" for part in PROVENANCE]
+        file, line = (
+            changed.get((*key, column)) or row[own if pd.notna(row.get(own[0])) else list(PROVENANCE)]
+        )
         problem = f"{key_text(row, table.key_names)}: {problem}"
         return Problem(str(file), None if pd.isna(line) else int(line), column, problem, remedy)
 

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -62,6 +63,8 @@ def test_a_later_year_extends_the_series_only_with_population(file, closed_form)
         load("example", [cases])
     people = file("iso3,year,e_pop_num\nXAP,2025,10000000\n", "people.csv")
     run = tbcore.estimate(inputs=[cases, people], overrides=closed_form, jobs=1)
+    assert "no population for this year" in run.table("burden_groups")["flags"].iloc[-1]
+    assert run.table("milestones_groups")["year"].max() == 2024
     # This area's notifications are not adjusted.
     assert run.burden.query("year == 2025")[["iso3", "e_inc_100k"]].to_numpy().tolist() == [
         ["XAP", pytest.approx(50)]
@@ -172,6 +175,19 @@ def test_the_dictionary_has_every_column_and_rule():
     for table in all_tables().values():
         assert all(f"`{name}`" in sections[table.name] for name in table.names)
         assert ("Rules:" in sections[table.name]) == bool(table.checks)
+
+
+def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch):
+    manual = bundled("book", "manual", "own-data.md").read_text("utf-8")
+    for name, text in re.findall(r":caption: (\S+)\n\n(.*?)```", manual, re.DOTALL):
+        file(text, name)
+    monkeypatch.chdir(tmp_path)
+    printed = [line for line in str(tbcore.check(inputs=["draft.csv"])).splitlines() if ", row " in line]
+    assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual)
+    assert f"replaced {len(load('example', [Path('corrections.csv')]).changes)} and added 0" in manual
+    assert tbcore.check(inputs=["later.csv"]).ok
+    run = tbcore.estimate("provinces", edition="provinces/edition.toml", overrides={"run.skip": ["india"]})
+    assert run.burden["e_inc_num"].iloc[-1] == pytest.approx(650 * 1.7)
 
 
 def test_a_trimmed_download_gives_no_total_that_lacks_a_part(file):

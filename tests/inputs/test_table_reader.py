@@ -152,6 +152,7 @@ def test_other_cells_settle_a_separator(read, cells, values):
         ("iso3,c_newinc\nNAM,1", 1, "needs the column year"),
         ("iso3,2022,2023\nNAM,1,2", 1, "years are across the columns"),
         ("iso3,year,tb_deaths\nNAM,2023,1", 1, "vital_registration and ihme equally"),
+        ("iso3,year,c_newinc\nNAM,2023,1\n\niso3,year,c_ret\nNOR,2023,1", 4, "second header"),
         ("", None, "empty"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), None, r"old \(.xls\)"),
         (b"PK\x03\x04 cut short", None, "damaged"),
