@@ -54,17 +54,19 @@ run, edition = page.run, page.run.edition
 # bandwidth $\lambda$; here $K$ is Gaussian.
 
 # %%
+annual = edition["tbhiv.method"] == "annual"
 page.say(
-    "This edition uses **{method}**, and accepts routine testing from a coverage of {threshold:.0%}. For the "
-    "appendix's "
-    "version, set `tbhiv.method=local_regression` and `tbhiv.testing_threshold=0.5`.",
-    method="each year's best source" if edition["tbhiv.method"] == "annual" else "the local regression",
+    "This edition uses **{method}**, and accepts routine testing from a coverage of {threshold:.0%}."
+    + " For the appendix's version, set `tbhiv.method=local_regression` and `tbhiv.testing_threshold=0.5`."
+    * annual,
+    method="each year's best source" if annual else "the local regression",
     threshold=edition["tbhiv.testing_threshold"],
 )
 if edition["tbhiv.one_rate_ratio"]:
     page.say(
         "The observations then give one rate ratio for each area, and {eq}`tbhiv-ratio` gives every year's "
-        "share from it."
+        "share from it. This is Annex 2 of the 2015 appendix, and it **stands in for the Spectrum program** "
+        "that WHO used: see {doc}`/20_earlier_methods`."
     )
 
 # %% [markdown]

@@ -72,17 +72,20 @@ rules = {
     "coverage": "A year is accepted if coverage is at least {least:.0%}, as the appendix says. WHO's code "
     "goes by a grade of quality instead.",
 }
-trailing = {
-    "kalman": "The years after the last are predicted by a Kalman smoother of the log rate, for up to "
-    "{horizon} years, if the "
-    "series has at least {years} values and no zero. Otherwise the last value is carried forward.",
-    "exponential_smoothing": "At either end of the series, exponential smoothing predicts the missing years "
-    "instead.",
-    "carry_forward": "The last value is carried forward.",
+ends = {
+    "kalman": "The first value is carried back. The years after the last are predicted by a Kalman smoother "
+    "of the log rate, for up to {horizon} years, if the series has at least {years} values and no zero; "
+    "otherwise the last value is carried forward.",
+    "exponential_smoothing": "At either end of the series, exponential smoothing predicts the missing years.",
+    "carry_forward": "The first value is carried back, and the last forward.",
 }
 page.say(
-    f"{rules[settings['rule']]} Gaps between accepted years are interpolated, and the first value is carried "
-    f"back. {trailing[settings['trailing']]}",
+    rules[settings["rule"]]
+    + " A year is refused if more than {most:.0%} of its causes are ill-defined."
+    * (settings["most_ill_defined"] < 1)
+    + " Gaps between accepted years are interpolated. "
+    + ends[settings["trailing"]],
+    most=settings["most_ill_defined"],
     grades=" or ".join(settings["grades"]),
     least=settings["least_coverage"],
     horizon=settings["kalman.horizon"],

@@ -132,8 +132,10 @@ def _method(page: Page, column: str, key: str) -> Markup:
         text += f" **In this run:** {safe.myst('; '.join(stand_ins))}."
     if key != own:
         other = labels.method(own)
-        reason = f"The edition models the years of the pandemic and after. {reason}"
-        text += f" In earlier years the method is {link(other.name, other.page)}."
+        text += (
+            f" The model starts from the estimates of the area's own method, {link(other.name, other.page)}."
+        )
+        return Markup(f"{text}\n\n**Why that method:** {safe.myst(reason)}")
     return Markup(f"{text}\n\n**Why:** {safe.myst(reason)}")
 
 
@@ -144,12 +146,9 @@ def _reason(run: Run, iso3: str, column: str) -> tuple[str, str]:
     entry = "incidence.method" if column == "method_inc" else "mortality.method"
     listed = edition[entry].get(iso3)
     if listed == own:
-        chosen = (
-            "It was set for this run"
-            if f"{entry}.{iso3}" in edition.overrides
-            else "The edition lists the area"
-        )
-        return own, f"{chosen} under {labels.method(own).name} ({edition.source(entry)})."
+        if f"{entry}.{iso3}" in edition.overrides:
+            return own, "It was chosen for this run, with --set."
+        return own, f"The edition assigns it. Source: {edition.source(entry)}."
     if own == "expert_opinion":
         return own, "The edition uses expert opinion where the inputs hold it, and they do for this area."
     if own == "inventory":

@@ -29,8 +29,7 @@ INCIDENCE = {
     "survey_model": Method(
         "Survey and model",
         "03b_india",
-        "from a transmission model fitted to a prevalence survey, or from the survey alone in years without "
-        "the model",
+        "from a transmission model fitted to a prevalence survey and other national data",
     ),
     "inventory": Method(
         "Inventory study",
