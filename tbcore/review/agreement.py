@@ -154,6 +154,11 @@ def informed_choices(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "source"])
 
 
+def by_model(methods: pd.Series) -> pd.Series:
+    """Which of the names in method_inc or method_mort are those of a transmission model."""
+    return methods.str.endswith("_model", na=False)
+
+
 def _reference_table(run: Run) -> pd.DataFrame:
     if reference(run) != "truth":
         return run.data["published_burden"]
@@ -171,7 +176,7 @@ def _inherited(run: Run, column: str, methods: pd.Series) -> np.ndarray:
 
     # A transmission model is calibrated to earlier incidence, whatever it estimates.
     modelled = np.zeros_like(grid.exists)
-    modelled[grid.exists] = methods.str.contains("model", na=False)
+    modelled[grid.exists] = by_model(methods)
     return flagged(column) | (modelled & flagged("e_inc_100k"))
 
 

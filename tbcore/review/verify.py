@@ -14,6 +14,7 @@ from tbcore.cache import digest, file_digest
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.resources import bundled, download_dir
+from tbcore.review.agreement import by_model
 from tbcore.review.cells import differing, listed, result_key, side_by_side
 from tbcore.run.pipeline import Job
 from tbcore.run.results import MANIFEST, Run, file_digests, open_run
@@ -175,7 +176,7 @@ def _compare_with(stored: Run, fresh: Run, found: Verification) -> None:
         cells = differing(x, y, CLOSED_FORM_RTOL)
         if redrawn and cells.any(axis=None):
             beyond = _beyond_monte_carlo_error(x, y, cells)
-            exact = ~_sampled_rows(fresh, x.index) if name == "burden" else np.zeros(len(x), dtype=bool)
+            exact = ~_modelled(y) if name == "burden" else np.zeros(len(x), dtype=bool)
             unjudged += [name] if cells.drop(columns=beyond.columns).any(axis=None) else []
             cells = beyond.reindex(columns=cells.columns, fill_value=False) | (cells & exact[:, None])
         if len(faults := listed(x, y, cells)):
@@ -206,18 +207,6 @@ def _beyond_monte_carlo_error(x: pd.DataFrame, y: pd.DataFrame, cells: pd.DataFr
     return pd.DataFrame(beyond, index=x.index, dtype=bool)
 
 
-def _sampled_rows(run: Run, rows: pd.Index) -> np.ndarray:
-    """Whether a posterior, which is a fit with percentiles of its own, lies behind a row of burden.csv."""
-    trace = run.trace
-    return np.array(
-        [
-            iso3 in trace.grid.rows
-            and year in trace.grid.years
-            and any(
-                step.kind == "fitted" and step.bounds is not None
-                for name in ("e_inc_100k", "e_inc_tbhiv_100k", "e_mort_100k")
-                for step in trace[name].lineage(iso3, year)
-            )
-            for iso3, year in rows
-        ]
-    )
+def _modelled(burden: pd.DataFrame) -> np.ndarray:
+    """The rows of burden.csv that a transmission model supplied, which alone are sampled."""
+    return (by_model(burden["method_inc"]) | by_model(burden["method_mort"])).to_numpy()

@@ -95,24 +95,28 @@ def test_recomputing_catches_a_result_whose_checksum_was_forged(folder):
 
 
 @pytest.mark.parametrize(
-    ("table", "column", "shift", "redrawn", "ok"),
+    ("table", "area", "column", "shift", "redrawn", "ok"),
     [
-        ("resistance", "e_rr_pct_new", 0.1, True, True),
-        ("resistance", "e_rr_pct_new", 1.0, True, False),
-        ("resistance", "e_rr_pct_new", 0.1, False, False),
-        ("burden", "e_inc_100k", 0.1, True, False),
+        ("resistance", "XAQ", "e_rr_pct_new", 0.1, True, True),
+        ("resistance", "XAQ", "e_rr_pct_new", 1.0, True, False),
+        ("resistance", "XAQ", "e_rr_pct_new", 0.1, False, False),
+        ("burden", "XAQ", "e_inc_100k", 0.1, True, False),
+        ("burden", "XAA", "e_inc_100k", 0.1, True, True),
     ],
 )
 def test_only_sampled_values_get_monte_carlo_error(
-    example_run, monkeypatch, table, column, shift, redrawn, ok
+    example_run, monkeypatch, table, area, column, shift, redrawn, ok
 ):
-    """Another machine's run: XAQ, which no transmission model covers, is off by `shift` sds."""
+    """Another machine's run: one area's 2022 is off by `shift` sds. A model covers XAA, but not XAQ."""
 
     def read(name):
         rows = example_run.table(name)
         if name == table:
             rows[column] += (
-                shift * (rows["iso3"] == "XAQ") * (rows[f"{column}_hi"] - rows[f"{column}_lo"]) / 3.92
+                shift
+                * ((rows["iso3"] == area) & (rows["year"] == 2022))
+                * (rows[f"{column}_hi"] - rows[f"{column}_lo"])
+                / 3.92
             )
         return rows
 
