@@ -199,3 +199,15 @@ def main() -> None:
     except OSError as error:
         print(f"tbcore: {error}", file=sys.stderr)
         sys.exit(tbcore.ComputationError.exit_status)
+    except (SystemError, SystemExit) as error:
+        if not _interrupted(error):
+            raise
+        print("tbcore: stopped. Earlier output is intact, and the next run resumes.", file=sys.stderr)
+        sys.exit(130)
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused an error: Typer makes an exit of it, and compiled code a SystemError."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__ or error.__context__)
+    )
