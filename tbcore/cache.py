@@ -23,6 +23,7 @@ from tbcore.uncertainty import Uncertain
 
 Tables = dict[str, pd.DataFrame]
 _ABANDONED_AFTER_S = 24 * 3600
+_STARTED = time.time()
 
 
 def digest(*values: object) -> str:
@@ -84,6 +85,9 @@ def code_digest(*modules: ModuleType | str) -> str:
         for file in path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]:
             if "_bundled" not in file.parts:
                 sources[file.relative_to(PACKAGE.parent).as_posix()] = file_digest(file)
+                if _STARTED < file.stat().st_mtime <= time.time():
+                    # This process may be running the old code, whose results must not pass for the new.
+                    sources["edited while running"] = repr(_STARTED)
     return digest(sources)
 
 

@@ -46,7 +46,7 @@ class AreaCodes:
                     self._labels[folded(text)] = code if text == code else f"{code} ({text})"
 
     def find(self, text: str, column: str) -> set[str]:
-        """The areas that `text` may mean, trying first the kind of identifier that its column is named for."""
+        """The areas that `text` may mean, trying first the kind of identifier that its column names."""
         if column == "iso3" and text in self.codes:
             return {text}
         for way in dict.fromkeys((column, *self._ways)):

@@ -21,8 +21,6 @@ NAMED = ("example", *ROUNDS)
 
 def load(data: str | Path, inputs: Sequence[Path] = ()) -> Dataset:
     """The example, one of WHO's rounds or a folder of tables, with the files in `inputs` laid over it."""
-    if data in NAMED and not inputs:  # SCAFFOLD: until the readers of all topics are in
-        return named(str(data))
     findings = Findings()
     return require_valid(assemble(data, inputs, findings), findings.problems)
 

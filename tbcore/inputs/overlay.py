@@ -44,13 +44,7 @@ def overlay(data: Dataset, inputs: Sequence[Path], findings: Findings) -> Datase
     """The data with each file's values in place of those with the same key. A later file wins."""
     if not inputs:
         return data
-    names = [path.name for path in inputs] + [file["name"] for file in data.files]
-    paths = {
-        path.name if names.count(path.name) == 1 else f"{path.resolve().parent.name}/{path.name}": path
-        for path in inputs
-    }
-    if len(paths) < len(set(inputs)):
-        paths = {str(path): path for path in inputs}
+    paths = _by_name(inputs, taken=[file["name"] for file in data.files])
     parts = read_files(paths, data["areas"], findings)
     years = [part.rows[["iso3", "year"]] for part in parts if part.table == "population"]
     parts = _fitted(parts, [data["population"][["iso3", "year"]], *years], findings)
@@ -61,16 +55,8 @@ def overlay(data: Dataset, inputs: Sequence[Path], findings: Findings) -> Datase
             table = all_tables()[name]
             old = tables.get(name, table.empty())
             new = combined(name, own, findings, old)
-            if own[0].from_who and "screening" in old and old["screening"].notna().any():
-                screened = old.loc[old["screening"].notna(), "year"].max()
-                new = new[new["year"] > screened]
-                findings.notes.append(
-                    f"{file} is unscreened, so only its years after {screened} are laid over {name}. "
-                    "Correct earlier ones with a table of that name."
-                )
-            if own[0].from_who and table.published and new["year"].max() > old["year"].max():
-                findings.notes.append(f"{file} is of a later round, so it replaces the whole of {name}.")
-                old = table.empty()
+            if own[0].from_who:
+                old, new = _rounds_apart(file, table, old, new, findings)
             tables[name], changed = _laid(table, old, new)
             changes.append(changed)
             findings.notes.append(
@@ -89,6 +75,33 @@ def overlay(data: Dataset, inputs: Sequence[Path], findings: Findings) -> Datase
         changes=pd.concat(changes, ignore_index=True).infer_objects() if changes else None,
         notes=[*data.notes, *findings.notes],
     )
+
+
+def _by_name(inputs: Sequence[Path], taken: Sequence[str]) -> dict[str, Path]:
+    """The files under the shortest names that tell them apart."""
+    names = [*taken, *(path.name for path in inputs)]
+    paths = {
+        path.name if names.count(path.name) == 1 else f"{path.resolve().parent.name}/{path.name}": path
+        for path in inputs
+    }
+    return paths if len(paths) == len(set(inputs)) else {str(path): path for path in inputs}
+
+
+def _rounds_apart(
+    file: str, table: Table, old: pd.DataFrame, new: pd.DataFrame, findings: Findings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of the data and of a WHO download that belong in one table."""
+    if "screening" in old and old["screening"].notna().any():
+        screened = old.loc[old["screening"].notna(), "year"].max()
+        findings.notes.append(
+            f"{file} is unscreened, so only its years after {screened} are laid over {table.name}. "
+            "Correct earlier ones with a table of that name."
+        )
+        return old, new[new["year"] > screened]
+    if table.published and new["year"].max() > old["year"].max():
+        findings.notes.append(f"{file} is of a later round, so it replaces the whole of {table.name}.")
+        return table.empty(), new
+    return old, new
 
 
 def _is_of(sheet: str, file: str) -> bool:

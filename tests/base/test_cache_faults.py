@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
-from tbcore.cache import Cache
+from tbcore.cache import Cache, code_digest
 
 TABLES = {"a": pd.DataFrame({"x": [1.5, 2.5]}), "b": pd.DataFrame({"iso2": ["NA"]})}
 
@@ -66,3 +66,15 @@ def test_only_old_drafts_of_killed_runs_are_cleared(cache):
     os.utime(old, (0, 0))
     cache.put("next", TABLES)
     assert list(old.parent.iterdir()) == [in_use]
+
+
+def test_code_edited_during_a_run_does_not_get_that_runs_results(tmp_path, monkeypatch):
+    (tmp_path / "method.py").write_text("x = 2")
+    edited = (tmp_path / "method.py").stat().st_mtime
+    monkeypatch.setattr("tbcore.cache.PACKAGE", tmp_path / "tbcore")
+
+    def seen_by_a_run_from(started):
+        monkeypatch.setattr("tbcore.cache._STARTED", started)
+        return code_digest.__wrapped__("method")
+
+    assert seen_by_a_run_from(edited - 1) != seen_by_a_run_from(edited + 1) == seen_by_a_run_from(edited + 2)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import tbcore
+from tbcore import cli
 from tbcore.errors import ComputationError, InputError
 from tbcore.run.output import output_folder
 
@@ -138,3 +139,18 @@ def test_a_full_disk_is_named_and_leaves_the_previous_run(closed_form_run, close
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert tbcore.open_run(out).burden.equals(closed_form_run.burden)
+
+
+@pytest.mark.parametrize("in_compiled_code", [False, True])
+def test_ctrl_c_ends_the_command_with_a_line_and_no_traceback(monkeypatch, capsys, in_compiled_code):
+    def estimate(*arguments, **options):
+        if in_compiled_code:
+            raise SystemError from KeyboardInterrupt()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(tbcore, "estimate", estimate)
+    monkeypatch.setattr(sys, "argv", ["tbcore", "estimate"])
+    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+    with pytest.raises(SystemExit, match="130"):
+        cli.main()
+    assert "the next run resumes" in capsys.readouterr().err
