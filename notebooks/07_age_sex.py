@@ -18,6 +18,7 @@ from tbcore.methods.ensemble import beta_ensemble
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import age_sex, splits
+from tbcore.run.context import WORLD
 from tbcore.run.stages import age_sex_deaths, age_sex_draws, age_sex_priors
 from tbcore.uncertainty import Uncertain
 
@@ -362,7 +363,8 @@ if (row := detail("age_sex_ratios")) is not None and total("inc") > 0:
 
 # %% tags=["nbval-ignore-output"]
 if ran:
-    world = run.table("age_sex_groups").query("group == @WORLD")
+    groups = run.table("age_sex_groups")
+    world = groups[groups["group"] == WORLD]
     age_sex.show_counts(
         page, world, f"Men, women and children under 15 in all areas, {last}.", "age-sex-world"
     )

@@ -85,6 +85,8 @@ def _groups(areas: LastYear, measure: str, split: Split) -> pd.DataFrame:
         "; ".join(text for text, phrase in summary.items() if any(phrase in own for own in texts[rows]))
         for rows in members.values()
     ]
+    ended = totals["flags"].str.extract("(leaves out areas with no population[^;]*)")[0].fillna("")
+    flags = ["; ".join(filter(None, pair)) for pair in zip(flags, ended, strict=True)]
     keys = pd.DataFrame({"group": list(members), "year": areas.year, "measure": measure})
     return _rows(keys, sums, lo, hi, flags=flags)
 

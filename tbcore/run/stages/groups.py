@@ -33,7 +33,12 @@ def with_bounds(
 
 def with_flags(ctx: Context, columns: Mapping[str, Any], summed: Series) -> pd.DataFrame:
     """Group x year columns as a table, with the number of areas in each sum and a summary of their flags."""
-    raised = {"leaves out areas without an estimate": ctx.grid.exists & ~summed.known}
+    exists = ctx.grid.exists
+    raised = {
+        "leaves out areas without an estimate": exists & ~summed.known,
+        "leaves out areas with no population for this year": np.logical_or.accumulate(exists, axis=1)
+        & ~exists,
+    }
     for phrase, summary in _SUMMARIES.items():
         masks = [cells for text, cells in summed.flags.items() if phrase in text]
         raised[summary] = np.any([np.zeros_like(summed.known), *masks], axis=0)
@@ -44,7 +49,7 @@ def with_flags(ctx: Context, columns: Mapping[str, Any], summed: Series) -> pd.D
     counts = np.array([by_group(cells) for cells in raised.values()])
     flags = ["; ".join(np.array(list(raised))[own > 0]) for own in counts.T]
     table = ctx.group_frame(columns).assign(areas=by_group(summed.known), flags=flags)
-    return table[by_group(ctx.grid.exists) > 0].reset_index(drop=True)
+    return table[by_group(exists) > 0].reset_index(drop=True)
 
 
 def population_share(ctx: Context, label: str, weights: Mapping[str, float]) -> Series:
