@@ -61,7 +61,7 @@ page.say(
     default=labels.method(edition["incidence.default_method"]).name,
 )
 
-# %% tags=["nbval-ignore-output"]
+# %%
 selection.show_methods(page, "method_inc", "incidence-methods")
 world.show_methods(page, "method_inc", "incidence-method-tiles")
 
@@ -135,7 +135,7 @@ if area := selection.worked_area(
 # %% [markdown]
 # ## Results
 
-# %% tags=["nbval-ignore-output"]
+# %%
 selection.show_areas(
     page,
     selection.in_year(page.run, page.year).head(10),
@@ -149,7 +149,7 @@ selection.show_areas(
 # Methods that multiply notifications can be repeated closely. Those that rest on a survey cannot, because WHO
 # set their trends country by country and has not published how.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "inc", "incidence-agreement")
 
 # %% [markdown]

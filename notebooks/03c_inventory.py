@@ -128,7 +128,7 @@ incidence.show_series(page, ["inventory"], "inventory-series")
 # The declared ranges are WHO's own, so agreement there only confirms the arithmetic. Large differences belong
 # to the areas where the survey method stands in.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "inc", "inventory-agreement", ["inventory"])
 
 # %% [markdown]

@@ -103,7 +103,7 @@ incidence.show_series(page, methods[2:], "other-reconstructed-series", most=9)
 # %% [markdown]
 # ## Agreement with WHO
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "inc", "other-agreement", methods)
 
 # %% [markdown]

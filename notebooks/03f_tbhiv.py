@@ -165,7 +165,7 @@ if len(largest):
 # These differences include those in incidence itself. WHO also keeps its earlier series for the years before
 # routine testing, where this book uses {eq}`tbhiv-ratio`, so early years agree less well than those shown.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 
 # %% [markdown]

@@ -42,7 +42,7 @@ page.parameters(
     "mortality.method", "mortality.ihme_stand_in", "mortality.after_2019", name="mortality-assignment"
 )
 
-# %% tags=["nbval-ignore-output"]
+# %%
 selection.show_methods(page, "method_mort", "mortality-methods")
 world.show_methods(page, "method_mort", "mortality-method-tiles")
 
@@ -259,7 +259,7 @@ mortality.show_both_routes(page, "mortality-routes")
 # %% [markdown]
 # ## Results
 
-# %% tags=["nbval-ignore-output"]
+# %%
 world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 
 # %% [markdown]
@@ -270,7 +270,7 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # every difference in incidence and enlarges it, since deaths come mostly from the gap $I - T$. WHO's figures
 # from IHME rest on an earlier round of IHME's work than the one in its published inputs.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "mort_exc_tbhiv", "mortality-agreement")
 closeness.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
 

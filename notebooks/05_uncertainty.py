@@ -142,7 +142,7 @@ if survey := selection.worked_area(
 #
 # The width of an interval depends more on the method than on the area.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 uncertainty.show_widths(page, "uncertainty-widths")
 
 # %% [markdown]
@@ -150,7 +150,7 @@ uncertainty.show_widths(page, "uncertainty-widths")
 # the same method share its assumptions, and an error in a duration or a case fatality ratio would move them
 # all together. The second column below is the extreme of that: errors fully shared within each method.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 uncertainty.show_shared_errors(page, "uncertainty-shared")
 
 # %% [markdown]

@@ -73,7 +73,7 @@ if ran:
 #
 # ## Results
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran:
     deaths_averted.show_world(page)
     deaths_averted.show_regions(page)
@@ -81,7 +81,7 @@ if ran:
 # %% [markdown]
 # ## Agreement with WHO
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran:
     both = splits.paired(run.table("deaths_averted"), run.data["published_deaths_averted"], "e_averted_num")
     years = sorted({min(edition["run.trend_years"][1], page.year), page.year})

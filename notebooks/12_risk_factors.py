@@ -87,14 +87,14 @@ if ran and len(rows := splits.own_rows(page, "risk_factors")):
 # The first table is this run's version of the appendix's Table 9. Its PAF is a sum over areas, so it is not what {eq}`risk-paf` gives
 # for the total exposure: people exposed in areas with little TB add few cases.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran:
     risk_factors.show_totals(page)
 
 # %% [markdown]
 # ## Agreement with WHO
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran:
     both = splits.paired(run.table("risk_factors"), run.data["published_risk_factors"], "best", "risk_factor")
     pairs = {title: both[both["risk_factor"] == code] for code, title in risk_factors.TITLES.items()}

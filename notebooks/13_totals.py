@@ -68,7 +68,7 @@ page.check("Treatment coverage (%)", coverage.mean, stored["c_cdr"])
 # %% [markdown]
 # ## Results
 
-# %% tags=["nbval-ignore-output"]
+# %%
 overview.show_regions(page, "totals-regions")
 overview.show_regional_series(page, "e_inc_100k", "Incidence", "totals-incidence")
 overview.show_regional_series(page, "e_mort_100k", "TB mortality, with and without HIV,", "totals-mortality")
@@ -86,7 +86,7 @@ overview.show_regional_series(page, "e_mort_100k", "TB mortality, with and witho
 # %%
 page.parameters("milestones", name="totals-parameters")
 
-# %% tags=["nbval-ignore-output"]
+# %%
 overview.show_progress(page, "totals-progress")
 
 # %% [markdown]
@@ -94,7 +94,7 @@ overview.show_progress(page, "totals-progress")
 #
 # A total can agree well while its areas do not, since their differences cancel. The table gives both.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_measure(page, "totals-agreement")
 
 # %% [markdown]

@@ -63,7 +63,7 @@ page.parameters("incidence.survey.duration", "prevalence", name="prevalence-para
 # simulation: drawing every input from its distribution, many times. Both are shown. The mean always comes from the
 # expansion, which is exact for a sum of products; `propagation` says which of the two gives the bounds.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran and selection.value(page, "inc").mean > 0:
     inputs = {
         "incidence": selection.value(page, "inc"),
@@ -109,7 +109,7 @@ if ran and selection.value(page, "inc").mean > 0:
 # %% [markdown]
 # ## Results
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran:
     shown.show_regions(page)
     shown.show_surveyed(page)
@@ -120,7 +120,7 @@ if ran:
 # WHO's prevalence estimates of 2015 are not among its files. The surveys are the only other yardstick, and a weak one: where
 # incidence was derived from the same survey with the same durations, {eq}`prevalence-indirect` mostly gives it back.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if ran and (surveys := earlier.cells(page.run, "prevalence")):
     ratios = pd.Series(
         [

@@ -44,7 +44,7 @@ elif not published:
 #
 # ## By quantity
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if compared:
     recent = pairs[pairs["year"].isin(years)]
     shown.show_scores(page, recent, ["measure", "year"], "Each quantity", "agreement-quantities")
@@ -57,7 +57,7 @@ if compared:
 # Methods that multiply notifications by a stated factor can match to the last digit. Those that rest on a trend, on a
 # fitted model or on inputs that WHO has not published are new estimates, and differ as two analysts' would.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if compared:
     for measure, subject in (("inc", "Incidence"), ("mort_exc_tbhiv", "Deaths without HIV")):
         rows = recent[recent["measure"] == measure].sort_values(["method", "year"])
@@ -87,7 +87,7 @@ if compared:
 # book, from primary data alone, comes within 1% of it, or within its rounding, for at least three years running. Two
 # unrelated series meet wherever they cross, so a shorter match does not count; a longer one can still be chance.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 if compared and published and page.run.data.has("previous"):
     shown.show_derivable(page, pairs, years)
 else:
@@ -99,7 +99,7 @@ else:
 # Each cause below is read from the run's record: whether WHO's value is a repeated one, what our method would give
 # from the other side's incidence, and the flags of our own estimate. An area's page gives every step.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 for one in years:
     for measure in ("inc", "mort_exc_tbhiv"):
         shown.show_gaps(page, pairs, measure, one)

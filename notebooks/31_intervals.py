@@ -79,7 +79,7 @@ shown.show_expansion(page, intervals.taylor_against_monte_carlo(edition, seed))
 # $X_c$ is the count in area $c$, and $d_{cp}$ is how far it moves when parameter $p$ rises by one sd. Each $d_{cp}$ comes
 # from running the area's recorded derivation again with that parameter changed. This section uses the book's own data.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 first_year = page.run.manifest["years"][0]
 shown.show_shared(page, sorted({max(min(edition["run.trend_years"][1], page.year), first_year), page.year}))
 

@@ -42,13 +42,13 @@ audit.show_versions(page)
 # %% [markdown]
 # ## Diagnostics
 
-# %% tags=["nbval-ignore-output"]
+# %%
 audit.show_diagnostics(page)
 
 # %% [markdown]
 # ## Warnings
 
-# %% tags=["nbval-ignore-output"]
+# %%
 audit.show_warnings(page)
 
 # %% [markdown]
@@ -56,5 +56,5 @@ audit.show_warnings(page)
 #
 # A flag marks an estimate that rests on a filled gap, a stand-in or an inherited value. An area's page lists its own.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 audit.show_flags(page)
