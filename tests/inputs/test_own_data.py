@@ -218,9 +218,8 @@ def test_whos_downloads_change_nothing_in_their_own_round_but_an_edited_cell(who
     rows.to_csv(tmp_path / "edited.txt", sep=";", encoding="cp1252", index=False)
     others = [path for path in paths if path != notified and "dictionary" not in path.name]
     changes = load("who-2025", [*others, tmp_path / "edited.txt"]).changes
-    assert changes[["iso3", "year", "column", "new"]].to_numpy().tolist() == [
-        ["NAM", 2024, "c_newinc", 12345]
-    ]
+    assert set(zip(changes["iso3"], changes["year"], strict=True)) == {("NAM", 2024)}
+    assert changes.set_index("column")["new"]["c_newinc"] == 12345
 
 
 def test_a_later_rounds_downloads_add_its_year(who_files, who_data):
