@@ -125,6 +125,16 @@ if survey := selection.worked_area(
         treated_hiv=edition.uncertain("incidence.survey.duration.treated_hiv"),
         untreated_hiv=edition.uncertain("incidence.survey.duration.untreated_hiv"),
     )
+    page.say(
+        "The survey of {name} in {year} gives $P$ = {prevalence} per 100 000. In that year $N$ was "
+        "{notified} and "
+        "$H$ was {share}. These go into {eq}`survey-incidence`.",
+        name=survey.name,
+        year=survey.year,
+        prevalence=steps.value_text(selection.value(survey, "prevalence")),
+        notified=float(selection.value(survey, "notified").mean),
+        share=float(selection.value(survey, "tbhiv_or_none").mean),
+    )
     steps.check(survey, "Incidence per 100 000", estimate, "inc_by_durations")
     page.say(
         "The durations are ranges, not measurements. The next table shows how much each assumption matters "
@@ -148,7 +158,7 @@ incidence.show_series(page, ["survey"], "survey-series")
 # The trend rule and $r$ were chosen after comparison with WHO's series, so this table is not an independent
 # test of them.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
 
 # %% [markdown]

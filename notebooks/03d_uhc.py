@@ -58,9 +58,9 @@ page.say(
 # $$ (uhc-regression)
 #
 # $t$ is the years since the first year and $g$ the WHO region; $\alpha_p$, $\beta_p$ and $\gamma_{p,g}$ are
-# coefficients, with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual. Years in which
-# notifications exceed the survey's series are left out. For an area without a survey, the predicted coverage
-# $\hat y$ gives
+# coefficients, with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual. Years in which the
+# survey's series was raised to the notifications count as 100 if `train_on_full_coverage` is set, and are
+# otherwise left out. For an area without a survey, the predicted coverage $\hat y$ gives
 #
 # $$
 # I = \frac{100\,N}{\hat y}, \qquad \operatorname{sd}(I) = I\,\frac{\operatorname{sd}(\hat y)}{\hat y}
@@ -168,7 +168,7 @@ incidence.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
 # WHO first used these methods in its 2025 report. Against an earlier round, the table compares different
 # methods.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
 
 # %% [markdown]

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.methods import aggregation, tbhiv
-from tbcore.publish import numbers, style
+from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import charts, closeness, incidence, labels, selection, steps
 from tbcore.uncertainty import Uncertain
@@ -152,7 +152,6 @@ if len(largest):
         charts.panels,
         selection.series_by_area(run, sorted(largest["iso3"]), "e_tbhiv_prct", "tbhiv_observed", 100),
         units="Percent",
-        colours=style.TBHIV,
         caption=f"The HIV share of incident TB in the areas with most such cases in {page.year}. The "
         "vertical scales differ.",
         alt="Time series of the HIV share with uncertainty bands and the observed values.",

@@ -14,7 +14,7 @@ area.show_estimates(page)
 # %%
 # Each step calls the function that the run called, and the notebook stops if a value differs from the result files.
 area.show_steps(page)
+area.show_record(page)
 
 # %%
 topics.country_sections(page)
-area.show_record(page)

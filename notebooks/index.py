@@ -20,7 +20,7 @@ from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
 
-# %% tags=["nbval-ignore-output"]
+# %%
 total = overview.total(page, WORLD)
 page.say(
     "## The estimates for {year}\n\n"
@@ -37,6 +37,8 @@ page.say(
     history=page.run.manifest["history"],
 )
 overview.show_total(page, WORLD, "front-headline")
+if "covid" in page.run.left_out and page.year >= 2020:
+    page.say("This run has no model of the pandemic's effect on TB: see {doc}`/06_covid`.")
 
 # %% [markdown]
 # ## Progress towards ending TB
@@ -44,26 +46,26 @@ overview.show_total(page, WORLD, "front-headline")
 # The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
 # gives the progress of each region.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 overview.show_milestones(page, WORLD, "front-milestones")
 
 # %% [markdown]
 # ## How close to WHO's figures
 #
-# The estimates are rebuilt from WHO's inputs, and some of WHO's decisions for single countries are
-# unpublished, so the two sets differ. {doc}`/30_agreement` shows where, and lists the choices that were made
+# Even on WHO's own inputs, these estimates differ from WHO's, because some of its data and its decisions for
+# single countries are unpublished. {doc}`/30_agreement` shows where, and lists the choices that were made
 # with WHO's figures in view.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 closeness.show_by_measure(page, "front-agreement")
 
 # %% [markdown]
 # ## Where the burden is
 #
-# Cases are concentrated in a few populous countries, which are not always those with the highest rates. Each
-# area has its own page in the {doc}`index of countries and areas </countries>`.
+# The circles show where the most people fall ill, and the tiles where the risk to each person is highest.
+# Each area has its own page in the {doc}`index of countries and areas </countries>`.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 world.show_cases(page, "front-cases")
 world.show_rates(page, "inc", "front-rates")
 overview.show_regions(page, "front-regions")
@@ -74,5 +76,5 @@ overview.show_regions(page, "front-regions")
 # The method depends on the data that an area has. {doc}`/03_incidence` explains the choice, and
 # {doc}`/preface` says how to read the book.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 world.show_methods(page, "method_inc", "front-methods")

@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 
 from tbcore import safe
-from tbcore.publish import numbers, style
+from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page, link, region_page
 from tbcore.publish.topics import charts, labels, overview, selection, steps
 from tbcore.run.results import Run
 
 _PANELS = {
-    "e_inc_100k": ("Incidence", labels.RATE, style.ESTIMATE, "inc_survey_year"),
-    "e_tbhiv_prct": ("HIV share of incident cases", "Percent", style.TBHIV, "tbhiv_observed"),
-    "e_mort_exc_tbhiv_100k": ("Deaths without HIV", labels.RATE, style.MORTALITY, "mort_registered"),
-    "e_mort_tbhiv_100k": ("Deaths with HIV", labels.RATE, style.TBHIV, ""),
+    "e_inc_100k": ("Incidence", labels.RATE, "inc_survey_year"),
+    "e_tbhiv_prct": ("HIV share of incident cases", "Percent", "tbhiv_observed"),
+    "e_mort_exc_tbhiv_100k": ("Deaths without HIV", labels.RATE, "mort_registered"),
+    "e_mort_tbhiv_100k": ("Deaths with HIV", labels.RATE, ""),
 }
 _INPUTS = {
     "Population": ("population", "e_pop_num"),
@@ -46,12 +46,10 @@ def show_estimates(page: Page) -> None:
     overview.show_headline(page, row, page.name, "estimates")
     if row["flags"]:
         page.say("**Flags for {year}:** {flags}.", year=page.year, flags=row["flags"])
-    _, units, colours, _ = zip(*_PANELS.values(), strict=True)
     page.figure(
         charts.panels,
         _frames(page.run, page.iso3),
-        units=units,
-        colours=colours,
+        units=[unit for _, unit, _ in _PANELS.values()],
         observed="From that year's survey, tests or register",
         columns=2,
         caption=f"{page.name}: estimates by year"
@@ -116,7 +114,7 @@ def _results(run: Run) -> dict[int, dict[str, Any]]:
 @functools.lru_cache(maxsize=1)
 def _frames(run: Run, iso3: str) -> dict[str, pd.DataFrame]:
     frames = {}
-    for column, (title, unit, _, observed) in _PANELS.items():
+    for column, (title, unit, observed) in _PANELS.items():
         scale = 100 if unit == "Percent" else 1
         (frames[title],) = selection.series_by_area(run, [iso3], column, observed, scale).values()
     return frames
@@ -161,7 +159,7 @@ def _reason(run: Run, iso3: str, column: str) -> tuple[str, str]:
     least = edition["incidence.least_cases_to_adjust"]
     reasons = {
         "survey": "it has a prevalence survey",
-        "no_adjustment": f"it notified fewer than {least:g} cases in its last year",
+        "no_adjustment": f"its last count of notified cases is under {least:g}",
         "standard_adjustment": "it has neither a study nor a UHC index",
         edition[
             "incidence.default_method"

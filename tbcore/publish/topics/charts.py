@@ -37,9 +37,8 @@ def panels(
         unit, colour, points = (x if isinstance(x, str) else x[position] for x in (units, colours, observed))
         _series(axes, frame, colour, points)
         style.by_year(axes, unit if position % columns == 0 or not isinstance(units, str) else "")
-        axes.set_title(
-            safe.label(textwrap.fill(title, 81 // columns, max_lines=2, placeholder="…")), fontsize=9
-        )
+        lines = textwrap.wrap(title, 78 // columns, max_lines=2, placeholder="…")
+        axes.set_title("\n".join(map(safe.label, lines)), fontsize=9)
         _keep_lines_legible(axes, frame)
         if columns > 2:
             axes.locator_params(axis="x", nbins=3)
@@ -118,7 +117,9 @@ def milestones(
                 years, levels, "o--", color=style.GREY, linewidth=1, label="End TB milestones and target"
             )
             for year, level, fall in zip(years[1:], levels[1:], falls.values(), strict=True):
-                axes.annotate(f"−{fall:g}%", (year, level), (3, 4), textcoords="offset points")
+                # The first milestone lies close to the estimates, so its label goes underneath.
+                offset = (-30, -9) if year == years[1] else (4, 3)
+                axes.annotate(f"−{fall:g}%", (year, level), offset, textcoords="offset points")
         axes.set_title(title)
         axes.margins(x=0.09)
         style.by_year(axes, unit)

@@ -44,9 +44,7 @@ def show_headline(page: Page, row: Mapping[str, Any], subject: str, name: str) -
         published = (
             numbers.estimate(row, f"published_{rate}") if f"published_{rate}" in row else numbers.MISSING
         )
-        shown.append(
-            (label, numbers.estimate(row, count, numbers.count), numbers.estimate(row, rate), published)
-        )
+        shown.append((label, selection.people(row, count), numbers.estimate(row, rate), published))
         stored += [(column, *(row[f"{column}{end}"] for end in selection.ENDS)) for column in (count, rate)]
     columns = ["Measure", "Number", "Per 100 000", "Published, per 100 000"]
     if all(published == numbers.MISSING for *_, published in shown):
@@ -132,10 +130,9 @@ def show_regions(page: Page, name: str) -> None:
     rows = table.to_dict("records")
     shown = {
         "Region": [labels.group(row["group"]) for row in rows],
-        "Areas": table["areas"],
-        "Cases": [numbers.estimate(row, "e_inc_num", numbers.count) for row in rows],
+        "Cases": [selection.people(row, "e_inc_num") for row in rows],
         "Per 100 000": [numbers.estimate(row, "e_inc_100k") for row in rows],
-        "Deaths": [numbers.estimate(row, "e_mort_num", numbers.count) for row in rows],
+        "Deaths": [selection.people(row, "e_mort_num") for row in rows],
     }
     page.table(
         pd.DataFrame(shown),

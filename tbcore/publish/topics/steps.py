@@ -67,7 +67,7 @@ def show_result(page: Page, column: str, subject: str, name: str) -> None:
 def check(page: Page, label: str, computed: Uncertain, name: str) -> None:
     """Check a value that a chapter computed, and its sd, against the recorded step `name`."""
     stored = selection.value(page, name)
-    page.check(f"{label} in {page.name}, {page.year}", computed.mean, stored.mean)
+    page.check(f"{label} in {page.name}, {page.year}, computed here", computed.mean, stored.mean)
     page.check("Its sd", computed.sd, stored.sd)
 
 
@@ -135,24 +135,27 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
         return ""
     notes = [step.detail["equation"] or step.detail["summary"].rstrip(".")]
     if step.kind == "along_years":
-        used = _used(step, iso3, year)
-        years = {at for parent, years in used if parent.kind != "parameter" for at in years}
-        notes += [f"Uses {selection.year_ranges(years)}"] * bool(years - {year})
+        used = [(p, at) for p, years in _used(step, iso3, year) if p.kind != "parameter" for at in years]
+        if len(used) == 1 and used[0][0].at(iso3, used[0][1]).mean == step.at(iso3, year).mean:
+            notes = [f"The value of {used[0][1]}"]
+        elif any(at != year for _, at in used):
+            notes.append(f"Uses {selection.year_ranges(at for _, at in used)}")
     inherited = {flag for parent in step.parents.values() for flag in parent.flags}
-    notes += [f"Flag: {flag}" for flag in step.flags_at(iso3, year) if flag not in inherited]
+    if raised := [flag for flag in step.flags_at(iso3, year) if flag not in inherited]:
+        notes.append(f"Flagged: {'; '.join(raised)}")
     return ". ".join(notes)
 
 
 @functools.lru_cache(maxsize=256)
 def _rows(run: Run, step: Series, iso3: str) -> dict[int, str]:
-    """The file and row of each year's value of an input."""
+    """The file name and row of each year's value of an input. The audit trail has the whole path."""
     table = run.data[step.detail["table"]]
     for column, wanted in {"iso3": iso3, **step.detail["where"]}.items():
         table = table[table[column] == wanted]
     if "year" not in table:
         return {}
     return {
-        int(year): f"{file}, row {row}"
+        int(year): f"{file.rpartition('/')[2]}, row {row}"
         for year, file, row in zip(table["year"], table["source_file"], table["source_row"], strict=True)
     }
 

@@ -23,8 +23,8 @@ def show_against_simulation(page: Page, name: str) -> None:
     expanded, _ = surveys.incidence_from_prevalence(**given)
     plain, _ = surveys.incidence_from_prevalence(**{key: Uncertain(x.mean) for key, x in given.items()})
     drawn = {
-        key: rng.uniform(*ends, DRAWS)
-        for key, ends in page.run.edition.section("incidence.survey.duration").items()
+        key: rng.uniform(lo, hi, DRAWS)
+        for key, (lo, hi) in page.run.edition.section("incidence.survey.duration").items()
     }
     drawn["prevalence"] = rng.normal(given["prevalence"].mean, given["prevalence"].sd, DRAWS)
     draws = surveys.incidence_from_prevalence(**given | {key: Uncertain(x) for key, x in drawn.items()})[
