@@ -325,8 +325,8 @@ if ran:
             name="resistance-scatter",
         )
         page.say("""Areas without data differ most. WHO's code attaches regions to areas by position, in two lists of
-different order; here they are joined by code. The 2025 round also had surveys and revised returns that its public download
-lacks or that are not read here. Incidence differs further as far as total incidence does. See {doc}`/23_differences`.""")
+different order; here they are joined by code. For the 2025 round, only the returns of 2024 are added to the earlier snapshot, so any newer
+survey or revised return is missing. Incidence differs further as far as total incidence does. See {doc}`/23_differences`.""")
     else:
         page.say("These data come with no published estimates of drug resistance.")
 
