@@ -58,6 +58,22 @@ parts:
       - file: manual/commands
       - file: manual/building
       - file: manual/data-sources
+      - file: manual/regenerating
+      - file: manual/reviewing
+      - file: manual/own-data
+      - file: manual/building
+      - file: manual/editions
+      - file: manual/commands
+      - file: manual/result-files
+      - file: manual/data-dictionary
+      - file: manual/transmission-models
+      - file: manual/resistance
+      - file: manual/splits
+      - file: manual/performance
+      - file: manual/architecture
+      - file: manual/extending
+      - file: manual/testing
+      - file: manual/data-sources
       - glob: manual/*
       - file: manual/architecture
       - file: manual/extending
