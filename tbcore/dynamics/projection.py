@@ -21,7 +21,7 @@ _FEW = 48
 _RECOVERED = 0.99
 
 
-def scenarios(disruption: Disruption, free_cap: float) -> dict[str, Disruption]:
+def scenarios(disruption: Disruption, free_cap: float, implied: float) -> dict[str, Disruption]:
     """The estimate, its counterfactual, and the estimate with each assumption in turn relaxed."""
     return {
         DISRUPTED: disruption,
@@ -29,6 +29,7 @@ def scenarios(disruption: Disruption, free_cap: float) -> dict[str, Disruption]:
         "no lockdown": replace(disruption, lockdowns=()),
         "lockdown alone": replace(disruption, periods=undisturbed(disruption).periods),
         "no under-reporting": replace(disruption, underreporting=(0.0,)),
+        "care recovers": replace(disruption, underreporting=(implied,)),
         "k above 1": replace(disruption, cap=max(free_cap, disruption.cap)),
     }
 
@@ -58,7 +59,7 @@ def project(
             disruption, underreporting=(min(float(np.nan_to_num(implied)), most_underreporting),)
         )
     courses: dict[str, Course] = {}
-    for name, scenario in scenarios(disruption, free_cap).items():
+    for name, scenario in scenarios(disruption, free_cap, float(np.nan_to_num(implied))).items():
         same = name != DISRUPTED and scenario == disruption
         courses[name] = courses[DISRUPTED] if same else follow(model, parameters, scenario, seed)
     varying = draws.drop(columns="foi").filter(regex="^(?!out_)").loc[:, lambda x: x.nunique() > 1].to_numpy()
@@ -125,10 +126,10 @@ def implied_underreporting(
     if recovered(0):
         return 0.0
     low, high = 0.0, 1.0
-    for _ in range(6):
+    for _ in range(7):
         middle = (low + high) / 2
         low, high = (low, middle) if recovered(middle) else (middle, high)
-    return (low + high) / 2
+    return high
 
 
 def _periods(disruption: Disruption, course: Course, counterfactual: Course) -> pd.DataFrame:

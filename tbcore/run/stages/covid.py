@@ -134,7 +134,7 @@ def _fit(ctx: Context, plans: dict[Unit, dict[str, Any]]) -> None:
         }
         for unit in units
     }
-    fits = ctx.fits("covid", calibrate, tasks, model_results.CODE)
+    fits = ctx.fits("covid", calibrate, tasks, model_results.CALIBRATION_CODE)
     derived = edition["covid.underreporting.rule"] == "recovery"
     courses = {
         unit.name: model_results.projection_task(

@@ -41,7 +41,7 @@ def run(ctx: Context) -> None:
         "india",
         calibrate,
         {n: {**task, "settings": settings} for n, task in tasks.items()},
-        model_results.CODE,
+        model_results.CALIBRATION_CODE,
     )
     courses = {
         name: model_results.projection_task(

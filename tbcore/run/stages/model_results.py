@@ -18,6 +18,11 @@ from tbcore.run.series import Mask, Series
 from tbcore.run.stages.model_inputs import Unit
 from tbcore.uncertainty import Uncertain, beta_bounds
 
+_MODELS = ("model", "covid", "covid_kernel", "india", "india_kernel")
+CALIBRATION_CODE = tuple(
+    f"tbcore.dynamics.{name}" for name in (*_MODELS, "posterior_kernel", "sampler", "diagnostics", "targets")
+)
+"""What a calibration runs. It is slow, so a change to the projections does not repeat it."""
 CODE = ("tbcore.dynamics",)
 UNCONVERGED = "the transmission model did not converge"
 MISSED = "the transmission model misses a calibration target"
@@ -152,7 +157,9 @@ def carried_forward(ctx: Context, measure: str, areas: Mask, scenario: str = DIS
     flag_fit(ctx, ratios["ratio"])
     if scenario == DISRUPTED:
         _flag_periods(ctx, ratios["ratio"])
-    label = trace[measure].label + ("" if scenario == DISRUPTED else f", with {scenario}")
+    label = trace[measure].label + (
+        ", projected by the model" if scenario == DISRUPTED else f", with {scenario}"
+    )
     series = trace.formula(label, alignment.aligned, base=base, **ratios)
     series.bounds = alignment.aligned_bounds(base.value, *(ratio.mean for ratio in ratios.values()))
     return series

@@ -1,0 +1,243 @@
+# %% [markdown]
+# # Incidence from a survey and a model: India
+#
+# India has about a quarter of the world's TB, and much of it is treated privately, so its notifications say
+# little about its trend. Method 2 (section 3.1.2 of the appendix {cite:p}`who2025`) instead fits a transmission
+# model to the national prevalence survey, notifications, private drug sales and mortality together. This chapter
+# first rebuilds the model from the figures printed in its paper {cite:p}`mandal2023`, whatever the data of this
+# book, and then applies it to the run's own method 2 area.
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+import numpy as np
+
+from tbcore.dynamics import projection
+from tbcore.dynamics.calibration import parameter_sets
+from tbcore.dynamics.model import BASE_YEAR
+from tbcore.dynamics.sensitivity import partial_rank_correlations
+from tbcore.publish.page import Page
+from tbcore.publish.topics import charts, dynamics, dynamics_figures, dynamics_paper, selection
+from tbcore.run.stages import india
+
+page = Page.open(run_dir, iso3, year)
+run = page.run
+fitted = page.has("india")
+
+# %% [markdown]
+# ## The model
+
+# %%
+page.figure(
+    dynamics_figures.diagram,
+    "india",
+    caption="The twelve states, in groups. The infectious ones are orange. Births, deaths, self-cure and "
+    "reinfection are not drawn.",
+    alt="Flows from uninfected through latent and active TB to care-seeking, missed diagnosis, treatment and recovery.",
+    name="india-diagram",
+)
+
+# %% [markdown]
+# Every state is a share of the population, and $s$ stands for the public or the private sector:
+#
+# $$
+# \begin{aligned}
+# \dot U &= b + c\,(L_f + L_s) - (\lambda + \mu)\,U \\
+# \dot L_f &= \lambda U + \lambda'(R_{lo} + R_{hi} + R) - (u + v + c + \mu)\,L_f \\
+# \dot L_s &= v L_f - (w + c + \mu)\,L_s \\
+# \dot I &= u L_f + w L_s + \rho_{lo} R_{lo} + \rho_{hi} R_{hi} + \rho R - (k\gamma + a + \nu)\,I \\
+# \dot D_s &= p_s\,k\,(\gamma I + \tilde\gamma E) - (\delta + \nu)\,D_s \\
+# \dot E &= \textstyle\sum_s \delta\,(1 - P_s)\,D_s - (k\tilde\gamma + \nu)\,E \\
+# \dot T_s &= \delta P_s D_s + a I\,[s = pu] - (\tau + \varepsilon_s + \mu_s + \mu)\,T_s \\
+# \dot R_{lo} &= \textstyle\sum_s \tau\,T_s - (\lambda' + \rho_{lo} + r + \mu)\,R_{lo} \\
+# \dot R_{hi} &= \sigma A + \textstyle\sum_s \varepsilon_s T_s - (\lambda' + \rho_{hi} + r + \mu)\,R_{hi} \\
+# \dot R &= r\,(R_{lo} + R_{hi}) - (\lambda' + \rho + \mu)\,R
+# \end{aligned}
+# $$ (india-model)
+#
+# | Symbol | Meaning (rates are per year) |
+# |---|---|
+# | $A = I + D_{pu} + D_{pr} + E$ | Untreated TB: before seeking care, awaiting diagnosis, and missed |
+# | $\lambda = \beta A$; $\lambda' = (1 - h)\lambda$ | Force of infection, and of reinfection with protection $h$ |
+# | $u$, $v$, $w$, $c$ | Progression, stabilisation, reactivation and clearance of infection |
+# | $\gamma$, $\tilde\gamma$ | Seeking care for the first time, and again |
+# | $p_s$, $P_s$, $\delta$ | Share of visits to a sector, its chance of starting treatment, and the rate of deciding |
+# | $a$ | Active case finding, such that $aI$ is the number reported |
+# | $\tau$, $\varepsilon_s$ | Completing and interrupting treatment |
+# | $\nu = \sigma + \mu_{TB} + \mu$ | Self-cure, death from untreated TB, and other deaths |
+# | $\mu_s$ | Death from TB on treatment |
+# | $\rho$, $r$ | Relapse, and the passage to a stable risk (`s` among the parameters) |
+# | $k$, $b$ | The pandemic's multiplier on care-seeking; births, equal to all deaths |
+#
+# The model is at equilibrium at the start of 2011. From then to 2020, $\gamma$ and $p_s$ change linearly. From
+# 2020, $k$ follows the notifications as in {doc}`/06_covid`, here against the treatment starts of both sectors, and
+# transmission is reduced during the lockdown of 2020 and the wave of 2021. The sampler is also that chapter's.
+#
+# The paper's equations lose people and omit some deaths, and it gives no prior for several parameters;
+# {doc}`/23_differences` lists the readings used here.
+
+# %%
+page.parameters("india.priors", name="india-priors")
+page.parameters(
+    "india.targets",
+    "india.public_trend",
+    "india.paper.cases_found",
+    "india.lockdown_starts",
+    "india.lockdown_months",
+    "india.reduction",
+    "india.mortality_target",
+    name="india-parameters",
+)
+
+# %% [markdown]
+# ## The paper's case
+
+# %% tags=["nbval-ignore-output"]
+if fitted:
+    dynamics.say_convergence(page, dynamics_paper.part(run, "summary").iloc[0].to_dict())
+    targets = dynamics_paper.part(run, "targets")
+    page.figure(
+        dynamics_figures.calibration,
+        dynamics.labelled(targets),
+        caption="The paper's targets and their posteriors, with 95% intervals.",
+        alt="Pairs of intervals, a target's and its posterior's, about a line at 1.",
+        name="india-calibration",
+    )
+    dynamics.show_targets(page, targets, "the paper's case", "india-targets")
+    dynamics_paper.show_parameters(page)
+    dynamics.show_traces(page, dynamics_paper.part(run, "trace"), "the paper's case", "india-traces")
+
+# %% [markdown]
+# The draws come from the run. Each is simulated again here, and the rates are their quantiles.
+
+# %% tags=["nbval-ignore-output"]
+if fitted:
+    model = india.paper_tasks(run.edition)[india.PAPER]["model"]
+    draws = dynamics_paper.part(run, "draws")
+    history = projection.history(model, parameter_sets(model, draws))
+    page.check(
+        "The rates of 2011–2019", history["rate"], dynamics_paper.part(run, "history")["rate"], rtol=1e-6
+    )
+    dynamics_paper.show_rates(page)
+
+# %% [markdown]
+# ### The pandemic years
+#
+# The paper's incidence stays almost level from 2020 to 2022. Its stated method, rebuilt here, gives a fall. The
+# table separates the causes:
+#
+# - **The trend.** The fit is already declining faster than the paper's in 2019, and goes on doing so. The paper
+#   does not say how care-seeking or case finding continue after 2020.
+# - **The reduced transmission.** The targets cannot tell recent infection ($u$) from reactivation ($w$). This
+#   posterior has more of the first than the paper's, so halving transmission for nine months prevents more cases.
+#   The paper's priors for several parameters are unknown, and its chains were short for so weakly identified a pair.
+# - **The size of the disruption.** India's notifications were rising before 2020, largely through private
+#   reporting, while the model's treatment starts were falling. Measured from 2019, the shortfall therefore looks
+#   smaller and shorter than it would against the notifications' own trend.
+#
+# No factor is added to close the gap, which also lowers India's estimates from 2020 in this run.
+
+# %% tags=["nbval-ignore-output"]
+if fitted:
+    dynamics_paper.show_pandemic(page)
+
+# %% [markdown]
+# ### The reduced model
+#
+# Earlier estimates assumed an equilibrium. For comparison the paper also fits a model in which nothing changes
+# over time, without the two trends among its targets.
+
+# %% tags=["nbval-ignore-output"]
+if fitted:
+    dynamics_paper.show_reduced(page)
+
+# %% [markdown]
+# ### Which parameters matter
+#
+# The partial rank correlation of a parameter $i$ with an outcome $y$ is their rank correlation over the posterior
+# draws, once all the other parameters are allowed for:
+#
+# $$
+# \text{PRCC}_i = -\frac{\Omega_{iy}}{\sqrt{\Omega_{ii}\,\Omega_{yy}}}
+# $$ (india-prcc)
+#
+# $\Omega$ is the inverse of the matrix of rank correlations among the parameters and the outcome.
+
+# %% tags=["nbval-ignore-output"]
+if fitted:
+    inputs = draws[list(dynamics_paper.part(run, "parameters")["parameter"])]
+    outcomes = {"out_inc": "Incidence", "out_mort_2019": "Mortality", "out_public_starts": "Public starts"}
+    correlations = draws[list(outcomes)].apply(
+        lambda y: partial_rank_correlations(inputs.to_numpy(), y.to_numpy())
+    )
+    page.figure(
+        dynamics_figures.correlations,
+        correlations.set_axis(inputs.columns),
+        list(outcomes.values()),
+        caption="Partial rank correlations of the parameters with three rates of 2019.",
+        alt="Horizontal bars between minus one and one, for each parameter and outcome.",
+        name="india-prcc-figure",
+    )
+
+# %% [markdown]
+# ## Method 2 in this run
+#
+# An area's targets come from the input table `model_targets`, and its active case finding from `case_finding`;
+# India's default to the paper's. With `mortality_target = "registration"`, the run's own mortality for 2015 and
+# 2019 ({doc}`/04_mortality`) replaces the paper's target. The estimates are then:
+#
+# | Years | Incidence | Deaths without HIV |
+# |---|---|---|
+# | Before 2011 | The model's value for 2011, carried back along the trend of {doc}`/03a_surveys`, and flagged | As without the model |
+# | 2011–2019 | The posterior median; its sd is the width of the 95% interval over 3.92 | As without the model |
+# | From 2020 | The value for 2019, times the model's ratio to 2019 | Likewise |
+#
+# The model says nothing about the years before it starts, and WHO has not published how it fills them. Under
+# `--history inherited`, incidence up to 2019 is that of WHO's previous round instead.
+
+# %% tags=["nbval-ignore-output"]
+areas = list(dynamics.fits(run, "india")["iso3"])
+if fitted and not areas:
+    page.say("No area of these data uses method 2.")
+if areas:
+    area = iso3 if iso3 in areas else areas[0]
+    worked = Page(run, area, page.year)
+    page.say("### {name}", name=worked.name)
+    dynamics.say_convergence(page, dynamics.fit_of(run, area))
+    dynamics.show_targets(page, dynamics.part(run, "targets", area), worked.name, "india-area-targets")
+    rows = selection.of_area(run, area).set_index("year", drop=False)
+    if rows.loc[BASE_YEAR, "method_inc"] == india.METHOD and run.manifest["history"] == "derived":
+        own = india.model_of(run.data, run.edition, area)
+        outputs, _ = own.simulate(parameter_sets(own, dynamics.part(run, "draws", area)))
+        median = np.median(outputs[:, own.OUTPUTS.index("inc")])
+        page.check(f"Incidence in {worked.name}, 2019", median, rows.loc[BASE_YEAR, "e_inc_100k"], rtol=1e-6)
+    page.figure(
+        charts.panels,
+        {
+            "Incidence": selection.series(rows, "e_inc_100k"),
+            "Deaths without HIV": selection.series(rows, "e_mort_exc_tbhiv_100k"),
+        },
+        caption=f"The estimates for {worked.name}, with 95% intervals.",
+        alt="Incidence and mortality by year, with notifications and any published estimates.",
+        name="india-estimates",
+    )
+    dynamics_paper.say_agreement(worked)
+    if run.manifest["years"][-1] > BASE_YEAR:
+        dynamics.show_disruption(page, dynamics.part(run, "periods", area), worked.name, "india-k")
+        dynamics.show_projections(worked, "india-projections")
+
+# %% [markdown]
+# ## Limits
+#
+# - The paper prints a *reduction* in public notifications between 2011 and 2019. It is read here as a rise,
+#   because only that reproduces its results. The reading reconstructs the paper and is not established by India's
+#   reported notifications; `india.public_trend` gives the other.
+# - The paper has a target for under-reporting, but gives no value for it. It is left out.
+# - WHO's 2025 fit also uses registered mortality for 2020 and 2022, which is not in its public files. WHO's
+#   published series come from later versions of the model, whose code is not public.
+# - The two mortality targets share their adjustment for misclassified deaths, and are treated as independent.
+# - The model has no age, HIV or drug resistance, and its population is constant. It starts at equilibrium, so its
+#   first years understate any decline that was already under way.

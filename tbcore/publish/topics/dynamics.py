@@ -1,0 +1,240 @@
+"""The transmission models on the page: a fit's tables and figures, and its part of the country page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbcore.dynamics.model import BASE_YEAR
+from tbcore.dynamics.projection import COUNTERFACTUAL, DISRUPTED
+from tbcore.publish import numbers
+from tbcore.publish.page import Page, link
+from tbcore.publish.topics import dynamics_figures as figures
+from tbcore.run.results import Run
+from tbcore.run.stages.model_inputs import Unit
+
+STRUCTURES = {
+    "hiv": "HIV strata",
+    "private": "public and private sectors",
+    "both": "HIV strata, public and private sectors",
+    "case_finding": "case finding",
+    "india": "the India model",
+}
+TARGETS = {
+    "inc": "Incidence, 2019",
+    "inc_tbhiv": "Incidence with HIV, 2019",
+    "mort_exc_tbhiv": "Deaths without HIV, 2019",
+    "mort_tbhiv": "Deaths with HIV, 2019",
+    "public_starts": "Public treatment starts, 2019",
+    "private_starts": "Private treatment starts, 2019",
+    "public_share": "Public share of treatment",
+    "inc_2014": "Incidence, 2014",
+    "mort_2014": "Deaths without HIV, 2014",
+    "inc_trend": "Incidence, 2019 over 2014",
+    "hiv_prevalence": "Share of people with HIV",
+    "art_coverage": "ART coverage",
+    "prevalence": "Prevalence, end of 2019",
+    "on_treatment": "Share of prevalent TB on treatment",
+    "infected": "Share of people infected",
+    "mort_2015": "Deaths, 2015",
+    "mort_2019": "Deaths, 2019",
+    "public_rise": "Rise in public starts, 2011–2019",
+    "public_fall": "Fall in public starts, 2011–2019",
+    "private_fall": "Fall in private starts, 2015–2019",
+}
+_DIAGNOSTICS = {"R-hat": ".3f", "Effective size": numbers.fixed}
+
+
+def fits(run: Run, model: str = "") -> pd.DataFrame:
+    """A row for each modelled area, of the stage `model` or of both."""
+    if "detail/dynamics_fits" not in run.manifest["tables"]:
+        return pd.DataFrame(columns=["iso3", "unit", "model", "regional", "structure"])
+    table = run.detail("dynamics_fits").fillna({"missed": ""})
+    return table[table["model"] == model] if model else table
+
+
+def fit_of(run: Run, iso3: str) -> dict[Any, Any]:
+    table = fits(run)
+    return table[table["iso3"] == iso3].to_dict("records")[0]
+
+
+def unit_of(run: Run, iso3: str) -> Unit:
+    fit, table = fit_of(run, iso3), fits(run)
+    members = tuple(table["iso3"][table["unit"] == fit["unit"]])
+    return Unit(fit["unit"], tuple(fit["pooled"].split()), members, fit["regional"])
+
+
+def part(run: Run, name: str, iso3: str) -> pd.DataFrame:
+    """The rows of detail/dynamics_NAME.csv for the model of an area."""
+    table = run.detail(f"dynamics_{name}")
+    rows = table["iso3"] == iso3 if "iso3" in table else table["unit"] == fit_of(run, iso3)["unit"]
+    return table[rows].drop(columns=["iso3", "unit"], errors="ignore").reset_index(drop=True)
+
+
+def labelled(targets: pd.DataFrame) -> pd.DataFrame:
+    return targets.assign(
+        label=targets["output"].map(TARGETS) + np.where(targets["weight"] < 1, " (weak)", "")
+    )
+
+
+def posterior_text(rows: pd.DataFrame) -> list[str]:
+    return [numbers.estimate(row, "posterior", numbers.significant) for row in rows.to_dict("records")]
+
+
+def say_convergence(page: Page, fit: dict[Any, Any]) -> None:
+    page.say(
+        ("The fit converged" if fit["converged"] else "**The fit did not converge**")
+        + ": {chains} chains of {steps} steps gave an R-hat of at most {r_hat:.3f} and an effective "
+        "sample size of at least {ess}, over all parameters and targets.",
+        chains=fit["chains"],
+        steps=numbers.fixed(fit["iterations"]),
+        r_hat=fit["r_hat"],
+        ess=numbers.fixed(fit["ess"]),
+    )
+
+
+def show_targets(page: Page, targets: pd.DataFrame, subject: str, name: str) -> None:
+    wanted = [
+        f"above {x.lo:g}"
+        if x.family == "limits"
+        else numbers.interval(x.centre, x.lo, x.hi, numbers.significant)
+        for x in targets.itertuples()
+    ]
+    table = {
+        "Target": labelled(targets)["label"].to_numpy(),
+        "Value (95% interval)": wanted,
+        "Posterior": posterior_text(targets),
+        "Met": np.where(targets["met"], "yes", "no"),
+        "R-hat": targets["r_hat"].to_numpy(),
+        "Effective size": targets["ess"].to_numpy(),
+    }
+    caption = (
+        f"Calibration of {subject}. Rates are per 100 000. A target is met if its interval holds the median."
+    )
+    page.table(pd.DataFrame(table), caption, name, formats=_DIAGNOSTICS, download=targets)
+
+
+def show_parameters(page: Page, parameters: pd.DataFrame, subject: str, name: str, **more: Any) -> None:
+    table = {
+        "Parameter": parameters["parameter"].to_numpy(),
+        "Prior": [f"{x.lo:g} to {x.hi:g}" for x in parameters.itertuples()],
+        "Posterior": posterior_text(parameters),
+        **more,
+        "R-hat": parameters["r_hat"].to_numpy(),
+        "Effective size": parameters["ess"].to_numpy(),
+    }
+    page.table(
+        pd.DataFrame(table), f"The parameters of {subject}.", name, formats=_DIAGNOSTICS, download=parameters
+    )
+
+
+def show_traces(page: Page, trace: pd.DataFrame, subject: str, name: str) -> None:
+    page.figure(
+        figures.traces,
+        trace,
+        caption=f"The first chains of {subject}, thinned. Chains that have converged cover the same range.",
+        alt="The log posterior and the incidence in 2019 along each chain.",
+        name=name,
+    )
+
+
+def show_disruption(page: Page, periods: pd.DataFrame, subject: str, name: str) -> None:
+    page.figure(
+        figures.disruption,
+        periods,
+        caption=f"Notifications and the multiplier on care, k(t), in {subject}, with its 95% interval. "
+        "The model's notifications are after any under-reporting.",
+        alt="Reported and modelled notifications from 2020, and the fitted multiplier k.",
+        name=name,
+    )
+
+
+def show_projections(page: Page, name: str) -> None:
+    """The page's area: each modelled rate beside its counterfactual."""
+    impact = _impact(page)
+    burden = page.run.burden[
+        (page.run.burden["iso3"] == page.iso3) & (page.run.burden["year"] > BASE_YEAR - 5)
+    ]
+    frames = []
+    for measure in ("inc", "mort_exc_tbhiv", "mort_tbhiv"):
+        without = impact[f"e_{measure}_undisrupted_100k"].dropna() if len(impact) else impact
+        if len(without):
+            rate = f"e_{measure}_100k"
+            estimate = burden.set_index("year")[[rate, f"{rate}_lo", f"{rate}_hi"]].set_axis(
+                ["best", "lo", "hi"], axis=1
+            )
+            path = pd.concat([estimate.loc[[BASE_YEAR], "best"], without]).to_frame("best")
+            frames += [
+                estimate.assign(measure=measure, scenario=DISRUPTED),
+                path.assign(measure=measure, scenario=COUNTERFACTUAL),
+            ]
+    if frames:
+        page.figure(
+            figures.projections,
+            pd.concat(frames).reset_index(),
+            caption=f"The estimates for {page.name}, with 95% intervals, and the model without the pandemic.",
+            alt="Rates from 2015, with a dashed line from 2019 for the course without disruption.",
+            name=name,
+        )
+
+
+def say_excess(page: Page) -> None:
+    impact = _impact(page)
+    totals = {
+        what: impact[column].sum()
+        for what, column in _EXCESS.items()
+        if len(impact) and impact[column].count()
+    }
+    if totals:
+        page.say(
+            "Over {first}–{last} the model puts the pandemic's net effect in {name} at {effects}.",
+            first=impact.index.min(),
+            last=impact.index.max(),
+            name=page.name,
+            effects=", ".join(
+                f"{numbers.count(abs(total))} {'more' if total >= 0 else 'fewer'} {what}"
+                for what, total in totals.items()
+            ),
+        )
+
+
+_EXCESS = {
+    "cases": "e_excess_inc_num",
+    "deaths without HIV": "e_excess_mort_exc_tbhiv_num",
+    "deaths with HIV": "e_excess_mort_tbhiv_num",
+}
+
+
+def _impact(page: Page) -> pd.DataFrame:
+    if "covid_impact" not in page.run.manifest["tables"]:
+        return pd.DataFrame()
+    table = page.run.table("covid_impact")
+    return table[table["iso3"] == page.iso3].set_index("year")
+
+
+def country_section(page: Page) -> None:
+    if page.iso3 not in set(fits(page.run)["iso3"]):
+        return
+    fit = fit_of(page.run, page.iso3)
+    subject = f"the pooled countries of {fit['unit']}" if fit["regional"] else page.name
+    if fit["model"] == "india":
+        page.say(
+            "## Transmission model\n\n{name} has {model}.",
+            name=page.name,
+            model=link("the India model", "03b_india"),
+        )
+    else:
+        page.say(
+            "## Transmission model\n\nA {model}, with {structure}, is fitted to {subject}.",
+            model=link("model of the COVID-19 disruption", "06_covid"),
+            structure=STRUCTURES[fit["structure"]],
+            subject=subject,
+        )
+    say_convergence(page, fit)
+    show_targets(page, part(page.run, "targets", page.iso3), f"the model of {subject}", "model-targets")
+    if "unmatched" in (periods := part(page.run, "periods", page.iso3)) and len(periods):
+        show_disruption(page, periods, subject, "model-disruption")
+        show_projections(page, "model-projections")
+        say_excess(page)

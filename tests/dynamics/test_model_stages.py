@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import tbcore
+from tbcore.dynamics.model import BASE_YEAR
+from tbcore.inputs.load import load
+from tbcore.inputs.who.dynamics import parse_estimates
+from tbcore.run.stages import model_inputs
+from tbcore.run.stages.india import PAPER, REDUCED
+from tbcore.run.stages.model_inputs import Unit
+
+OTHERS = ["india", "resistance", "age_sex"]
+HASTY = {
+    f"dynamics.sampler.{key}": x
+    for key, x in {"iterations": 40, "extensions": 0, "warm_up": 2, "draws": 80}.items()
+}
+
+
+def rates(run, column):
+    return run.burden.pivot(index="iso3", columns="year", values=column)
+
+
+def test_the_paper_is_reproduced_before_the_pandemic(example_run):
+    table_1 = {"inc": [225, 217, 211, 206, 201], "mort_exc_tbhiv": [27, 26, 25, 24, 23]}
+    history = example_run.detail("india_paper_history").query("year >= 2015")
+    for measure, printed in table_1.items():
+        assert history["rate"][history["measure"] == measure].tolist() == pytest.approx(printed, rel=0.05)
+    reduced = example_run.detail("india_paper_draws").query("unit == @REDUCED")
+    assert 172 < reduced["out_inc"].median() < 221
+    assert all(
+        example_run.manifest["diagnostics"]["india"][name]["r_hat"] < 1.05 for name in (PAPER, REDUCED)
+    )
+
+
+def test_the_example_has_every_structure_and_converges(example_run):
+    fits = example_run.detail("dynamics_fits")
+    assert set(fits["structure"]) == {"india", "hiv", "private", "both", "case_finding"}
+    assert fits["converged"].all()
+
+
+def test_the_models_replace_only_their_own_years(example_run, closed_form_run):
+    changed = ~np.isclose(
+        rates(example_run, "e_inc_100k"), rates(closed_form_run, "e_inc_100k"), equal_nan=True
+    )
+    methods = rates(example_run, "method_inc")
+    expected = methods.isin(["country_model", "regional_model"])
+    assert list(methods.index[expected[2020]]) == ["XAA", "XAC", "XAE", "XAS", "XAT", "XAU"]
+    assert not expected.loc[:, :BASE_YEAR].any(axis=None)
+    expected.loc["XAI"] = True
+    assert (changed == expected).all(axis=None)
+    assert "stands in" in rates(example_run, "flags").loc["XAI", 2010]
+
+
+def test_the_models_come_closer_to_the_true_change_than_notifications_do(example_run, closed_form_run):
+    truth = pd.read_csv(tbcore.resources.bundled("data", "example", "truth.csv"))
+    paths = [truth.pivot(index="iso3", columns="year", values="inc")]
+    paths += [rates(run, "e_inc_100k") for run in (example_run, closed_form_run)]
+    true, modelled, scaled = (
+        x.loc[["XAS", "XAT", "XAU"]].pipe(lambda y: y[2020] / y[BASE_YEAR]) for x in paths
+    )
+    assert ((modelled - true).abs() < (scaled - true).abs() / 3).all()
+
+
+def test_a_region_passes_one_ratio_to_its_members_and_the_excess_adds_up(example_run):
+    incidence = rates(example_run, "e_inc_100k")
+    relative = incidence.div(incidence[BASE_YEAR], axis=0).loc[:, 2020:]
+    assert relative.loc["XAT"].tolist() == pytest.approx(relative.loc["XAU"].tolist())
+    both = example_run.table("covid_impact").merge(example_run.burden, on=["iso3", "year"])
+    added = (both["e_inc_100k"] - both["e_inc_undisrupted_100k"]) * both["e_pop_num"] / 1e5
+    assert both["e_excess_inc_num"].tolist() == pytest.approx(added.tolist())
+    assert (both["e_inc_100k_lo"] < both["e_inc_100k"]).all() and (
+        both["e_inc_100k"] < both["e_inc_100k_hi"]
+    ).all()
+
+
+@pytest.fixture(scope="module")
+def hasty_run(tmp_path_factory):
+    """The 2022 methods, with chains too short to converge and with an exception of each kind."""
+    overrides = {
+        "run.skip": OTHERS,
+        **HASTY,
+        **{f"covid.structure.{area}": "none" for area in ("XAA", "XAC", "XAI")},
+        "covid.structure.XAS": "hiv",
+        "covid.keep_incidence": ["XAT"],
+        "covid.mortality_trend_after.XAE": 2021,
+    }
+    return tbcore.estimate(edition="2022", overrides=overrides, jobs=1, out=tmp_path_factory.mktemp("hasty"))
+
+
+def test_an_unconverged_fit_and_a_stand_in_are_flagged(hasty_run):
+    flags = rates(hasty_run, "flags")
+    assert "did not converge" in flags.loc["XAE", 2020] and "converge" not in str(flags.loc["XAE", BASE_YEAR])
+    assert not hasty_run.manifest["diagnostics"]["covid"]["XAE"]["converged"]
+    assert any(x["iso3"] == "XAE" and "converge" in x["text"] for x in hasty_run.manifest["warnings"])
+    assert "without HIV strata stands in" in flags.loc["XAS", 2020]
+    assert "projected" in flags.loc["XAE", 2022] and "projected" not in flags.loc["XAE", 2021]
+
+
+def test_the_exceptions_of_an_edition(hasty_run):
+    row = hasty_run.burden.set_index(["iso3", "year"]).loc["XAT", 2021]
+    assert row["method_mort"] == "regional_model" != row["method_inc"]
+    deaths = rates(hasty_run, "e_mort_exc_tbhiv_100k").loc["XAE"]
+    assert deaths[2023] == pytest.approx(deaths[2021] * deaths[2019] / deaths[2017])
+
+
+def test_periods_follow_what_each_year_reports(edition):
+    data, provisional = load("example"), edition.with_overrides({"dynamics.k.resolution": "provisional"})
+    counts = data["provisional_notifications"]
+    data = data.replacing(
+        provisional_notifications=counts[(counts["year"] != 2021) | (counts["period"] != "m05")]
+    )
+
+    def by_year(edition, unit):
+        return np.bincount([int(x.start) - 2020 for x in model_inputs.periods(data, edition, unit)]).tolist()
+
+    assert by_year(provisional, Unit.country("XAE")) == [12, 1, 12, 1, 1]
+    assert by_year(provisional, Unit.country("XAC")) == [4, 4, 4, 1, 1]
+    assert by_year(provisional, Unit("AMR", ("XAS", "XAT"), (), True)) == [4, 4, 4, 1, 1]
+    assert by_year(edition, Unit.country("XAE")) == [1] * 5
+
+
+def test_estimates_printed_as_text():
+    cells = pd.Series(["42 000 [27 000 - 65 000]", "<1000 [<500 - 1100] (A remark.)", "... [... - ...]"])
+    expected = [[42_000, 27_000, 65_000], [1000, 500, 1100], [np.nan] * 3]
+    np.testing.assert_array_equal(parse_estimates(cells), expected)
