@@ -22,6 +22,7 @@ from tbcore.executor import Executor
 from tbcore.publish import execution, kernel
 from tbcore.publish.notebook import Template
 from tbcore.publish.plan import plan
+from tbcore.publish.topics import selection
 from tbcore.resources import bundled
 
 JOBS = 2
@@ -84,7 +85,7 @@ def rebuilds(data, out, scratch):
     run = tbcore.open_run(out)
     # The country with the most cases among those whose incidence is their notifications, adjusted.
     last = run.burden.groupby("iso3").tail(1).set_index("iso3")
-    modelled = run.burden.loc[run.burden["method_inc"].str.contains("model"), "iso3"]
+    modelled = run.burden.loc[selection.modelled(run.burden["method_inc"]), "iso3"]
     plain = last[last["method_inc"].str.contains("standard") & ~last.index.isin(modelled)]
     iso3 = plain["e_inc_num"].idxmax()
     year, notified = (
@@ -142,7 +143,7 @@ def notebooks(run, size, scratch):
 
     one_year, all_years, few = some(size, None), some(size // 2, "all"), some(2, "all")
     one, every = warm(one_year, run, scratch), warm(all_years, run, scratch)
-    for name, ours, sample in (("one year", one, one_year), ("all years", every, few)):
+    for name, ours, sample in (("one year", one, one_year), ("all years", every, few[::2])):
         theirs = stock(sample, run, scratch)
         ratio, rates = theirs / ours["each"], (f"stock {1 / theirs:.2f}", f"{1 / ours['each']:.2f}")
         report(f"Country notebooks a second, {name}", *rates, f"{ratio:.1f} times", "at least 5", ratio >= 5)

@@ -94,6 +94,9 @@ def _escape_title(app: Sphinx, page: str, template: str, context: dict[str, Any]
 def setup(app: Sphinx) -> dict[str, Any]:
     for name in _UNUSED_SETTINGS:
         app.add_config_value(name, None, "")
+    # It numbers chapters once all are read, but does not say so, and Sphinx would warn and read in turn.
+    app.setup_extension("sphinx_multitoc_numbering")
+    app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
     app.connect("html-page-context", _escape_title, priority=900)
     app.add_directive("result", Result)
     app.connect("html-page-context", functools.partial(_share_sidebar, {}), priority=900)
