@@ -3,8 +3,8 @@
 #
 # How sure is an estimate? Each quantity in this book is carried as a mean and a standard deviation (sd). The
 # sds pass through every formula by the expansion in section 5 of the appendix {cite:p}`who2025`, and become
-# 95% bounds only at the end. Results of the transmission models and of the model of drug resistance take
-# their bounds from posterior draws instead.
+# 95% bounds only at the end. Results of the transmission models and of the model of drug resistance also draw
+# on posterior samples, as their chapters explain.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -127,9 +127,10 @@ if area := selection.worked_area(
 # %% [markdown]
 # ## How good is the approximation?
 #
-# The expansion is exact for sums and products. Its hardest test in these chapters is {eq}`survey-incidence`,
-# which divides by a duration that is known only within a wide range. Drawing the prevalence and the durations
-# at random, and applying the formula to each draw, shows what the expansion misses.
+# The expansion is exact for a sum, and for the product of two independent values. Its hardest test in these
+# chapters is {eq}`survey-incidence`, which divides by a duration that is known only within a wide range.
+# Drawing the prevalence and the durations at random, and applying the formula to each draw, shows what the
+# expansion misses.
 
 # %%
 if survey := selection.worked_area(
@@ -148,13 +149,13 @@ uncertainty.show_widths(page, "uncertainty-widths")
 # %% [markdown]
 # The sd of a total treats areas as independent, as WHO's does, so their errors largely cancel. But areas with
 # the same method share its assumptions, and an error in a duration or a case fatality ratio would move them
-# all together. The second column below is the extreme of that: errors fully shared within each method.
+# all together. The last column below is the extreme of that: errors fully shared within each method.
 
 # %%
 uncertainty.show_shared_errors(page, "uncertainty-shared")
 
 # %% [markdown]
-# {doc}`/31_intervals` examines the intervals further.
+# The chapter {doc}`/31_intervals` takes this further.
 #
 # ## Limits
 #

@@ -121,7 +121,7 @@ def milestones(
                 offset = (-30, -9) if year == years[1] else (4, 3)
                 axes.annotate(f"−{fall:g}%", (year, level), offset, textcoords="offset points")
         axes.set_title(title)
-        axes.margins(x=0.09)
+        axes.set_xlim(totals["year"].min() - 1, max(totals["year"].max(), *map(int, falls)) + 3)
         style.by_year(axes, unit)
     pair[0].plot(
         totals["year"],

@@ -97,6 +97,7 @@ def tiles(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
     """A block of tiles for each region, from rows of iso3, g_whoregion, kind (in `colours`) and marked."""
     across = max(4, 80 // (max(3, areas["iso3"].str.len().max()) + 1))
     regions = dict(list(areas.groupby("g_whoregion")))
+    across = min(across, max(10, *map(len, regions.values())))
     lines = sum(0.9 + math.ceil(len(rows) / across) for rows in regions.values())
     figure, axes = style.new_figure(height=0.25 * lines + 0.3 + 0.2 * math.ceil(len(colours) / 4))
     top = 0.0
