@@ -183,7 +183,7 @@ def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch):
         file(text, name)
     monkeypatch.chdir(tmp_path)
     printed = [line for line in str(tbcore.check(inputs=["draft.csv"])).splitlines() if ", row " in line]
-    assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual)
+    assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual.replace("\n    ", " "))
     assert f"replaced {len(load('example', [Path('corrections.csv')]).changes)} and added 0" in manual
     assert tbcore.check(inputs=["later.csv"]).ok
     run = tbcore.estimate("provinces", edition="provinces/edition.toml", overrides={"run.skip": ["india"]})
