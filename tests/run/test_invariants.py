@@ -1,4 +1,4 @@
-"""What must hold for any valid data: seeded random provinces, from a folder to the result tables."""
+"""What must hold for any valid data: seeded random provinces, and the example."""
 
 import numpy as np
 import pandas as pd
@@ -58,8 +58,10 @@ def provinces(rng):
     }
 
 
-@pytest.fixture(scope="module", params=range(12))
+@pytest.fixture(scope="module", params=[*range(9), "example"])
 def run(request, tmp_path_factory):
+    if request.param == "example":  # It has the sampled stages too.
+        return request.getfixturevalue("example_run")
     folder = tmp_path_factory.mktemp("provinces")
     for name, table in provinces(np.random.default_rng(request.param)).items():
         table.to_csv(folder / f"{name}.csv", index=False)
