@@ -148,7 +148,8 @@ if fitted:
 # ### The reduced model
 #
 # Earlier estimates assumed an equilibrium. For comparison the paper also fits a model in which nothing changes
-# over time, without the two trends among its targets.
+# over time. Its targets are the survey, the notifications of 2019 and mortality. The lower limit on private
+# treatment is not counted among them here: with it, incidence comes out more than a tenth above the paper's.
 
 # %% tags=["nbval-ignore-output"]
 if fitted:

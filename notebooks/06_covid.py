@@ -13,11 +13,9 @@ iso3 = ""
 year = 0
 
 # %%
-from dataclasses import replace
-
 import numpy as np
 
-from tbcore.dynamics import alignment, covid, disruption
+from tbcore.dynamics import alignment, covid, disruption, projection
 from tbcore.dynamics.calibration import parameter_sets
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.publish import numbers
@@ -171,9 +169,13 @@ page.parameters("dynamics.k", "covid.lockdown", "covid.underreporting", name="co
 if worked:
     model = model_inputs.covid_model(run.data, run.edition, unit, covid.STRUCTURES[fit["structure"]])
     pandemic = model_inputs.covid_disruption(run.data, run.edition, unit)
-    if run.edition["covid.underreporting.rule"] == "recovery":
-        pandemic = replace(pandemic, underreporting=(fit["underreporting_assumed"],))
     draws = parameter_sets(model, dynamics.part(run, "draws", area))
+    rule = run.edition.section("covid.underreporting")
+    if rule["rule"] == "recovery":
+        implied = projection.implied_underreporting(
+            model, draws, pandemic, rule["recovery_year"], fit["seed"]
+        )
+        pandemic = projection.recovering(pandemic, implied, rule["most"])
     course = disruption.follow(model, draws, pandemic, fit["seed"])
     periods = dynamics.part(run, "periods", area)
     # The tolerance is that of the bisection, whose last step can differ between processors.
@@ -257,7 +259,7 @@ if modelled:
 # Notifications alone cannot tell these apart, so $k$ is capped and the rest is shown as unmatched. Where it is
 # less than the treatment that the model has outside the notifying sector, better reporting could account for all of it.
 #
-# Elsewhere notifications have not returned. The last column gives the constant under-reporting at which $k$ would
+# Elsewhere notifications have not returned. The last column gives the median draw's under-reporting at which $k$ would
 # be back at 1 by the end of `recovery_year`. That is the appendix's rule, and the 2025 edition uses it. Where it
 # exceeds the share used, the model takes the remainder for continuing disruption, and the estimates go on rising.
 

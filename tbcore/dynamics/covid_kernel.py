@@ -92,7 +92,7 @@ def _stratum(b: Any, h: int, public: float, finding: float, r_hiv: float, art: f
 
 
 @inlined
-def _steps(b: Any, strata: int, ahead: Array, span: float, least: int) -> int:
+def _steps(b: Any, strata: int, ahead: Array, span: float, least: np.int64) -> int:
     """Enough steps for the fastest state of any set in the block."""
     needed = float(least)
     for i in range(LANES):
@@ -114,7 +114,7 @@ def _steps(b: Any, strata: int, ahead: Array, span: float, least: int) -> int:
 
 @compiled
 def _integrate(
-    block: Any, raw: Array, strata: int, drivers: Array, t: float, span: float, least: int
+    block: Any, raw: Array, strata: int, drivers: Array, t: float, span: float, least: np.int64
 ) -> None:
     """Move `y` on by `span`, within one year. `t` counts years from the first row of `drivers`."""
     b, row = block[0], int(t + 1e-9)

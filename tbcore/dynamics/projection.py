@@ -7,21 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tbcore.dynamics import alignment
 from tbcore.dynamics.calibration import parameter_sets
 from tbcore.dynamics.disruption import Course, Disruption, follow, undisturbed
 from tbcore.dynamics.model import BASE_YEAR, TALLIES, Model, Parameters
 from tbcore.dynamics.targets import Target
-from tbcore.uncertainty import PER, Array
+from tbcore.uncertainty import PER, TAILS, WIDTH, Array
 
 DISRUPTED, COUNTERFACTUAL = "disrupted", "no disruption"
-_FEW = 48
-"""Draws for the search for the under-reporting, which repeats the whole fit of k many times."""
 _RECOVERED = 0.99
 
 
-def scenarios(disruption: Disruption, free_cap: float, implied: float) -> dict[str, Disruption]:
+def scenarios(disruption: Disruption, free_cap: float, implied: Array) -> dict[str, Disruption]:
     """The estimate, its counterfactual, and the estimate with each assumption in turn relaxed."""
     return {
         DISRUPTED: disruption,
@@ -29,7 +28,7 @@ def scenarios(disruption: Disruption, free_cap: float, implied: float) -> dict[s
         "no lockdown": replace(disruption, lockdowns=()),
         "lockdown alone": replace(disruption, periods=undisturbed(disruption).periods),
         "no under-reporting": replace(disruption, underreporting=(0.0,)),
-        "care recovers": replace(disruption, underreporting=(implied,)),
+        "care recovers": recovering(disruption, implied),
         "k above 1": replace(disruption, cap=max(free_cap, disruption.cap)),
     }
 
@@ -43,23 +42,24 @@ def project(
     seed: int,
     regress_to: Mapping[str, Target] | None = None,
     most_underreporting: float | None = None,
+    every: int = 1,
 ) -> dict[str, pd.DataFrame]:
     """Run every scenario for every draw. Alignment is by regression if `regress_to` gives the 2019 estimates.
 
-    With `most_underreporting`, the disruption's own shares give way to the implied one, up to that limit.
+    With `most_underreporting`, the disruption's own shares give way to the implied one, up to that limit. The
+    years from 2020 use one draw in `every`.
 
     The tables: `projections` (by scenario, measure and year from 2019: the model's own rate, its ratio to
     2019, and the sd of that ratio's difference from the counterfactual), `periods` (k and the notifications),
     `history` (the rates before 2020) and `underreporting` (see `implied_underreporting`).
     """
+    earlier, draws = history(model, parameter_sets(model, draws)), draws.iloc[::every]
     parameters = parameter_sets(model, draws)
     implied = implied_underreporting(model, parameters, disruption, recovery_year, seed)
     if most_underreporting is not None:
-        disruption = replace(
-            disruption, underreporting=(min(float(np.nan_to_num(implied)), most_underreporting),)
-        )
+        disruption = recovering(disruption, implied, most_underreporting)
     courses: dict[str, Course] = {}
-    for name, scenario in scenarios(disruption, free_cap, float(np.nan_to_num(implied))).items():
+    for name, scenario in scenarios(disruption, free_cap, implied).items():
         same = name != DISRUPTED and scenario == disruption
         courses[name] = courses[DISRUPTED] if same else follow(model, parameters, scenario, seed)
     varying = draws.drop(columns="foi").filter(regex="^(?!out_)").loc[:, lambda x: x.nunique() > 1].to_numpy()
@@ -79,15 +79,16 @@ def project(
             else:
                 ratios = alignment.quantile_ratios(rates)
             keys = {"scenario": name, "measure": measure, "year": BASE_YEAR + np.arange(rates.shape[1])}
-            change_sd = ((rates - without) / rates[:, :1]).std(axis=0)
+            # From the interval, since a few draws can run away.
+            change_sd = np.ptp(np.quantile((rates - without) / rates[:, :1], TAILS, axis=0), axis=0) / WIDTH
             columns = {**_spread("rate", rates), **_named("ratio", ratios), "change_sd": change_sd}
             tables.append(pd.DataFrame({**keys, **columns}))
     return {
         "projections": pd.concat(tables, ignore_index=True),
         "periods": _periods(disruption, courses[DISRUPTED], courses[COUNTERFACTUAL]),
-        "history": history(model, parameters),
+        "history": earlier,
         "underreporting": pd.DataFrame(
-            {"assumed": [np.mean(disruption.underreporting)], "implied": [implied]}
+            {"assumed": [np.median(disruption.underreporting)], "implied": [np.median(implied)]}
         ),
     }
 
@@ -108,28 +109,31 @@ def history(model: Model, parameters: Parameters) -> pd.DataFrame:
 
 def implied_underreporting(
     model: Model, parameters: Parameters, disruption: Disruption, year: int, seed: int
-) -> float:
-    """The least constant under-reporting at which the median k is back at 1 in the last period of `year`.
+) -> Array:
+    """For each draw, the least constant under-reporting at which k is back at 1 in the last period of `year`.
 
-    This is the rule of appendix 2025, section 6.1.5. It is found to about one percentage point, and is NaN if
-    that period is not fitted.
+    This is the rule of appendix 2025, section 6.1.5. One share for all draws would leave half of them short
+    of recovery, and those run away. It is found to within one percentage point, and is NaN if that period is
+    not fitted.
     """
     until = tuple(period for period in disruption.periods if period.end <= year + 1)
     if not until or until[-1].end < year + 1 or not until[-1].fitted or np.isnan(until[-1].notified):
-        return np.nan
-    few = parameters[:: max(len(parameters) // _FEW, 1)].copy()
+        return np.full(len(parameters), np.nan)
 
-    def recovered(share: float) -> bool:
-        trial = replace(disruption, periods=until, underreporting=(share,), cap=1.0)
-        return bool(np.median(follow(model, few, trial, seed).k[:, -1]) >= _RECOVERED)
+    def recovered(shares: Array) -> NDArray[np.bool_]:
+        trial = replace(disruption, periods=until, underreporting=tuple(shares), cap=1.0)
+        return follow(model, parameters, trial, seed).k[:, -1] >= _RECOVERED
 
-    if recovered(0):
-        return 0.0
-    low, high = 0.0, 1.0
-    for _ in range(7):
-        middle = (low + high) / 2
-        low, high = (low, middle) if recovered(middle) else (middle, high)
-    return high
+    already = recovered(np.zeros(len(parameters)))
+    enough = np.ones(len(parameters))
+    for halving in range(1, 1 if already.all() else 8):
+        enough -= 0.5**halving * recovered(enough - 0.5**halving)
+    return np.where(already, 0, enough)
+
+
+def recovering(disruption: Disruption, implied: Array, most: float = 1.0) -> Disruption:
+    """The disruption with each draw's implied under-reporting, up to `most`."""
+    return replace(disruption, underreporting=tuple(np.minimum(np.nan_to_num(implied), most).tolist()))
 
 
 def _periods(disruption: Disruption, course: Course, counterfactual: Course) -> pd.DataFrame:

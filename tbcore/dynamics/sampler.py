@@ -104,7 +104,7 @@ class Sampler:
         (s, r), shape = self._steps, (_FREEDOM + dimension) / 2
         density, radius = self._parts @ [1, self._heat], _FREEDOM + (white * white).sum(axis=1)
         # Steps of many sizes, since no one size suits the whole posterior.
-        sizes = np.exp(self._rng.uniform(*np.log(_SIZES), (iterations, chains, 1)))
+        sizes = np.exp(self._rng.uniform(np.log(_SIZES[0]), np.log(_SIZES[1]), (iterations, chains, 1)))
         walks, pulls = s * sizes, np.minimum(r * sizes, 1)
         kept = np.sqrt(1 - pulls**2)
         pulls /= np.sqrt(2 * self._rng.standard_gamma(shape, pulls.shape))

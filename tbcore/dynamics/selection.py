@@ -55,7 +55,7 @@ def explained_by_trend(fall: Array, fall_from_trend: Array, share: float) -> Mas
 
 def recovered(before: Array, later: Array) -> Mask:
     """Whether a count is back at its 2019 level in any of the `later` years."""
-    return (later >= before[:, None]).any(axis=1)
+    return np.asarray((later >= before[:, None]).any(axis=1))
 
 
 def regional_candidates(fall: Array, excluded: Mask, least_fall: float) -> Mask:

@@ -44,7 +44,7 @@ TARGETS = {
     "public_fall": "Fall in public starts, 2011–2019",
     "private_fall": "Fall in private starts, 2015–2019",
 }
-_DIAGNOSTICS = {"R-hat": ".3f", "Effective size": numbers.fixed}
+_DIAGNOSTICS: dict[str, Any] = {"R-hat": ".3f", "Effective size": numbers.fixed}
 
 
 def fits(run: Run, model: str = "") -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,9 @@ def diagram(model: str) -> Figure:
         start, end = np.array(boxes[source][:2]), np.array(boxes[target][:2])
         ends = {"patchA": patches[source], "patchB": patches[target], "connectionstyle": f"arc3,rad={bow}"}
         axes.add_patch(
-            FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=11, color=style.BLACK, **ends)
+            FancyArrowPatch(
+                tuple(start), tuple(end), arrowstyle="-|>", mutation_scale=11, color=style.BLACK, **ends
+            )
         )
         dx, dy = end - start
         x, y = (start + end) / 2 + bow / 2 * np.array([dy / aspect, -dx * aspect])
@@ -110,11 +113,12 @@ def calibration(targets: pd.DataFrame) -> Figure:
 
 def traces(trace: pd.DataFrame) -> Figure:
     figure, panels = style.new_figure(1, 2, height=2.7)
-    titles = {"log_posterior": "Log posterior", "inc": "Incidence in 2019, per 100 000"}
+    titles = {"log_posterior": "Log posterior, as sampled", "inc": "Incidence in 2019, per 100 000"}
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         for chain, rows in trace.groupby("chain"):
             axes.plot(rows["iteration"], rows[column], linewidth=0.9, label=f"Chain {chain}")
         axes.set(title=title, xlabel="Step after warm-up")
+        axes.locator_params(axis="x", nbins=4)
         style.spaced_thousands(axes.xaxis)
     style.legend(figure)
     return figure
@@ -125,7 +129,7 @@ def disruption(periods: pd.DataFrame) -> Figure:
     figure, (left, right) = style.new_figure(1, 2, height=2.9)
     edges = np.append(periods["start"], periods["end"].iloc[-1])
 
-    def stairs(axes: Axes, column: str, **options: object) -> None:
+    def stairs(axes: Axes, column: str, **options: Any) -> None:
         axes.stairs(periods[column], edges, **{"baseline": None, "linewidth": 1.6, **options})
 
     reported = periods["notified"].fillna(periods["modelled"])

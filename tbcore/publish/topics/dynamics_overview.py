@@ -28,13 +28,11 @@ def units(run: Run) -> pd.DataFrame:
     return table.assign(page=pd.Series(pages, table.index, dtype=object)).sort_values(["regional", "name"])
 
 
-def _show(
-    page: Page, table: pd.DataFrame, rows: pd.DataFrame, caption: str, name: str, **formats: object
-) -> None:
+def _show(page: Page, table: pd.DataFrame, rows: pd.DataFrame, caption: str, name: str) -> None:
     table = table.reset_index(drop=True)
     table.insert(0, "Model", rows["name"].to_numpy())
     links = {"Model": [x if isinstance(x, str) else None for x in rows["page"]]}
-    page.table(table, caption, name, formats=formats, links=links)  # type: ignore[arg-type]
+    page.table(table, caption, name, links=links)
 
 
 def show_selection(page: Page) -> None:

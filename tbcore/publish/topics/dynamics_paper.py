@@ -47,7 +47,7 @@ def rates(run: Run) -> pd.DataFrame:
 def show_parameters(page: Page) -> None:
     parameters, printed = part(page.run, "parameters"), page.run.edition["india.paper.posterior"]
     theirs = [
-        numbers.interval(*printed[name], "{:g}".format) if name in printed else ""
+        "{:g} ({:g}–{:g})".format(*printed[name]) if name in printed else ""
         for name in parameters["parameter"]
     ]
     dynamics.show_parameters(page, parameters, "the paper's case", "india-posterior", **{"The paper": theirs})

@@ -73,7 +73,9 @@ def _plan(ctx: Context, unit: Unit, name: str) -> dict[str, Any] | None:
             ctx.warn(f"No transmission model without TB deaths in {BASE_YEAR}", iso3)
         return None
     margin = given["notification_margin"]
-    notified = Target.of("public_starts", *(notified.centre * x for x in (1, 1 - margin, 1 + margin)))
+    notified = Target.of(
+        "public_starts", notified.centre, notified.centre * (1 - margin), notified.centre * (1 + margin)
+    )
     incidence, mortality = estimates["inc"], estimates["mort_exc_tbhiv"]
     targets, flags = [incidence, mortality, notified], []
 
@@ -195,7 +197,8 @@ def _back_on_trend(ctx: Context, modelled: Series) -> Series:
 
 def _impact(ctx: Context) -> None:
     """covid_impact.csv: the rates without disruption, and the excess, wherever a model gives the estimate."""
-    trace, names, groups = ctx.trace, [], {}
+    trace, names = ctx.trace, []
+    groups: dict[str, Any] = {}
     anywhere: Mask = np.zeros_like(ctx.grid.exists)
     for measure, what in _EXCESS.items():
         modelled = np.any([anywhere & False, *(series.known for _, series in ctx.overrides[measure])], axis=0)

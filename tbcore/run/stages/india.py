@@ -26,7 +26,9 @@ METHOD = "survey_model"
 PAPER, REDUCED = "India paper", "India paper, reduced"
 BACKCAST = f"before {india.START} the survey method's trend stands in for the model"
 _PROPORTIONS = ("on_treatment", "infected", "public_rise", "private_fall")
-_TRENDS = ("public_rise", "public_fall", "private_fall")
+_NOT_REDUCED = ("public_rise", "public_fall", "private_fall", "private_starts")
+_MORE_DRAWS = 5
+"""The paper's case keeps this many times the draws, since it is compared with the paper to a percent."""
 _ESSENTIAL = ("prevalence", "on_treatment", "public_starts")
 _Given = dict[str, tuple[float, float, float]]
 
@@ -37,12 +39,9 @@ def run(ctx: Context) -> None:
     for iso3 in ctx.areas.index[ctx.methods["inc"] == METHOD]:
         if task := _area_task(ctx, iso3):
             tasks[iso3] = task
-    fits = ctx.fits(
-        "india",
-        calibrate,
-        {n: {**task, "settings": settings} for n, task in tasks.items()},
-        model_results.CALIBRATION_CODE,
-    )
+    calibrations = {name: {**task, "settings": settings} for name, task in tasks.items()}
+    calibrations[PAPER]["settings"] = replace(settings, draws=_MORE_DRAWS * settings.draws)
+    fits = ctx.fits("india", calibrate, calibrations, model_results.CALIBRATION_CODE)
     courses = {
         name: model_results.projection_task(
             ctx, fits[name], model=task["model"], disruption=disruption_of(ctx.data, edition, name)
@@ -50,6 +49,7 @@ def run(ctx: Context) -> None:
         for name, task in tasks.items()
         if name != REDUCED
     }
+    courses[PAPER]["every"] = _MORE_DRAWS
     for name, tables in ctx.fits("india projections", project, courses, model_results.CODE).items():
         fits[name] |= tables
 
@@ -71,7 +71,7 @@ def paper_tasks(edition: Edition) -> dict[str, dict[str, Any]]:
         REDUCED: {
             "model": india.IndiaModel(np.zeros(1), reduced=True),
             "priors": {name: prior for name, prior in priors.items() if name not in india.CHANGES},
-            "targets": [target for target in targets if target.output not in _TRENDS],
+            "targets": [target for target in targets if target.output not in _NOT_REDUCED],
         },
     }
 
