@@ -52,14 +52,6 @@ parts:
     chapters:
       - file: manual/regenerating
       - file: manual/reviewing
-      - file: manual/editions
-      - file: manual/own-data
-      - file: manual/data-dictionary
-      - file: manual/commands
-      - file: manual/building
-      - file: manual/data-sources
-      - file: manual/regenerating
-      - file: manual/reviewing
       - file: manual/own-data
       - file: manual/building
       - file: manual/editions
@@ -75,9 +67,6 @@ parts:
       - file: manual/testing
       - file: manual/data-sources
       - glob: manual/*
-      - file: manual/architecture
-      - file: manual/extending
-      - file: manual/testing
   - caption: Sources
     chapters:
       - file: references

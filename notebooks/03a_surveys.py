@@ -87,7 +87,7 @@ page.say(
 #
 # where $\sigma_b$ is the sd of $b$, $v_1$ and $v_2$ are the relative sds of the two prevalences, and $\Delta$
 # is the years between them. The uncertainty that remains in $b$ widens the interval with distance from the
-# survey.
+# survey. The series is never let fall below the notification rate times the edition's `least_ratio`.
 #
 # ## Parameters
 #
@@ -172,8 +172,8 @@ closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
 #   disease is shorter than assumed, and the estimate is too low.
 # - Away from the survey year the trend is mostly an assumption. It cannot show that a programme has succeeded
 #   or failed, and it should not be used to judge progress towards a milestone.
-# - Where notifications have risen past the assumed trend, incidence is raised to them and flagged. That
-#   implies that no case is missed, which is not credible: the trend is then too low, and so are the deaths
-#   that {doc}`/04_mortality` infers from it.
+# - Where notifications have caught up with the assumed trend, incidence follows them at the least ratio, and
+#   is flagged. Better detection then shows as rising incidence, and the deaths that {doc}`/04_mortality`
+#   infers rest on that ratio, not on the survey.
 # - The interval treats $H$ and $r$ as exact in the survey year.
 #

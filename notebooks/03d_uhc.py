@@ -59,7 +59,7 @@ page.say(
 #
 # $t$ is the years since the first year and $g$ the WHO region; $\alpha_p$, $\beta_p$ and $\gamma_{p,g}$ are
 # coefficients, with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual. Years in which the
-# survey's series was raised to the notifications count as 100 if `train_on_full_coverage` is set, and are
+# survey's series was raised to its least ratio are kept if `train_on_raised_years` is set, and are
 # otherwise left out. For an area without a survey, the predicted coverage $\hat y$ gives
 #
 # $$

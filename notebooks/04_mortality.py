@@ -284,7 +284,7 @@ closeness.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
 # - The case fatality ratios are the same for every country, age and year. Those of untreated TB come from
 #   before chemotherapy.
 # - Deaths come mostly from the gap $I - T$, a small difference between large numbers. Where an assumed trend
-#   in incidence meets rising notifications, the gap closes and the estimate of deaths collapses, for no
+#   in incidence meets rising notifications, the gap narrows and the estimate of deaths falls, for no
 #   reason in the data.
 # - Anyone treated but not notified counts as untreated, which overstates deaths where private care is common.
 # - Unless `treated_known` is set, the sd of $I$ is shared between $T$ and $I - T$ as if they were

@@ -5,6 +5,8 @@ import numpy as np
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import WIDTH, Uncertain, propagate
 
+RAISED = "survey trend meets notifications: the least ratio stands in"
+
 
 def standard_adjustment(notified: Uncertain, lo: Uncertain, hi: Uncertain) -> Uncertain:
     """Notifications raised by the midpoint of a standard range of factors (section 3, item iv).
@@ -46,6 +48,18 @@ def at_least_notified(incidence: Uncertain, notified: Uncertain) -> Flagged:
     below = incidence.mean < notified.mean
     raised = Uncertain.relative(notified.mean, incidence.relative_sd)
     return raised.where(below, incidence), {"incidence raised to notifications": below}
+
+
+def above_notified(incidence: Uncertain, notified: Uncertain, least_ratio: Uncertain) -> Flagged:
+    """A survey country's incidence, kept some way above its notifications.
+
+    Equation: max(I, least ratio × N), keeping the relative sd
+
+    An assumed decline sooner or later meets rising notifications. Stopping at I = N would claim that no case is
+    missed, which is more than is assumed of the best surveillance systems, and would leave no untreated deaths.
+    """
+    raised, flags = at_least_notified(incidence, notified.scaled(least_ratio.mean))
+    return raised, {RAISED: next(iter(flags.values()))}
 
 
 def incidence_from_deaths(

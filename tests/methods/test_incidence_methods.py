@@ -78,6 +78,7 @@ def test_a_repeat_survey_as_precise_as_the_prior_moves_the_decline_halfway():
         (adjustment.inventory_adjustment(U(10), U(1.2, 0.24), U(0.1)), 12, 2.4),
         (adjustment.inventory_adjustment(U(10), U(1.2, 0.01), U(0.1)), 12, 1.2),
         (adjustment.at_least_notified(U(50, 5), U(80))[0], 80, 8),
+        (adjustment.above_notified(U(90, 9), U(80), U(1.25))[0], 100, 10),
         # 100 treated and 20 untreated cases give 3 + 8 deaths, 80% of them without HIV.
         (adjustment.incidence_from_deaths(U(100), U(8.8, 0.32), U(0.2), U(0.4), U(0.03)), 120, 1),
         (adjustment.incidence_from_deaths(U(100), U(1), U(0), U(0.4), U(0.03)), 100, 0),

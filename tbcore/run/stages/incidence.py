@@ -58,7 +58,8 @@ def run(ctx: Context) -> None:
     )
     series = inherit(ctx, series, "e_inc_100k", "incidence", underivable, linked=True)
     series = after_2019(ctx, series, "incidence.after_2019", "incidence")
-    trace["inc_method"] = _not_below_notifications(ctx, _following_notifications(ctx, series))
+    by_survey = underivable & having(trace["prevalence"]) & (ctx.history == "derived")
+    trace["inc_method"] = _not_below_notifications(ctx, _following_notifications(ctx, series), by_survey)
 
 
 def _assign(ctx: Context) -> pd.Series:
@@ -113,11 +114,19 @@ def _following_notifications(ctx: Context, series: Series) -> Series:
     )
 
 
-def _not_below_notifications(ctx: Context, series: Series) -> Series:
+def _not_below_notifications(ctx: Context, series: Series, by_survey: Mask) -> Series:
     """Only a rule that leaves the notifications behind can fall below them, so only its cells take this step."""
     notified = ctx.trace["notified"]
     raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=notified)
     below = series.mean < notified.mean * (1 - 1e-12)
-    return ctx.trace.choose(
-        LABEL, [("the series fell below notifications", raised, below), ("", series, True)]
-    )
+    above = incidence_studies.above_notifications(ctx, LABEL, series)
+    options = [
+        (
+            "the survey's trend came too close to notifications",
+            above,
+            by_survey & (above.mean > series.mean * (1 + 1e-12)),
+        ),
+        ("the series fell below notifications", raised, below),
+        ("", series, True),
+    ]
+    return ctx.trace.choose(LABEL, options)

@@ -152,8 +152,14 @@ def _survey_series(ctx: Context) -> Series:
     )
     for text, cells in trace["inc_survey_year"].flags.items():
         trend.flag(f"survey year: {text}", (cells & latest).any(axis=1, keepdims=True) & ~latest)
-    return trace.formula(
-        "TB incidence, by survey", adjustment.at_least_notified, incidence=trend, notified=trace["notified"]
+    return above_notifications(ctx, "TB incidence, by survey", trend)
+
+
+def above_notifications(ctx: Context, label: str, series: Series) -> Series:
+    least = ctx.trace.parameter("Least ratio of incidence to notifications", "incidence.survey.least_ratio")
+    notified = ctx.trace["notified"]
+    return ctx.trace.formula(
+        label, adjustment.above_notified, incidence=series, notified=notified, least_ratio=least
     )
 
 

@@ -149,8 +149,10 @@ def _predicted_coverage(ctx: Context) -> Series:
             "coverage": coverage.ravel(),
         }
     )
-    margin = 1e-9 if ctx.edition["incidence.uhc.train_on_full_coverage"] else -1e-9
-    training = cells[cells["coverage"] < 100 + margin].dropna()
+    usable = cells["coverage"] < 100 + 1e-9
+    if adjustment.RAISED in incidence.flags and not ctx.edition["incidence.uhc.train_on_raised_years"]:
+        usable &= ~incidence.flags[adjustment.RAISED].ravel()
+    training = cells[usable].dropna()
     errors = uhc.leave_one_out_errors(training)
     label = "Treatment coverage (%), predicted"
     by_year = errors.groupby(training["year"]).std().dropna()

@@ -19,7 +19,7 @@ def run(ctx: Context) -> None:
     trace["mort_registered"], accepted = _adjusted_rate(ctx)
     trace["mort_accepted"] = trace.choose(
         f"{LABEL} in accepted years",
-        [("the year meets the quality rule", trace["mort_registered"], accepted)],
+        [(_rule(ctx), trace["mort_registered"], accepted)],
     )
     routes = {
         "vital_registration": _every_year(ctx, trace["mort_accepted"]),
@@ -44,6 +44,13 @@ def run(ctx: Context) -> None:
     trace["mort_direct"] = after_2019(ctx, direct, "mortality.after_2019", "mortality")
     set_aside = trace["mort_accepted"].known & (trace["mort_direct"].mean != direct.mean)
     trace["mort_direct"].flag("registered deaths set aside for the earlier trend", set_aside)
+
+
+def _rule(ctx: Context) -> str:
+    settings = ctx.edition.section("mortality.registration")
+    covered = f"registration covers at least {settings['least_coverage']:.0%} of deaths"
+    graded = f"the year's quality is {' or '.join(settings['grades'])}, or it has no grade and {covered}"
+    return graded if settings["rule"] == "grade" else covered
 
 
 def _assign(ctx: Context, routes: dict[str, Series]) -> pd.Series:
