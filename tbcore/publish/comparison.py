@@ -55,6 +55,14 @@ def _causes(c: Comparison) -> Iterator[str]:
     sides = {"a": "A", "b": "B"}
     files = c.files.assign(a=c.files["a"].str[:12], b=c.files["b"].str[:12]) if len(c.files) else c.files
     moves = c.methods.groupby(["measure", "a", "b"])["iso3"].agg(", ".join).reset_index()
+    inputs, described = c.inputs, {"table": "Table", "key": "Row", "column": "Column", **sides}
+    if len(inputs) > _MOST_ROWS:
+        inputs = inputs.groupby("table")["key"].agg(["size", "nunique"]).reset_index()
+        described = {
+            "table": "Table",
+            "size": "Values that differ (see comparison_inputs.csv)",
+            "nunique": "Rows",
+        }
     # One row for all the areas that an entry moves from one value to another.
     items = [name.removeprefix(entry)[1:] for name, entry in c.parameters[["parameter", "entry"]].to_numpy()]
     parameters = (
@@ -65,7 +73,7 @@ def _causes(c: Comparison) -> Iterator[str]:
     for title, name, table, columns in (
         ("Settings", "settings", c.settings, {"setting": "Setting", **sides}),
         ("Input files, by checksum", "files", files, {"file": "File", **sides}),
-        ("Input values", "inputs", c.inputs, {"table": "Table", "key": "Row", "column": "Column", **sides}),
+        ("Input values", "inputs", inputs, described),
         (
             "Parameters",
             "parameters",

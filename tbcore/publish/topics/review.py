@@ -18,7 +18,7 @@ _KINDS = {"input": "Input", "parameter": "Parameter", "fit": "Fitted model", "me
 
 def country_section(page: Page) -> None:
     explained = {name: explain(page.run, page.iso3, page.year, column) for column, name in _EXPLAINED.items()}
-    trees = [folded(f"{name} in {page.year}, step by step", e.tree(100)) for name, e in explained.items()]
+    trees = [folded(f"{name} in {page.year}, step by step", e.tree(96)) for name, e in explained.items()]
     page.say(
         "## Audit trail\n\nEach tree leads from an estimate down to the rows of the input files and to the "
         "parameters, with their sources. For any other result, run `tbcore explain` with {arguments} and its "
