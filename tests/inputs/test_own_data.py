@@ -13,6 +13,7 @@ from tbcore.errors import InputError
 from tbcore.inputs import dictionary, limits
 from tbcore.inputs.load import load
 from tbcore.inputs.tables import all_tables
+from tbcore.publish.preview import preview
 from tbcore.resources import bundled
 
 PROVINCES = {
@@ -57,18 +58,22 @@ def test_a_correction_replaces_only_its_filled_cells_and_is_reported(file):
     assert data["notifications"].compare(before["notifications"]).to_numpy().tolist() == [[9, old]]
 
 
-def test_a_later_year_extends_the_series_only_with_population(file, closed_form):
+def test_a_later_year_extends_the_series_only_with_population(file, closed_form, tmp_path, capsys):
     cases = file("iso3,year,c_newinc\nXAP,2025,5000\n")
     with pytest.raises(InputError, match=r"fix\.csv, row 2, column year: XAP 2025: there is no population"):
         load("example", [cases])
     people = file("iso3,year,e_pop_num\nXAP,2025,10000000\n", "people.csv")
-    run = tbcore.estimate(inputs=[cases, people], overrides=closed_form, jobs=1)
+    run = tbcore.estimate(inputs=[cases, people], overrides=closed_form, jobs=1, out=tmp_path / "out")
     assert "no population for this year" in run.table("burden_groups")["flags"].iloc[-1]
     assert run.table("milestones_groups")["year"].max() == 2024
     # This area's notifications are not adjusted.
     assert run.burden.query("year == 2025")[["iso3", "e_inc_100k"]].to_numpy().tolist() == [
         ["XAP", pytest.approx(50)]
     ]
+
+    region = {"run_dir": str(run.folder), "region": "AFR"}
+    assert preview(bundled("notebooks", "region.py"), tmp_path / "figures", region)
+    assert "African Region, 2024" in capsys.readouterr().out
 
 
 def test_check_lists_every_problem_with_its_place_in_the_users_file(file):
