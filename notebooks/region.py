@@ -15,6 +15,9 @@ groups = [*overview.regions(page.run), WORLD]
 region = region or groups[0]
 if region not in groups:
     raise InputError(f"the run has no region {region!r}; it has {', '.join(groups)}")
+# A region's series may end before another's.
+totals = page.run.table("burden_groups")
+page = Page.open(run_dir, iso3, year or int(totals.loc[totals["group"] == region, "year"].max()))
 areas = selection.in_year(page.run, page.year)
 areas = areas if region == WORLD else areas[areas["g_whoregion"] == region]
 

@@ -1,5 +1,6 @@
 """The `tbcore` command: options in, one call to the API, and a short report out."""
 
+import io
 import signal
 import sys
 from pathlib import Path
@@ -191,6 +192,8 @@ def main() -> None:
     """Run a command. Exit status: 0 done, 1 a computation or verification failed, 2 bad input or usage."""
     # A polite kill unwinds like Ctrl-C, so that workers and kernels are stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name may be in a script that the terminal lacks.
     try:
         app(prog_name="tbcore")
     except tbcore.TbcoreError as error:
