@@ -6,7 +6,7 @@ OUT ?= out
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: book test lint bench baselines constraints
+.PHONY: book test test-wheel lint bench baselines constraints
 
 book: $(READY)  ## The book, at $(OUT)/html/index.html. ARGS="--years all" passes options on.
 	$(if $(filter who-%,$(DATA)),$(BIN)/tbcore fetch $(DATA))
@@ -20,6 +20,13 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+test-wheel: $(READY)  ## Install the wheel in a new environment, and build the example's book outside the checkout.
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m build --wheel --outdir $$scratch . > /dev/null; \
+	$(PYTHON) -m venv $$scratch/env; \
+	$$scratch/env/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt $$scratch/*.whl; \
+	cd $$scratch; env/bin/tbcore build --country XAA; env/bin/tbcore verify out; test -s out/html/04_mortality.html
 
 bench: $(READY)
 	set -e; for benchmark in benchmarks/[a-z]*.py; do $(BIN)/python $$benchmark; done

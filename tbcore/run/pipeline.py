@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import platform
 import shutil
 from collections.abc import Mapping, Sequence
@@ -101,9 +100,6 @@ class Job:
         ctx = Context(self.data, self.edition, self.history, self.seed, executor, use_cache)
         left_out = {}
         for stage in STAGES:
-            if importlib.util.find_spec(f"tbcore.run.stages.{stage}") is None:  # SCAFFOLD
-                left_out[stage] = "Not written yet."
-                continue
             try:
                 if stage in self.edition["run.lacks"]:
                     raise LeftOut(f"Not part of the {self.edition.title}.")
