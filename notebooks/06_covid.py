@@ -301,7 +301,7 @@ if modelled:
 #   five years, the more so where TB is mostly from recent infection. This, and not the calibration, is why Brazil,
 #   Peru and Mongolia drift far above WHO's figures when no under-reporting is allowed for: compare the scenarios "No
 #   under-reporting" and "Care recovers". WHO avoids it by editing $k$ by hand and by its recovery rule. The 2024 and
-#   2022 editions, which use WHO's listed shares or none, keep part of this drift.
+#   2022 editions, which use WHO's listed shares or none, keep this drift.
 # - **The recovery rule cannot tell under-reporting from lasting disruption.** Where care has not recovered, as is
 #   likely in Myanmar and Ukraine, it understates the burden, and WHO's figures are higher.
 # - **The trend before 2020 decides how large a shortfall looks.** WHO's targets leave it almost free, so that with
@@ -310,7 +310,7 @@ if modelled:
 #   Philippines and the Americas then miss it, and the Philippines' fit gives up its incidence target in trying.
 # - **Some targets contradict the structure.** Mongolia's estimates have so few deaths among so many unnotified
 #   cases that no untreated fatality in the priors allows them. Its model therefore gets a sector that treats without
-#   notifying, which brings the fit inside the targets' intervals, though low in that of incidence. Kyrgyzstan has a
+#   notifying, but its incidence still lies at or below the lower bound of the target. Kyrgyzstan has a
 #   milder form of the same conflict. Thailand notifies four fifths of its incidence, which leaves no room for the
 #   private sector that the prior on the public share expects; with WHO's weak weight on that prior its other targets
 #   are met.

@@ -52,10 +52,10 @@ def test_the_models_replace_only_their_own_years(example_run, closed_form_run):
     assert "stands in" in rates(example_run, "flags").loc["XAI", 2010]
 
 
-def test_the_models_come_closer_to_the_true_change_than_notifications_do(example_run, closed_form_run):
+def test_the_models_come_closer_to_the_true_change_than_notifications_do(example_run):
     truth = pd.read_csv(tbcore.resources.bundled("data", "example", "truth.csv"))
     paths = [truth.pivot(index="iso3", columns="year", values="inc")]
-    paths += [rates(run, "e_inc_100k") for run in (example_run, closed_form_run)]
+    paths += [rates(example_run, column) for column in ("e_inc_100k", "c_newinc_100k")]
     true, modelled, scaled = (
         x.loc[["XAS", "XAT", "XAU"]].pipe(lambda y: y[2020] / y[BASE_YEAR]) for x in paths
     )
@@ -124,3 +124,15 @@ def test_estimates_printed_as_text():
     cells = pd.Series(["42 000 [27 000 - 65 000]", "<1000 [<500 - 1100] (A remark.)", "... [... - ...]"])
     expected = [[42_000, 27_000, 65_000], [1000, 500, 1100], [np.nan] * 3]
     np.testing.assert_array_equal(parse_estimates(cells), expected)
+
+
+def test_whos_hiv_spreadsheets_are_matched_to_their_countries(who_data, edition):
+    data = who_data("who-2024")
+    for iso3 in (area for area, name in edition["covid.structure"].items() if name in ("hiv", "both")):
+        if iso3 in set(data["areas"]["iso3"]):
+            course = model_inputs.hiv_course(data, Unit.country(iso3))
+            assert course["new_infections"].dropna().index.tolist() == list(range(1990, 2020))
+            # The spreadsheets are an earlier release of the estimates in the table hiv.
+            later = data["hiv"].merge(data["population"], on=["iso3", "year"]).set_index(["iso3", "year"])
+            share = later.loc[(iso3, BASE_YEAR), "hiv_num"] / later.loc[(iso3, BASE_YEAR), "e_pop_num"]
+            assert course.loc[BASE_YEAR, "living_with_hiv"] == pytest.approx(share, rel=0.3)

@@ -25,7 +25,7 @@ def test_the_population_is_conserved_and_no_state_is_negative(setting, name):
     model, sets = setting(name, 50, spread=1.0)
     _, states = model.simulate(sets)
     later = states[-1].copy()
-    model.advance(later, sets, 2020, 2021, np.linspace(0, 3, 50), np.linspace(0.2, 1, 50))
+    model.advance(later, sets, 2020.0, 2021.0, np.linspace(0, 3, 50), np.linspace(0.2, 1, 50))
     people = np.concatenate([states, later[None]])[:, :, FIRST:]
     assert people.sum(axis=2) == pytest.approx(1, abs=1e-12)
     assert people.min() >= 0
@@ -69,7 +69,7 @@ def test_the_twins_agree_in_the_pandemic(setting, name):
     ours = model.simulate(sets)[1][-1].copy()
     theirs = ours[0].copy()
     for (start, end), k, contact in zip(
-        pairwise([2020, 2020.3, 2020.5, 2021]), (0.4, 0.7, 1), (1, 0.5, 1), strict=True
+        pairwise([2020.0, 2020.3, 2020.5, 2021.0]), (0.4, 0.7, 1), (1, 0.5, 1), strict=True
     ):
         model.advance(ours, sets, start, end, np.array([float(k)]), np.array([float(contact)]))
         arguments = (plain(sets[0]), model, k, contact)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
+from tbcore import safe
 from tbcore.dynamics.projection import COUNTERFACTUAL, DISRUPTED
 from tbcore.publish import style
 from tbcore.publish.topics.labels import MEASURES, RATE
@@ -192,7 +193,7 @@ def ratios(frames: Mapping[str, pd.DataFrame]) -> Figure:
         axes.plot(frame["year"], frame[DISRUPTED], color=style.ESTIMATE, label="Model")
         if frame["published"].notna().any():
             axes.plot(frame["year"], frame["published"], "o", color=style.PUBLISHED, ms=3, label="Published")
-        axes.set_title(name, fontsize=8.5)
+        axes.set_title(safe.label(name), fontsize=8.5)
         axes.set_xticks([frame["year"].min() + 1, frame["year"].max() - 1])
     figure.supylabel("Incidence relative to 2019", fontsize=9)
     style.legend(figure)
