@@ -1,4 +1,4 @@
-"""The closed-form stages for all of WHO's countries: time and memory, and the gain from vectorised propagation."""
+"""The closed-form stages for WHO's countries: time, memory, and the gain from vectorising."""
 
 import resource
 import time
@@ -34,9 +34,7 @@ def main():
     singly, _ = seconds(
         lambda: [deaths(**{n: x[cell] for n, x in inputs.items()}, **constants) for cell in cells]
     )
-    print(
-        f"Case fatality: cell by cell {singly:.2f} s, vectorised {together:.4f} s, ratio {singly / together:.0f}"
-    )
+    print(f"Case fatality: singly {singly:.2f} s, vectorised {together:.4f} s, ratio {singly / together:.0f}")
 
 
 if __name__ == "__main__":

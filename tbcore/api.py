@@ -1,4 +1,4 @@
-"""The public functions, one for each command. Each imports its layer when called, so that quick ones stay quick."""
+"""The public functions, one for each command. Each imports its layer only when called."""
 
 from __future__ import annotations
 
@@ -65,7 +65,8 @@ def build(
 ) -> Run:
     """Do what `estimate` does, execute the notebooks, and build the book at OUT/html/index.html.
 
-    Country pages are made for `countries`, by default all, in the report year and in `years`: a year, "A-B" or "all".
+    Country pages are made for `countries`, by default all, in the report year and in `years`: a year, "A-B"
+    or "all".
     """
     from tbcore.executor import Executor
     from tbcore.publish import book
@@ -107,7 +108,7 @@ def explain(run: Run | str | Path, area: str, year: int, quantity: str = "e_inc_
 
 
 def compare(a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None = None) -> Comparison:
-    """What differs between two runs, and what that did. With `out`, its CSV files and a page are written there."""
+    """What differs between two runs, and what that did. `out` receives CSV files and a page."""
     from tbcore.review import compare
 
     comparison = compare.compare(_opened(a), _opened(b))
@@ -120,7 +121,7 @@ def compare(a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None 
 
 
 def verify(folder: str | Path, *, recompute: bool = False) -> Verification:
-    """Check a run's files against its manifest, and if asked against a new computation: `.ok` says if they hold."""
+    """Check a run against its manifest, and if asked a new computation: `.ok` says whether it holds."""
     from tbcore.review import verify
 
     return verify.verify(Path(folder), recompute=recompute)

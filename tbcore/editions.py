@@ -1,7 +1,7 @@
 """An edition: every constant and per-country decision of one version of the methods, with its source.
 
-An edition is `NAME.toml` plus the files of the folder `NAME/` beside it. It may `extend` another, whose entries
-it then changes: a table value merges key by key unless the entry says `replace = true`.
+An edition is `NAME.toml` plus the files of the folder `NAME/` beside it. It may `extend` another, whose
+entries it then changes: a table value merges key by key unless the entry says `replace = true`.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ class Edition:
         return {key.removeprefix(start): e.value for key, e in self.entries.items() if key.startswith(start)}
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Edition:
-        """The edition with values changed: KEY, KEY.lo, KEY.hi or KEY.sd, or KEY.ITEM within a table value."""
+        """The edition with values changed: KEY, KEY.lo, KEY.hi or KEY.sd, or KEY.ITEM in a table."""
         entries = dict(self.entries)
         touched = [_override(entries, key, value) for key, value in overrides.items()]
         for key in touched:
@@ -140,7 +140,7 @@ def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:
         parts |= {part: _read(part) for part in sorted(path.with_suffix("").glob("*.toml"))}
     for part, content in parts.items():
         for key, fields in _walk(content, "", part):
-            # Only shipped editions bring methods, and so keys, of their own: a user's new key is a typing slip.
+            # Only shipped editions bring methods, and so keys: a user's new key is a typing slip.
             if not shipped and key not in entries:
                 raise InputError(f"{part}: {_unknown(key, entries)}")
             entries[key] = _merged(entries.get(key), fields, key, part)

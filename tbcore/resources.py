@@ -16,9 +16,13 @@ def bundled(*parts: str) -> Path:
 
 def cache_dir() -> Path:
     """The folder of computed results that can be deleted at any time: `TBCORE_CACHE`, or the user's cache."""
-    return Path(os.environ.get("TBCORE_CACHE") or platformdirs.user_cache_path("tbcore") / "computed").resolve()
+    return Path(
+        os.environ.get("TBCORE_CACHE") or platformdirs.user_cache_path("tbcore") / "computed"
+    ).resolve()
 
 
 def download_dir() -> Path:
     """The folder of WHO's files, which may be read-only: `TBCORE_DATA`, or the user's cache."""
-    return Path(os.environ.get("TBCORE_DATA") or platformdirs.user_cache_path("tbcore") / "downloads").resolve()
+    return Path(
+        os.environ.get("TBCORE_DATA") or platformdirs.user_cache_path("tbcore") / "downloads"
+    ).resolve()

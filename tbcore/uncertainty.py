@@ -90,8 +90,9 @@ def propagate(
     Equation: E[h] = h(μ) + ½ tr(HΣ);  Var[h] = ∇Σ∇ᵀ + ½ tr(HΣHΣ)
 
     Appendix section 5. The gradient ∇ and Hessian H are exact. `function` may use arithmetic, `np.log`,
-    `np.exp` and `np.sqrt`. Inputs that are not `Uncertain` are constants. The uncertain inputs are independent
-    unless `covariance` gives their matrix Σ, of shape (n, n) or (n, n, *shape). `order=1` is the delta method.
+    `np.exp` and `np.sqrt`. Inputs that are not `Uncertain` are constants. The uncertain inputs are
+    independent unless `covariance` gives their matrix Σ, of shape (n, n) or (n, n, *shape). `order=1` is the
+    delta method.
     """
     random = [x for x in inputs if isinstance(x, Uncertain)]
     shape = np.broadcast_shapes(*(np.shape(x.mean if isinstance(x, Uncertain) else x) for x in inputs))
@@ -195,9 +196,9 @@ def beta_shapes(mean: ArrayLike, sd: ArrayLike) -> tuple[Array, Array]:
 def beta_bounds(x: Uncertain, scale: float = PER) -> tuple[Array, Array]:
     """The 2.5th and 97.5th percentiles of the beta distribution with the moments of x, a rate per `scale`.
 
-    An exact value, zero and `scale` are their own bounds. As the sd grows, a beta distribution piles up at its
-    ends, so that its upper percentile falls again, and then ceases to exist. The smaller shape is therefore
-    held at 0.05 or more: beyond that the interval stays at its widest.
+    An exact value, zero and `scale` are their own bounds. As the sd grows, a beta distribution piles up at
+    its ends, so that its upper percentile falls again, and then ceases to exist. The smaller shape is
+    therefore held at 0.05 or more: beyond that the interval stays at its widest.
     """
     m = x.mean / scale
     spread = (m > 1e-100) & (m < 1) & (x.sd > 1e-7 * x.mean)

@@ -1,4 +1,4 @@
-"""Whole runs on WHO's data, scored against its published figures by a script that is independent of tbcore."""
+"""Whole runs on WHO's data, scored against its published figures by an independent script."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Incidence as notifications times a factor (appendix section 3, and items i to iv of its list of other methods)."""
+"""Incidence as notifications times a factor (appendix section 3, with its items i to iv)."""
 
 import numpy as np
 
@@ -55,8 +55,9 @@ def above_notified(incidence: Uncertain, notified: Uncertain, least_ratio: Uncer
 
     Equation: max(I, least ratio × N), keeping the relative sd
 
-    An assumed decline sooner or later meets rising notifications. Stopping at I = N would claim that no case is
-    missed, which is more than is assumed of the best surveillance systems, and would leave no untreated deaths.
+    An assumed decline sooner or later meets rising notifications. Stopping at I = N would claim that no case
+    is missed, which is more than is assumed of the best surveillance systems, and would leave no untreated
+    deaths.
     """
     raised, flags = at_least_notified(incidence, notified.scaled(least_ratio.mean))
     return raised, {RAISED: next(iter(flags.values()))}
@@ -69,7 +70,8 @@ def incidence_from_deaths(
 
     Equation: I = N + max(0, M/(1 − H) − f_t·N) / f_u
 
-    The appendix gives no formula. This is its equation (1) solved for incidence, where M is HIV-negative mortality.
+    The appendix gives no formula. This is its equation (1) solved for incidence, where M is HIV-negative
+    mortality.
     """
     n = notified.mean
     result = propagate(
@@ -83,7 +85,8 @@ def mean_annual_rise(years: Years, notified: Uncertain, weights: Uncertain, sinc
 
     Equation: Σw·[(N(last)/N(first))^(1/(last − first)) − 1] / Σw
 
-    A country whose series starts later counts from its first positive year. NaN if no country has two such years.
+    A country whose series starts later counts from its first positive year. NaN if no country has two such
+    years.
     """
     rises, used = [], []
     for rates, weight in zip(notified.mean, weights.mean, strict=True):

@@ -56,7 +56,7 @@ def ratio(x: Uncertain, y: Uncertain) -> Uncertain:
 
 
 def total(counts: Uncertain) -> Uncertain:
-    """The sum over the first axis of independent counts. Missing ones are left out; the sum of none is missing.
+    """The sum over the first axis of independent counts. Missing ones are left out, unless all are.
 
     Equation: Σx, with variance Σvar(x)
     """

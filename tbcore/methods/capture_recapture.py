@@ -17,7 +17,7 @@ _UNIDENTIFIED_SE = 10.0
 
 @dataclass(frozen=True)
 class CaptureRecapture:
-    """The chosen model's number of cases with its 95% interval, and every model that was compared, best first."""
+    """The chosen model's number of cases with its 95% interval, and all the models, best first."""
 
     total: Uncertain
     lo: float
@@ -32,9 +32,9 @@ def capture_recapture(cases: Mapping[frozenset[str], float]) -> CaptureRecapture
 
     Equation: log E[n(x)] = β₀ + Σβᵢxᵢ + Σβᵢⱼxᵢxⱼ;  unseen = exp(β₀), with variance unseen²·var(β₀) + unseen
 
-    xᵢ says whether a case is on list i. Every set of pairwise dependence terms is fitted by Poisson regression, and
-    the least AIC wins; higher interactions are taken as absent. A combination not given had no cases. The interval
-    is log-normal in the unseen cases, so that it cannot fall below the observed count.
+    xᵢ says whether a case is on list i. Every set of pairwise dependence terms is fitted by Poisson
+    regression, and the least AIC wins; higher interactions are taken as absent. A combination not given had
+    no cases. The interval is log-normal in the unseen cases, so that it cannot fall below the observed count.
     """
     from statsmodels.genmod import families, generalized_linear_model
 

@@ -19,8 +19,8 @@ def deaths(
 
     Equation: M = [(I − T)·f_u + T·f_t] × s, where I ≥ T, and s is H with HIV and 1 − H without
 
-    WHO shares the sd of I between I − T and T in proportion, and treats them as independent. With `treated_known`,
-    T is exact and the untreated carry all of it, which about doubles the sd of deaths.
+    WHO shares the sd of I between I − T and T in proportion, and treats them as independent. With
+    `treated_known`, T is exact and the untreated carry all of it, which about doubles the sd of deaths.
     """
     t = treated.mean
     whole = np.maximum(incidence.mean, t)

@@ -1,4 +1,4 @@
-"""Indicators that follow from the estimates: treatment coverage and progress towards the End TB milestones."""
+"""What follows from the estimates: treatment coverage, case fatality and the End TB milestones."""
 
 from collections.abc import Mapping
 
@@ -34,7 +34,7 @@ def fatality_ratio(mortality: Uncertain, incidence: Uncertain) -> Uncertain:
 
 
 def milestone_reached(change_pct: ArrayLike, reductions: Mapping[str, float]) -> NDArray[np.str_]:
-    """The year of the most ambitious milestone that a change has reached, "none", or "" where it is missing."""
+    """The year of the furthest milestone that a change has reached, "none", or "" where it is missing."""
     change = np.asarray(change_pct, dtype=float)
     reached = np.where(np.isnan(change), "", "none").astype(object)
     for year, percent in sorted(reductions.items(), key=lambda item: item[1]):

@@ -22,8 +22,8 @@ def adjusted_deaths(
 
     Equation: κₐ = κ / (v·(1 − g)), with sd = (κₐ/4) × (1/(min(v, 1)·(1 − g)) − 1)
 
-    v is the share of all deaths that is registered and g the ill-defined share of those. Unless `cap_coverage`, a
-    system that counts more deaths than the envelope is adjusted downwards.
+    v is the share of all deaths that is registered and g the ill-defined share of those. Unless
+    `cap_coverage`, a system that counts more deaths than the envelope is adjusted downwards.
     """
     capped = np.minimum(coverage.mean, 1)
     defined = np.where(ill_defined.mean < 1, 1 - ill_defined.mean, np.nan)
@@ -73,8 +73,8 @@ def sample_deaths(
 
     Equation: deaths = p × D / θ, with θ between lo and hi
 
-    "uniform" propagates a uniform θ, as the appendix says. "extremes" averages the results at the two ends, as WHO
-    does; its variance adds section 4.1's for each end to that of a uniform spread between them.
+    "uniform" propagates a uniform θ, as the appendix says. "extremes" averages the results at the two ends,
+    as WHO does; its variance adds section 4.1's for each end to that of a uniform spread between them.
     """
     counted = share.mean * envelope.mean
     if reading == "uniform":

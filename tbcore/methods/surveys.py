@@ -9,12 +9,13 @@ from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 def all_forms_prevalence(
     adult: Uncertain, child_share: Uncertain, child_notified: Uncertain, extrapulmonary: Uncertain
 ) -> Uncertain:
-    """Prevalence of all forms at all ages, from confirmed pulmonary TB in adults (2015 appendix, "Prevalence").
+    """Prevalence of all forms at all ages, from confirmed TB in adults (2015 appendix, "Prevalence").
 
     Equation: P = P_adult × (1 − c + c·q) / (1 − e), with q = [k/c] / [(1 − k)/(1 − c)]
 
-    c is the share of children in the population and k in notifications, so q is the ratio of the child to the adult
-    notification rate; it stands in for their ratio of prevalences. e is the extrapulmonary share of notifications.
+    c is the share of children in the population and k in notifications, so q is the ratio of the child to the
+    adult notification rate; it stands in for their ratio of prevalences. e is the extrapulmonary share of
+    notifications.
     """
 
     def prevalence(p: Array, c: Array, k: Array, e: Array) -> Array:
@@ -35,13 +36,13 @@ def incidence_from_prevalence(
     treated_hiv: Uncertain,
     untreated_hiv: Uncertain,
 ) -> Flagged:
-    """Incidence in a survey year: the notified cases, and the prevalence they leave unexplained over its duration.
+    """Incidence in a survey year: notified cases, plus the unexplained prevalence over its duration.
 
     Equation: I = N + [P − N·((1 − H)·d₁ + H·d₃)] / [(1 − rH)·d₂ + rH·d₄]
 
-    Section 3.1.1 and Table 1. H is the HIV share of incident cases and r·H that of prevalent ones; d₁ to d₄ are the
-    durations in years, in the order of the last four arguments. Where notified cases alone explain more than the
-    whole prevalence, none are unnotified.
+    Section 3.1.1 and Table 1. H is the HIV share of incident cases and r·H that of prevalent ones; d₁ to d₄
+    are the durations in years, in the order of the last four arguments. Where notified cases alone explain
+    more than the whole prevalence, none are unnotified.
     """
     n, h, r = notified.mean, hiv_share.mean, hiv_ratio.mean
 
@@ -62,13 +63,13 @@ def survey_trend(
     decline: Uncertain,
     repeats: bool,
 ) -> Flagged:
-    """Incidence in every year, from the survey years, the course of HIV and an annual decline (section 3.1.1).
+    """Incidence in every year, from the surveys, the course of HIV and an annual decline (section 3.1.1).
 
     Equation: I(t) = I(s) × exp(−b·(t − s)) × (1 − H(s)) / (1 − H(t)), for the latest survey s
 
-    HIV-negative incidence falls at the rate b, and H adds the cases with HIV. b is the edition's `decline`, updated
-    by any earlier surveys as a normal prior is by measurements, each weighted by the sampling error of the two
-    prevalences. The uncertainty of b widens the interval with the distance from the survey.
+    HIV-negative incidence falls at the rate b, and H adds the cases with HIV. b is the edition's `decline`,
+    updated by any earlier surveys as a normal prior is by measurements, each weighted by the sampling error
+    of the two prevalences. The uncertainty of b widens the interval with the distance from the survey.
     """
     done = np.flatnonzero(surveyed.mean > 0)
     if not len(done):

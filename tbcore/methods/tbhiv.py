@@ -1,6 +1,7 @@
 """The share of incident TB that is in people with HIV (appendix section 3.2). Shares run from 0 to 1."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from tbcore.methods.time_series import Flagged, Years
@@ -38,7 +39,7 @@ def routine_share(
 
 
 def surveyed_share(percent: Uncertain, margin: Uncertain) -> Uncertain:
-    """The HIV share found by a survey or sentinel system; 0% and 100% are taken as reporting errors (section 3.2).
+    """The HIV share found by a survey or sentinel system; 0% and 100% count as errors (section 3.2).
 
     Equation: H = percent / 100, with bounds of ± margin × H where none were reported
     """
@@ -59,13 +60,18 @@ def local_regression(
     sentinel_weight: float,
     bandwidth: float,
 ) -> Uncertain:
-    """The three sources combined by weighted local linear regression, from first to last observation (section 3.2).
+    """The three sources combined by weighted local linear regression over the observed years (section 3.2).
 
     Equation: H(t) = a, where (a, b) minimise Σ wᵢ·K((tᵢ − t)/bandwidth)·(Hᵢ − a − b·(tᵢ − t))²
 
-    K is the Gaussian kernel. The weight w of routine testing is its coverage. The sd is that of the weighted sum.
+    K is the Gaussian kernel. The weight w of routine testing is its coverage. The sd is that of the weighted
+    sum.
     """
-    sources = [(survey, survey_weight), (sentinel, sentinel_weight), (routine, coverage.mean)]
+    sources: list[tuple[Uncertain, ArrayLike]] = [
+        (survey, survey_weight),
+        (sentinel, sentinel_weight),
+        (routine, coverage.mean),
+    ]
     shares = Uncertain([x.mean for x, _ in sources], [x.sd for x, _ in sources])
     weights = np.array([np.broadcast_to(weight, years.shape) for _, weight in sources])
     seen = ~np.isnan(shares.mean) & (weights > 0)
@@ -122,7 +128,7 @@ def share_from_rate_ratio(log_ratio: Uncertain, prevalence: Uncertain) -> Uncert
 
 
 def pooled_log_ratio(log_ratio: Uncertain) -> Uncertain:
-    """Each year's mean over countries (rows) of log ρ: the regression of section 3.2, whose slope is fixed at 1.
+    """Each year's mean over countries (rows) of log ρ: the regression of section 3.2, with slope 1.
 
     Equation: mean of log ρ, with the sd between countries, since it predicts one more country
     """

@@ -13,7 +13,7 @@ Flagged = tuple[Uncertain, Mapping[str, ArrayLike]]
 
 
 def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
-    """Missing years, by linear interpolation inside the series and the nearest value at its ends (section 4.1).
+    """Missing years, interpolated inside the series and held constant at its ends (section 4.1).
 
     Equation: x(t) = x(a) + [x(b) − x(a)]·(t − a)/(b − a), for the observed years a and b around t
     """
@@ -27,18 +27,19 @@ def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
 
 
 def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
-    """The Kalman smoother of a local linear trend, at observed and missing times, and the sd of a new observation.
+    """The Kalman smoother of a local linear trend at every time, and the sd of a new observation.
 
     Equation: y(t) = μ(t) + ε;  μ(t+1) = μ(t) + ν(t);  ν(t+1) = ν(t) + ζ;  var(ε)/var(ζ) = noise_ratio
 
-    With a diffuse start the smoothed level minimises Σ(y − μ)² + noise_ratio·Σ(Δ²μ)², which is one linear solve.
+    With a diffuse start the smoothed level minimises Σ(y − μ)² + noise_ratio·Σ(Δ²μ)², which is one linear
+    solve.
     """
     seen = ~np.isnan(values)
     curvature = np.diff(np.eye(len(values)), 2, axis=0)
     covariance = np.linalg.inv(np.diag(seen.astype(float)) + noise_ratio * curvature.T @ curvature)
     level = covariance @ np.where(seen, values, 0)
     noise = np.sum((values - level)[seen] ** 2) / (seen.sum() - np.diag(covariance)[seen].sum())
-    return level, np.sqrt(noise * (1 + np.diag(covariance)))
+    return level.astype(float), np.sqrt(noise * (1 + np.diag(covariance)))
 
 
 def kalman_forecast(
@@ -80,9 +81,10 @@ def logit_line(times: ArrayLike, proportions: ArrayLike) -> Array:
 
 
 def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: str) -> Flagged:
-    """The years after `last`, continuing the trend of the rates from `first` to `last` (WHO's rule for 2020 on).
+    """The years after `last`, continuing the trend from `first` to `last` (WHO's rule for 2020 on).
 
-    Equation: logit(rate(t) / 100 000) = a + b·t, fitted by quasi-binomial regression; the last sd is carried forward
+    Equation: logit(rate(t) / 100 000) = a + b·t, fitted by quasi-binomial regression; the last sd is carried
+    forward
 
     If any of those rates is zero, their mean is used.
     """

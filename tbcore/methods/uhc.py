@@ -1,4 +1,4 @@
-"""Methods 4 and 5: treatment coverage from the UHC service coverage index (appendix sections 3.1.4 and 3.1.5).
+"""Methods 4 and 5: treatment coverage from the UHC index (appendix sections 3.1.4 and 3.1.5).
 
 The index and coverage run from 0 to 100.
 """
@@ -72,7 +72,7 @@ class CoverageModel:
 
 
 def leave_one_out_errors(training: pd.DataFrame) -> pd.Series:
-    """Each row's error of prediction, in points of coverage, by a model fitted without its country (section 3.1.4)."""
+    """Each row's error, in points of coverage, by a model fitted without its country (section 3.1.4)."""
     errors = pd.Series(np.nan, index=training.index)
     for iso3, rows in training.groupby("iso3"):
         others = training[training["iso3"] != iso3]
@@ -86,8 +86,9 @@ def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncerta
 
     Equation: I = 100 × N / ŷ, with sd = I × sd(ŷ)/ŷ
 
-    ŷ is kept between `least` and 100. The expansion is of first order: sd(ŷ) is so large that the second-order term
-    would move the centre away from the appendix's N/ŷ, and inverting the bounds of ŷ would divide by almost zero.
+    ŷ is kept between `least` and 100. The expansion is of first order: sd(ŷ) is so large that the
+    second-order term would move the centre away from the appendix's N/ŷ, and inverting the bounds of ŷ would
+    divide by almost zero.
     """
     kept = Uncertain(np.clip(coverage.mean, least.mean, 100), coverage.sd)
     incidence = propagate(lambda y: 100 * notified.mean / y, kept, order=1)
@@ -97,7 +98,8 @@ def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncerta
 def stiff_smooth(years: Years, incidence: Uncertain, joined: int) -> Uncertain:
     """Method 4's series smoothed by a stiff curve, then joined to the unsmoothed last year (WHO's practice).
 
-    Equation: logit(I/100 000) fitted by a natural cubic spline with three knots; linear over the last `joined` years
+    Equation: logit(I/100 000) fitted by a natural cubic spline with three knots; linear over the last
+    `joined` years
     """
     usable = (incidence.mean > 0) & (incidence.mean < PER)
     if usable.sum() <= joined + 3:
@@ -124,8 +126,8 @@ def bridge_disruption(
 ) -> Flagged:
     """Method 5's series bridged over the pandemic, where notifications fell and came back (WHO's practice).
 
-    Equation: a cubic spline through the other years replaces `first` to `last`, if N fell by more than `fall` in
-    one of the first two of them and later rose from that low by more than `rebound`
+    Equation: a cubic spline through the other years replaces `first` to `last`, if N fell by more than `fall`
+    in one of the first two of them and later rose from that low by more than `rebound`
     """
     from scipy.interpolate import PchipInterpolator
 

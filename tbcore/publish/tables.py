@@ -41,7 +41,7 @@ def text(value: Any, form: Format | None = None) -> str:
         case bool() | np.bool_():
             return "yes" if value else "no"
         case int() | np.integer():
-            return str(value) if abs(value) < 10_000 else numbers.fixed(int(value))
+            return str(value) if abs(int(value)) < 10_000 else numbers.fixed(int(value))
         case float() | np.floating():
             return numbers.significant(float(value))
         case _:

@@ -18,7 +18,8 @@ def summary(run: Run) -> str:
     world = groups[groups["group"] == WORLD].iloc[-1]
     data = f"{manifest['data']} (simulated)" if manifest["simulated"] else manifest["data"]
     lines = [
-        f"{data}, {run.edition.title}, {manifest['history']} history: {world['areas']} areas in {world['year']}"
+        f"{data}, {run.edition.title}, {manifest['history']} history: "
+        f"{world['areas']} areas in {world['year']}"
     ]
     for column, label in _HEADLINES.items():
         best, lo, hi = (world[f"{column}{end}"] for end in ("", "_lo", "_hi"))
@@ -31,7 +32,8 @@ def summary(run: Run) -> str:
     if len(changes := run.data.changes):
         replaced = int(changes["old"].notna().sum())
         lines.append(
-            f"--input replaced {replaced} and added {len(changes) - replaced} values: see results/inputs/changes.csv"
+            f"--input replaced {replaced} and added {len(changes) - replaced} values: "
+            "see results/inputs/changes.csv"
         )
     lines += [f"Left out, {stage}: {reason}" for stage, reason in run.left_out.items()]
     if manifest["warnings"]:

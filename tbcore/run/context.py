@@ -64,7 +64,7 @@ class Context:
         return {**members, WORLD: np.ones(len(regions), dtype=bool)}
 
     def totals(self, counts: Uncertain) -> Uncertain:
-        """Sums of area x year counts over each of `groups`, as a group x year array. See `aggregation.total`."""
+        """Sums of area x year counts over each of `groups`, as a group x year array."""
         sums = [total(counts[members]) for members in self.groups.values()]
         return Uncertain([x.mean for x in sums], [x.sd for x in sums])
 
@@ -83,7 +83,7 @@ class Context:
             self.warnings.append(warning)
 
     def override(self, measure: str, series: Series, method: str) -> None:
-        """Replace one of `MEASURES` wherever the series has a value. A later override wins over an earlier one."""
+        """Replace one of `MEASURES` wherever the series has a value. The latest override wins."""
         self.overrides[measure].insert(0, (method, series))
 
     def seed_for(self, stage: str, label: str) -> int:
@@ -97,7 +97,7 @@ class Context:
         tasks: Mapping[str, Mapping[str, Any]],
         code: Iterable[ModuleType | str] = (),
     ) -> dict[str, Tables]:
-        """Call `function(seed=..., **arguments)` for each labelled task, in parallel, unless it is in the cache.
+        """Call `function(seed=..., **arguments)` for each labelled task not in the cache, in parallel.
 
         The key is the arguments, the seed, and the source of the function's module and of the modules or
         subpackages in `code`. Each result is stored as it arrives, so an interrupted run resumes.

@@ -119,7 +119,7 @@ class Job:
         )
 
     def write(self, folder: Path, executor: Executor, *, earlier: Path | None = None) -> Run:
-        """Write FOLDER/results/, copying it from an `earlier` folder if that holds this very run, unaltered."""
+        """Write FOLDER/results/, copying it from `earlier` if that holds this very run, unaltered."""
         if earlier is not None and self._is_in(earlier):
             shutil.copytree(earlier / "results", folder / "results", dirs_exist_ok=True)
         else:
@@ -166,7 +166,7 @@ def _versions() -> dict[str, str]:
 
 
 def _check_areas_set(edition: Edition, data: Dataset) -> None:
-    """Refuse `--set KEY.AREA=...` for an area that neither the data nor the edition knows, which would do nothing."""
+    """Refuse `--set KEY.AREA=...` for an area that the data lack, which would do nothing."""
     areas = set(data["areas"]["iso3"])
     for setting in edition.overrides:
         key, _, item = setting.rpartition(".")

@@ -15,7 +15,7 @@ from tbcore.uncertainty import Uncertain
 
 
 class Record:
-    """Named Series. Result columns go by their own names; intermediate values by short ones, such as "inc"."""
+    """Named Series. Result columns go by their own names; intermediate values by short ones."""
 
     def __init__(self, grid: Grid, named: dict[str, Series]) -> None:
         self.grid, self.named = grid, named

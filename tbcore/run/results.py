@@ -102,7 +102,7 @@ class Run:
         return Edition.from_json(self.manifest["parameters"])
 
     def only(self, iso3: str) -> Run:
-        """All that concerns one area, and nothing that changes only with another: the input of a country page.
+        """All that concerns one area, and nothing that changes only with another: a country page's input.
 
         Tables without an iso3 column, and the manifest's hashes and diagnostics, are left out.
         """

@@ -23,7 +23,7 @@ Outcome = Uncertain | tuple[Uncertain, Mapping[str, ArrayLike]]
 
 @dataclass(frozen=True)
 class Grid:
-    """The areas (rows) and consecutive years (columns) of a run. `exists` marks the cells with a population."""
+    """The areas (rows) and consecutive years (columns) of a run. `exists` marks populated cells."""
 
     areas: tuple[str, ...]
     years: NDArray[np.int64]
@@ -52,7 +52,7 @@ class Grid:
         return cells
 
     def among(self, areas: Any) -> Mask:
-        """A column mask of the rows of these areas, which broadcasts over years. Unknown codes are ignored."""
+        """A column mask of these areas, which broadcasts over years. Unknown codes are ignored."""
         wanted = set(areas)
         return np.array([area in wanted for area in self.areas], dtype=bool)[:, None]
 
@@ -62,8 +62,9 @@ class Series:
     """The result of one step, with what is needed to explain and to repeat it.
 
     `detail` by kind: input has table, column and where; parameter has key, item and source; formula and
-    along_years have function, summary, equation and constants. A choice has the reasons as the keys of `parents`,
-    and in `chosen` the position of the parent that supplied each cell (-1 for none). `notes` are by area.
+    along_years have function, summary, equation and constants. A choice has the reasons as the keys of
+    `parents`, and in `chosen` the position of the parent that supplied each cell (-1 for none). `notes` are
+    by area.
     """
 
     grid: Grid

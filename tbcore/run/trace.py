@@ -16,9 +16,11 @@ from tbcore.run.record import Record
 from tbcore.run.series import Grid, Kind, Outcome, Series
 from tbcore.uncertainty import MISSING, Array, Uncertain, beta_bounds
 
+Options = Sequence[tuple[str, Series, ArrayLike]]
+
 
 class Trace(Record):
-    """Builds the Series of a run from its inputs and edition. Every method takes a label in plain words first."""
+    """Builds the Series of a run from its inputs and edition. Each gets a label in plain words."""
 
     def __init__(self, data: Dataset, edition: Edition) -> None:
         population = data["population"]
@@ -39,8 +41,8 @@ class Trace(Record):
     ) -> Series:
         """A column of an input table, of the rows that match `where`.
 
-        With `interval`, its sd is that of the column COLUMN_sd if there is one, or else of COLUMN_lo and COLUMN_hi,
-        and is NaN where they are missing.
+        With `interval`, its sd is that of the column COLUMN_sd if there is one, or else of COLUMN_lo and
+        COLUMN_hi, and is NaN where they are missing.
         """
         rows = self._data[table]
         for name, wanted in (where or {}).items():
@@ -58,8 +60,8 @@ class Trace(Record):
     def parameter(self, label: str, key: str, item: int | None = None) -> Series:
         """An entry of the edition, with its sd.
 
-        A table value is read by area code, then under "default", and is otherwise missing. `item` picks one number
-        of a list; a pair without `item` is a uniform distribution.
+        A table value is read by area code, then under "default", and is otherwise missing. `item` picks one
+        number of a list; a pair without `item` is a uniform distribution.
         """
         entry = self._edition.entries[key]
 
@@ -77,7 +79,7 @@ class Trace(Record):
         )
 
     def formula(self, label: str, function: Callable[..., Outcome], /, **arguments: Any) -> Series:
-        """Apply a function cell by cell. It receives each Series as an Uncertain; other arguments are JSON values."""
+        """Apply a function cell by cell. Series arrive as Uncertain; other arguments must be JSON values."""
         parents, constants = _split(arguments)
         with np.errstate(divide="ignore", invalid="ignore"):
             outcome = function(**{name: parent.value for name, parent in parents.items()}, **constants)
@@ -90,7 +92,7 @@ class Trace(Record):
     def along_years(
         self, label: str, function: Callable[..., Outcome], /, *, areas: ArrayLike = True, **arguments: Any
     ) -> Series:
-        """Apply a function to each area's whole series. It also receives `years`. `areas` masks the rows to do."""
+        """Apply a function to the whole series of each of `areas`, a mask. It also receives `years`."""
         parents, constants = _split(arguments)
         shape = self.grid.exists.shape
         mean, sd = np.full(shape, np.nan), np.full(shape, np.nan)
@@ -109,7 +111,7 @@ class Trace(Record):
         series = self._series("along_years", label, Uncertain(mean, sd), parents=parents, detail=detail)
         return _flagged(series, parents.values(), flags)
 
-    def choose(self, label: str, options: Sequence[tuple[str, Series, ArrayLike]]) -> Series:
+    def choose(self, label: str, options: Options) -> Series:
         """For each cell, the first (reason, series, mask) whose mask holds and whose series has a value.
 
         `explain` prints "because REASON", and nothing for the reason "", which suits the uneventful option.
@@ -144,7 +146,8 @@ class Trace(Record):
     ) -> Series:
         """Values from a fit. `notes` name the fit, its targets and diagnostics, by area or for all.
 
-        `grid.spread` makes the arrays from a tidy table. `bounds` are the fit's own percentiles, which `publish` keeps.
+        `grid.spread` makes the arrays from a tidy table. `bounds` are the fit's own percentiles, which
+        `publish` keeps.
         """
         by_area = dict.fromkeys(self.grid.areas, notes) if isinstance(notes, str) else dict(notes)
         return self._series("fitted", label, value, notes=by_area, bounds=bounds, parents=dict(targets or {}))
@@ -166,7 +169,7 @@ class Trace(Record):
         return series
 
     def frame(self, names: Iterable[str], where: ArrayLike = True) -> pd.DataFrame:
-        """Named series as a result table: iso3, year, each name with _lo, _hi and _sd if it has bounds, and flags."""
+        """Named series as a result table: iso3, year, each name with any _lo, _hi and _sd, and flags."""
         cells = np.asarray(where, dtype=bool) & self.grid.exists
         rows, columns = np.nonzero(cells)
         table: dict[str, Any] = {"iso3": np.array(self.grid.areas)[rows], "year": self.grid.years[columns]}
@@ -195,7 +198,7 @@ def _split(arguments: Mapping[str, Any]) -> tuple[dict[str, Series], dict[str, A
 
 
 def _described(function: Callable[..., Outcome], constants: dict[str, Any]) -> dict[str, Any]:
-    """The function's first docstring line and its `Equation:` paragraph, kept so that any later version can show them."""
+    """The function's summary and equation, kept so that any later version can show them."""
     text = inspect.getdoc(function) or ""
     equation = text.partition("Equation:")[2].split("\n\n")[0]
     return {

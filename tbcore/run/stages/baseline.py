@@ -1,7 +1,7 @@
-"""The four core rates, by HIV status, from incidence and the mortality routes (appendix sections 3.2, 4.3, 4.4).
+"""Incidence and mortality by HIV status, from the earlier stages (appendix sections 3.2, 4.3, 4.4).
 
-The transmission models calibrate to these. `burden` then calls `run` again, so that what they replaced carries
-through to everything that follows from it.
+The transmission models calibrate to these. `burden` then calls `run` again, so that what they replaced
+carries through to everything that follows from it.
 """
 
 import numpy as np

@@ -38,11 +38,11 @@ def without_discarded(ctx: Context, series: Series, key: str) -> Series:
 
 def having(series: Series) -> Mask:
     """A column mask of the areas with a value in any year."""
-    return series.known.any(axis=1, keepdims=True)
+    return np.asarray(series.known.any(axis=1, keepdims=True))
 
 
 def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
-    """Apply the rule that the entry `key` gives an area for the pandemic years and after: "trend" or "held"."""
+    """Apply the rule that the entry `key` gives an area for 2020 onwards: "trend" or "held"."""
     first, last = ctx.edition["run.trend_years"]
     rule = {
         r: ctx.grid.among(a for a, own in ctx.edition[key].items() if own == r) for r in ("trend", "held")
@@ -70,9 +70,10 @@ def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
 
 
 def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, *, linked: bool) -> Series:
-    """Under `--history inherited`, the previous round's `column` for these areas up to the last inherited year.
+    """Under `--history inherited`, the previous round's `column` for these areas' earlier years.
 
-    If `linked`, later years move from the inherited level as the derived series does, so that there is no step.
+    If `linked`, later years move from the inherited level as the derived series does, so that there is no
+    step.
     """
     if ctx.history != "inherited":
         return derived

@@ -10,6 +10,7 @@ from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages import incidence_experts, incidence_notified, incidence_studies, incidence_uhc
 from tbcore.run.stages.common import after_2019, having, inherit
+from tbcore.run.trace import Options
 
 Method = Callable[[Context, Mask], Series]
 """Incidence for at least the areas of a column mask; missing where an area lacks the method's data."""
@@ -45,7 +46,8 @@ def run(ctx: Context) -> None:
             lacking = method.index[(areas & having(trace["notified"]) & ~having(series))[:, 0]]
             if len(lacking):
                 raise InputError(
-                    f"edition {edition.name} estimates incidence in {', '.join(lacking)} by the method {name}, which "
+                    f"edition {edition.name} estimates incidence in {', '.join(lacking)} "
+                    f"by the method {name}, which "
                     f"needs {needs}; add the data, or choose another, such as "
                     f"--set incidence.method.{lacking[0]}=standard_adjustment"
                 )
@@ -115,12 +117,12 @@ def _following_notifications(ctx: Context, series: Series) -> Series:
 
 
 def _not_below_notifications(ctx: Context, series: Series, by_survey: Mask) -> Series:
-    """Only a rule that leaves the notifications behind can fall below them, so only its cells take this step."""
+    """A trend can fall below the notifications. Only the cells where it does take this step."""
     notified = ctx.trace["notified"]
     raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=notified)
     below = series.mean < notified.mean * (1 - 1e-12)
     above = incidence_studies.above_notifications(ctx, LABEL, series)
-    options = [
+    options: Options = [
         (
             "the survey's trend came too close to notifications",
             above,

@@ -1,4 +1,4 @@
-"""Incidence from notifications with a standard factor, with none, or with registered deaths (appendix section 3)."""
+"""Incidence from notifications with a standard factor, none, or registered deaths (appendix section 3)."""
 
 from tbcore.methods import adjustment
 from tbcore.run.context import Context

@@ -179,7 +179,7 @@ def _inventory_ratio(ctx: Context) -> Series:
 
 
 def _treated_ratio(ctx: Context) -> Series:
-    """Treated over notified cases: those on any list, or else a declared ratio, which measures under-reporting."""
+    """Treated over notified cases: those on any list, or else the declared ratio of under-reporting."""
     label, options = (
         "Ratio of treated to notified cases",
         [("the edition declares the ratio", ctx.trace["inventory_ratio"], True)],
@@ -231,7 +231,8 @@ def _recaptured(ctx: Context) -> Series:
         models.append(fit.models.assign(**keys))
         note = (
             f"Capture-recapture on {where}: {fit.observed:.0f} cases seen, {notified:.0f} notified, "
-            f"{fit.total.mean:.0f} ({fit.lo:.0f}-{fit.hi:.0f}) in all; least AIC of {len(fit.models)} models, "
+            f"{fit.total.mean:.0f} ({fit.lo:.0f}-{fit.hi:.0f}) in all; "
+            f"least AIC of {len(fit.models)} models, "
             f"dependence: {fit.dependence}."
         )
         notes[iso3] = f"{notes.get(iso3, '')} {note}".strip()

@@ -1,4 +1,4 @@
-"""Incidence through the UHC service coverage index (appendix sections 3.1.4 and 3.1.5, and the customised method)."""
+"""Incidence through the UHC index (appendix sections 3.1.4 and 3.1.5, and the customised method)."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from tbcore.methods import adjustment, aggregation, uhc
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.common import filled, having
+from tbcore.run.trace import Options
 from tbcore.uncertainty import Uncertain
 
 TB_TRACER = "tb"
@@ -86,7 +87,7 @@ def customised(ctx: Context, areas: Mask) -> Series:
     rise = trace.fitted(
         "Mean annual rise in notification rates",
         Uncertain(adjustment.mean_annual_rise(ctx.years, notified, cases, ctx.edition[f"{key}.since"])),
-        f"Since {ctx.edition[f'{key}.since']}, over {', '.join(rows)}, weighted by their latest notified cases",
+        f"Since {ctx.edition[f'{key}.since']}, over {', '.join(rows)}, weighted by latest notifications",
     )
     share = trace.parameter("Decline as a share of that rise", f"{key}.share_of_rise")
     series = trace.along_years(
@@ -123,7 +124,7 @@ def _by_regression(ctx: Context) -> Series:
         unsurveyed = _by_index(ctx).flag(
             "method 5 stands in: too few surveys in the region to train method 4"
         )
-        options = [
+        options: Options = [
             ("", modelled, True),
             ("the area's region has too few surveys", unsurveyed, ~having(modelled)),
         ]
@@ -174,7 +175,8 @@ def _predicted_coverage(ctx: Context) -> Series:
     }
     note = (
         f"Least squares on {len(training)} country-years of {training['iso3'].nunique()} survey countries "
-        f"(detail/uhc_training.csv), R² {r_squared:.2f}; the sd is that of the year's leave-one-country-out errors"
+        f"(detail/uhc_training.csv), R² {r_squared:.2f}; "
+        "the sd is that of the year's leave-one-country-out errors"
     )
     value = Uncertain(model.predict(cells).reshape(shape), np.interp(ctx.years, by_year.index, by_year))
     series = trace.fitted(label, value, note, targets={"index": trace["uhc_index"]})

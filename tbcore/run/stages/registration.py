@@ -91,7 +91,7 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         part=reported("Deaths of ill-defined cause", "ill_defined_deaths"),
         whole=everyone,
     )
-    # Coverage is carried past the envelope's last year, not the envelope, which then holds the pandemic's deaths.
+    # Coverage is carried forward, not the envelope, whose last year holds the pandemic's deaths.
     measured = trace.formula(
         "Coverage as measured", aggregation.share, part=everyone, whole=trace["envelope"]
     )
