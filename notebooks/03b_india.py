@@ -138,7 +138,9 @@ if fitted:
 #   reporting, while the model's treatment starts were falling. Measured from 2019, the shortfall therefore looks
 #   smaller and shorter than it would against the notifications' own trend.
 #
-# No factor is added to close the gap, which also lowers India's estimates from 2020 in this run.
+# No factor is added to close the gap. It also lowers India's estimates from 2020 on WHO's data, in the last years
+# to about the notification rate or below it. They are then certainly too low; `burden.csv` flags any year in which
+# incidence is below notifications.
 
 # %% tags=["nbval-ignore-output"]
 if fitted:
