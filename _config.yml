@@ -41,6 +41,8 @@ sphinx:
     myst_heading_anchors: 3
     numfig_format: {figure: Figure %s, table: Table %s}
     mathjax_path: tex-svg-full.js
+    # Typeset only what is marked as mathematics, so that a name like $$x$$ stays text in the sidebar too.
+    mathjax3_config: {options: {ignoreHtmlClass: "bd-container|tex2jax_ignore|mathjax_ignore"}}
     html_copy_source: false
     html_show_copyright: false
     html_use_index: false
