@@ -56,7 +56,8 @@ class _ThisPython(AsyncKernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}", *_OPTIONS]
+        # Not ipykernel_launcher, which drops the working directory from the path even if tbcore is there.
+        command = [sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}", *_OPTIONS]
         return KernelSpec(argv=command, language="python")
 
 
