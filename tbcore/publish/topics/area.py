@@ -64,21 +64,24 @@ def show_estimates(page: Page) -> None:
 def show_steps(page: Page) -> None:
     """The methods, why the area has them, and each step to its estimates."""
     row, share = _results(page.run)[page.year], dict.fromkeys(("tbhiv", "hiv_share"), "See HIV share")
+    shown: set[tuple[str, ...]] = set()
     page.say("## Incidence\n\n{method}", method=_method(page, "method_inc", row["method_inc"]))
-    steps.show(page, _pick(row, "e_inc_100k", "e_inc_num"), "incidence", "steps-incidence", share)
+    steps.show(page, _pick(row, "e_inc_100k", "e_inc_num"), "incidence", "steps-incidence", share, shown)
     page.say(
         "## HIV share\n\nThe share of cases that is in people with HIV, by the methods of {chapter}.",
         chapter=link("the chapter on TB and HIV", "03f_tbhiv"),
     )
     given = {"inc": "See Incidence"}
-    steps.show(page, _pick(row, "e_tbhiv_prct", "e_inc_tbhiv_100k"), "the HIV share", "steps-tbhiv", given)
+    steps.show(
+        page, _pick(row, "e_tbhiv_prct", "e_inc_tbhiv_100k"), "the HIV share", "steps-tbhiv", given, shown
+    )
     page.say(
         "## Mortality\n\n{method}\n\nDeaths with HIV come from incidence and case fatality, unless a model "
         "gives them.",
         method=_method(page, "method_mort", row["method_mort"]),
     )
     given |= {**share, "notified": "See Incidence"}
-    steps.show(page, _pick(row, "e_mort_100k", "e_mort_num"), "mortality", "steps-mortality", given)
+    steps.show(page, _pick(row, "e_mort_100k", "e_mort_num"), "mortality", "steps-mortality", given, shown)
 
 
 def show_record(page: Page) -> None:

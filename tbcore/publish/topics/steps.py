@@ -21,11 +21,17 @@ _MOST_YEARS = 2
 
 
 def show(
-    page: Page, stored: Mapping[str, float], subject: str, name: str, given: Mapping[str, str] = {}
+    page: Page,
+    stored: Mapping[str, float],
+    subject: str,
+    name: str,
+    given: Mapping[str, str] = {},
+    shown: set[tuple[str, ...]] | None = None,
 ) -> None:
     """Show how the page's area and year came by the result columns in `stored`, and check the values there.
 
-    `given` names recorded series that are explained elsewhere, with the words that say where.
+    `given` names recorded series that are explained elsewhere, with the words that say where. Tables that
+    share a set `shown` do not repeat one another's rows.
     """
     trace = page.run.trace
     leaves = {trace[key]: text for key, text in given.items()}
@@ -40,9 +46,13 @@ def show(
     if not rows:
         page.say("The inputs give no estimate of {subject} for {year}.", subject=subject, year=page.year)
         return
+    shown = set() if shown is None else shown
+    new = [row for row in dict.fromkeys(rows) if row not in shown or row == rows[-1]]
+    shown.update(rows)
     page.table(
-        pd.DataFrame(list(dict.fromkeys(rows)), columns=["Step", "Year", "Value", "From"]),
-        f"Steps to {subject}: {page.name}, {page.year}. Rates are per 100 000, and shares run from 0 to 1.",
+        pd.DataFrame(new, columns=["Step", "Year", "Value", "From"]),
+        f"Steps to {subject}: {page.name}, {page.year}. Rates are per 100 000, and shares run from 0 to 1."
+        + " Steps in the tables above are not repeated." * (len(new) < len(set(rows))),
         name,
     )
     computed = [(step, year) for step, year in walked if step.kind in _COMPUTED and step not in leaves]

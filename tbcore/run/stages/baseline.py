@@ -75,12 +75,11 @@ def run(ctx: Context) -> None:
 
 
 def _unless_modelled(ctx: Context, measure: str, series: Series) -> Series:
-    options: dict[str, Series] = {}
-    for method, modelled in ctx.overrides[measure]:
-        reason = f"the year comes from {method}"
-        options[reason if reason not in options else f"{reason} ({len(options) + 1})"] = modelled
-    options[""] = series
-    return ctx.trace.choose(series.label, [(reason, option, True) for reason, option in options.items()])
+    for method, modelled in reversed(ctx.overrides[measure]):
+        options = [(f"the year comes from {method}", modelled, True), ("", series, True)]
+        series = ctx.trace.choose(series.label, options)
+    # Always a step of its own, since `burden` adds bounds and flags to it.
+    return ctx.trace.choose(series.label, [("", series, True)])
 
 
 def _case_fatality(ctx: Context, with_hiv: bool) -> Series:
