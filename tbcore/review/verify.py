@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tbcore.cache import digest, file_digest
+from tbcore.cache import file_digest
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.resources import bundled, download_dir
 from tbcore.review.agreement import by_model
 from tbcore.review.cells import differing, listed, result_key, side_by_side
 from tbcore.run.pipeline import Job
-from tbcore.run.results import MANIFEST, Run, file_digests, open_run
+from tbcore.run.results import MANIFEST, Run, file_digests, open_run, settings_key
 from tbcore.safe import line
 from tbcore.uncertainty import WIDTH
 
@@ -132,17 +132,9 @@ def _check_notebooks(folder: Path, key: str, found: Verification) -> None:
 
 def _check_settings(run: Run, found: Verification) -> None:
     """The manifest's key covers its own parameters, seed and list of inputs."""
-    manifest = run.manifest
     try:
-        job = Job.of(run)
-        # As Job.key, but with the code and versions of then.
-        data, settings = job.data, (job.edition.to_json(), job.history, job.seed)
-        key = digest(data.name, data.files, data.digest(), settings, manifest["code"], manifest["versions"])
-        intact = key == manifest["key"]
-        stated = (manifest["data"], manifest["simulated"], manifest["inputs"], manifest["edition"])
-        intact &= stated == (data.name, data.simulated, data.files, job.edition.name)
-        intact &= manifest["overrides"] == job.edition.overrides
-    except (InputError, KeyError, TypeError):
+        intact = settings_key(run.manifest) == run.manifest["key"]
+    except KeyError:
         intact = False
     if not intact:
         found.problems.append(

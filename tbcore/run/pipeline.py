@@ -14,14 +14,14 @@ from typing import Any
 import pandas as pd
 
 from tbcore import __version__
-from tbcore.cache import code_digest, digest
+from tbcore.cache import code_digest
 from tbcore.editions import Edition, load_edition
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
 from tbcore.run.context import Context, LeftOut
-from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain
+from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain, settings_key
 
 STAGES = (
     "notifications",
@@ -89,11 +89,27 @@ class Job:
         """The job that gave a run, from the inputs and parameters stored with it."""
         return cls(run.data, run.edition, run.manifest["history"], run.manifest["seed"])
 
-    def key(self) -> str:
-        settings = (self.edition.to_json(), self.history, self.seed)
-        return digest(
-            self.data.name, self.data.files, self.data.digest(), settings, code_digest(*_CODE), _versions()
+    def settings(self) -> dict[str, Any]:
+        """The part of the manifest that is known before the run, with its key."""
+        stated = plain(
+            {
+                "data": self.data.name,
+                "simulated": self.data.simulated,
+                "edition": self.edition.name,
+                "history": self.history,
+                "seed": self.seed,
+                "overrides": self.edition.overrides,
+                "inputs": self.data.files,
+                "tidy_inputs": self.data.digest(),
+                "code": code_digest(*_CODE),
+                "versions": _versions(),
+                "parameters": self.edition.to_json(),
+            }
         )
+        return {**stated, "key": settings_key(stated)}
+
+    def key(self) -> str:
+        return self.settings()["key"]
 
     def run_stages(self, executor: Executor, *, use_cache: bool = True) -> tuple[Context, dict[str, str]]:
         """What the stages produced, and why any were left out."""
@@ -140,22 +156,12 @@ class Job:
     ) -> dict[str, Any]:
         manifest = {
             "format_version": FORMAT_VERSION,
-            "data": self.data.name,
-            "simulated": self.data.simulated,
-            "edition": self.edition.name,
-            "history": self.history,
-            "seed": self.seed,
-            "overrides": self.edition.overrides,
+            **self.settings(),
             "years": [ctx.years[0], ctx.years[-1]],
             "left_out": left_out,
             "warnings": [*({"iso3": None, "text": note} for note in self.data.notes), *ctx.warnings],
             "diagnostics": ctx.diagnostics,
-            "key": self.key(),
-            "inputs": self.data.files,
-            "code": code_digest(*_CODE),
-            "versions": _versions(),
             "tables": {name: column_kinds(table) for name, table in tables.items()},
-            "parameters": self.edition.to_json(),
         }
         return plain(manifest)
 

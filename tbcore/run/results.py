@@ -9,6 +9,7 @@ derivation.npz     every step of the closed-form stages
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -27,7 +28,20 @@ from tbcore.safe import read_csv, write_csv
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-_OF_THE_WHOLE_RUN = ("key", "inputs", "results", "changes", "diagnostics", "code")
+_SETTINGS = (
+    "data",
+    "simulated",
+    "edition",
+    "history",
+    "seed",
+    "overrides",
+    "inputs",
+    "tidy_inputs",
+    "code",
+    "versions",
+    "parameters",
+)
+_OF_THE_WHOLE_RUN = ("key", "inputs", "tidy_inputs", "results", "changes", "diagnostics", "code")
 
 
 class Run:
@@ -136,6 +150,12 @@ class Run:
         manifest = {**self.manifest, "results": file_digests(results)}
         text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False)
         (results / MANIFEST).write_text(text + "\n", encoding="utf-8")
+
+
+def settings_key(manifest: Mapping[str, Any]) -> str:
+    """The digest of what a manifest says was run. It is part of the format, so any release can check it."""
+    settings = {name: manifest[name] for name in _SETTINGS}
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
 def file_digests(results: Path) -> dict[str, str]:
