@@ -411,3 +411,4 @@ if ran:
 # - On WHO's data, registered deaths by age and sex are those of WHO's 2022 repository, which gives no year. Adults with HIV by
 #   age are from its 2023 repository.
 # - An area whose notifications come close to its incidence leaves no room for missed children, whatever the method.
+#   On WHO's data that is so of India after 2021 ({doc}`/03b_india`), which pulls down the world's share of deaths in children.

@@ -44,7 +44,8 @@ def assert_converged(run):
     fits = run.detail("resistance_diagnostics")
     assert len(fits) == 2 and (fits["chains"] == 4).all()
     assert fits["rhat"].max() <= 1.01 and fits["ess"].min() >= 400 and fits["divergences"].sum() == 0
-    assert not run.table("resistance")["flags"].str.contains("converge").any()
+    # A row may still inherit the flag of a transmission model, through incidence.
+    assert not run.table("resistance")["flags"].str.contains("the fit did not converge").any()
 
 
 def test_the_fit_converges_and_covers_the_simulated_truth(run):
