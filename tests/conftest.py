@@ -8,8 +8,7 @@ import pytest
 import tbcore
 from tbcore.inputs.load import load
 from tbcore.resources import download_dir
-
-SLOW_STAGES = ["india", "covid", "resistance", "age_sex"]
+from tbcore.run.pipeline import SAMPLED
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +19,7 @@ def example_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def closed_form():
     """Overrides that leave out the sampled stages."""
-    return {"run.skip": SLOW_STAGES}
+    return {"run.skip": list(SAMPLED)}
 
 
 @pytest.fixture(scope="session")

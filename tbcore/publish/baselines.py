@@ -17,8 +17,8 @@ from tbcore.executor import progress
 from tbcore.publish.example import example_folder
 from tbcore.publish.notebook import Template
 from tbcore.resources import bundled
+from tbcore.run.pipeline import SAMPLED
 
-SAMPLED_STAGES = ("india", "covid", "resistance", "age_sex")
 SAMPLED_CHAPTERS = ("03b_india", "06_covid", "07_age_sex", "08_resistance", "09_resistance_deaths")
 RUN_VARIABLES = {False: "TBCORE_BASELINE_RUN", True: "TBCORE_BASELINE_SAMPLED_RUN"}
 """Environment variables that name other runs to hold against the baselines."""
@@ -28,7 +28,7 @@ _IGNORED = "nbval-ignore-output"
 def run_folder(*, sampled: bool) -> str:
     """The run that a baseline opens."""
     progress.silence()
-    return os.environ.get(RUN_VARIABLES[sampled]) or str(example_folder(() if sampled else SAMPLED_STAGES))
+    return os.environ.get(RUN_VARIABLES[sampled]) or str(example_folder(() if sampled else SAMPLED))
 
 
 def templates() -> list[Template]:

@@ -42,6 +42,8 @@ STAGES = (
     "risk_factors",
 )
 REQUIRED = ("notifications", "tbhiv", "registration", "incidence", "baseline", "burden")
+SAMPLED = ("india", "covid", "resistance", "age_sex")
+"""The stages that draw samples: they take nearly all the time, and their draws differ between machines."""
 HISTORIES = ("derived", "inherited")
 _CODE = tuple(
     f"tbcore.{name}" for name in ("uncertainty", "editions", "inputs", "methods", "dynamics", "run")
