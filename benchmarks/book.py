@@ -88,10 +88,8 @@ def rebuilds(data, out, scratch):
     modelled = run.burden.loc[selection.modelled(run.burden["method_inc"]), "iso3"]
     plain = last[last["method_inc"].str.contains("standard") & ~last.index.isin(modelled)]
     iso3 = plain["e_inc_num"].idxmax()
-    year, notified = (
-        plain.loc[iso3, "year"],
-        run.data["notifications"].set_index(["iso3", "year"])["c_newinc"],
-    )
+    year = plain.loc[iso3, "year"]
+    notified = run.data["notifications"].set_index(["iso3", "year"])["c_newinc"]
     edit = scratch / "edit.csv"
     edit.write_text(f"iso3,year,c_newinc\n{iso3},{year},{round(1.1 * notified[iso3, year])}\n")
     edited = build("--input", edit)
@@ -157,17 +155,10 @@ def notebooks(run, size, scratch):
     report("Two workers against one", *costs, f"{ratio:.2f} times", "at least 1.7", ratio >= 1.7)
     ratio, costs = every["each"] / one["each"], (f"one year {one['each']:.2f} s", f"{every['each']:.2f} s")
     report("All years, time a notebook", *costs, f"{ratio:.2f} times", "at most 1", ratio <= 1)
-    ratio, costs = (
-        every["memory"] / one["memory"],
-        (f"one year {one['memory']:.2f} GB", f"{every['memory']:.2f} GB"),
-    )
-    report(
-        "All years, memory",
-        *costs,
-        f"{ratio:.2f} times",
-        "flat, under 4 GB",
-        ratio < 1.2 and every["memory"] < 4,
-    )
+    ratio = every["memory"] / one["memory"]
+    costs = f"one year {one['memory']:.2f} GB", f"{every['memory']:.2f} GB"
+    met = ratio < 1.2 and every["memory"] < 4
+    report("All years, memory", *costs, f"{ratio:.2f} times", "flat, under 4 GB", met)
 
 
 def main():

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from tbcore.editions import load_edition
 from tbcore.executor import Executor
-from tbcore.inputs.load import load
 from tbcore.methods.resistance import fit, sampler, spatial
 from tbcore.run.context import Context
-from tbcore.run.stages import resistance_observations, resistance_proportions
+from tbcore.run.pipeline import Job
+from tbcore.run.stages.resistance import observations as resistance_observations
+from tbcore.run.stages.resistance import proportions as resistance_proportions
 
 CHAINS = 2
 
@@ -35,10 +35,8 @@ def obvious_model(
         dependence = pm.Uniform("dependence", 0, 1, shape=2)
         lines = []
         for i, (name, sd) in enumerate((("level", priors.level_sd), ("trend", priors.trend_sd))):
-            precision = ((1 - dependence[i]) * np.eye(size) + dependence[i] * graph.laplacian) / spread[
-                i
-            ] ** 2
-            effect = pm.MvNormal(f"effect_{name}", np.zeros(size), tau=precision)
+            structure = (1 - dependence[i]) * np.eye(size) + dependence[i] * graph.laplacian
+            effect = pm.MvNormal(f"effect_{name}", np.zeros(size), tau=structure / spread[i] ** 2)
             regional = pm.Normal(f"region_{name}", 0, sd, shape=regions)
             lines.append(pm.Deterministic(name, pm.math.dot(graph.design, regional) + effect))
 
@@ -67,19 +65,14 @@ def score(name: str, draws: dict[str, np.ndarray], divergences: int, seconds: fl
 
 def main(data: str = "example", draws: str = "500") -> None:
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
-    ctx = Context(
-        load(data), load_edition("2024" if data == "who-2024" else "2025"), "derived", 1, Executor(1)
-    )
+    job = Job.prepare(data, None, "derived", (), None, 1)
+    ctx = Context(job.data, job.edition, job.history, job.seed, Executor(1))
     reported = ctx.grid.exists & (ctx.years >= ctx.edition["resistance.first_year"])
     observations = resistance_observations.select(ctx, reported)
     graph = resistance_proportions.graph_of(ctx, reported)
     settings = resistance_proportions.model_arguments(ctx, observations, graph)
-    rows, priors, sampling, last_year = (
-        observations["new"],
-        settings["priors"],
-        settings["sampling"],
-        ctx.years[-1],
-    )
+    rows, last_year = observations["new"], ctx.years[-1]
+    priors, sampling = settings["priors"], settings["sampling"]
     effort = {"chains": CHAINS, "cores": 1, "tune": sampling.tune, "draws": int(draws)}
     print(f"{data}: {len(graph.areas)} areas, {len(rows)} observations; {effort}")
 
@@ -102,9 +95,8 @@ def main(data: str = "example", draws: str = "500") -> None:
     theirs = {name: np.asarray(trace["posterior"][name]) for name in sampler.REPORTED}
     divergences = int(np.asarray(trace["sample_stats"]["diverging"]).sum())
     baseline = score("obvious model, PyMC's own sampler", theirs, divergences, ticks[-1] - ticks[0])
-    gap = np.abs(ours[0]["level"].mean(axis=(0, 1)) - theirs["level"].mean(axis=(0, 1))) / ours[0][
-        "level"
-    ].std(axis=(0, 1))
+    levels = ours[0]["level"]
+    gap = np.abs(levels.mean(axis=(0, 1)) - theirs["level"].mean(axis=(0, 1))) / levels.std(axis=(0, 1))
     print(f"ratio {product / baseline:.1f}; the areas' levels agree to {gap.max():.2f} posterior sd at worst")
 
 

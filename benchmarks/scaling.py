@@ -23,10 +23,10 @@ from tbcore.editions import Edition
 from tbcore.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.inputs.tables import all_tables
-from tbcore.run.pipeline import Job
+from tbcore.run.pipeline import SAMPLED, Job
 
 COPIES = (9, 90)  # Of 24 areas: about WHO's number, and ten times that.
-SAMPLED = {"run.skip": ["india", "covid", "resistance", "age_sex"]}
+CLOSED_FORM = {"run.skip": list(SAMPLED)}
 
 
 def write_copies(folder: Path, copies: int) -> None:
@@ -55,9 +55,9 @@ def peak_mb() -> float:
 
 def measure(folder: Path) -> dict[str, float]:
     """One run, after one on the example that pays for imports."""
-    Job.prepare("example", None, "derived", (), SAMPLED, 1).compute(Executor(1))
+    Job.prepare("example", None, "derived", (), CLOSED_FORM, 1).compute(Executor(1))
     before, clock = peak_mb(), [time.process_time()]
-    job = Job.prepare(folder, None, "derived", (), SAMPLED, 1)
+    job = Job.prepare(folder, None, "derived", (), CLOSED_FORM, 1)
     clock.append(time.process_time())
     codes = list(job.data["areas"]["iso3"])
     run = replace(job, edition=for_copies(job.edition, codes)).compute(Executor(1))

@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 
 __all__ = ["Run", "build", "check", "compare", "estimate", "explain", "fetch", "init", "open_run", "verify"]
 
+Files = str | Path | Sequence[str | Path]
+
 
 def estimate(
     data: str | Path = "example",
     *,
     edition: str | Path | None = None,
     history: str = "derived",
-    inputs: Sequence[str | Path] = (),
+    inputs: Files = (),
     overrides: Mapping[str, Any] | None = None,
     seed: int = 1,
     jobs: int | None = None,
@@ -39,7 +41,7 @@ def estimate(
     from tbcore.run.output import output_folder
     from tbcore.run.pipeline import Job
 
-    job = Job.prepare(data, edition, history, inputs, overrides, seed)
+    job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed)
     with Executor(jobs, scheduler) as executor:
         if out is None:
             return job.compute(executor)
@@ -53,13 +55,13 @@ def build(
     *,
     edition: str | Path | None = None,
     history: str = "derived",
-    inputs: Sequence[str | Path] = (),
+    inputs: Files = (),
     overrides: Mapping[str, Any] | None = None,
     seed: int = 1,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | Path = "out",
-    countries: Sequence[str] = (),
+    countries: str | Sequence[str] = (),
     years: str | int | None = None,
     pdf: bool = False,
 ) -> Run:
@@ -72,10 +74,11 @@ def build(
     from tbcore.publish import book
     from tbcore.run.pipeline import Job
 
-    job = Job.prepare(data, edition, history, inputs, overrides, seed)
+    job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed)
     with Executor(jobs, scheduler) as executor:
+        areas = [countries] if isinstance(countries, str) else countries
         span = None if years is None else str(years)
-        book.build(job, Path(out), countries=countries, years=span, executor=executor, pdf=pdf)
+        book.build(job, Path(out), countries=areas, years=span, executor=executor, pdf=pdf)
     return open_run(out)
 
 
@@ -86,11 +89,11 @@ def fetch(name: str) -> None:
     fetch.fetch(name)
 
 
-def check(data: str | Path = "example", *, inputs: Sequence[str | Path] = ()) -> Report:
+def check(data: str | Path = "example", *, inputs: Files = ()) -> Report:
     """Every problem in the inputs, and each table's coverage: `.ok`, `.problems` and `.coverage`."""
     from tbcore.inputs import check
 
-    return check.check(data, [Path(file) for file in inputs])
+    return check.check(data, _paths(inputs))
 
 
 def init(folder: str | Path) -> None:
@@ -129,3 +132,7 @@ def verify(folder: str | Path, *, recompute: bool = False) -> Verification:
 
 def _opened(run: Run | str | Path) -> Run:
     return run if isinstance(run, Run) else open_run(run)
+
+
+def _paths(files: Files) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | Path) else [Path(file) for file in files]

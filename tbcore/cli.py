@@ -24,7 +24,7 @@ Data = Annotated[
 ]
 Inputs = Annotated[
     list[Path] | None,
-    Option("--input", metavar="FILE", help="A CSV, TSV or xlsx table to lay over the data."),
+    Option("--input", metavar="FILE", help="A CSV, TSV or xlsx table to lay over the data. Repeatable."),
 ]
 EditionName = Annotated[
     str | None, Option(metavar="NAME|FILE", help="2025, 2025-printed, 2024, 2022, 2016, 2015 or a file.")
@@ -34,7 +34,7 @@ History = Annotated[
     Option(metavar="derived|inherited", help="Whether to take underivable years from WHO's previous round."),
 ]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change an entry of the edition.")
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change an entry of the edition. Repeatable.")
 ]
 Seed = Annotated[int, Option(metavar="N", help="The seed of every random stream.")]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Worker processes; by default one a core.")]
@@ -60,7 +60,7 @@ def _options(
 
 
 @app.command()
-def fetch(name: Annotated[str, Argument(help="who-2024 or who-2025.")]) -> None:
+def fetch(name: Annotated[str, Argument(metavar="NAME", help="who-2024 or who-2025.")]) -> None:
     """Download WHO's files and check their SHA-256."""
     tbcore.fetch(name)
 
@@ -78,8 +78,18 @@ def estimate(
     out: Out = Path("out"),
 ) -> None:
     """Compute every estimate into DIR/results/."""
-    options = _run_options(edition, history, inputs, settings, seed, jobs, scheduler, out)
-    _report(tbcore.estimate(data, **options))
+    run = tbcore.estimate(
+        data,
+        edition=edition,
+        history=history,
+        inputs=inputs or (),
+        overrides=_overrides(settings),
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
+    _report(run)
     print(f"Results: {out / 'results'}")
 
 
@@ -95,16 +105,30 @@ def build(
     scheduler: Scheduler = None,
     out: Out = Path("out"),
     countries: Annotated[
-        list[str] | None, Option("--country", metavar="ISO3", help="Make country pages for these areas only.")
+        list[str] | None,
+        Option("--country", metavar="ISO3", help="Make a country page for this area only. Repeatable."),
     ] = None,
     years: Annotated[
         str | None, Option(metavar="Y|A-B|all", help="Execute the country notebook for these years too.")
     ] = None,
     pdf: Annotated[bool, Option("--pdf", help="Also print the methods chapters as one PDF.")] = False,
 ) -> None:
-    """Estimate, execute the notebooks, and build the book into DIR/html/."""
-    options = _run_options(edition, history, inputs, settings, seed, jobs, scheduler, out)
-    _report(tbcore.build(data, **options, countries=countries or (), years=years, pdf=pdf))
+    """Estimate, run the notebooks and build the book into DIR/html/."""
+    run = tbcore.build(
+        data,
+        edition=edition,
+        history=history,
+        inputs=inputs or (),
+        overrides=_overrides(settings),
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+        countries=countries or (),
+        years=years,
+        pdf=pdf,
+    )
+    _report(run)
     print(f"Book: {out / 'html' / 'index.html'}")
 
 
@@ -127,8 +151,8 @@ def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
 @app.command()
 def explain(
     area: Annotated[str, Argument(metavar="ISO3", help="An area's code or name.")],
-    year: int,
-    quantity: Annotated[str, Argument(help="A result column.")] = "e_inc_100k",
+    year: Annotated[int, Argument(metavar="YEAR", help="A year of the run.")],
+    quantity: Annotated[str, Argument(metavar="QUANTITY", help="A result column.")] = "e_inc_100k",
     out: Out = Path("out"),
 ) -> None:
     """Show how one estimate was derived, down to input rows."""
@@ -152,34 +176,17 @@ def verify(
         bool, Option("--recompute", help="Also run again, without the cache, and compare.")
     ] = False,
 ) -> None:
-    """Check a run's inputs, results and notebooks against its manifest."""
+    """Check a run's files against its manifest."""
     verification = tbcore.verify(folder, recompute=recompute)
     print(verification)
     if not verification.ok:
         raise typer.Exit(tbcore.ComputationError.exit_status)
 
 
-def _run_options(
-    edition: str | None,
-    history: str,
-    inputs: list[Path] | None,
-    settings: list[str] | None,
-    seed: int,
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path,
-) -> dict[str, Any]:
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
     from tbcore.editions import parse_setting
 
-    overrides = dict(map(parse_setting, settings or ()))
-    chosen = {
-        "edition": edition,
-        "history": history,
-        "inputs": inputs or (),
-        "overrides": overrides,
-        "seed": seed,
-    }
-    return {**chosen, "jobs": jobs, "scheduler": scheduler, "out": out}
+    return dict(map(parse_setting, settings or ()))
 
 
 def _report(run: "tbcore.Run") -> None:

@@ -11,6 +11,8 @@ import pandas as pd
 from tbcore.inputs.layout import folded
 
 WHO_REGIONS = ("AFR", "AMR", "EMR", "EUR", "SEA", "WPR")
+WORLD = "global"
+"""The group of all areas."""
 
 
 def new_code(text: str) -> str:

@@ -10,10 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from tbcore import safe
-from tbcore.inputs.columns import Findings
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import assemble
-from tbcore.inputs.problems import Problem, in_order, listed
+from tbcore.inputs.problems import Findings, Problem, in_order, listed
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.validate import all_problems
 

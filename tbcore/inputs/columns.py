@@ -4,40 +4,23 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from tbcore import safe
 from tbcore.inputs import limits, numbers
 from tbcore.inputs.area_codes import WHO_REGIONS, AreaCodes, new_code
-from tbcore.inputs.decoding import UNCOMPUTED, Cell
-from tbcore.inputs.layout import AREA_COLUMNS, Sheet, folded
-from tbcore.inputs.problems import BadCell, Problem, listed, quoted
+from tbcore.inputs.grid import SAVE_AS, UNCOMPUTED, Cell, as_text
+from tbcore.inputs.layout import Sheet, folded
+from tbcore.inputs.problems import BadCell, Findings, Problem, listed, quoted
+from tbcore.inputs.remarks import remark_rows
 from tbcore.inputs.schema import Column
 
-_NOTE = re.compile(r"^\W|^(notes?|sources?|total)\b|:", re.IGNORECASE)
-_YEAR = re.compile(r"'?([12])[.,\s]?(\d{3})(?:[.,]0+)?")
+# No language written in Windows-1252 has four such signs in a row; Cyrillic or Chinese read as it does.
+_GARBLED = re.compile("[\xa1-\xff]{4}")
 _NOT_COUNTS = ("", "percent", "proportion", "per 100 000")
-
-
-@dataclass
-class Findings:
-    """Problems stop a run. Notes go into its report."""
-
-    problems: list[Problem] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def as_text(cell: Cell) -> str:
-    """A cell as one line of text, without the guards that keep a spreadsheet from evaluating it."""
-    text = f"{cell:.15g}" if isinstance(cell, float) else str(safe.restore(cell))
-    text = re.sub(r'^="(.*)"$|[\u200b\u2060]', r"\1", text)
-    return " ".join(safe.line(unicodedata.normalize("NFC", text)).split())
 
 
 def _scale(column: Column) -> numbers.Scale:
@@ -62,44 +45,11 @@ class ColumnReader:
             Problem(self.sheet.file, row, name and self.sheet.title(name), problem, remedy)
         )
 
-    @cached_property
-    def _area_columns(self) -> list[str]:
-        return [name for name in AREA_COLUMNS if name in self.sheet]
-
     def _drop_notes(self) -> None:
-        """Set aside totals, sources and remarks: rows that name no area and hold no data for a year."""
-        sheet, notes, below_table = self.sheet, [], True
-        positions = {name: sheet.position(name) for name in (*self._area_columns, "year") if name in sheet}
-        values = [sheet.position(name) for name in self.numeric]
-        for number, row in reversed(sheet.rows.items()):
-            cells = {name: row[at] if at < len(row) else "" for name, at in positions.items()}
-            known = cells.get("iso3") in self.areas.codes or any(
-                self.areas.find(as_text(cells[name]), name) for name in self._area_columns
-            )
-            if not known:
-                area = next((as_text(cells[name]) for name in self._area_columns if cells[name] != ""), "")
-                dated = bool(_YEAR.fullmatch(as_text(cells.get("year", ""))))
-                has_values = any(numbers.is_number(row[at]) for at in values if at < len(row))
-                marked, prose = bool(_NOTE.search(area)), " " in area or not area
-                if self.lists_areas:
-                    alone = sum(cell != "" for cell in row) == 1
-                    set_off = number - 1 not in sheet.rows and number - 1 != sheet.header_row
-                    worded = re.match(r"(?i)#|\*|(notes?|sources?|total)\b", area)
-                    is_note = (
-                        bool(worded) or (alone and (marked or prose)) or (below_table and set_off and prose)
-                    )
-                elif has_values:
-                    is_note = area[:1] == "#" or (not dated and (marked or ("year" in sheet and not area)))
-                else:
-                    is_note = not dated or marked or prose
-                if is_note:
-                    notes.append(number)
-                    continue
-            below_table = False
-        if notes:
-            rows = f"row{'s' * (len(notes) > 1)} {listed(notes[::-1])}"
-            self.findings.notes.append(f"{sheet.file}: skipped as a note or total: {rows}.")
-            sheet.keep(set(sheet.rows) - set(notes))
+        if notes := remark_rows(self.sheet, self.numeric, self.areas, lists_areas=self.lists_areas):
+            rows = f"row{'s' * (len(notes) > 1)} {listed(notes)}"
+            self.findings.notes.append(f"{self.sheet.file}: skipped as a note or total: {rows}.")
+            self.sheet.drop(notes)
 
     def _drop_overlong(self) -> None:
         sheet, width = self.sheet, len(self.sheet.header)
@@ -113,15 +63,15 @@ class ColumnReader:
             problem = f"the row has {len(sheet.rows[number])} cells but the header has {width}"
             remedy = f"Put quotation marks around any number or name that holds {sheet.delimiter!r}"
             self._complain(number, None, problem, remedy)
-        sheet.keep(set(sheet.rows) - overlong)
+        sheet.drop(overlong)
 
     def codes(self, *, skip_unknown: bool = False) -> pd.Series:
         """Each row's area code, or NaN where it has none."""
-        rows = list(zip(*map(self._cells, self._area_columns), strict=True))
+        rows = list(zip(*map(self._cells, self.sheet.area_columns), strict=True))
         skipped: list[str] = []
 
         def code(cells: tuple[Cell, ...]) -> str | None:
-            texts = {name: as_text(cell) for name, cell in zip(self._area_columns, cells, strict=True)}
+            texts = {name: as_text(cell) for name, cell in zip(self.sheet.area_columns, cells, strict=True)}
             texts = {name: text for name, text in texts.items() if text}
             if not texts or (self.lists_areas and "iso3" not in texts):
                 raise BadCell("the area is missing", "Give it in every row, without merged cells")
@@ -129,9 +79,9 @@ class ColumnReader:
                 return self._code(texts, skipped if skip_unknown else None)
             text = texts["iso3"]
             same = {text} if text in self.areas.codes else self.areas.find_as(text, "iso3")
-            return min(same) if len(same) == 1 else new_code(_short(text))
+            return min(same) if len(same) == 1 else new_code(_usable(text))
 
-        codes = self._convert(self._area_columns[0], rows, code)
+        codes = self._convert(self.sheet.area_columns[0], rows, code)
         if skipped and codes.isna().all():
             self._complain(
                 None, None, f"none of its areas ({listed(skipped)}) is in the data", "Check --data"
@@ -158,7 +108,7 @@ class ColumnReader:
             return None
         close = min(named) if named else self.areas.suggestion(text)
         remedy = f"Did you mean {close}? If not, add" if close else "Correct it, or add"
-        raise BadCell(f"unknown area {quoted(text)}", f"{remedy} it to the areas table")
+        raise BadCell(f"unknown area {quoted(_usable(text))}", f"{remedy} it to the areas table")
 
     def column(self, column: Column, *, key: bool = False) -> pd.Series:
         """A column by row number, with NaN for what is empty or cannot be read. A key cannot be empty."""
@@ -233,7 +183,7 @@ class ColumnReader:
 
 
 def _year(cell: Cell) -> float:
-    match = _YEAR.fullmatch(as_text(cell))
+    match = numbers.YEAR.fullmatch(as_text(cell))
     if not match:
         raise BadCell(f"{quoted(cell)} is not a year", "Write one calendar year in four digits")
     if not limits.FIRST_YEAR <= (year := int(match[1] + match[2])) <= limits.LAST_YEAR:
@@ -241,16 +191,18 @@ def _year(cell: Cell) -> float:
     return year
 
 
-def _short(text: str) -> str:
+def _usable(text: str) -> str:
     if len(text) > limits.TEXT_CHARACTERS:
         raise BadCell(f"the text is over the limit of {limits.TEXT_CHARACTERS} characters", "Shorten it")
+    if _GARBLED.search(text):
+        raise BadCell(f"{quoted(text)} looks like another script, saved in a regional encoding", SAVE_AS)
     return text
 
 
 def _text(cell: Cell, column: Column) -> str | None:
     if cell is UNCOMPUTED:
         raise BadCell(f"the cell is {cell}", "Open the workbook in a spreadsheet program and save it")
-    if not (text := _short(as_text(cell))):
+    if not (text := _usable(as_text(cell))):
         return None
     if column.allowed:
         spellings = {folded(word): word for word in column.allowed}

@@ -178,8 +178,7 @@ def _canonical(cell: Any) -> float | str:
 
 def _read_stored(name: str, path: Path) -> pd.DataFrame:
     table = all_tables()[name]
-    words = [column for column in table.names if table[column].kind == "text"]
     try:
-        return table.conform(read_csv(path, [*words, "source_file"]))
+        return table.conform(read_csv(path, [*table.text_names, "source_file"]))
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); 'tbcore verify' says what changed") from error

@@ -4,22 +4,16 @@ from __future__ import annotations
 
 import codecs
 import csv
-import datetime
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from tbcore.inputs import limits
-from tbcore.inputs.problems import Refused, unreadable
-
-Cell = str | float
-"""Text, or a workbook's number, which needs no parsing. An empty cell is ""."""
+from tbcore.inputs.grid import SAVE_AS, TRIM, Cell, Grid, bounded, check_size
+from tbcore.inputs.problems import unreadable
+from tbcore.inputs.workbook import read_workbook
 
 _DELIMITERS = ",;\t|"
 _MARKS = (
@@ -39,32 +33,16 @@ _OTHER_FORMATS = {
     b"<html": "a web page",
     b"<?xml": "an XML document",
 }
-_SAVE_AS = "Save the table as CSV UTF-8 or as an Excel workbook (.xlsx)"
-_TRIM = "Keep only the rows and columns that tbcore needs, or split the file"
-
-
-class Percentage(float):
-    """A workbook's number that is displayed with a percent sign: 0.125 shown as 12.5% is Percentage(12.5)."""
-
-
-@dataclass
-class Grid:
-    """A text file or one sheet of a workbook. `rows[0]` is the spreadsheet's row 1."""
-
-    file: str
-    rows: list[list[Cell]]
-    delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 def read_grids(path: Path, file: str, header_score: Callable[[Sequence[Cell]], int]) -> list[Grid]:
     """The grids in a file. Text is split at the delimiter under which some row scores best as a header."""
     content = _read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return _workbook(file, content)
+        return read_workbook(file, content)
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
-            raise unreadable(file, f"this is {kind}", _SAVE_AS)
+            raise unreadable(file, f"this is {kind}", SAVE_AS)
     text, notes = _decode(file, content)
     top = text[:1_000_000].split("\n")[: limits.HEADER_WITHIN_ROWS]
     top = [line[:100_000] for line in top]
@@ -76,8 +54,8 @@ def read_grids(path: Path, file: str, header_score: Callable[[Sequence[Cell]], i
     if not text.strip():
         raise unreadable(file, "the file is empty", "Save it again with its header and rows")
     delimiter = max(_DELIMITERS, key=best)
-    _check_size(file, text.count("\n"), 0, text.count(delimiter))  # Counting is far quicker than parsing.
-    return [Grid(file, _bounded(file, _records(file, text, delimiter)), delimiter, notes)]
+    check_size(file, text.count("\n"), 0, text.count(delimiter))  # Counting is far quicker than parsing.
+    return [Grid(file, bounded(file, _records(file, text, delimiter)), delimiter, notes)]
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -94,7 +72,7 @@ def _read_bytes(path: Path) -> bytes:
                     return content
     except OSError as error:
         raise unreadable(str(path), f"cannot be opened ({error.strerror})", "Check the path") from error
-    raise unreadable(path.name, f"the file is over the limit of {limits.FILE_BYTES / 1e6:g} MB", _TRIM)
+    raise unreadable(path.name, f"the file is over the limit of {limits.FILE_BYTES / 1e6:g} MB", TRIM)
 
 
 def _decode(file: str, content: bytes) -> tuple[str, list[str]]:
@@ -107,14 +85,14 @@ def _decode(file: str, content: bytes) -> tuple[str, list[str]]:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise unreadable(file, "the file is not text, or is cut short", _SAVE_AS) from None
+            raise unreadable(file, "the file is not text, or is cut short", SAVE_AS) from None
         # Line by line, since rows pasted from two sources mix the two encodings.
         text = "".join(_legacy(file, line) for line in content.splitlines(keepends=True))
         notes.append(f"{file} is not UTF-8 and was read as Windows-1252: check any names with accents.")
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     # Exports of fixed-width fields pad text with NULs; a binary file has other control characters too.
     if "\x00" in text and re.search("[\x01-\x08]", text):
-        raise unreadable(file, "the file is not text", _SAVE_AS)
+        raise unreadable(file, "the file is not text", SAVE_AS)
     return re.sub(r"\r{1,2}\n|\r", "\n", text.replace("\x00", "")), notes
 
 
@@ -126,7 +104,7 @@ def _legacy(file: str, line: bytes) -> str:
     try:
         return "".join(piece.decode("utf-8" if i % 2 else "cp1252") for i, piece in enumerate(pieces))
     except UnicodeDecodeError:
-        raise unreadable(file, "the encoding is none of UTF-8, UTF-16 and Windows-1252", _SAVE_AS) from None
+        raise unreadable(file, "the encoding is none of UTF-8, UTF-16 and Windows-1252", SAVE_AS) from None
 
 
 def _records(file: str, text: str, delimiter: str) -> Iterator[list[Cell]]:
@@ -150,98 +128,3 @@ def _swallowed_rows(record: Sequence[str], delimiter: str) -> bool:
     later = [line for cell in record for line in cell.split("\n")[1:]]
     row_like = re.compile(rf"{re.escape(delimiter)}[^\s{re.escape(delimiter)}]")
     return any(len(row_like.findall(line)) >= 2 for line in later)
-
-
-def _bounded(file: str, rows: Iterable[list[Cell]]) -> list[list[Cell]]:
-    kept, cells = [], 0
-    for row in rows:
-        kept.append(row)
-        cells += len(row)
-        _check_size(file, len(kept), len(row), cells)
-    return kept
-
-
-def _check_size(file: str, rows: int, columns: int, cells: int) -> None:
-    sizes = {
-        "rows": (rows, limits.ROWS),
-        "columns": (columns, limits.COLUMNS),
-        "cells": (cells, limits.CELLS),
-    }
-    for what, (count, most) in sizes.items():
-        if count > most:
-            raise unreadable(file, f"the table is over the limit of {most:,} {what}", _TRIM)
-
-
-def _workbook(file: str, content: bytes) -> list[Grid]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            # The zip module never unpacks more than the size that an entry declares.
-            if sum(entry.file_size for entry in archive.infolist()) > limits.UNPACKED_BYTES:
-                most = f"{limits.UNPACKED_BYTES / 1e6:g} MB"
-                raise unreadable(file, f"the workbook unpacks to more than the limit of {most}", _TRIM)
-            if "xl/workbook.xml" not in archive.namelist():
-                raise unreadable(file, "this is a zip archive or another program's document", _SAVE_AS)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            sheets = _sheets(file, content, computed=False)
-            if any(isinstance(cell, _Formula) for rows in sheets.values() for row in rows for cell in row):
-                _put_results(sheets, _sheets(file, content, computed=True))
-    except Refused:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
-        raise unreadable(file, f"the workbook is damaged ({error})", _SAVE_AS) from error
-    return [Grid(file if len(sheets) == 1 else f"{file} [{name}]", rows) for name, rows in sheets.items()]
-
-
-class _Formula(str):
-    """Stands for a formula until its stored result is known."""
-
-
-UNCOMPUTED = _Formula("a formula without a stored result")
-
-
-def _sheets(file: str, content: bytes, *, computed: bool) -> dict[str, list[list[Cell]]]:
-    """The visible sheets, with the stored results of formulas if `computed`."""
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
-    sheets = {}
-    for sheet in book.worksheets:
-        if sheet.sheet_state == "visible":
-            sheet.reset_dimensions()  # Some programs declare the wrong size.
-            sheets[sheet.title] = _bounded(file, (_cells(row) for row in sheet.iter_rows()))
-    return sheets
-
-
-def _cells(row: Sequence[Any]) -> list[Cell]:
-    cells = [_cell(cell) for cell in row]
-    while cells and cells[-1] == "":
-        cells.pop()
-    return cells
-
-
-def _cell(cell: Any) -> Cell:
-    match cell.value:
-        case _ if cell.data_type == "f":
-            return UNCOMPUTED
-        case None:
-            return _EMPTY_RESULT if cell.data_type == "str" else ""
-        case bool() | datetime.date() | datetime.time() | datetime.timedelta():
-            return str(cell.value).removesuffix(" 00:00:00")
-        case int() | float() if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-            return Percentage(f"{100 * cell.value:.15g}")
-        case int() | float():
-            return float(cell.value)
-        case _:
-            return str(cell.value).strip()
-
-
-_EMPTY_RESULT = " "  # Of a formula like IF(A1 > 0, A1, ""). No other cell holds it, since text is stripped.
-
-
-def _put_results(sheets: dict[str, list[list[Cell]]], results: dict[str, list[list[Cell]]]) -> None:
-    for name, rows in sheets.items():
-        for row, computed in zip(rows, results[name], strict=True):
-            for position, result in enumerate(computed):
-                if row[position] is UNCOMPUTED and result != "":
-                    row[position] = "" if result == _EMPTY_RESULT else result

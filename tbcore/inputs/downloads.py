@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from tbcore.inputs.area_codes import AreaCodes
-from tbcore.inputs.columns import ColumnReader, Findings
+from tbcore.inputs.columns import ColumnReader
 from tbcore.inputs.layout import Sheet
-from tbcore.inputs.problems import Problem, listed
+from tbcore.inputs.problems import Findings, Problem, listed
 from tbcore.inputs.schema import PROVENANCE, YEAR, Column, count, text
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.who import core, resistance, splits
@@ -81,7 +81,7 @@ def has_who_labels(sheet: Sheet) -> bool:
 
 def kind_of(sheet: Sheet) -> Download | None:
     """Which download a sheet is, or has columns of."""
-    if "year" not in sheet or not any(name in sheet for name in ("iso3", "iso2", "country")):
+    if "year" not in sheet or not sheet.area_columns:
         return None
     # A column called "unit" is common: it marks a download only beside that file's other words.
     return next(
@@ -123,7 +123,7 @@ def convert(
             rows = rows.set_index("source_row").combine_first(converted).reset_index()
         tables[name] = rows
     findings.notes += dict.fromkeys(copy.notes)
-    if not has_who_labels(sheet) and (ignored := sheet.ignored(["iso3", "iso2", "country", *copy.asked])):
+    if not has_who_labels(sheet) and (ignored := sheet.ignored([*sheet.area_columns, *copy.asked])):
         findings.notes.append(f"{sheet.file}: columns not used: {listed(ignored)}.")
     kept = {}
     for name, rows in tables.items():

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from tbcore.inputs import limits
-from tbcore.inputs.decoding import Cell, Grid
+from tbcore.inputs.grid import Cell, Grid
 from tbcore.inputs.problems import Problem, Refused, listed, quoted, unreadable
 from tbcore.inputs.schema import Table
 from tbcore.inputs.tables import all_tables
@@ -68,6 +68,10 @@ class Sheet:
     def __contains__(self, name: str) -> bool:
         return folded(name) in self.positions
 
+    @property
+    def area_columns(self) -> list[str]:
+        return [name for name in AREA_COLUMNS if name in self]
+
     def position(self, name: str) -> int:
         return self.positions[folded(name)][0]
 
@@ -81,8 +85,9 @@ class Sheet:
     def cells_at(self, position: int) -> list[Cell]:
         return [row[position] if position < len(row) else "" for row in self.rows.values()]
 
-    def keep(self, numbers: Collection[int]) -> None:
-        self.rows = {number: row for number, row in self.rows.items() if number in numbers}
+    def drop(self, numbers: Collection[int]) -> None:
+        for number in numbers:
+            del self.rows[number]
 
     def ignored(self, used: Collection[str]) -> list[str]:
         """The columns that are not read, each with the name it may be a slip for."""
@@ -186,7 +191,7 @@ def _rank(sheet: Sheet, table: Table, found: set[str]) -> tuple[int, ...]:
 
 
 def _absent_keys(sheet: Sheet, table: Table) -> list[str]:
-    has_area = "iso3" in sheet or (table.name != "areas" and any(name in sheet for name in AREA_COLUMNS))
+    has_area = "iso3" in sheet or (table.name != "areas" and bool(sheet.area_columns))
     return [name for name in table.key_names if not (has_area if name == "iso3" else name in sheet)]
 
 

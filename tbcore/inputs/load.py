@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+from tbcore.editions import edition_names, load_edition
 from tbcore.errors import InputError
-from tbcore.inputs.columns import Findings
 from tbcore.inputs.dataset import Dataset, input_file
 from tbcore.inputs.overlay import overlay, read_folder
+from tbcore.inputs.problems import Findings, listed
 from tbcore.inputs.sources import ROUNDS
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.validate import require_valid
@@ -28,17 +29,33 @@ def load(data: str | Path, inputs: Sequence[Path] = ()) -> Dataset:
 def assemble(data: str | Path, inputs: Sequence[Path], findings: Findings) -> Dataset:
     """What `load` validates. The faults met in reading the user's files are added to `findings`."""
     if data in NAMED:
-        return overlay(named(str(data)), inputs, findings)
-    if Path(data).is_file():
+        base = _example() if data == "example" else read_round(str(data), download_dir())
+    elif Path(data).is_dir():
+        base = read_folder(Path(data), findings)
+    elif Path(data).is_file():
         raise InputError(f"--data {data} is a file: give its folder, or lay it over other data with --input")
-    if not Path(data).is_dir():
+    else:
         raise InputError(f"--data {data} is neither a folder nor one of {', '.join(NAMED)}")
-    return overlay(read_folder(Path(data), findings), inputs, findings)
+    dataset = overlay(base, inputs, findings)
+    dataset.notes += _taken_codes(dataset)
+    return dataset
 
 
-def named(name: str) -> Dataset:
-    """One of `NAMED`, not yet validated."""
-    return _example() if name == "example" else read_round(name, download_dir())
+def _taken_codes(data: Dataset) -> list[str]:
+    """A note on the user's areas whose codes the editions list: a province CAF is not the country CAF."""
+    areas = data["areas"]
+    shipped = [file["name"] for file in data.files if file["origin"] != "user"]
+    own = areas[~areas["source_file"].isin(shipped)]
+    if own.empty:
+        return []
+    values = (entry.value for name in edition_names() for entry in load_edition(name).entries.values())
+    items = {x for value in values if isinstance(value, dict | list) for x in value if isinstance(x, str)}
+    taken = [f"{row.iso3} ({row.country})" for row in own.itertuples() if row.iso3 in items - {"default"}]
+    note = (
+        f"The editions have methods or parameters for the country codes {listed(taken)}. "
+        "If such an area is not that country, give it another code."
+    )
+    return [note] if taken else []
 
 
 def _example() -> Dataset:
@@ -46,7 +63,7 @@ def _example() -> Dataset:
     for name, table in all_tables().items():
         if (path := bundled("data", "example", f"{name}.csv")).is_file():
             files.append(input_file(path, f"example/{path.name}", "example"))
-            rows = read_csv(path, [column for column in table.names if table[column].kind == "text"])
+            rows = read_csv(path, table.text_names)
             tables[name] = table.conform(
                 rows.assign(source_file=files[-1]["name"], source_row=rows.index + 2)
             )

@@ -11,9 +11,11 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from tbcore.inputs.decoding import UNCOMPUTED, Cell, Percentage
+from tbcore.inputs.grid import UNCOMPUTED, Cell, Percentage
 from tbcore.inputs.problems import BadCell, quoted
 
+YEAR = re.compile(r"'?([12])[.,\s]?(\d{3})(?:[.,]0+)?")
+"""2023, also as a spreadsheet formats it: 2,023 or 2023.0."""
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "..", "..."}
 _DASHES = {"-", "–", "—"}
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")

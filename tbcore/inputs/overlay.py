@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tbcore.inputs.columns import Findings
 from tbcore.inputs.dataset import CHANGE_COLUMNS, Dataset, InputFile, input_file
 from tbcore.inputs.layout import named_table
-from tbcore.inputs.problems import listed
+from tbcore.inputs.problems import Findings, listed
 from tbcore.inputs.reader import Part, combined, read_files
 from tbcore.inputs.schema import PROVENANCE, Table
 from tbcore.inputs.tables import all_tables

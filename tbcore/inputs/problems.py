@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tbcore import safe
 from tbcore.errors import InputError
@@ -24,6 +24,14 @@ class Problem:
     def __str__(self) -> str:
         place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column}"]
         return safe.line(f"{', '.join(part for part in place if part)}: {self.problem}. {self.remedy}.")
+
+
+@dataclass
+class Findings:
+    """Problems stop a run. Notes go into its report."""
+
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 class BadCell(ValueError):

@@ -1,4 +1,4 @@
-"""A user's files as tidy tables. The steps are in decoding, layout, columns and numbers."""
+"""A user's files as tidy tables. The steps are in decoding, layout, remarks, columns and numbers."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import pandas as pd
 
 from tbcore.inputs import downloads, layout, limits
 from tbcore.inputs.area_codes import AreaCodes
-from tbcore.inputs.columns import ColumnReader, Findings
+from tbcore.inputs.columns import ColumnReader
 from tbcore.inputs.decoding import read_grids
 from tbcore.inputs.layout import AREA_COLUMNS, Sheet
-from tbcore.inputs.problems import Problem, Refused, listed, quoted
+from tbcore.inputs.problems import Findings, Problem, Refused, listed, quoted
 from tbcore.inputs.schema import PROVENANCE, Table
 from tbcore.inputs.tables import all_tables
 
@@ -31,16 +31,6 @@ class Part:
     """Whether the sheet is one of WHO's downloads, which cover more areas and years than a run may."""
     unsure_percent: tuple[str, ...] = ()
     """Percent columns whose values could all be proportions."""
-
-
-def read_table(path: Path, areas: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The tables in one file by name, for the given areas. Raises `Refused` with every unreadable cell."""
-    findings = Findings()
-    parts = read_files({path.name: path}, areas, findings)
-    tables = {name: combined(name, parts, findings) for name in dict.fromkeys(part.table for part in parts)}
-    if findings.problems:
-        raise Refused(findings.problems)
-    return tables
 
 
 def read_files(

@@ -9,6 +9,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from tbcore.inputs.limits import FIRST_YEAR, LAST_YEAR
+
 Kind = Literal["text", "integer", "number"]
 PROVENANCE = ("source_file", "source_row")
 """Where a row came from. Rows count as a spreadsheet shows them, and from 1 in an R file.
@@ -62,6 +64,10 @@ class Table:
         return [column.name for column in (*self.key, *self.columns)]
 
     @property
+    def text_names(self) -> list[str]:
+        return [column.name for column in (*self.key, *self.columns) if column.kind == "text"]
+
+    @property
     def published(self) -> bool:
         """Whether the table holds WHO's results rather than primary data."""
         return self.name == "previous" or self.name.startswith("published_")
@@ -94,7 +100,7 @@ class Table:
 
 
 ISO3 = Column("iso3", "text", "Code of the area: ISO 3166 alpha-3 for a country, or any code", required=True)
-YEAR = Column("year", "integer", "Calendar year", minimum=1900, maximum=2100, required=True)
+YEAR = Column("year", "integer", "Calendar year", minimum=FIRST_YEAR, maximum=LAST_YEAR, required=True)
 
 
 def text(name: str, description: str, *allowed: str, required: bool = False) -> Column:

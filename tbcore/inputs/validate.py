@@ -7,13 +7,12 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from tbcore.inputs import limits
+from tbcore.inputs.area_codes import WORLD
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.problems import Problem, Refused, quoted
 from tbcore.inputs.reader import key_text
 from tbcore.inputs.schema import PROVENANCE, Column, Table
 from tbcore.inputs.tables import all_tables
-
-WORLD = "global"
 
 
 def require_valid(data: Dataset, found: Sequence[Problem] = ()) -> Dataset:

@@ -144,6 +144,13 @@ def test_a_faulty_folder_is_refused(provinces, file, name, text, cause):
         load(provinces)
 
 
+def test_a_province_with_a_countrys_code_is_warned_of(provinces, file):
+    assert "country codes" not in str(tbcore.check(provinces))
+    added = file("iso3,country\nbra,Bas-Rhin\n")
+    for data in (provinces, "example"):
+        assert "the country codes BRA (Bas-Rhin). If" in load(data, [added]).notes[-1]
+
+
 def test_too_many_areas_are_refused(provinces, monkeypatch):
     monkeypatch.setattr(limits, "AREAS", 2)
     with pytest.raises(InputError, match="3 areas are over the limit of 2"):
@@ -190,7 +197,7 @@ def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch):
     printed = [line for line in str(tbcore.check(inputs=["draft.csv"])).splitlines() if ", row " in line]
     assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual.replace("\n    ", " "))
     assert f"replaced {len(load('example', [Path('corrections.csv')]).changes)} and added 0" in manual
-    assert tbcore.check(inputs=["later.csv"]).ok
+    assert tbcore.check(inputs="later.csv").ok
     run = tbcore.estimate("provinces", edition="provinces/edition.toml", overrides={"run.skip": ["india"]})
     assert run.burden["e_inc_num"].iloc[-1] == pytest.approx(650 * 1.7)
 

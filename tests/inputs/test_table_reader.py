@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tbcore.inputs import limits
-from tbcore.inputs.problems import Refused
-from tbcore.inputs.reader import read_table
+from tbcore.inputs.problems import Findings, Refused
+from tbcore.inputs.reader import combined, read_files
 
 AREAS = pd.DataFrame(
     {
@@ -34,7 +34,12 @@ def read(tmp_path_factory):
             content.save(folder / name)
         else:
             (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(folder / name, AREAS)
+        findings = Findings()
+        parts = read_files({name: folder / name}, AREAS, findings)
+        tables = {part.table: combined(part.table, parts, findings) for part in parts}
+        if findings.problems:
+            raise Refused(findings.problems)
+        return tables
 
     return read
 
@@ -224,3 +229,10 @@ def test_a_file_beyond_a_limit_is_refused(read, monkeypatch, limit, most, cause)
     monkeypatch.setattr(limits, limit, most)
     with pytest.raises(Refused, match=cause):
         read(workbook(a=[["iso3", "year", "c_newinc"], ["NAM", 2022, 1], ["NAM", 2023, 2]]))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("서울", "cp949")])
+@pytest.mark.parametrize("layout", ["iso3,country\n01,{}\n", "country,year,c_newinc\n{},2023,5\n"])
+def test_a_name_in_a_regional_encoding_is_refused_not_garbled(read, layout, name, encoding):
+    with pytest.raises(Refused, match=r"row 2, column country: .* another script.* CSV UTF-8"):
+        read(layout.format(name).encode(encoding))

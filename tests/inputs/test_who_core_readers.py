@@ -39,6 +39,12 @@ def test_each_round_has_its_own_grid_and_regions(who_data, name, rows, indonesia
     assert areas.loc[["CIV", "CUW", "TUR"], "country"].tolist() == ["Côte d'Ivoire", "Curaçao", "Türkiye"]
 
 
+def test_no_file_is_downloaded_that_is_not_read(who_data):
+    read = {file["name"] for name in ("who-2024", "who-2025") for file in who_data(name).files}
+    for_tests = {"global.rda", "tbhiv.rda", "FQR_in_RR_global.rda"}
+    assert {name.rpartition("/")[2] for name in pinned().keys() - read} == for_tests
+
+
 def test_totals_derived_from_their_parts_equal_whos(who_files):
     files = WhoFiles("who-2024", who_files)
     snapshot = files.estimated(files.rda(f"{SNAPSHOT}/tb.rda"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from tbcore.inputs.schema import PROVENANCE, bounds_of
+from tbcore.inputs.schema import PROVENANCE
 from tbcore.inputs.tables.core import ESTIMATES, POPULATION_BANDS
 from tbcore.inputs.who.files import (
     ANALYSIS,
@@ -33,14 +33,14 @@ _REPORTED = [
     *("c_newinc", *_NEW_BEFORE_2013, *_NEW_SINCE_2013, *_RELAPSE, *_OTHER_RETREATED, *_CHILDREN),
     *("newrel_hivtest", "newrel_hivpos", "newrel_art"),
 ]
-DOWNLOAD_COLUMNS = list(dict.fromkeys([*_REPORTED, "hivtest", "hivtest_pos"]))
+_DOWNLOAD_COLUMNS = list(dict.fromkeys([*_REPORTED, "hivtest", "hivtest_pos"]))
 """What `notifications_from_download` reads."""
 _IN_R_FILES = dict(zip(ESTIMATES, ("inc", "inc_h", "tbhiv", "mort_nh", "mort_h", "mort"), strict=True))
 
 
 def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
     """The notifications table from WHO's public download, which lacks totals. Absent columns are empty."""
-    rows = rows.reindex(columns=[*KEY, *DOWNLOAD_COLUMNS, *PROVENANCE])
+    rows = rows.reindex(columns=[*KEY, *_DOWNLOAD_COLUMNS, *PROVENANCE])
 
     def total(columns: list[str]) -> pd.Series:
         return rows[columns].sum(axis=1, min_count=1)
@@ -59,9 +59,9 @@ def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def notifications(files: WhoFiles) -> pd.DataFrame:
-    if files.name == "who-2025":
+    if files.updated:
         table = notifications_from_download(
-            files.csv(download_2025("TB_notifications"), [*KEY, *DOWNLOAD_COLUMNS])
+            files.csv(download_2025("TB_notifications"), [*KEY, *_DOWNLOAD_COLUMNS])
         )
     else:
         final, provisional = ["hivtest_f", "hivtest_pos_f"], ["hivtest_p", "hivtest_pos_p"]
@@ -77,7 +77,7 @@ def notifications(files: WhoFiles) -> pd.DataFrame:
 
 def areas(files: WhoFiles) -> pd.DataFrame:
     columns = ["iso3", "country", "iso2", "iso_numeric", "g_whoregion"]
-    if files.name == "who-2025":
+    if files.updated:
         rows = files.csv(download_2025("TB_notifications"), columns).drop_duplicates("iso3", keep="last")
     else:
         rows = files.rda(f"{OTHER}/cty.rda", columns)
@@ -92,7 +92,7 @@ def population(files: WhoFiles) -> pd.DataFrame:
 def hiv(files: WhoFiles) -> pd.DataFrame:
     names = {"hiv_lo_num": "hiv_num_lo", "hiv_hi_num": "hiv_num_hi", "d": "aids_deaths"}
     rows = files.rda(f"{ANALYSIS}/unaids.rda", [*KEY, "hiv_num", *names]).rename(columns=names)
-    return _with_possible_bounds(files, files.estimated(rows), "hiv_num")
+    return files.enclosed(files.estimated(rows), "hiv_num")
 
 
 def tbhiv_surveys(files: WhoFiles) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def tbhiv_surveys(files: WhoFiles) -> pd.DataFrame:
     if undated := int((~(rows["year"] >= FIRST_YEAR)).sum()):
         files.note(f"{file}: {undated} HIV studies were left out because they give no year of measurement.")
     rows = files.estimated(rows).drop_duplicates([*KEY, "kind"], keep="last")
-    return _with_possible_bounds(files, rows, "hiv_pct")
+    return files.enclosed(rows, "hiv_pct")
 
 
 def prevalence_surveys(files: WhoFiles) -> pd.DataFrame:
@@ -116,7 +116,7 @@ def prevalence_surveys(files: WhoFiles) -> pd.DataFrame:
     rows = files.estimated(rows[(rows["sex"] == "a") & (rows["area_type"] == "a")]).rename(columns=names)
     scopes = {"a all": "all_forms", "b 15plus": "adult_confirmed"}
     rows = rows.assign(scope=(rows["case_type"] + " " + rows["age_group"]).map(scopes))
-    return _with_possible_bounds(files, rows.dropna(subset=["scope", "prev_100k"]), "prev_100k")
+    return files.enclosed(rows.dropna(subset=["scope", "prev_100k"]), "prev_100k")
 
 
 def uhc(files: WhoFiles) -> pd.DataFrame:
@@ -158,14 +158,12 @@ def sample_registration(files: WhoFiles) -> pd.DataFrame:
 
 
 def previous(files: WhoFiles) -> pd.DataFrame:
-    file = (
-        f"{ANALYSIS}/est.rda" if files.name == "who-2025" else f"{REPOSITORY}/inc_mort/estimates2023/old.rda"
-    )
+    file = f"{ANALYSIS}/est.rda" if files.updated else f"{REPOSITORY}/inc_mort/estimates2023/old.rda"
     return _estimates(files, file)
 
 
 def published_burden(files: WhoFiles) -> pd.DataFrame:
-    if files.name != "who-2025":
+    if not files.updated:
         return _estimates(files, f"{ANALYSIS}/est.rda")
     columns = [f"{name}{end}" for name in ESTIMATES for end in ("", "_lo", "_hi")]
     return files.estimated(files.csv(download_2025("TB_burden_countries"), [*KEY, "e_pop_num", *columns]))
@@ -180,11 +178,6 @@ def _estimates(files: WhoFiles, file: str) -> pd.DataFrame:
     for bound in (f"{name}_lo" for name in ESTIMATES):
         rows = files.blank(rows, rows[bound] < 0, [bound], "they are negative")
     return rows
-
-
-def _with_possible_bounds(files: WhoFiles, rows: pd.DataFrame, name: str) -> pd.DataFrame:
-    bounds = [f"{name}_lo", f"{name}_hi"]
-    return files.blank(rows, bounds_of(name).broken(rows), bounds, f"they do not enclose {name}")
 
 
 READERS: dict[str, Reader] = {

@@ -47,11 +47,7 @@ def hiv_epidemic(files: WhoFiles) -> pd.DataFrame:
         rows[[name, f"{name}_lo", f"{name}_hi"]] = parse_estimates(rows["text"]).to_numpy()
         rows = rows.assign(iso3=rows["Country"].map(codes), year=rows["year"].astype(int))
         rows = rows.drop(columns=["Country", "text"]).dropna(subset=["iso3", name])
-        ends = [f"{name}_lo", f"{name}_hi"]
-        if name != "new_infections":
-            wrong = (rows[ends[0]] > rows[name]) | (rows[ends[1]] < rows[name])
-            rows = files.blank(rows, wrong, ends, "they do not enclose the value")
-        parts.append((name, rows))
+        parts.append((name, rows if name == "new_infections" else files.enclosed(rows, name)))
 
     reported = files.csv(
         f"{DYNAMIC}/Data/TB Notifications/TB_notifications_2024-06-23.csv",
@@ -77,7 +73,7 @@ def income_groups(files: WhoFiles) -> pd.DataFrame:
 
 def published_projections(files: WhoFiles) -> pd.DataFrame:
     """WHO has published the models' output for the 2024 round only."""
-    if files.report_year != 2024:
+    if files.updated:
         return pd.DataFrame()
     names = ["iso3", "scenario", "hiv", "measure", "year", "projected_100k", "lo", "hi"]
     rows = pd.concat(

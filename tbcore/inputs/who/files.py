@@ -12,7 +12,7 @@ import pandas as pd
 
 from tbcore.errors import InputError
 from tbcore.inputs.dataset import InputFile, input_file
-from tbcore.inputs.schema import PROVENANCE
+from tbcore.inputs.schema import PROVENANCE, bounds_of
 from tbcore.inputs.sources import pinned
 from tbcore.inputs.who import rda
 
@@ -49,13 +49,14 @@ class WhoFiles:
         self._frames: dict[tuple[str, str], dict[str, pd.DataFrame]] = {}
 
     @property
-    def report_year(self) -> int:
-        return int(self.name.removeprefix("who-"))
-
-    @property
     def last_year(self) -> int:
         """The last year that the round estimates."""
-        return self.report_year - 1
+        return int(self.name.removeprefix("who-")) - 1
+
+    @property
+    def updated(self) -> bool:
+        """Whether the round lays the 2025 downloads over the 2024 snapshot."""
+        return self.name == "who-2025"
 
     def describe(self, file: str) -> InputFile:
         """The file's size and checksum as it is now."""
@@ -134,6 +135,11 @@ class WhoFiles:
             ]
             self.note(f"{file}: {', '.join(columns)} of {', '.join(cells)} were left out because {why}.")
         return frame.assign(**{column: frame[column].mask(rows) for column in columns})
+
+    def enclosed(self, frame: pd.DataFrame, name: str) -> pd.DataFrame:
+        """The frame without the bounds of `name` that do not enclose it."""
+        wrong = bounds_of(name).broken(frame)
+        return self.blank(frame, wrong, [f"{name}_lo", f"{name}_hi"], f"they do not enclose {name}")
 
     def _located(
         self, frame: pd.DataFrame, file: str, first_row: int, columns: Iterable[str] | None

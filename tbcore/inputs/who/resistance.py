@@ -83,7 +83,7 @@ def _updated(
     files: WhoFiles, rows: pd.DataFrame, download: Callable[[WhoFiles, int], pd.DataFrame]
 ) -> pd.DataFrame:
     """The snapshot's rows, and any later year of the round from its download."""
-    later = [download(files, _SNAPSHOT_YEAR + 1)] if files.last_year > _SNAPSHOT_YEAR else []
+    later = [download(files, _SNAPSHOT_YEAR + 1)] if files.updated else []
     return pd.concat([_possible(files, rows), *later], ignore_index=True)
 
 
@@ -187,7 +187,7 @@ def neighbours(files: WhoFiles) -> pd.DataFrame:
 
 
 def published(files: WhoFiles) -> pd.DataFrame:
-    if files.last_year > _SNAPSHOT_YEAR:
+    if files.updated:
         return files.estimated(files.csv(download_2025("MDR_RR_TB_burden_estimates")))
     rows = files.estimated(files.rda(f"{_OUTPUT}/db_dr_country.rda"))
     names = [patients + end for patients in _PATIENTS for end in _ENDS]
@@ -196,7 +196,7 @@ def published(files: WhoFiles) -> pd.DataFrame:
 
 def published_fluoroquinolones(files: WhoFiles) -> pd.DataFrame:
     """Only the 2024 round's are public by country."""
-    if files.last_year > _SNAPSHOT_YEAR:
+    if files.updated:
         return pd.DataFrame()
     rows = files.rda(f"{_OUTPUT}/FQR_in_RR_country.rda", ["iso3", "FQR_mid"])
     return files.estimated(rows.assign(year=_SNAPSHOT_YEAR, e_fqr_pct=rows["FQR_mid"]))

@@ -24,19 +24,8 @@ _STRATA = {age.replace("-", "_"): [age] for age in SURVEY_AGES} | {
 _FACTORS = dict(zip(("alcohol", "diabetes", "hiv", "smoking", "undernutrition"), RISK_FACTORS, strict=True))
 
 
-def _is_snapshot(files: WhoFiles) -> bool:
-    return files.report_year == 2024
-
-
 def _with_bounds(frame: pd.DataFrame, name: str, best: str, lo: str, hi: str) -> pd.DataFrame:
     return frame.rename(columns={best: name, lo: f"{name}_lo", hi: f"{name}_hi"})
-
-
-def _ordered(files: WhoFiles, frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    """The frame without bounds that do not enclose their value."""
-    ends = [f"{name}_lo", f"{name}_hi"]
-    wrong = (frame[ends[0]] > frame[name]) | (frame[ends[1]] < frame[name])
-    return files.blank(frame, wrong, ends, "they do not enclose the value")
 
 
 def notifications_age_sex(files: WhoFiles) -> pd.DataFrame:
@@ -47,10 +36,10 @@ def notifications_age_sex(files: WhoFiles) -> pd.DataFrame:
         "new_sp_15plus": [f"new_sp_{sex}{band}" for sex in "mf" for band in _ADULT_BANDS],
     }
     columns = ["iso3", "year", *cells, *smears["new_sp_014"], *smears["new_sp_15plus"]]
-    if _is_snapshot(files):
-        frame = files.rda(f"{SNAPSHOT}/tb.rda", columns)
-    else:
+    if files.updated:
         frame = files.csv(download_2025("TB_notifications"), columns)
+    else:
+        frame = files.rda(f"{SNAPSHOT}/tb.rda", columns)
     frame = frame.assign(**{name: frame[parts].sum(axis=1, min_count=1) for name, parts in smears.items()})
     return files.estimated(frame).dropna(subset=[*cells, *smears], how="all")
 
@@ -65,7 +54,7 @@ def prevalence_age_sex(files: WhoFiles) -> pd.DataFrame:
     survey = ["iso3", "year", "case_type"]
     chosen = by_age[survey].sort_values(survey).drop_duplicates(["iso3", "year"])
     frame = _with_bounds(pd.concat([by_age, by_sex]).merge(chosen), "prev_100k", "prev", "prev_lo", "prev_hi")
-    return _ordered(files, files.estimated(frame), "prev_100k")
+    return files.enclosed(files.estimated(frame), "prev_100k")
 
 
 def prevalence_estimates(files: WhoFiles) -> pd.DataFrame:
@@ -73,7 +62,7 @@ def prevalence_estimates(files: WhoFiles) -> pd.DataFrame:
     frame = _with_bounds(
         files.estimated(frame).dropna(subset="prev"), "prev_100k", "prev", "prev_lo", "prev_hi"
     )
-    return _ordered(files, frame, "prev_100k")
+    return files.enclosed(frame, "prev_100k")
 
 
 def latitudes(files: WhoFiles) -> pd.DataFrame:
@@ -95,7 +84,7 @@ def hiv_age_sex(files: WhoFiles) -> pd.DataFrame:
     }
     frame = files.rda(f"{ANALYSIS}/unaids.rda", ["iso3", "year", *names]).rename(columns=names)
     # Only the last year is split; earlier ones would add nothing but notes on their bounds.
-    return _ordered(files, files.estimated(frame, int(frame["year"].max())), "hiv_014")
+    return files.enclosed(files.estimated(frame, int(frame["year"].max())), "hiv_014")
 
 
 def hiv_adult_ages(files: WhoFiles) -> pd.DataFrame:
@@ -126,7 +115,7 @@ def households(files: WhoFiles) -> pd.DataFrame:
 
     frame = latest(files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", "e_hh_size", "low_burden_country"]))
     frame = frame.rename(columns={"low_burden_country": "low_burden"})
-    if _is_snapshot(files):
+    if not files.updated:
         return frame
     # The download does not say which countries count as low-burden.
     origin = {name: f"{name}_low_burden" for name in _FIRST_PROVENANCE}
@@ -143,40 +132,40 @@ def exposure(files: WhoFiles) -> pd.DataFrame:
         parts.append(files.rda(f"{GHO}/prev_malnut_{file}.rda").assign(exposure=name))
     frame = files.estimated(pd.concat(parts, ignore_index=True).dropna(subset="val"), 1900)
     frame = frame.sort_values("year").drop_duplicates(["iso3", "exposure"], keep="last")
-    return _ordered(files, _with_bounds(frame, "exposed_pct", "val", "lo", "hi"), "exposed_pct")
+    return files.enclosed(_with_bounds(frame, "exposed_pct", "val", "lo", "hi"), "exposed_pct")
 
 
 def published_age_sex(files: WhoFiles) -> pd.DataFrame:
-    if _is_snapshot(files):
-        deaths = files.rda(f"{SPLITS}/db_hn_mortality_disaggregated.Rdata").assign(measure="mort_exc_tbhiv")
-        frame = pd.concat([files.rda(f"{SPLITS}/db_estimates_country.Rdata"), deaths], ignore_index=True)
-    else:
+    if files.updated:
         frame = files.csv(download_2025("TB_burden_age_sex"))
         frame = frame[frame["risk_factor"] == "all"]
+    else:
+        deaths = files.rda(f"{SPLITS}/db_hn_mortality_disaggregated.Rdata").assign(measure="mort_exc_tbhiv")
+        frame = pd.concat([files.rda(f"{SPLITS}/db_estimates_country.Rdata"), deaths], ignore_index=True)
     return files.estimated(frame[frame["age_group"].isin(_AGES) & frame["sex"].isin(["m", "f"])])
 
 
 def published_risk_factors(files: WhoFiles) -> pd.DataFrame:
-    if _is_snapshot(files):
+    if files.updated:
+        frame = files.csv(download_2025("TB_burden_age_sex"))
+    else:
         frame = files.rda(f"{ANALYSIS}/rf.rda")
         frame = frame.assign(risk_factor=frame["risk_factor"].map(_FACTORS))
-    else:
-        frame = files.csv(download_2025("TB_burden_age_sex"))
     return files.estimated(frame[frame["risk_factor"].isin(RISK_FACTORS)]).dropna(subset="best")
 
 
 def published_contacts(files: WhoFiles) -> pd.DataFrame:
     names = [f"{name}{end}" for name in ("e_hh_contacts", "e_prevtx_eligible") for end in ("", "_lo", "_hi")]
-    if _is_snapshot(files):
-        frame = files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", *names])
-    else:
+    if files.updated:
         frame = files.csv(download_2025("LTBI_estimates"), ["iso3", "year", *names])
+    else:
+        frame = files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", *names])
     return files.estimated(frame).dropna(subset=names, how="all")
 
 
 def published_deaths_averted(files: WhoFiles) -> pd.DataFrame:
     """The 2025 downloads have no such figures."""
-    if not _is_snapshot(files):
+    if files.updated:
         return pd.DataFrame()
     frame = files.rda(f"{REPOSITORY}/lives_saved/output/country_lives_saved.rda")
     people = {f"e_averted_num{end}": 1000 * frame[f"saved{end}"] for end in ("", "_lo", "_hi")}
