@@ -19,7 +19,9 @@ from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import age_sex, splits
 from tbcore.run.context import WORLD
-from tbcore.run.stages import age_sex_deaths, age_sex_draws, age_sex_priors
+from tbcore.run.stages.age_sex import deaths as age_sex_deaths
+from tbcore.run.stages.age_sex import priors as age_sex_priors
+from tbcore.run.stages.age_sex import sampling as age_sex_draws
 from tbcore.uncertainty import Uncertain
 
 page = Page.open(run_dir, iso3, year, prefer=age_sex.sampled_first)

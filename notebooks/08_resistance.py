@@ -15,7 +15,7 @@ year = 0
 from tbcore.methods.resistance import burden, proportions
 from tbcore.publish.page import Page
 from tbcore.publish.topics import resistance, steps
-from tbcore.run.stages.resistance_fluoroquinolones import METHODS
+from tbcore.run.stages.resistance.fluoroquinolones import METHODS
 
 page = Page.open(run_dir, iso3, year, prefer=resistance.best_observed)
 run, edition = page.run, page.run.edition

@@ -108,6 +108,11 @@ def load_edition(edition: str | Path, overrides: Mapping[str, Any] | None = None
     return _load(str(edition), Path.cwd(), ()).with_overrides(overrides or {})
 
 
+def is_area_code(name: object) -> bool:
+    """Whether a name in an edition's table or list has the form of an area's code, such as KEN."""
+    return isinstance(name, str) and len(name) == 3 and name.isupper()
+
+
 def parse_setting(text: str) -> tuple[str, Any]:
     """Split KEY=VALUE. The value is read as TOML, or else kept as a bare word."""
     key, equals, value = (part.strip() for part in text.partition("="))

@@ -59,8 +59,8 @@ def above_notified(incidence: Uncertain, notified: Uncertain, least_ratio: Uncer
     is missed, which is more than is assumed of the best surveillance systems, and would leave no untreated
     deaths.
     """
-    raised, flags = at_least_notified(incidence, notified.scaled(least_ratio.mean))
-    return raised, {RAISED: next(iter(flags.values()))}
+    floor = notified.scaled(least_ratio.mean)
+    return at_least_notified(incidence, floor)[0], {RAISED: incidence.mean < floor.mean}
 
 
 def incidence_from_deaths(

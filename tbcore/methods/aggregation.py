@@ -1,5 +1,7 @@
 """Counts, rates, and their totals over countries."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tbcore.uncertainty import PER, Uncertain, propagate
@@ -27,6 +29,14 @@ def share(part: Uncertain, whole: Uncertain) -> Uncertain:
     Equation: share = part / whole
     """
     return part.scaled(1 / np.where(whole.mean > 0, whole.mean, np.nan))
+
+
+def weighted_share(whole: Uncertain, weights: Mapping[str, float], **parts: Uncertain) -> Uncertain:
+    """Some age groups' share of the population.
+
+    Equation: share = Σ weight × people in the group / population
+    """
+    return Uncertain(sum(weights[name] * part.mean for name, part in parts.items()) / whole.mean)
 
 
 def rescale(value: Uncertain, factor: float) -> Uncertain:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.methods.aggregation import product, ratio, share
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import MISSING, PER, Uncertain, propagate
 
@@ -15,6 +16,23 @@ def latest_exposure(years: Years, measured: Uncertain, name: str) -> Flagged:
     source = np.maximum.accumulate(np.where(seen, np.arange(len(years)), -1))
     held = {f"{name} held at its {years[i]} value": (source == i) & ~seen for i in np.flatnonzero(seen)}
     return measured[source].where(source >= 0, MISSING), held
+
+
+def as_proportion(percent: Uncertain, spread: float) -> Uncertain:
+    """A percentage as a proportion. One without bounds gets an interval of ± spread times its value.
+
+    Equation: P = percent / 100
+    """
+    assumed = Uncertain.from_interval(percent.mean, percent.mean * (1 - spread), percent.mean * (1 + spread))
+    return percent.where(~np.isnan(percent.sd), assumed).scaled(0.01)
+
+
+def adult_share_of_notified(children: Uncertain, notified: Uncertain) -> Uncertain:
+    """Adults' share of notified cases.
+
+    Equation: share = 1 − children notified / all notified
+    """
+    return Uncertain(np.clip(1 - share(children, notified).mean, 0, 1))
 
 
 def undernutrition(
@@ -50,9 +68,8 @@ def hiv_relative_risk(positive: Uncertain, negative: Uncertain, prevalence: Unce
 
 
 def _quotient(x: Uncertain, y: Uncertain) -> Uncertain:
-    divisor = y.where(y.mean > 0, MISSING)
-    first = propagate(lambda a, b: a / b, x, divisor, order=1)
-    return Uncertain(first.mean * (1 + divisor.relative_sd**2), first.sd)
+    first = ratio(x, y)
+    return Uncertain(first.mean * (1 + y.relative_sd**2), first.sd)
 
 
 def fraction(exposed: Uncertain, relative_risk: Uncertain) -> Flagged:
@@ -86,4 +103,4 @@ def attributable_cases(paf: Uncertain, cases: Uncertain) -> Uncertain:
 
     Appendix section 13.4. The variance is the exact one of a product of independent values.
     """
-    return propagate(lambda share, n: share * n, paf, cases)
+    return product(paf, cases)

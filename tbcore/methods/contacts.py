@@ -31,6 +31,14 @@ def all_ages(confirmed: Uncertain, household: Uncertain, cluster: Uncertain) -> 
     return contacts.where(~(contacts.mean < 0), Uncertain(0.0))
 
 
+def no_test() -> Uncertain:
+    """In a high-burden area every contact under 5 is eligible without a test for infection.
+
+    Equation: L = 1
+    """
+    return Uncertain(1.0)
+
+
 def under_five(
     confirmed: Uncertain,
     household: Uncertain,

@@ -3,7 +3,15 @@
 import numpy as np
 
 from tbcore.methods.time_series import Flagged, Years
-from tbcore.uncertainty import Array, Uncertain, propagate
+from tbcore.uncertainty import WIDTH, Array, Uncertain, propagate
+
+
+def narrowed(fatality: Uncertain, sds_in_interval: float) -> Uncertain:
+    """A fatality ratio whose interval is read as this many standard deviations wide.
+
+    Equation: sd = width of the interval / sds_in_interval
+    """
+    return Uncertain(fatality.mean, fatality.sd * WIDTH / sds_in_interval)
 
 
 def averted(cases: Uncertain, deaths: Uncertain, fatality: Uncertain) -> Flagged:

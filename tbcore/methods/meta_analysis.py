@@ -1,4 +1,7 @@
-"""Random-effects pooling and meta-regression, by restricted maximum likelihood (REML)."""
+"""Random-effects pooling and meta-regression, by restricted maximum likelihood (REML).
+
+statsmodels pools only by the method of moments, and has no meta-regression.
+"""
 
 from __future__ import annotations
 

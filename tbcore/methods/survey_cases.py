@@ -5,7 +5,7 @@ import numpy as np
 from tbcore.methods import meta_analysis
 from tbcore.methods.ensemble import beta_ensemble
 from tbcore.methods.time_series import Flagged
-from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
+from tbcore.uncertainty import MISSING, PER, Array, Uncertain, propagate
 
 _LEAST_TO_REGRESS = 3
 
@@ -38,7 +38,7 @@ def combined_incidence(by_durations: Uncertain, by_treatment: Uncertain) -> Unce
 
     Equation: Beta(a₁ + a₂ − 1, b₁ + b₂ − 1), where Beta(aᵢ, bᵢ) has the moments of estimate i
     """
-    both = (by_durations.mean > 0) & (by_treatment.mean > 0) & (by_treatment.mean < 1e5)
+    both = (by_durations.mean > 0) & (by_treatment.mean > 0) & (by_treatment.mean < PER)
     return beta_ensemble(by_durations.where(both, MISSING), by_treatment.where(both, MISSING))
 
 

@@ -2,20 +2,12 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from tbcore.methods.binomial import exact_interval
 from tbcore.methods.time_series import Flagged, Years
-from tbcore.uncertainty import MISSING, TAILS, Array, Uncertain, propagate
+from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 
 _EDGE = 1e-4
-
-
-def exact_binomial(successes: Array, trials: Array) -> tuple[Array, Array]:
-    """The Clopper-Pearson 95% interval of a proportion."""
-    failures = trials - successes
-    lo = np.where(successes <= 0, 0.0, special.betaincinv(successes, failures + 1, TAILS[0]))
-    hi = np.where(failures <= 0, 1.0, special.betaincinv(successes + 1, failures, TAILS[1]))
-    return lo, hi
 
 
 def testing_coverage(tested: Uncertain, notified: Uncertain) -> Uncertain:
@@ -34,7 +26,7 @@ def routine_share(
     Equation: H = positive / tested, with sd the width of the exact binomial interval over 3.92
     """
     usable = (coverage.mean >= threshold.mean) & (tested.mean > 0)
-    share = Uncertain.from_interval(positive.mean / tested.mean, *exact_binomial(positive.mean, tested.mean))
+    share = Uncertain.from_interval(positive.mean / tested.mean, *exact_interval(positive.mean, tested.mean))
     return share.where(usable, MISSING)
 
 

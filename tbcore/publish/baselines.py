@@ -32,7 +32,7 @@ def run_folder(*, sampled: bool) -> str:
 
 
 def templates() -> list[Template]:
-    return [Template.read(path) for path in sorted(bundled("notebooks").glob("[!_.]*.py"))]
+    return Template.read_all(bundled("notebooks"))
 
 
 def code(template: Template) -> list[str]:

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import functools
-from contextlib import suppress
 from pathlib import Path
 
 import filelock
 
-from tbcore.errors import InputError
 from tbcore.resources import cache_dir
-from tbcore.run.results import file_digests, open_run
 
 
 @functools.cache
@@ -25,10 +22,8 @@ def example_folder(skip: tuple[str, ...] = (), seed: int = 1) -> Path:
     job = Job.prepare("example", None, "derived", (), {"run.skip": list(skip)} if skip else None, seed)
     # This lock makes a second notebook wait, where the folder's own would refuse it.
     with filelock.FileLock(out.with_suffix(".lock")):
-        with suppress(InputError):
-            manifest = open_run(out).manifest
-            if manifest["key"] == job.key() and manifest["results"] == file_digests(out / "results"):
-                return out
+        if job.is_in(out):
+            return out
         with Executor() as executor, output_folder(out) as folder, folder.replacing("results") as staging:
             job.write(staging, executor)
     return out

@@ -33,6 +33,11 @@ class Template:
     def read(cls, path: Path) -> Template:
         return cls(path.stem, path.read_text(encoding="utf-8"))
 
+    @classmethod
+    def read_all(cls, folder: Path) -> list[Template]:
+        """A folder's notebooks in order of name, but for those whose names start with _ or a dot."""
+        return [cls.read(path) for path in sorted(folder.glob("[!_.]*.py"))]
+
     def notebook(self) -> NotebookNode:
         """The cells, with ids that are the same every time."""
         import jupytext  # Slow to import, and a build with nothing to execute does without.

@@ -12,6 +12,7 @@ from tbcore import safe
 from tbcore.errors import InputError
 from tbcore.inputs.dataset import Dataset
 from tbcore.publish.notebook import Template
+from tbcore.review.lookup import find_area
 
 COUNTRY, REGION = "country", "region"
 
@@ -47,9 +48,9 @@ def region_page(region: str) -> str:
 
 def plan(folder: Path, data: Dataset, countries: Sequence[str], years: str | None) -> list[Execution]:
     """Every chapter in `folder`, each region, and the chosen countries in their last year and in `years`."""
-    templates = {path.stem: Template.read(path) for path in sorted(folder.glob("[!_.]*.py"))}
+    templates = {template.name: template for template in Template.read_all(folder)}
     available = {str(iso3): set(rows.tolist()) for iso3, rows in data["population"].groupby("iso3")["year"]}
-    areas = _areas(data, countries, list(available))
+    areas = _areas(data, countries) or sorted(available)
     span = _years(years, set().union(*available.values()))
     country, region = templates.pop(COUNTRY, None), templates.pop(REGION, None)
 
@@ -74,16 +75,12 @@ def _execution(template: Template, stem: str, page: str | None, **parameters: An
     return Execution(template, parameters, f"{stem}.ipynb", page)
 
 
-def _areas(data: Dataset, wanted: Sequence[str], codes: list[str]) -> list[str]:
-    """The codes of the wanted areas, each given by its code or name in any case."""
-    names = dict(zip(data["areas"]["iso3"], data["areas"]["country"], strict=True))
-    known = {str(names[code]).casefold(): code for code in codes} | {code.casefold(): code for code in codes}
-    chosen = set()
-    for text in [wanted] if isinstance(wanted, str) else wanted:
-        if text.casefold() not in known:
-            raise InputError(f"--country: {data.name} has no area {text!r}")
-        chosen.add(text if text in codes else known[text.casefold()])
-    return sorted(chosen or codes)
+def _areas(data: Dataset, wanted: Sequence[str]) -> list[str]:
+    """The codes of the wanted areas, each given by its code or name."""
+    try:
+        return sorted({find_area(data, text) for text in ([wanted] if isinstance(wanted, str) else wanted)})
+    except InputError as error:
+        raise InputError(f"--country: {error}") from None
 
 
 def _years(text: str | None, available: set[int]) -> set[int]:

@@ -171,8 +171,7 @@ def _inherited(run: Run, column: str, methods: pd.Series) -> np.ndarray:
     grid = run.trace.grid
 
     def flagged(name: str) -> np.ndarray:
-        masks = [cells for text, cells in run.trace[name].flags.items() if "inherited" in text]
-        return np.logical_or.accumulate(np.any([np.zeros_like(grid.exists), *masks], axis=0), axis=1)
+        return np.logical_or.accumulate(run.trace[name].flagged("inherited"), axis=1)
 
     # A transmission model is calibrated to earlier incidence, whatever it estimates.
     modelled = np.zeros_like(grid.exists)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -10,10 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from tbcore.editions import Entry
 from tbcore.errors import InputError
-from tbcore.inputs.tables import all_tables
-from tbcore.review.cells import differing, listed, result_key, side_by_side
+from tbcore.review import causes
+from tbcore.review.cells import differing, result_key, side_by_side
 from tbcore.review.text import aligned, listing, number, spans
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
@@ -91,7 +89,7 @@ class Comparison:
         heads = [line(f"{side}: {describe(run)}") for side, run in (("A", self.a), ("B", self.b))]
         if self.identical:
             return "\n".join([*heads, "No difference in settings, inputs, parameters, methods or results."])
-        sections = [[title, *body] for title, body in (*_causes(self), *_effects(self)) if body]
+        sections = [[title, *body] for title, body in (*_cause_lines(self), *_effect_lines(self)) if body]
         return "\n\n".join("\n".join(section) for section in (heads, *sections))
 
     __repr__ = __str__
@@ -110,10 +108,10 @@ def compare(a: Run, b: Run) -> Comparison:
         a,
         b,
         int(max(years)),
-        _unequal("setting", _settings(a, b), _settings(b, a)),
-        _unequal("file", *({f["name"]: f["sha256"] for f in run.manifest["inputs"]} for run in (a, b))),
-        _inputs(a, b),
-        _parameters(a, b, set(names)),
+        causes.settings(a, b),
+        causes.files(a, b),
+        causes.inputs(a, b),
+        causes.parameters(a, b),
         methods,
         _effect(a.table("burden_groups"), b.table("burden_groups"), "group", only_changed=False),
         countries,
@@ -123,86 +121,11 @@ def compare(a: Run, b: Run) -> Comparison:
 
 
 def describe(run: Run) -> str:
+    """What was run, in a phrase."""
     manifest = run.manifest
     data = manifest["data"] + " (simulated)" * manifest["simulated"]
     changed = f" with {listing(list(manifest['overrides']), 3)} set" if manifest["overrides"] else ""
     return f"{data}, {run.edition.title}{changed}, {manifest['history']} history"
-
-
-def _settings(run: Run, other: Run) -> dict[str, str]:
-    manifest = run.manifest
-    own = sorted(set(run.burden["iso3"]) - set(other.burden["iso3"]))
-    return {
-        **{name: str(manifest[name]) for name in ("data", "edition", "history", "seed")},
-        "years": "-".join(map(str, manifest["years"])),
-        "areas that the other lacks": ", ".join(own),
-        "stages left out": ", ".join(run.left_out),
-        "code": manifest["code"][:12],
-        **manifest["versions"],
-    }
-
-
-def _unequal(name: str, a: dict[str, str], b: dict[str, str]) -> pd.DataFrame:
-    rows = [(key, a.get(key, ""), b.get(key, "")) for key in a | b]
-    return pd.DataFrame([row for row in rows if row[1] != row[2]], columns=[name, "a", "b"])
-
-
-def _inputs(a: Run, b: Run) -> pd.DataFrame:
-    found = []
-    for name in sorted({*a.data.names, *b.data.names}):
-        schema = all_tables()[name]
-        x, y = side_by_side(a.data[name][schema.names], b.data[name][schema.names], schema.key_names)
-        if len(cells := listed(x, y, differing(x, y, rtol=0))):
-            found.append(cells.assign(table=name))
-    columns = ["table", "key", "column", "a", "b"]
-    return pd.concat(found, ignore_index=True)[columns] if found else pd.DataFrame(columns=columns)
-
-
-def _parameters(a: Run, b: Run, areas: set[str]) -> pd.DataFrame:
-    """Editions list real and fictional areas together: only the entries of these runs' areas can matter."""
-
-    def relevant(item: Any) -> bool:
-        return (
-            item in areas
-            or not (isinstance(item, str) and len(item) == 3 and item.isupper())
-            or item in regions
-        )
-
-    regions = {region for run in (a, b) for region in run.data["areas"]["g_whoregion"]}
-
-    def flat(run: Run) -> Iterator[tuple[str, str, str]]:
-        for key, entry in run.edition.entries.items():
-            if isinstance(entry.value, dict):
-                for item in filter(relevant, entry.value):
-                    yield f"{key}.{item}", _text(entry.value[item]), key
-            elif isinstance(entry.value, list) and all(isinstance(item, str) for item in entry.value):
-                yield key, _text(sorted(filter(relevant, entry.value))), key
-            else:
-                yield key, _text(entry.value) + _spread(entry), key
-
-    first, second = list(flat(a)), list(flat(b))
-    table = _unequal("parameter", *({name: text for name, text, _ in side} for side in (first, second)))
-    keys = {name: key for name, _, key in (*first, *second)}
-    table["entry"] = [keys[name] for name in table["parameter"]]
-    for side, run in (("a", a), ("b", b)):
-        table[f"source_{side}"] = [run.edition.source(k) if k in run.edition else "" for k in table["entry"]]
-    return table
-
-
-def _text(value: Any) -> str:
-    match value:
-        case bool() | dict():
-            return json.dumps(value)
-        case int() | float():
-            return f"{value:.12g}"
-        case list():
-            return f"[{', '.join(map(_text, value))}]"
-    return str(value)
-
-
-def _spread(entry: Entry) -> str:
-    bounds = "" if entry.lo is None else f" ({_text(entry.lo)} to {_text(entry.hi)})"
-    return bounds + (f" (sd {entry.sd:.6g})" if entry.sd else "")
 
 
 def _methods(a: Run, b: Run) -> pd.DataFrame:
@@ -258,9 +181,9 @@ def _results(a: Run, b: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["table", "rows", "changed_rows", "columns"])
 
 
-def _causes(c: Comparison) -> Iterator[tuple[str, list[str]]]:
+def _cause_lines(c: Comparison) -> Iterator[tuple[str, list[str]]]:
     def arrow(name: Any, first: Any, second: Any) -> str:
-        cells = ("none" if pd.isna(x) or x == "" else _text(x) for x in (first, second))
+        cells = ("none" if pd.isna(x) or x == "" else causes.as_text(x) for x in (first, second))
         return line(f"  {name}: {' → '.join(x if len(x) < 60 else f'{x[:57]}...' for x in cells)}")
 
     yield "Settings", [arrow(*row) for row in c.settings.to_numpy()]
@@ -281,15 +204,10 @@ def _causes(c: Comparison) -> Iterator[tuple[str, list[str]]]:
     yield "Methods", [line(f"  {m}, {x} → {y}: {listing(areas.tolist())}") for (m, x, y), areas in moves]
 
 
-def _effects(c: Comparison) -> Iterator[tuple[str, list[str]]]:
+def _effect_lines(c: Comparison) -> Iterator[tuple[str, list[str]]]:
     def table(labels: list[tuple[str, str]], rows: pd.DataFrame) -> list[str]:
         figures = [
-            (
-                *label,
-                number(row.a, 3),
-                number(row.b, 3),
-                _percent(row.change_pct),
-            )
+            (*label, number(row.a, 3), number(row.b, 3), _percent(row.change_pct))
             for label, row in zip(labels, rows.itertuples(), strict=True)
         ]
         return aligned([("", "", "A", "B", "change"), *figures], left=2) if figures else []

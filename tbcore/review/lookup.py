@@ -7,29 +7,30 @@ import re
 import unicodedata
 
 from tbcore.errors import InputError
+from tbcore.inputs.dataset import Dataset
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 from tbcore.safe import line
 
 
-def find_area(run: Run, typed: str) -> str:
-    """The code of the area or group with this code, ISO2 code or name, whatever its case and accents."""
-    areas = run.data["areas"]
-    areas = areas[areas["iso3"].isin(run.trace.grid.areas)]
+def find_area(data: Dataset, typed: str, *, or_group: bool = False) -> str:
+    """The code of the area with this code, ISO2 code or name, whatever its case and accents.
+
+    With `or_group`, a region or the world is found too.
+    """
+    areas = data["areas"]
+    areas = areas[areas["iso3"].isin(data["population"]["iso3"])]
     names = dict(zip(areas["iso3"], areas["country"].fillna(areas["iso3"]), strict=True))
     if typed in names:
         return typed
-    groups = {group: group for group in (WORLD, *areas["g_whoregion"].dropna().unique())}
     spellings = [
-        *((code, code) for code in (*names, *groups)),
+        *((code, code) for code in names),
         *((name, code) for code, name in names.items()),
-        *(
-            (short, code)
-            for short, code in zip(areas["iso2"], areas["iso3"], strict=True)
-            if isinstance(short, str)
-        ),
-        ("world", WORLD),
+        *areas[["iso2", "iso3"]].dropna().itertuples(index=False),
     ]
+    if or_group:
+        spellings += [(group, group) for group in (WORLD, *areas["g_whoregion"].dropna().unique())]
+        spellings.append(("world", WORLD))
     folded, wanted = [(_fold(text), code) for text, code in spellings], _fold(typed)
     found = list(dict.fromkeys(code for text, code in folded if text == wanted))
     if len(found) == 1:
@@ -39,7 +40,7 @@ def find_area(run: Run, typed: str) -> str:
     near = found or list(dict.fromkeys([*within, *(dict(folded)[text] for text in similar)]))[:5]
     problem = "has several areas called" if found else "has no area"
     hints = [line(f"{code} ({names[code]})" if code in names else code) for code in near]
-    raise InputError(f"{line(run.manifest['data'])} {problem} {typed!r}{_suggesting(hints)}")
+    raise InputError(f"{line(data.name)} {problem} {typed!r}{_suggesting(hints)}")
 
 
 def find_quantity(run: Run, typed: str) -> str:

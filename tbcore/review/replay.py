@@ -10,7 +10,7 @@ import numpy as np
 from tbcore.run.results import Run
 from tbcore.run.series import Series
 from tbcore.run.trace import Trace
-from tbcore.uncertainty import MISSING, Uncertain
+from tbcore.uncertainty import Uncertain
 
 Leaf = Callable[[Series], Uncertain | None]
 """A step's new value by year, which makes it a leaf; None leaves it to follow from the steps behind it."""
@@ -57,7 +57,7 @@ def from_stored_inputs(run: Run, iso3: str) -> Leaf:
             series = fresh.column(
                 step.label, detail["table"], detail["column"], interval=interval, where=detail["where"]
             )
-        mean, sd = (np.full(len(years), MISSING.mean) for _ in range(2))
+        mean, sd = np.full((2, len(years)), np.nan)
         mean[years], sd[years] = series.mean[0], series.sd[0]
         return Uncertain(mean, sd)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tbcore.cache import Cache, Tables, code_digest, digest
 from tbcore.editions import Edition
@@ -18,7 +19,7 @@ from tbcore.inputs.dataset import Dataset
 from tbcore.methods.aggregation import total
 from tbcore.run.series import Mask, Series
 from tbcore.run.trace import Trace
-from tbcore.uncertainty import Uncertain
+from tbcore.uncertainty import MISSING, Uncertain
 
 WORLD = "global"
 MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
@@ -49,8 +50,11 @@ class Context:
         self.areas = data["areas"].set_index("iso3").loc[list(self.grid.areas)]
         """The table of areas, indexed by iso3 in the order of the grid's rows."""
         self.tables: dict[str, pd.DataFrame] = {}
+        """Each becomes results/NAME.csv."""
         self.details: dict[str, pd.DataFrame] = {}
+        """Each becomes results/detail/NAME.csv. A country page sees only those with an iso3 column."""
         self.diagnostics: dict[str, Any] = {}
+        """What the fits report of themselves, for the manifest."""
         self.warnings: list[dict[str, str | None]] = []
         self.overrides: dict[str, list[tuple[str, Series]]] = {measure: [] for measure in MEASURES}
         self.methods: dict[str, pd.Series] = {}
@@ -63,8 +67,9 @@ class Context:
         members = {str(r): (regions == r).to_numpy(dtype=bool) for r in sorted(regions.dropna().unique())}
         return {**members, WORLD: np.ones(len(regions), dtype=bool)}
 
-    def totals(self, counts: Uncertain) -> Uncertain:
-        """Sums of area x year counts over each of `groups`, as a group x year array."""
+    def totals(self, counts: Uncertain, among: ArrayLike = True) -> Uncertain:
+        """Sums of area x year counts, in the cells `among`, over each of `groups`: a group x year array."""
+        counts = counts.where(among, MISSING)
         sums = [total(counts[members]) for members in self.groups.values()]
         return Uncertain([x.mean for x in sums], [x.sd for x in sums])
 

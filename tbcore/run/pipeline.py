@@ -15,7 +15,7 @@ import pandas as pd
 
 from tbcore import __version__
 from tbcore.cache import code_digest
-from tbcore.editions import Edition, load_edition
+from tbcore.editions import Edition, is_area_code, load_edition
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.inputs.dataset import Dataset
@@ -41,7 +41,9 @@ STAGES = (
     "contacts",
     "risk_factors",
 )
+"""The modules of `tbcore.run.stages`, in the order in which their `run` is called."""
 REQUIRED = ("notifications", "tbhiv", "registration", "incidence", "baseline", "burden")
+"""The stages that no edition or user can leave out."""
 SAMPLED = ("india", "covid", "resistance", "age_sex")
 """The stages that draw samples: they take nearly all the time, and their draws differ between machines."""
 HISTORIES = ("derived", "inherited")
@@ -138,20 +140,20 @@ class Job:
 
     def write(self, folder: Path, executor: Executor, *, earlier: Path | None = None) -> Run:
         """Write FOLDER/results/, copying it from `earlier` if that holds this very run, unaltered."""
-        if earlier is not None and self._is_in(earlier):
+        if earlier is not None and self.is_in(earlier):
             shutil.copytree(earlier / "results", folder / "results", dirs_exist_ok=True)
         else:
             self.compute(executor).save(folder)
         return open_run(folder)
 
-    def _is_in(self, folder: Path) -> bool:
+    def is_in(self, folder: Path) -> bool:
+        """Whether FOLDER/results/ holds this very run, unaltered."""
         try:
             manifest = open_run(folder).manifest
         except InputError:
             return False
-        return manifest.get("key") == self.key() and manifest.get("results") == file_digests(
-            folder / "results"
-        )
+        same_job = manifest.get("key") == self.key()
+        return same_job and manifest.get("results") == file_digests(folder / "results")
 
     def _manifest(
         self, ctx: Context, tables: Mapping[str, pd.DataFrame], left_out: dict[str, str]
@@ -175,14 +177,10 @@ def _versions() -> dict[str, str]:
 
 def _check_areas_set(edition: Edition, data: Dataset) -> None:
     """Refuse `--set KEY.AREA=...` for an area that the data lack, which would do nothing."""
-    areas = set(data["areas"]["iso3"])
+    known = {"default", *data["areas"]["iso3"], *data["areas"]["g_whoregion"]}
     for setting in edition.overrides:
         key, _, item = setting.rpartition(".")
-        if key in edition and isinstance(edition[key], dict) and item not in areas:
-            others = [name for name in edition[key] if name != item]
-            by_area = others and all(
-                name == "default" or (len(name) == 3 and name.isupper()) for name in others
-            )
-            regions = set(data["areas"]["g_whoregion"])
-            if by_area and item not in regions and item != "default":
+        if key in edition and isinstance(edition[key], dict) and item not in known:
+            others = edition[key].keys() - {item}
+            if others and all(name == "default" or is_area_code(name) for name in others):
                 raise InputError(f"--set {setting}: {data.name} has no area {item!r}")

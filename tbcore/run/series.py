@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tbcore.errors import ComputationError, InputError
-from tbcore.uncertainty import Array, Uncertain
+from tbcore.uncertainty import MISSING, Array, Uncertain
 
 Mask = NDArray[np.bool_]
 Kind = Literal["input", "parameter", "formula", "along_years", "choice", "fitted"]
@@ -33,6 +33,11 @@ class Grid:
     def rows(self) -> dict[str, int]:
         return {area: row for row, area in enumerate(self.areas)}
 
+    @property
+    def ended(self) -> Mask:
+        """The cells of areas that had a population in an earlier year, and have none in this one."""
+        return np.logical_or.accumulate(self.exists, axis=1) & ~self.exists
+
     def cell(self, iso3: str, year: int) -> tuple[int, int]:
         if iso3 not in self.rows or not self.years[0] <= year <= self.years[-1]:
             raise InputError(f"the run has no {iso3} {year}; its years are {self.years[0]}-{self.years[-1]}")
@@ -51,7 +56,7 @@ class Grid:
             cells[rows[rows >= 0]] = values[rows >= 0, None]
         return cells
 
-    def among(self, areas: Any) -> Mask:
+    def among(self, areas: Iterable[str]) -> Mask:
         """A column mask of these areas, which broadcasts over years. Unknown codes are ignored."""
         wanted = set(areas)
         return np.array([area in wanted for area in self.areas], dtype=bool)[:, None]
@@ -97,6 +102,16 @@ class Series:
             self.flags[text] = self.flags[text] | cells if text in self.flags else cells
         return self
 
+    def flagged(self, *phrases: str) -> Mask:
+        """The cells with a flag that contains any of the phrases."""
+        masks = [cells for text, cells in self.flags.items() if any(phrase in text for phrase in phrases)]
+        return np.asarray(np.any([np.zeros_like(self.grid.exists), *masks], axis=0))
+
+    def scaled_bounds(self, factor: ArrayLike) -> tuple[Array, Array]:
+        """The bounds of a published series, in other units."""
+        assert self.bounds is not None
+        return np.multiply(self.bounds[0], factor), np.multiply(self.bounds[1], factor)
+
     def row(self, iso3: str) -> Uncertain:
         """One area's values, by year."""
         return self.value[self.grid.rows[iso3]]
@@ -122,11 +137,10 @@ class Series:
             if step not in seen:
                 seen.add(step)
                 yield step
-                choice = step.choice_at(iso3, year)
-                behind = (
-                    list(step.parents.values()) if step.kind != "choice" else [choice[1]] if choice else []
-                )
-                pending.extend(reversed(behind))
+                if step.kind != "choice":
+                    pending.extend(reversed(step.parents.values()))
+                elif choice := step.choice_at(iso3, year):
+                    pending.append(choice[1])
 
     def recompute(self, iso3: str, **replaced: Uncertain) -> Uncertain:
         """Call the step's function again for one area's years, with any of its arguments replaced."""
@@ -136,7 +150,7 @@ class Series:
         with np.errstate(divide="ignore", invalid="ignore"):
             outcome = self._function()(**{**arguments, **self.detail["constants"], **replaced})
         value = outcome[0] if isinstance(outcome, tuple) else outcome
-        return value.where(self.grid.exists[self.grid.rows[iso3]], Uncertain(np.nan))
+        return value.where(self.grid.exists[self.grid.rows[iso3]], MISSING)
 
     def _function(self) -> Callable[..., Outcome]:
         module, _, name = self.detail["function"].rpartition(".")

@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 from tbcore.inputs.tables import all_tables
+from tbcore.methods.binomial import exact_interval
 from tbcore.methods.resistance import burden, fluoroquinolones, observations, proportions
 from tbcore.methods.resistance.observations import Criteria, Rules
 from tbcore.uncertainty import Uncertain
@@ -98,7 +99,7 @@ def test_down_weighting_matches_the_surveys_variance_and_never_adds_weight():
 
 @pytest.mark.parametrize("k", [0, 3, 20])
 def test_exact_interval_is_scipys(k):
-    assert observations.exact_interval(k, 20) == pytest.approx(tuple(stats.binomtest(k, 20).proportion_ci()))
+    assert exact_interval(k, 20) == pytest.approx(tuple(stats.binomtest(k, 20).proportion_ci()))
 
 
 def test_a_quadratic_passes_through_precise_data():

@@ -10,13 +10,7 @@ from tbcore.inputs.who.files import ANALYSIS, REPOSITORY, WhoFiles
 from tbcore.methods.resistance import burden, proportions
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.pipeline import Job
-from tbcore.run.stages import (
-    resistance,
-    resistance_fluoroquinolones,
-    resistance_incidence,
-    resistance_observations,
-    resistance_proportions,
-)
+from tbcore.run.stages import resistance
 from tbcore.uncertainty import Uncertain
 
 SKIP = {"run.skip": ["india", "covid", "age_sex"]}
@@ -32,7 +26,7 @@ def computed(edition="2025", settings=None, **tables):
 def context(data, edition, settings=None):
     ctx = Context(data, load_edition(edition, settings), "derived", 1, Executor(1))
     reported = ctx.grid.exists & (ctx.years >= 2015)
-    return ctx, reported, resistance_observations.select(ctx, reported)
+    return ctx, reported, resistance.observations.select(ctx, reported)
 
 
 @pytest.fixture(scope="module")
@@ -171,7 +165,7 @@ def test_the_2025_round_adds_2024_by_the_criteria_india_included(who_data):
 
 
 def test_the_graph_is_joined_by_code(of_2024):
-    graph = resistance_proportions.graph_of(*of_2024[:2])
+    graph = resistance.proportions.graph_of(*of_2024[:2])
     near = {
         a: set(np.array(graph.areas)[row < 0]) for a, row in zip(graph.areas, graph.laplacian, strict=True)
     }
@@ -202,7 +196,7 @@ def test_incidence_is_whos_when_fed_its_proportions_and_total_incidence(of_2024,
     new, ret = (
         given(published, [f"e_rr_pct_{p}{end}" for end in ("", "_lo", "_hi")], 0.01) for p in ("new", "ret")
     )
-    resistance_incidence.estimate(ctx, given(total, ["inc_num", "inc_lo_num", "inc_hi_num"], 1), new, ret)
+    resistance.incidence.estimate(ctx, given(total, ["inc_num", "inc_lo_num", "inc_hi_num"], 1), new, ret)
     both = ctx.trace.frame(["e_inc_rr_num"]).merge(published, on=KEY).query("e_inc_rr_num_y > 0")
     assert len(both) == 1880
     for column in ("e_inc_rr_num", "e_inc_rr_num_hi"):
@@ -211,7 +205,7 @@ def test_incidence_is_whos_when_fed_its_proportions_and_total_incidence(of_2024,
 
 def test_fluoroquinolone_resistance_is_whos_when_its_duplicates_are_kept(of_2024, who_files):
     ctx, _, used = of_2024
-    found = resistance_fluoroquinolones.estimate(ctx, used["new"]).value[:, -1]
+    found = resistance.fluoroquinolones.estimate(ctx, used["new"]).value[:, -1]
     published = ctx.grid.spread(ctx.data["published_fluoroquinolone"], "e_fqr_pct")[:, -1]
     np.testing.assert_allclose(found.mean, published, atol=1e-3)
     weights = ctx.grid.spread(ctx.data["published_resistance"], "e_inc_rr_num")[:, -1]

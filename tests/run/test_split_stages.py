@@ -11,7 +11,7 @@ from tbcore.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.methods.age_sex.cells import AGES
 from tbcore.run.pipeline import Job
-from tbcore.run.stages.age_sex_inputs import cell_columns
+from tbcore.run.stages.age_sex.inputs import cell_columns
 
 QUICK = {
     "run.skip": ["india", "covid", "resistance", "prevalence", "consistency"],
@@ -90,7 +90,7 @@ def test_cells_add_up_at_every_level_and_none_is_negative(runs, name):
     for key, suffix in (("iso3", ""), ("group", "_groups")):
         table = run.table(f"age_sex{suffix}")
         burden = run.table(f"burden{suffix}").query(f"year == {LAST}").set_index(key)
-        assert (table["flags"][table["best"].isna()].str.contains("no total|without a total")).all()
+        assert (table["flags"][table["best"].isna()].str.contains("no total|without an estimate")).all()
         known = table.dropna(subset="best")
         assert ((known["lo"] >= 0) & (known["lo"] <= known["best"]) & (known["best"] <= known["hi"])).all()
         for measure, own in table.groupby("measure"):

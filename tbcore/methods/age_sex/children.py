@@ -76,8 +76,12 @@ def cases_by_age(
 ) -> Array:
     """Cases a year at ages 0-4 and 5-14 in each draw, from draws of prevalence per 100 000 and child HIV.
 
-    Equation: cases = N·A·(1 − h + hJ)·a·[(1 − q)(1 − v·e_p) + q(1 − v·e_d)], summed over bands;  A = bP/100
-    000
+    Equation: cases = N·A·(1 − h + hJ)·a·[(1 − q)(1 − v·e_p) + q(1 − v·e_d)], summed over bands;
+    A = bP/100 000
+
+    N is the population and A the annual risk of infection, at b per unit of prevalence P. h is HIV prevalence
+    and J its rate ratio; a is the risk of progression and q the disseminated share; v is BCG coverage, and
+    e_p and e_d its efficacy against other and against disseminated disease.
     """
     q = history.disseminated
     unprotected = 1 - coverage * ((1 - q) * history.bcg_other + q * history.bcg_disseminated)

@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from tbcore.uncertainty import Array, Uncertain, beta_shapes
-
-_WIDEST = 0.99
-"""A beta distribution's sd is held below this share of the greatest that its mean allows."""
+from tbcore.methods.monte_carlo import sample
+from tbcore.uncertainty import Array, Uncertain
 
 
 def generator(seed: int) -> Generator:
@@ -41,10 +39,7 @@ def lognormal_about(rng: Generator, x: Uncertain, n: int) -> Array:
 
 def beta(rng: Generator, x: Uncertain, n: int) -> Array:
     """n beta draws with the mean and sd of x. A value that is exact, 0 or 1 is repeated."""
-    spread = (x.sd > 0) & (x.mean > 0) & (x.mean < 1)
-    mean = np.where(spread, x.mean, 0.5)
-    sd = np.minimum(np.where(spread, x.sd, 0.1), _WIDEST * np.sqrt(mean * (1 - mean)))
-    return np.where(spread, rng.beta(*beta_shapes(mean, sd), (n, *mean.shape)), x.mean)
+    return sample(x, "proportion", (n, *x.mean.shape), rng)
 
 
 def gamma(rng: Generator, x: Uncertain, n: int) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from tbcore.methods.age_sex.cells import ADULT, CHILD, normalised
-from tbcore.uncertainty import Array, Uncertain
+from tbcore.uncertainty import MISSING, Array, Uncertain
 
 _NEWTON_STEPS = 25
 _LOG_TAU = (-8.0, 2.0)
@@ -54,7 +54,7 @@ def pooled_proportion(events: Array, trials: Array) -> Uncertain:
 
     y, n = events[trials > 0], trials[trials > 0]
     if len(n) == 0:
-        return Uncertain(np.nan)
+        return MISSING
     crude = special.logit((y.sum() + 0.5) / (n.sum() + 1))
 
     def modes(mu: float, variance: float) -> tuple[Array, Array]:

@@ -7,8 +7,9 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from tbcore.methods.binomial import exact_interval
 from tbcore.methods.meta_analysis import pool
-from tbcore.methods.resistance.observations import exact_interval, first_reason
+from tbcore.methods.resistance.observations import first_reason
 from tbcore.uncertainty import WIDTH, Uncertain
 
 FORMS = ("percent", "rr", "rr_second_line", "mdr")

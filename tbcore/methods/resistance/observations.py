@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import stats
 
-from tbcore.uncertainty import TAILS, WIDTH, Array
+from tbcore.methods.binomial import exact_interval
+from tbcore.uncertainty import WIDTH
 
 COLUMNS = ["iso3", "year", "kind", "test", "resistant", "tested", "proportion", "variance"]
 """An observation: resistant of tested for surveillance, a proportion with its variance for a survey."""
@@ -138,13 +137,6 @@ def down_weighting(counts: pd.DataFrame, surveys: pd.DataFrame, column: str) -> 
     k, n = counts["resistant"], counts["tested"]
     of_surveys, of_counts = _moments(surveys, column)[1].mean(), (k * (n - k) / n**3).mean()
     return float(of_surveys / of_counts) if of_surveys > of_counts > 0 else 1.0
-
-
-def exact_interval(resistant: ArrayLike, tested: ArrayLike) -> tuple[Array, Array]:
-    """The 95% Clopper-Pearson interval of a binomial proportion."""
-    k, n = np.asarray(resistant, dtype=float), np.asarray(tested, dtype=float)
-    lo, hi = stats.beta.ppf(TAILS[0], k, n - k + 1), stats.beta.ppf(TAILS[1], k + 1, n - k)
-    return np.where(k == 0, 0.0, lo), np.where(k == n, 1.0, hi)
 
 
 def with_intervals(observations: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from tbcore.publish.page import Page, country_page, link
 from tbcore.publish.topics import labels, splits
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
-from tbcore.run.stages.age_sex_priors import UNSURVEYED
+from tbcore.run.stages.age_sex.priors import UNSURVEYED
 from tbcore.uncertainty import Array
 
 MEASURES = {"inc": "Incident cases", "mort_exc_tbhiv": "Deaths without HIV", "mort_tbhiv": "Deaths with HIV"}

@@ -33,9 +33,7 @@ def run(ctx: Context) -> None:
     )
 
     # Deaths by case fatality can be derived wherever incidence can.
-    inherited = trace["inc"].flags.get(
-        "incidence inherited from WHO's previous round", np.zeros(1, dtype=bool)
-    )
+    inherited = trace["inc"].flagged("incidence inherited")
     trace["mort_cfr"] = _case_fatality(ctx, with_hiv=False)
     indirect = inherit(ctx, trace["mort_cfr"], "e_mort_exc_tbhiv_100k", "mortality", inherited, linked=False)
     assigned = ctx.grid.among(

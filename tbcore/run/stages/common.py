@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tbcore.methods import aggregation, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
+from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds
 
 
 def filled(ctx: Context, label: str, series: Series, name: str) -> Series:
@@ -15,7 +18,29 @@ def filled(ctx: Context, label: str, series: Series, name: str) -> Series:
 
 
 def as_rate(ctx: Context, label: str, count: Series) -> Series:
+    """A count as a rate per 100 000."""
     return ctx.trace.formula(label, aggregation.rate, count=count, population=ctx.trace["population"])
+
+
+def as_count(ctx: Context, rate: Series) -> Series:
+    """A published rate as a number of people, with its bounds."""
+    population = ctx.trace["population"]
+    count = ctx.trace.formula(f"{rate.label}, in people", aggregation.count, rate=rate, population=population)
+    count.bounds = rate.scaled_bounds(population.mean / PER)
+    return count
+
+
+def as_percent(ctx: Context, share: Series) -> Series:
+    """A proportion as a percentage. The caller gives it bounds."""
+    return ctx.trace.formula(f"{share.label} (%)", aggregation.rescale, value=share, factor=100)
+
+
+def percent_bounds(percent: Uncertain) -> tuple[Array, Array]:
+    return beta_bounds(percent, scale=100)
+
+
+def proportion_bounds(proportion: Uncertain) -> tuple[Array, Array]:
+    return beta_bounds(proportion, scale=1)
 
 
 def listed(ctx: Context, key: str) -> Mask:
@@ -85,9 +110,8 @@ def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, 
         previous = trace.formula(previous.label, aggregation.rescale, value=previous, factor=0.01)
     previous.flag(f"{name} inherited from WHO's previous round", previous.known)
     reason = "--history inherited, and WHO's series cannot be derived from the inputs"
-    own = ""
     joined = trace.choose(
-        derived.label, [(reason, previous, areas & (ctx.years <= last)), (own, derived, True)]
+        derived.label, [(reason, previous, areas & (ctx.years <= last)), ("", derived, True)]
     )
     if not linked:
         return joined
@@ -103,4 +127,13 @@ def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, 
     return trace.choose(
         derived.label,
         [("the year follows the inherited ones", continued, ctx.years > last), ("", joined, True)],
+    )
+
+
+def population_share(ctx: Context, label: str, weights: Mapping[str, float]) -> Series:
+    """The share of the population in some age bands of both sexes, such as {"04": 1}."""
+    columns = {f"e_pop_{sex}{band}": weight for band, weight in weights.items() for sex in "mf"}
+    people = {name: ctx.trace.column(f"Population ({name})", "population", name) for name in columns}
+    return ctx.trace.formula(
+        label, aggregation.weighted_share, whole=ctx.trace["population"], weights=columns, **people
     )

@@ -7,18 +7,11 @@ import numpy as np
 from tbcore.methods import contacts
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.groups import population_share, with_bounds, with_flags
+from tbcore.run.stages.common import population_share
+from tbcore.run.stages.groups import table_of_sums, with_bounds
 from tbcore.uncertainty import Uncertain, normal_bounds
 
 COLUMNS = ("e_hh_contacts", "e_prevtx_eligible")
-
-
-def no_test() -> Uncertain:
-    """In a high-burden area every contact under 5 is eligible without a test for infection.
-
-    Equation: L = 1
-    """
-    return Uncertain(1.0)
 
 
 def run(ctx: Context) -> None:
@@ -65,19 +58,16 @@ def run(ctx: Context) -> None:
         trace.publish(name, series, normal_bounds)
     ctx.tables["contacts"] = trace.frame(COLUMNS, years)
 
-    def summed(values: Uncertain, where: Mask) -> Uncertain:
-        return ctx.totals(values.where(where, Uncertain(np.nan)))
-
     # Every area shares the parameters, so their errors do not average out.
     children = Uncertain(confirmed.mean * household.mean * young.mean)
     parameters = [edition.uncertain(f"contacts.{name}") for name in ("cluster", "diseased", "infected")]
-    totals = (
-        Uncertain(*(summed(Uncertain(x), everyone.known).mean for x in (everyone.mean, everyone.sd))),
-        contacts.under_five_total(
-            *(summed(children.scaled(w), eligible.known) for w in (~tested, tested)), *parameters
+    totals = {
+        "e_hh_contacts": Uncertain(*(ctx.totals(Uncertain(x)).mean for x in (everyone.mean, everyone.sd))),
+        "e_prevtx_eligible": contacts.under_five_total(
+            *(ctx.totals(children.scaled(kind), eligible.known) for kind in (~tested, tested)), *parameters
         ),
-    )
-    groups = with_flags(ctx, with_bounds(dict(zip(COLUMNS, totals, strict=True)), normal_bounds), eligible)
+    }
+    groups = table_of_sums(ctx, with_bounds(totals, normal_bounds), eligible)
     ctx.tables["contacts_groups"] = groups[groups["year"] >= edition["contacts.since"]].reset_index(drop=True)
 
 
@@ -94,7 +84,11 @@ def _infected(ctx: Context) -> tuple[Series, Mask]:
             trace.parameter("Contacts under 5 infected", "contacts.infected"),
             tested,
         ),
-        ("a high-burden area needs no test", trace.formula("Eligible without a test", no_test), True),
+        (
+            "a high-burden area needs no test",
+            trace.formula("Eligible without a test", contacts.no_test),
+            True,
+        ),
     ]
     infected = trace.choose("Share of contacts under 5 who qualify", options)
     return infected.flag("incidence stands in for the low-burden classification", ~listed.known), tested

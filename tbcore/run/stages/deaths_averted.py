@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from tbcore.editions import Edition
 from tbcore.methods import aggregation
 from tbcore.methods import deaths_averted as methods
 from tbcore.run.context import Context
 from tbcore.run.series import Series
-from tbcore.run.stages.groups import with_bounds, with_flags
-from tbcore.uncertainty import WIDTH, Uncertain, normal_bounds
+from tbcore.run.stages.groups import table_of_sums, with_bounds
+from tbcore.uncertainty import Uncertain, normal_bounds
 
 PARTS = {"exc_tbhiv": ("without HIV", "untreated"), "tbhiv": ("with HIV", "untreated_hiv")}
 COLUMNS = (
@@ -24,22 +22,15 @@ COLUMNS = (
 )
 
 
-def narrowed(fatality: Uncertain, sds_in_interval: float) -> Uncertain:
-    """A fatality ratio whose interval is read as this many standard deviations wide.
-
-    Equation: sd = width of the interval / sds_in_interval
-    """
-    return Uncertain(fatality.mean, fatality.sd * WIDTH / sds_in_interval)
-
-
 def fatality(edition: Edition, part: str) -> Uncertain:
     """The untreated fatality ratio of one HIV group."""
     untreated = edition.uncertain(f"mortality.cfr.{PARTS[part][1]}")
-    return narrowed(untreated, edition["deaths_averted.sds_in_interval"])
+    return methods.narrowed(untreated, edition["deaths_averted.sds_in_interval"])
 
 
 def run(ctx: Context) -> None:
     trace, since = ctx.trace, int(ctx.edition["deaths_averted.since"])
+    # By the infix of their columns: yearly, cumulative, and cumulative with a shared fatality ratio.
     steps: dict[str, dict[str, Series]] = {"": {}, "_cum": {}, "_cum_shared": {}}
     for part, (who, key) in PARTS.items():
         cases = trace[f"averted_cases_{part}"] = trace.formula(
@@ -50,7 +41,7 @@ def run(ctx: Context) -> None:
         )
         ratio = trace.formula(
             f"Untreated case fatality {who}",
-            narrowed,
+            methods.narrowed,
             fatality=trace.parameter(f"Untreated case fatality {who}, as printed", f"mortality.cfr.{key}"),
             sds_in_interval=ctx.edition["deaths_averted.sds_in_interval"],
         )
@@ -78,7 +69,7 @@ def run(ctx: Context) -> None:
                 trace.publish(name, series, normal_bounds)
     trace["e_averted_num"].flag("no incidence or mortality, so no estimate", ~trace["e_averted_num"].known)
     ctx.tables["deaths_averted"] = trace.frame(COLUMNS)
-    ctx.tables["deaths_averted_groups"] = with_flags(ctx, _groups(ctx, since), trace["e_averted_num"])
+    ctx.tables["deaths_averted_groups"] = table_of_sums(ctx, _groups(ctx, since), trace["e_averted_num"])
 
 
 def _groups(ctx: Context, since: int) -> dict[str, Any]:
@@ -87,7 +78,7 @@ def _groups(ctx: Context, since: int) -> dict[str, Any]:
     for part in PARTS:
         known = ctx.trace[f"e_averted_{part}_num"].known
         cases, deaths = (
-            ctx.totals(ctx.trace[name].value.where(known, Uncertain(np.nan)))
+            ctx.totals(ctx.trace[name].value, known)
             for name in (f"averted_cases_{part}", f"e_mort_{part}_num")
         )
         ratio = fatality(ctx.edition, part)

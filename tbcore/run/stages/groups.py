@@ -1,4 +1,4 @@
-"""Columns and flags of the `*_groups` tables of the later stages."""
+"""The columns and flags of the `*_groups` tables: totals for the regions and the world."""
 
 from __future__ import annotations
 
@@ -7,61 +7,84 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
+from tbcore.methods import aggregation
 from tbcore.run.context import Context
-from tbcore.run.series import Series
-from tbcore.uncertainty import Array, Uncertain
+from tbcore.run.series import Mask, Series
+from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds
 
-_SUMMARIES = {
-    "no draw": "includes areas where no draw of the age split was accepted",
-    "stands in": "includes stand-ins",
-    "inherited": "includes values inherited from WHO's previous round",
-    "converge": "includes unconverged fits",
+ENDED = "leaves out areas with no population for this year"
+UNESTIMATED = "leaves out areas without an estimate"
+CAVEATS = {
+    "includes values inherited from WHO's previous round": ("inherited",),
+    "includes stand-in methods": ("stands in",),
+    "includes unconverged fits": ("converge",),
 }
+"""The flags that any total may carry, each with the phrases in an area's own flags that raise it."""
+SPLIT_CAVEATS = {"includes areas where no draw of the age split was accepted": ("no draw",), **CAVEATS}
+
+
+def columns_of(name: str, value: Uncertain, lo: Array, hi: Array) -> dict[str, Array]:
+    """A value as four columns: NAME, NAME_lo, NAME_hi and NAME_sd."""
+    return {name: value.mean, f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_sd": value.sd}
 
 
 def with_bounds(
     values: Mapping[str, Uncertain], bounds: Callable[[Uncertain], tuple[Array, Array]]
 ) -> dict[str, Array]:
-    """Each value as four columns: NAME, NAME_lo, NAME_hi and NAME_sd."""
+    """The columns of several values whose bounds are of one kind."""
     columns: dict[str, Array] = {}
     for name, value in values.items():
-        lo, hi = bounds(value)
-        columns |= {name: value.mean, f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_sd": value.sd}
+        columns |= columns_of(name, value, *bounds(value))
     return columns
 
 
-def with_flags(ctx: Context, columns: Mapping[str, Any], summed: Series) -> pd.DataFrame:
-    """Group x year columns as a table, with the number of areas in each sum and a summary of their flags."""
-    exists = ctx.grid.exists
-    raised = {
-        "leaves out areas without an estimate": exists & ~summed.known,
-        "leaves out areas with no population for this year": np.logical_or.accumulate(exists, axis=1)
-        & ~exists,
-    }
-    for phrase, summary in _SUMMARIES.items():
-        masks = [cells for text, cells in summed.flags.items() if phrase in text]
-        raised[summary] = np.any([np.zeros_like(summed.known), *masks], axis=0)
-
-    def by_group(cells: Any) -> Any:
-        return np.ravel([cells[rows].sum(axis=0) for rows in ctx.groups.values()])
-
-    counts = np.array([by_group(cells) for cells in raised.values()])
-    flags = ["; ".join(np.array(list(raised))[own > 0]) for own in counts.T]
-    table = ctx.group_frame(columns).assign(areas=by_group(summed.known), flags=flags)
-    return table[by_group(exists) > 0].reset_index(drop=True)
+def people(ctx: Context, among: ArrayLike = True) -> Uncertain:
+    """Each group's population in the cells `among`."""
+    return ctx.totals(ctx.trace["population"].value, among)
 
 
-def population_share(ctx: Context, label: str, weights: Mapping[str, float]) -> Series:
-    """The share of the population in some age bands of both sexes, such as {"04": 1}."""
-    columns = {f"e_pop_{sex}{band}": weight for band, weight in weights.items() for sex in "mf"}
-    people = {name: ctx.trace.column(f"Population ({name})", "population", name) for name in columns}
-    return ctx.trace.formula(label, weighted_share, whole=ctx.trace["population"], weights=columns, **people)
+def rate_and_count(ctx: Context, name: str) -> tuple[Uncertain, dict[str, Array]]:
+    """The groups' rate from the areas' e_NAME_num, and the columns of e_NAME_100k and e_NAME_num.
 
-
-def weighted_share(whole: Uncertain, weights: Mapping[str, float], **parts: Uncertain) -> Uncertain:
-    """Some age groups' share of the population.
-
-    Equation: share = Σ weight × people in the group / population
+    Areas are taken as independent. One without a value leaves the population of the rate as well.
     """
-    return Uncertain(sum(weights[name] * part.mean for name, part in parts.items()) / whole.mean)
+    counts = ctx.trace[f"e_{name}_num"]
+    total, covered = ctx.totals(counts.value), people(ctx, counts.known)
+    rate = aggregation.rate(total, covered)
+    bounds = beta_bounds(rate)
+    return rate, {
+        **columns_of(f"e_{name}_100k", rate, *bounds),
+        **columns_of(f"e_{name}_num", total, *(end * covered.mean / PER for end in bounds)),
+    }
+
+
+def count_cells(ctx: Context, cells: Mask) -> NDArray[np.int64]:
+    """The number of marked areas in each group and year, in the order of the rows of `ctx.group_frame`."""
+    return np.ravel([cells[rows].sum(axis=0) for rows in ctx.groups.values()])
+
+
+def caveats(*summed: Series, of: Mapping[str, tuple[str, ...]] = CAVEATS) -> dict[str, Mask]:
+    """The cells of some series that raise each flag of their totals."""
+    return {
+        text: np.logical_or.reduce([series.flagged(*phrases) for series in summed])
+        for text, phrases in of.items()
+    }
+
+
+def flagged_table(
+    ctx: Context, columns: Mapping[str, Any], flags: Mapping[str, Mask], shown: Mask
+) -> pd.DataFrame:
+    """Group x year columns as a table, of the rows with any cell `shown`. One cell raises a group's flag."""
+    raised = np.array([count_cells(ctx, cells) > 0 for cells in flags.values()])
+    texts = np.array(list(flags))
+    table = ctx.group_frame(columns).assign(flags=["; ".join(texts[own]) for own in raised.T])
+    return table[count_cells(ctx, shown) > 0].reset_index(drop=True)
+
+
+def table_of_sums(ctx: Context, columns: Mapping[str, Any], summed: Series) -> pd.DataFrame:
+    """The `flagged_table` of one series' totals, with the number of areas in each."""
+    exists = ctx.grid.exists
+    flags = {UNESTIMATED: exists & ~summed.known, ENDED: ctx.grid.ended, **caveats(summed, of=SPLIT_CAVEATS)}
+    return flagged_table(ctx, {**columns, "areas": count_cells(ctx, summed.known)}, flags, exists)

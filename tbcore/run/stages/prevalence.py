@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from tbcore.methods import aggregation, prevalence
+from tbcore.methods import prevalence
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.common import having
-from tbcore.run.stages.incidence_studies import durations
-from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds
+from tbcore.run.stages import groups
+from tbcore.run.stages.common import as_count, having
+from tbcore.run.stages.incidence.surveys import durations
+from tbcore.uncertainty import Array
 
 LABEL = "TB prevalence"
 
@@ -34,19 +35,17 @@ def run(ctx: Context) -> None:
         drift=trace.parameter("Relative sd added by a year from the survey", "prevalence.drift"),
     )
     options = [("the area has a survey", anchored, True), ("it has none", indirect, True)]
-    rate = trace.publish("e_prev_100k", trace.choose(LABEL, options))
-    count = trace.formula(f"{LABEL}, in people", aggregation.count, rate=rate, population=trace["population"])
-    assert rate.bounds is not None
-    people = trace["population"].mean / PER
-    count.bounds = (rate.bounds[0] * people, rate.bounds[1] * people)
-    trace["e_prev_num"] = count
+    trace["e_prev_num"] = as_count(ctx, trace.publish("e_prev_100k", trace.choose(LABEL, options)))
 
     table = trace.frame(["e_prev_100k", "e_prev_num"])
     table.insert(
         len(table.columns) - 1, "method_prev", np.where(anchored.known, "survey", "indirect")[ctx.grid.exists]
     )
     ctx.tables["prevalence"] = table
-    _groups(ctx, count)
+    # Prevalence rests on incidence, so its totals have the same caveats.
+    flags = ctx.tables["burden_groups"][["group", "year", "flags"]]
+    _, columns = groups.rate_and_count(ctx, "prev")
+    ctx.tables["prevalence_groups"] = ctx.group_frame(columns).merge(flags, on=["group", "year"])
 
 
 def _simulated_bounds(ctx: Context, indirect: Series, areas: Mask) -> tuple[Array, Array]:
@@ -60,19 +59,3 @@ def _simulated_bounds(ctx: Context, indirect: Series, areas: Mask) -> tuple[Arra
         )
         lo[row], hi[row] = simulation.lo, simulation.hi
     return np.minimum(lo, indirect.mean), np.maximum(hi, indirect.mean)
-
-
-def _groups(ctx: Context, count: Series) -> None:
-    total = ctx.totals(count.value)
-    covered = ctx.totals(Uncertain(np.where(count.known, ctx.trace["population"].mean, np.nan)))
-    rate = aggregation.rate(total, covered)
-    lo, hi = beta_bounds(rate)
-    columns = {
-        f"e_prev_{unit}{end}": values * scale
-        for unit, scale in (("100k", 1.0), ("num", covered.mean / PER))
-        for end, values in (("", rate.mean), ("_lo", lo), ("_hi", hi), ("_sd", rate.sd))
-    }
-    groups = ctx.group_frame(columns)
-    # Prevalence rests on incidence, so its totals have the same caveats.
-    flags = ctx.tables["burden_groups"][["group", "year", "flags"]]
-    ctx.tables["prevalence_groups"] = groups.merge(flags, on=["group", "year"])

@@ -1,12 +1,9 @@
 """The HIV share of incident TB in every year (appendix section 3.2)."""
 
-import numpy as np
-
-from tbcore.methods import aggregation, tbhiv
+from tbcore.methods import aggregation, rate_ratio, tbhiv
 from tbcore.run.context import Context
 from tbcore.run.series import Series
 from tbcore.run.stages.common import filled, having, inherit, without_discarded
-from tbcore.run.stages.tbhiv_rate_ratio import by_rate_ratio
 
 LABEL = "HIV share of incident TB"
 
@@ -22,7 +19,7 @@ def run(ctx: Context) -> None:
     trace["tbhiv_observed"] = _observed(ctx)
     share = _every_year(ctx, trace["tbhiv_observed"], trace["hiv_prevalence"])
     if ctx.edition["tbhiv.one_rate_ratio"]:
-        share = by_rate_ratio(ctx, share)
+        share = _by_rate_ratio(ctx, share)
     # WHO keeps every country's earlier series, but only years without an observation cannot be derived.
     trace["tbhiv"] = inherit(
         ctx, share, "e_tbhiv_prct", "HIV share", ~trace["tbhiv_observed"].known, linked=False
@@ -101,7 +98,7 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
         "Log rate ratio",
         [
             ("the HIV share was observed in some years", own, True),
-            ("the HIV share was never observed", borrowed, np.logical_not(having(observed))),
+            ("the HIV share was never observed", borrowed, ~having(observed)),
         ],
     )
     indirect = trace.formula(
@@ -116,3 +113,21 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
         ("not observed in this year", filled(ctx, f"{LABEL}, filled", observed, "HIV share"), True),
     ]
     return trace.choose(LABEL, options)
+
+
+def _by_rate_ratio(ctx: Context, otherwise: Series) -> Series:
+    """Annex 2 of the 2015 appendix: one rate ratio for each area that observed any."""
+    trace = ctx.trace
+    seen = trace["log_rate_ratio"]
+    constant = trace.along_years(
+        "Log rate ratio, over all years", rate_ratio.constant_log_ratio, areas=seen.known, observed=seen
+    )
+    share = trace.formula(
+        f"{otherwise.label}, through one rate ratio",
+        tbhiv.share_from_rate_ratio,
+        log_ratio=constant,
+        prevalence=trace["hiv_prevalence"],
+    )
+    options = [("the area has a rate ratio of its own", share, True), ("it has none", otherwise, True)]
+    series = trace.choose(otherwise.label, options)
+    return series.flag("Annex 2 stands in for the Spectrum program", series.known)

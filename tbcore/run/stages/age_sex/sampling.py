@@ -5,15 +5,16 @@ import pandas as pd
 
 from tbcore.cache import Tables
 from tbcore.methods.age_sex import draws, sampler
+from tbcore.methods.age_sex.cells import ADULT, AGES, SEXES
 from tbcore.uncertainty import Array, Uncertain
 
-CODE = (sampler, draws, "tbcore.methods.age_sex.cells")
+CODE = (sampler, draws, "tbcore.methods.age_sex.cells", "tbcore.methods.monte_carlo")
 QUANTITIES = (
     "child",
     "under_five",
     "boys 0-4",
     "boys 5-14",
-    *(f"{sex} {age}" for sex in "mf" for age in ("15-24", "25-34", "35-44", "45-54", "55-64", "65plus")),
+    *(f"{sex} {age}" for sex in SEXES for age in AGES[ADULT]),
 )
 
 

@@ -9,8 +9,7 @@ from tbcore.editions import Edition
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex import deaths, draws
 from tbcore.methods.age_sex.cells import CHILD
-from tbcore.run.stages.age_sex_inputs import (
-    Breakdown,
+from tbcore.run.stages.age_sex.inputs import (
     Flags,
     LastYear,
     Split,
@@ -18,7 +17,8 @@ from tbcore.run.stages.age_sex_inputs import (
     registered_deaths,
     without_gaps,
 )
-from tbcore.run.stages.age_sex_priors import pair
+from tbcore.run.stages.age_sex.notifications import Breakdown
+from tbcore.run.stages.age_sex.priors import pair
 from tbcore.uncertainty import Array, Uncertain
 
 _ART_AMONG = {"notified": "c_newinc", "hiv_positive": "hiv_positive"}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,10 @@ import pandas as pd
 from tbcore.methods import aggregation, attributable
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Series
-from tbcore.run.stages.groups import population_share, with_flags
-from tbcore.uncertainty import MISSING, Array, Uncertain, beta_bounds, gamma_bounds, normal_bounds
+from tbcore.run.stages.common import population_share, proportion_bounds
+from tbcore.run.stages.groups import table_of_sums
+from tbcore.run.stages.risk_factors import exposures
+from tbcore.uncertainty import Array, Uncertain, gamma_bounds, normal_bounds
 
 NAMES = {
     "alc": "alcohol use disorders",
@@ -27,21 +28,13 @@ _SPLIT_FLAGS = {
     "stands in for notifications": "the regional pattern stands in for notifications in the age split",
     "no draw": "no draw of the age split was accepted",
 }
-_proportion_bounds = partial(beta_bounds, scale=1)
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """The proportion exposed, and by area the first and last year of the figures behind it."""
-
-    share: Series
-    first_year: Array
-    last_year: Array
 
 
 @dataclass(frozen=True)
 class Factor:
-    exposure: Exposure
+    """What the attributable cases of one risk factor are computed from."""
+
+    exposure: exposures.Exposure
     relative_risk: Series
     cases: Series
     """Incident cases at the ages concerned."""
@@ -53,14 +46,14 @@ def run(ctx: Context) -> None:
     trace, population = ctx.trace, ctx.trace["population"].mean
     everyone = (trace["e_inc_num"], population, "all")
     adults = (_adult_cases(ctx), population * _adult_share(ctx).mean, "15plus")
-    prevalence, risk = _hiv(ctx)
+    prevalence, risk = exposures.hiv(ctx)
     factors = {"hiv": Factor(prevalence, risk, *everyone)}
     for code in (*AMONG_ADULTS, "und"):
         risk = trace.parameter(f"Relative risk with {NAMES[code]}", f"risk_factors.relative_risk.{code}")
         if code in AMONG_ADULTS:
-            factors[code] = Factor(_exposure(ctx, AMONG_ADULTS[code]), risk, *adults)
+            factors[code] = Factor(exposures.latest(ctx, AMONG_ADULTS[code]), risk, *adults)
         else:
-            factors[code] = Factor(_undernutrition(ctx), risk, *everyone)
+            factors[code] = Factor(exposures.undernutrition(ctx), risk, *everyone)
     tables = [_estimate(ctx, code, factors[code]) for code in NAMES]
     countries, groups = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
     if countries["best"].isna().all():
@@ -88,109 +81,13 @@ def _adult_cases(ctx: Context) -> Series:
         return series
     share = trace.formula(
         "Adults' share of notified cases",
-        adult_share_of_notified,
+        attributable.adult_share_of_notified,
         children=trace.column("Children notified", "notifications", "c_new_014"),
         notified=trace["notified_count"],
     )
     share = trace.along_years(share.label, attributable.latest_exposure, measured=share, name="adults' share")
     approximate = trace.formula(label, aggregation.product, x=trace["e_inc_num"], y=share)
     return approximate.flag("adults' share of notifications stands in for the age split", approximate.known)
-
-
-def adult_share_of_notified(children: Uncertain, notified: Uncertain) -> Uncertain:
-    """Adults' share of notified cases.
-
-    Equation: share = 1 − children notified / all notified
-    """
-    return Uncertain(np.clip(1 - aggregation.share(children, notified).mean, 0, 1))
-
-
-def _exposure(ctx: Context, name: str, spread: float = 0.0) -> Exposure:
-    """An exposure's latest figure, which may be older than the run's first year."""
-    table = ctx.data["exposure"]
-    rows = table[(table["exposure"] == name) & (table["year"] <= ctx.years[-1])].dropna(subset="exposed_pct")
-    rows = rows.sort_values("year").drop_duplicates("iso3", keep="last")
-    year = ctx.grid.spread(rows.rename(columns={"year": "measured"}), "measured")
-    column = ctx.trace.column(
-        f"Exposure to {name} (%)", "exposure", "exposed_pct", interval=True, where={"exposure": name}
-    )
-    held = ctx.trace.along_years(
-        f"{column.label}, latest",
-        attributable.latest_exposure,
-        areas=column.known,
-        measured=column,
-        name=name,
-    )
-    timeless = rows.drop(columns="year")
-    given = Uncertain.from_interval(
-        *(ctx.grid.spread(timeless, f"exposed_pct{end}") for end in ("", "_lo", "_hi"))
-    )
-    older = ctx.trace.fitted(
-        f"{column.label}, before the first year", given, "The table exposure's latest row."
-    )
-    for old in np.unique(year[year < ctx.years[0]]):
-        older.flag(f"{name} held at its {old:.0f} value", year == old)
-    latest = ctx.trace.choose(
-        held.label, [("", held, True), ("the figure predates the run's years", older, True)]
-    )
-    share = ctx.trace.formula(f"Share exposed to {name}", as_proportion, percent=latest, spread=spread)
-    return Exposure(share, year[:, -1], year[:, -1])
-
-
-def as_proportion(percent: Uncertain, spread: float) -> Uncertain:
-    """A percentage as a proportion. One without bounds gets an interval of ± spread times its value.
-
-    Equation: P = percent / 100
-    """
-    assumed = Uncertain.from_interval(percent.mean, percent.mean * (1 - spread), percent.mean * (1 + spread))
-    return percent.where(~np.isnan(percent.sd), assumed).scaled(0.01)
-
-
-def _undernutrition(ctx: Context) -> Exposure:
-    trace, label = ctx.trace, "Share with undernutrition"
-    parts = {
-        "under_five": _exposure(ctx, "wasting", ctx.edition["risk_factors.wasting_spread"]),
-        "school_age": _exposure(ctx, "thinness"),
-        "adult": _exposure(ctx, "underweight"),
-    }
-    share = trace.formula(
-        label,
-        attributable.undernutrition,
-        **{name: part.share for name, part in parts.items()},
-        share_under_five=population_share(ctx, "Share of the population under 5", {"04": 1}),
-        share_school_age=population_share(ctx, "Share of the population aged 5-19", {"514": 1, "1524": 0.5}),
-    )
-    years = np.array([part.first_year for part in parts.values()])
-    first, last = years.min(axis=0), years.max(axis=0)
-    if ctx.edition["risk_factors.undernutrition"] == "body_mass":
-        return Exposure(share, first, last)
-    own = _exposure(ctx, "undernourishment")
-    share.flag("low body mass stands in for undernourishment", share.known)
-    chosen = trace.choose(
-        label,
-        [("undernourishment is known", own.share, True), ("undernourishment is not known", share, True)],
-    )
-    return Exposure(
-        chosen, *(np.where(np.isnan(own.first_year), year, own.first_year) for year in (first, last))
-    )
-
-
-def _hiv(ctx: Context) -> tuple[Exposure, Series]:
-    trace = ctx.trace
-    prevalence = trace["hiv_prevalence"]
-    risk = trace.formula(
-        "Relative risk with HIV",
-        attributable.hiv_relative_risk,
-        positive=trace["inc_tbhiv"],
-        negative=trace["inc_exc_tbhiv"],
-        prevalence=prevalence,
-    )
-    enough = trace["inc_tbhiv"].mean >= ctx.edition["risk_factors.least_tbhiv"] * trace["inc"].mean
-    measured = ~np.isnan(ctx.grid.spread(ctx.data["hiv"], "hiv_num"))
-    year = np.where(measured.any(axis=1), (measured * ctx.years).max(axis=1), np.nan)
-    return Exposure(prevalence, year, year), trace.choose(
-        risk.label, [("enough cases have HIV", risk, enough)]
-    )
 
 
 def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -210,7 +107,7 @@ def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd
     cases.flag("no incidence at these ages, so no estimate", ~factor.cases.known & last)
     names = {f"e_inc_{code}_num": "best", f"paf_{code}": "paf"}
     trace.publish(f"e_inc_{code}_num", cases, gamma_bounds)
-    trace.publish(f"paf_{code}", paf, _proportion_bounds)
+    trace.publish(f"paf_{code}", paf, proportion_bounds)
 
     table = trace.frame(names, last)
     ends = ("", "_lo", "_hi", "_sd")
@@ -242,13 +139,11 @@ def _groups(ctx: Context, code: str, factor: Factor, attributed: Series) -> pd.D
     """Sums over the areas with an estimate. The PAF is their attributable cases over their incident cases."""
 
     def summed(values: Uncertain) -> Uncertain:
-        return ctx.totals(values.where(attributed.known, MISSING))
+        return ctx.totals(values, attributed.known)
 
     total, cases = summed(attributed.value), summed(factor.cases.value)
-    exposed, people = (
-        summed(factor.exposure.share.value.scaled(factor.people)),
-        summed(Uncertain(factor.people)),
-    )
+    exposed = summed(factor.exposure.share.value.scaled(factor.people))
+    people = summed(Uncertain(factor.people))
     if code == "hiv":
         counts = (ctx.trace[name].value.scaled(factor.people) for name in ("inc_tbhiv", "inc_exc_tbhiv"))
         positive, negative = (aggregation.share(summed(count), people) for count in counts)
@@ -274,5 +169,5 @@ def _groups(ctx: Context, code: str, factor: Factor, attributed: Series) -> pd.D
         "exposed_num": exposed.mean,
         "cases": cases.mean,
     }
-    table = with_flags(ctx, columns, attributed)
+    table = table_of_sums(ctx, columns, attributed)
     return table[table["year"] == ctx.years[-1]].copy()

@@ -7,8 +7,9 @@ import pandas as pd
 
 from tbcore.methods.age_sex.cells import AGES, SEXES
 from tbcore.run.series import Mask
-from tbcore.run.stages import age_sex_draws, age_sex_priors
-from tbcore.run.stages.age_sex_inputs import Breakdown, Flags, LastYear, Split
+from tbcore.run.stages.age_sex import priors, sampling
+from tbcore.run.stages.age_sex.inputs import Flags, LastYear, Split
+from tbcore.run.stages.age_sex.notifications import Breakdown
 from tbcore.uncertainty import Array, Uncertain
 
 NOTIFICATIONS, SAMPLER, NOTIFIED_ADULTS = "notifications", "sampler", "sampler_notified_adults"
@@ -35,7 +36,7 @@ def split(areas: LastYear, notifications: Breakdown) -> Split:
         }
         for i in np.flatnonzero(sampled)
     }
-    fits = ctx.fits(_FITS, age_sex_draws.sample_area, tasks, age_sex_draws.CODE)
+    fits = ctx.fits(_FITS, sampling.sample_area, tasks, sampling.CODE)
     shares, (accepted, kept) = notifications.shares.copy(), np.full((2, len(areas)), np.nan)
     for i in np.flatnonzero(sampled):
         cells = fits[areas.codes[i]]["cells"]
@@ -101,14 +102,12 @@ def _routes(areas: LastYear, notifications: Breakdown) -> pd.DataFrame:
 def _priors(
     areas: LastYear, notifications: Breakdown, routes: Array, flags: Flags
 ) -> tuple[Uncertain, Array]:
-    """Area x `age_sex_draws.QUANTITIES`, and the source of each area's adult shares."""
-    children = age_sex_priors.child_prior(areas, routes != NOTIFICATIONS, flags)
-    boys = age_sex_priors.boys_share(areas, notifications, flags)
-    adults, sources = age_sex_priors.adult_prior(areas, notifications)
+    """Area x `sampling.QUANTITIES`, and the source of each area's adult shares."""
+    children = priors.child_prior(areas, routes != NOTIFICATIONS, flags)
+    boys = priors.boys_share(areas, notifications, flags)
+    adults, sources = priors.adult_prior(areas, notifications)
     fixed = routes == NOTIFIED_ADULTS
-    adults = adults.where(
-        ~fixed[:, None, None], Uncertain(age_sex_priors.notified_adults(areas, notifications))
-    )
+    adults = adults.where(~fixed[:, None, None], Uncertain(priors.notified_adults(areas, notifications)))
     parts = [children.share, children.under_five, boys.scaled(np.ones((len(areas), 1))), adults]
     mean = np.hstack([x.mean.reshape(len(areas), -1) for x in parts])
     sd = np.hstack([x.sd.reshape(len(areas), -1) for x in parts])
@@ -125,6 +124,6 @@ def _record(areas: LastYear, notifications: Breakdown, prior: Uncertain, sampled
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, cells)
     areas.ctx.details["age_sex_notified"] = table.reset_index()
-    keys = pd.MultiIndex.from_product([codes[sampled], age_sex_draws.QUANTITIES], names=["iso3", "quantity"])
+    keys = pd.MultiIndex.from_product([codes[sampled], sampling.QUANTITIES], names=["iso3", "quantity"])
     table = pd.DataFrame({"mean": prior.mean[sampled].ravel(), "sd": prior.sd[sampled].ravel()}, keys)
     areas.ctx.details["age_sex_priors"] = table.reset_index()

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tbcore.methods import aggregation
 from tbcore.methods.resistance import burden
 from tbcore.run.context import Context
 from tbcore.run.series import Series
-from tbcore.run.stages.resistance_observations import borrowing
-from tbcore.run.stages.resistance_proportions import grouping
+from tbcore.run.stages.resistance.peers import borrowing, in_similar_areas
+from tbcore.run.trace import Options
 from tbcore.uncertainty import Uncertain, normal_bounds
 
 
@@ -44,6 +43,7 @@ def estimate(ctx: Context, incidence: Series, new: Series, ret: Series) -> Serie
 
 
 def _histories(ctx: Context) -> tuple[Series, Series]:
+    """The appendix's f and r, averaged over recent years."""
     trace = ctx.trace
     counts = {
         "notified": trace.column("New and relapse notifications", "notifications", "c_newinc"),
@@ -66,12 +66,8 @@ def _averaged(ctx: Context, yearly: Series, name: str) -> Series:
         window=int(ctx.edition["resistance.history.years"]),
         lone_relative_sd=ctx.edition["resistance.history.lone_relative_sd"],
     )
-    groups = grouping(ctx, "resistance.similar")
-    usual = burden.group_average(own.value[:, -1], groups.to_numpy(dtype=str))
-    notes = {str(area): f"Random-effects mean of the group {group}." for area, group in groups.items()}
-    imputed = trace.fitted(f"{yearly.label}, in similar areas", usual[:, None], notes)
-    imputed.flag(f"{name} imputed from similar areas", imputed.known)
-    options: list[tuple[str, Series, ArrayLike]] = [
+    imputed = in_similar_areas(ctx, yearly.label, own.value[:, -1], name)
+    options: Options = [
         ("it was reported in recent years", own, own.mean > 0),
         ("it was not reported, or always as zero", imputed, True),
         ("it is zero, with no other area to go by", own, True),

@@ -8,7 +8,7 @@ from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.common import filled, having
 from tbcore.run.trace import Options
-from tbcore.uncertainty import Uncertain
+from tbcore.uncertainty import MISSING, Uncertain
 
 TB_TRACER = "tb"
 
@@ -24,13 +24,7 @@ def prepare(ctx: Context) -> None:
     tracers = ctx.data["uhc_tracers"]
     tracers = tracers[(tracers["tracer"].str.lower() != TB_TRACER) & tracers["coverage_pct"].notna()]
     if len(tracers):
-        notes = {
-            str(
-                iso3
-            ): f"Geometric means within and then across domains of {rows['tracer'].nunique()} tracers, from "
-            f"{rows['source_file'].iloc[0]}, rows {rows['source_row'].min()}-{rows['source_row'].max()}"
-            for iso3, rows in tracers.groupby("iso3")
-        }
+        notes = {str(iso3): _tracer_note(rows) for iso3, rows in tracers.groupby("iso3")}
         index = Uncertain(ctx.grid.spread(uhc.service_index(tracers), "uhc_index"))
         recomputed = trace.fitted("UHC index without the TB tracer", index, notes)
         options.insert(
@@ -52,6 +46,7 @@ def prepare(ctx: Context) -> None:
 
 
 def direct(ctx: Context, areas: Mask) -> Series:
+    """Method 5: the index taken as treatment coverage."""
     series = _by_index(ctx)
     if not ctx.edition["incidence.uhc.bridge.apply"]:
         return series
@@ -72,6 +67,7 @@ def direct(ctx: Context, areas: Mask) -> Series:
 
 
 def regression(ctx: Context, areas: Mask) -> Series:
+    """Method 4: treatment coverage predicted from the index."""
     series = _by_regression(ctx)
     if ctx.edition["incidence.uhc.smooth"]:
         joined = ctx.edition["incidence.uhc.joined_years"]
@@ -81,6 +77,7 @@ def regression(ctx: Context, areas: Mask) -> Series:
 
 
 def customised(ctx: Context, areas: Mask) -> Series:
+    """Method 4's last year, reached by one annual decline that these areas share."""
     trace, key = ctx.trace, "incidence.customised"
     notified, rows = trace["notified"].value[areas[:, 0]], ctx.areas.index[areas[:, 0]]
     cases = aggregation.count(notified, trace["population"].value[areas[:, 0]])
@@ -98,6 +95,13 @@ def customised(ctx: Context, areas: Mask) -> Series:
         decline=trace.formula("Annual decline", aggregation.product, x=rise, y=share),
     )
     return series.flag("reconstruction stands in for WHO's unpublished method")
+
+
+def _tracer_note(rows: pd.DataFrame) -> str:
+    return (
+        f"Geometric means within and then across domains of {rows['tracer'].nunique()} tracers, from "
+        f"{rows['source_file'].iloc[0]}, rows {rows['source_row'].min()}-{rows['source_row'].max()}"
+    )
 
 
 def _by_index(ctx: Context) -> Series:
@@ -134,33 +138,12 @@ def _by_regression(ctx: Context) -> Series:
 
 def _predicted_coverage(ctx: Context) -> Series:
     trace, shape = ctx.trace, ctx.grid.exists.shape
-    inherited = ctx.history == "inherited"
-    incidence = trace.column("Incidence", "previous", "e_inc_100k") if inherited else trace["inc_surveys"]
-    region = pd.Series(ctx.edition["incidence.uhc.training_region"], dtype=object).reindex(ctx.areas.index)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        coverage = np.where(
-            having(trace["prevalence"]), 100 * trace["notified"].mean / incidence.mean, np.nan
-        )
-    cells = pd.DataFrame(
-        {
-            "iso3": np.repeat(ctx.grid.areas, shape[1]),
-            "year": np.tile(ctx.years, shape[0]),
-            "region": np.repeat(region.fillna(ctx.areas["g_whoregion"]).fillna("none").to_numpy(), shape[1]),
-            "uhc_index": trace["uhc_index"].mean.ravel(),
-            "coverage": coverage.ravel(),
-        }
-    )
-    usable = cells["coverage"] < 100 + 1e-9
-    if adjustment.RAISED in incidence.flags and not ctx.edition["incidence.uhc.train_on_raised_years"]:
-        usable &= ~incidence.flags[adjustment.RAISED].ravel()
-    training = cells[usable].dropna()
+    cells, training = _regression_rows(ctx)
     errors = uhc.leave_one_out_errors(training)
     label = "Treatment coverage (%), predicted"
     by_year = errors.groupby(training["year"]).std().dropna()
     if by_year.empty:
-        return trace.fitted(
-            label, Uncertain(np.nan), "Too few surveys to fit and cross-validate the regression"
-        )
+        return trace.fitted(label, MISSING, "Too few surveys to fit and cross-validate the regression")
 
     model = uhc.CoverageModel.fit(training)
     training = training.assign(fitted=model.predict(training), loo_error=errors)
@@ -183,4 +166,30 @@ def _predicted_coverage(ctx: Context) -> Series:
     for text, flagged in trace["uhc_index"].flags.items():
         series.flag(text, flagged)
     series.flag("method 4 stands in for unpublished expert opinion", ctx.edition["incidence.uhc.stands_in"])
+    inherited = ctx.history == "inherited"
     return series.flag("method 4 trained on estimates inherited from WHO's previous round", inherited)
+
+
+def _regression_rows(ctx: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for every area and year, and those of the survey countries that train the regression."""
+    trace, shape = ctx.trace, ctx.grid.exists.shape
+    inherited = ctx.history == "inherited"
+    incidence = trace.column("Incidence", "previous", "e_inc_100k") if inherited else trace["inc_surveys"]
+    region = pd.Series(ctx.edition["incidence.uhc.training_region"], dtype=object).reindex(ctx.areas.index)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        coverage = np.where(
+            having(trace["prevalence"]), 100 * trace["notified"].mean / incidence.mean, np.nan
+        )
+    cells = pd.DataFrame(
+        {
+            "iso3": np.repeat(ctx.grid.areas, shape[1]),
+            "year": np.tile(ctx.years, shape[0]),
+            "region": np.repeat(region.fillna(ctx.areas["g_whoregion"]).fillna("none").to_numpy(), shape[1]),
+            "uhc_index": trace["uhc_index"].mean.ravel(),
+            "coverage": coverage.ravel(),
+        }
+    )
+    usable = cells["coverage"] < 100 + 1e-9
+    if adjustment.RAISED in incidence.flags and not ctx.edition["incidence.uhc.train_on_raised_years"]:
+        usable &= ~incidence.flags[adjustment.RAISED].ravel()
+    return cells, cells[usable].dropna()

@@ -10,6 +10,7 @@ from tbcore.errors import InputError
 from tbcore.methods.resistance import observations as methods
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Mask
+from tbcore.run.stages.resistance.peers import borrowing
 
 PATIENTS = {"new": "new", "ret": "previously treated"}
 _ORIGIN = ["source_file", "source_row"]
@@ -81,16 +82,6 @@ def select(ctx: Context, reported: Mask) -> dict[str, pd.DataFrame]:
         columns[:5], ignore_index=True
     )
     return used
-
-
-def borrowing(ctx: Context) -> dict[str, list[str]]:
-    """The areas that the edition gives the mean of others, each with those others."""
-    copy, averaged = ctx.edition["resistance.replace.copy"], ctx.edition["resistance.replace.regional_mean"]
-    regions = ctx.areas["g_whoregion"]
-    lenders = regions[~regions.index.isin([*copy, *averaged])]
-    sources = {area: [other] for area, other in copy.items() if area in regions and other in lenders}
-    sources |= {area: list(lenders.index[lenders == regions[area]]) for area in averaged if area in regions}
-    return {area: others for area, others in sources.items() if others}
 
 
 def _down_weighted(ctx: Context, rows: pd.DataFrame, patients: str) -> pd.DataFrame:

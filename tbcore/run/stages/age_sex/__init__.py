@@ -10,8 +10,10 @@ import pandas as pd
 from tbcore.methods import aggregation
 from tbcore.methods.age_sex import cells
 from tbcore.run.context import Context, LeftOut
-from tbcore.run.stages import age_sex_deaths, age_sex_incidence, age_sex_ratios
-from tbcore.run.stages.age_sex_inputs import Flags, LastYear, Split, breakdown
+from tbcore.run.stages import groups
+from tbcore.run.stages.age_sex import deaths, incidence, ratios
+from tbcore.run.stages.age_sex.inputs import Flags, LastYear, Split
+from tbcore.run.stages.age_sex.notifications import breakdown
 from tbcore.uncertainty import WIDTH, Array, Uncertain
 
 MEASURES = {
@@ -26,19 +28,19 @@ def run(ctx: Context) -> None:
     if not ctx.trace["e_inc_num"].known[:, -1].any():
         raise LeftOut(f"No area has an estimate of incidence for {ctx.years[-1]}.")
     areas = LastYear(ctx)
-    notifications = breakdown(areas)
+    notified = breakdown(areas)
     if ctx.edition["age_sex.method"] == "sampler":
-        incidence = age_sex_incidence.split(areas, notifications)
-        splits = (incidence, *age_sex_deaths.split(areas, notifications, incidence))
+        cases = incidence.split(areas, notified)
+        splits = (cases, *deaths.split(areas, notified, cases))
     elif "age_sex.ratios.imputations" in ctx.edition:
-        splits = age_sex_ratios.split(areas, notifications)
+        splits = ratios.split(areas, notified)
     else:
         raise LeftOut("The split by ratios has its parameters only in the 2015 and 2016 editions.")
     by_measure = dict(zip(MEASURES, splits, strict=True))
     table = pd.concat([_countries(areas, measure, split) for measure, split in by_measure.items()])
     ctx.tables["age_sex"] = table.sort_values("iso3", kind="stable", ignore_index=True)
-    groups = [_groups(areas, measure, split) for measure, split in by_measure.items()]
-    ctx.tables["age_sex_groups"] = pd.concat(groups, ignore_index=True)
+    totals = [_groups(areas, measure, split) for measure, split in by_measure.items()]
+    ctx.tables["age_sex_groups"] = pd.concat(totals, ignore_index=True)
     _explain(ctx)
 
 
@@ -58,9 +60,7 @@ def _flags(areas: LastYear, measure: str, split: Split) -> Flags:
 
 
 def _countries(areas: LastYear, measure: str, split: Split) -> pd.DataFrame:
-    bounds = areas.ctx.trace[f"e_{measure}_num"].bounds
-    assert bounds is not None
-    lo, hi = (end[areas.rows, -1] for end in bounds)
+    lo, hi = (end[areas.rows, -1] for end in areas.ctx.trace[f"e_{measure}_num"].scaled_bounds(1))
     keys = pd.DataFrame({"iso3": areas.codes, "year": areas.year, "measure": measure})
     flags = _flags(areas, measure, split).texts(len(areas))
     return _rows(keys, _counts(areas, measure, split), lo, hi, method=split.methods, flags=flags)
@@ -74,19 +74,12 @@ def _groups(areas: LastYear, measure: str, split: Split) -> pd.DataFrame:
     totals = ctx.tables["burden_groups"].query(f"year == {areas.year}").set_index("group").loc[list(members)]
     lo, hi = (totals[f"e_{measure}_num_{end}"].to_numpy() for end in ("lo", "hi"))
     texts = np.array(_flags(areas, measure, split).texts(len(areas)))
-    summary = {
-        "includes stand-ins": "stands in",
-        "includes areas where no draw was accepted": "no draw",
-        "includes values inherited from WHO's previous round": "inherited",
-        "includes unconverged fits": "converge",
-        "leaves out areas without a total": "no total",
-    }
-    flags = [
-        "; ".join(text for text, phrase in summary.items() if any(phrase in own for own in texts[rows]))
-        for rows in members.values()
-    ]
-    ended = totals["flags"].str.extract("(leaves out areas with no population[^;]*)")[0].fillna("")
-    flags = ["; ".join(filter(None, pair)) for pair in zip(flags, ended, strict=True)]
+    summary = {groups.UNESTIMATED: ("no total",), **groups.SPLIT_CAVEATS}
+    flags = []
+    for rows, of_total in zip(members.values(), totals["flags"], strict=True):
+        own = "; ".join(texts[rows])
+        raised = [text for text, phrases in summary.items() if any(phrase in own for phrase in phrases)]
+        flags.append("; ".join(raised + [groups.ENDED] * (groups.ENDED in of_total)))
     keys = pd.DataFrame({"group": list(members), "year": areas.year, "measure": measure})
     return _rows(keys, sums, lo, hi, flags=flags)
 

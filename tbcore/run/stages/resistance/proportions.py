@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.methods.binomial import exact_interval
 from tbcore.methods.resistance import fit, proportions
-from tbcore.methods.resistance.observations import COLUMNS, exact_interval
+from tbcore.methods.resistance.observations import COLUMNS
 from tbcore.methods.resistance.spatial import Graph, Priors
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.resistance_observations import PATIENTS, borrowing
+from tbcore.run.stages.resistance.observations import PATIENTS
+from tbcore.run.stages.resistance.peers import borrowing, grouping
 from tbcore.uncertainty import Uncertain
 
 _MODEL_CODE = ("tbcore.methods.resistance.spatial", "tbcore.methods.resistance.sampler")
@@ -43,12 +45,6 @@ def estimate(ctx: Context, observations: Mapping[str, pd.DataFrame], reported: M
             for text in filter(None, str(flags).split("; ")):
                 result.flag(f"RR-TB in {words} patients: {text}", ctx.grid.among(areas) & reported)
     return series
-
-
-def grouping(ctx: Context, key: str) -> pd.Series:
-    """Each area's region, or the group that the entry `key` gives it instead."""
-    own = ctx.areas.index.to_series().map(ctx.edition[key])
-    return own.astype(object).fillna(ctx.areas["g_whoregion"]).fillna("no region").astype(str)
 
 
 def graph_of(ctx: Context, reported: Mask) -> Graph:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from tbcore.methods.resistance import burden, fluoroquinolones
+from tbcore.methods.resistance import fluoroquinolones
 from tbcore.run.context import Context
 from tbcore.run.series import Series
-from tbcore.run.stages.resistance_proportions import grouping
+from tbcore.run.stages.resistance.peers import in_similar_areas
 from tbcore.uncertainty import MISSING, Uncertain
 
 LABEL = "RR-TB with fluoroquinolone resistance (%)"
@@ -55,11 +55,7 @@ def estimate(ctx: Context, new: pd.DataFrame) -> Series:
     values, now = Uncertain(mean, sd), ctx.years == ctx.years[-1]
     options = [("the area has data of its own", trace.fitted(LABEL, values[:, None], notes), now)]
     if settings["method"] == "pooled":
-        groups = grouping(ctx, "resistance.similar")
-        usual = burden.group_average(values, groups.to_numpy(dtype=str))
-        notes = {str(area): f"Random-effects mean of the group {group}." for area, group in groups.items()}
-        imputed = trace.fitted(f"{LABEL}, in similar areas", usual[:, None], notes)
-        imputed.flag("fluoroquinolone resistance imputed from similar areas", imputed.known)
+        imputed = in_similar_areas(ctx, LABEL, values, "fluoroquinolone resistance")
         options.append(("the area has no usable data", imputed, now))
     series = trace.choose(LABEL, options)
     return series.flag("no usable data on fluoroquinolone resistance", now & ~series.known)

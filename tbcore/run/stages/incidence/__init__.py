@@ -8,24 +8,25 @@ from tbcore.errors import InputError
 from tbcore.methods import adjustment, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages import incidence_experts, incidence_notified, incidence_studies, incidence_uhc
 from tbcore.run.stages.common import after_2019, having, inherit
+from tbcore.run.stages.incidence import experts, inventory, notified, surveys, uhc
 from tbcore.run.trace import Options
+from tbcore.uncertainty import PER
 
 Method = Callable[[Context, Mask], Series]
 """Incidence for at least the areas of a column mask; missing where an area lacks the method's data."""
 
 METHODS: dict[str, tuple[Method, str]] = {
-    "survey": (incidence_studies.survey, "a row in prevalence_surveys"),
-    "survey_model": (incidence_studies.survey_before_model, "a row in prevalence_surveys"),
-    "inventory": (incidence_studies.inventory, "rows in inventory_lists, or incidence.inventory.ratio"),
-    "uhc_regression": (incidence_uhc.regression, "rows in uhc or uhc_tracers"),
-    "uhc_direct": (incidence_uhc.direct, "rows in uhc or uhc_tracers"),
-    "customised": (incidence_uhc.customised, "rows in uhc or uhc_tracers, and two years of notifications"),
-    "notifications_and_deaths": (incidence_notified.with_deaths, "rows in vital_registration"),
-    "expert_opinion": (incidence_experts.by_expert_opinion, "rows in detection_gaps"),
-    "standard_adjustment": (incidence_notified.standard, "notifications"),
-    "no_adjustment": (incidence_notified.unadjusted, "notifications"),
+    "survey": (surveys.by_survey, "a row in prevalence_surveys"),
+    "survey_model": (surveys.outside_model, "a row in prevalence_surveys"),
+    "inventory": (inventory.by_inventory, "rows in inventory_lists, or incidence.inventory.ratio"),
+    "uhc_regression": (uhc.regression, "rows in uhc or uhc_tracers"),
+    "uhc_direct": (uhc.direct, "rows in uhc or uhc_tracers"),
+    "customised": (uhc.customised, "rows in uhc or uhc_tracers, and two years of notifications"),
+    "notifications_and_deaths": (notified.with_deaths, "rows in vital_registration"),
+    "expert_opinion": (experts.by_expert_opinion, "rows in detection_gaps"),
+    "standard_adjustment": (notified.standard, "notifications"),
+    "no_adjustment": (notified.unadjusted, "notifications"),
 }
 """Each method by the name that editions use, with what it needs."""
 
@@ -34,10 +35,11 @@ LABEL = "TB incidence"
 
 def run(ctx: Context) -> None:
     trace, edition = ctx.trace, ctx.edition
-    incidence_studies.prepare(ctx)
-    incidence_uhc.prepare(ctx)
-    incidence_experts.prepare(ctx)
-    method = ctx.methods["inc"] = incidence_experts.with_experts(ctx, _assign(ctx))
+    surveys.prepare(ctx)
+    inventory.prepare(ctx)
+    uhc.prepare(ctx)
+    experts.prepare(ctx)
+    method = ctx.methods["inc"] = experts.with_experts(ctx, _assign(ctx))
     options = []
     for name, (compute, needs) in METHODS.items():
         areas = ctx.grid.among(method.index[method == name])
@@ -46,14 +48,14 @@ def run(ctx: Context) -> None:
             lacking = method.index[(areas & having(trace["notified"]) & ~having(series))[:, 0]]
             if len(lacking):
                 raise InputError(
-                    f"edition {edition.name} estimates incidence in {', '.join(lacking)} "
-                    f"by the method {name}, which "
-                    f"needs {needs}; add the data, or choose another, such as "
+                    f"edition {edition.name} estimates incidence in {', '.join(lacking)} by the method "
+                    f"{name}, which needs {needs}; add the data, or choose another, such as "
                     f"--set incidence.method.{lacking[0]}=standard_adjustment"
                 )
             options.append((f"the area's method is {name}", series, areas))
     series = trace.choose(LABEL, options)
 
+    # The histories that WHO carries from round to round, and whose inputs it has not published.
     underivable = ctx.grid.among(method.index[method.isin(edition["history.inherit_incidence"])])
     underivable = underivable | (
         (method == "inventory").to_numpy()[:, None] & ~having(trace["inventory_ratio"])
@@ -77,7 +79,7 @@ def _assign(ctx: Context) -> pd.Series:
     studied, surveyed, indexed = (
         having(trace[name])[:, 0] for name in ("inventory_ratio", "prevalence", "uhc_index")
     )
-    last_cases = (trace["notified"].mean * trace["population"].mean / 1e5).round(6)
+    last_cases = (trace["notified"].mean * trace["population"].mean / PER).round(6)
 
     methods = []
     for row, iso3 in enumerate(ctx.grid.areas):
@@ -118,10 +120,10 @@ def _following_notifications(ctx: Context, series: Series) -> Series:
 
 def _not_below_notifications(ctx: Context, series: Series, by_survey: Mask) -> Series:
     """A trend can fall below the notifications. Only the cells where it does take this step."""
-    notified = ctx.trace["notified"]
-    raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=notified)
-    below = series.mean < notified.mean * (1 - 1e-12)
-    above = incidence_studies.above_notifications(ctx, LABEL, series)
+    floor = ctx.trace["notified"]
+    raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=floor)
+    below = series.mean < floor.mean * (1 - 1e-12)
+    above = surveys.above_notifications(ctx, LABEL, series)
     options: Options = [
         (
             "the survey's trend came too close to notifications",

@@ -8,15 +8,15 @@ import pandas as pd
 from tbcore.methods.age_sex import draws, ratios
 from tbcore.methods.age_sex.cells import ADULT, CHILD
 from tbcore.methods.ensemble import beta_ensemble
-from tbcore.run.stages import age_sex_priors
-from tbcore.run.stages.age_sex_inputs import (
-    Breakdown,
+from tbcore.run.stages.age_sex import priors
+from tbcore.run.stages.age_sex.inputs import (
     Flags,
     LastYear,
     Split,
     registered_deaths,
     without_gaps,
 )
+from tbcore.run.stages.age_sex.notifications import Breakdown
 from tbcore.uncertainty import Array, Uncertain
 
 _LEAST_MEASURED = 3
@@ -47,7 +47,7 @@ def _broad(cells: Array) -> Array:
 def _incidence(areas: LastYear, notifications: Breakdown, steps: dict[str, Array]) -> Split:
     edition, flags = areas.ctx.edition, Flags()
     some = areas.value("e_inc_num").mean > 0
-    modelled = age_sex_priors.child_prior(areas, some, flags).share
+    modelled = priors.child_prior(areas, some, flags).share
 
     rows = areas.latest("notifications_age_sex", ["new_sp_15plus"])
     # With no smear-positive child, the method gives zero with no spread, which would overrule the model.
@@ -57,12 +57,12 @@ def _incidence(areas: LastYear, notifications: Breakdown, steps: dict[str, Array
         *(Uncertain(n, np.sqrt(n)) for n in counts),
         *(edition.uncertain(f"age_sex.ratios.smear_positive_{who}") for who in ("children", "adults")),
     )
-    areas.note_age(rows.assign(year=rows["year"].where(usable)), "smear-positive cases by age", flags)
+    areas.flag_older(rows.assign(year=rows["year"].where(usable)), "smear-positive cases by age", flags)
     flags.add("no smear-positive children on record, so the child model stands alone", ~usable)
     child = beta_ensemble(from_smears, modelled, scale=1)
 
     notified_children = _broad(notifications.shares)[:, 0]
-    men, women = age_sex_priors.notified_adults(areas, notifications).sum(axis=2).T
+    men, women = priors.notified_adults(areas, notifications).sum(axis=2).T
     sex_ratio = np.divide(men, women, out=np.full(len(areas), np.inf), where=women > 0)
     shares = ratios.split_by_sex(np.where(some, child.mean, notified_children), sex_ratio)
     flags = flags.within(some)
@@ -120,7 +120,7 @@ def _aids_ratios(areas: LastYear, incidence: Split) -> Split:
     flags = Flags()
     columns = [f"aids_deaths_{group}" for group in ("014", "m15plus", "f15plus")]
     rows = areas.latest("hiv_age_sex", columns)
-    areas.note_age(rows, "AIDS deaths by age and sex", flags)
+    areas.flag_older(rows, "AIDS deaths by age and sex", flags)
     shares = rows[columns].div(rows[columns].sum(axis=1, skipna=False), axis=0).to_numpy()
     if not without_gaps(shares).any():
         flags.add("no AIDS deaths by age and sex, so the split of incidence stands in", np.ones(len(areas)))

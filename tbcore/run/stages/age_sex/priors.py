@@ -14,7 +14,8 @@ from tbcore.inputs.tables.splits import SURVEY_AGES
 from tbcore.methods.age_sex import adults, children, draws, notified
 from tbcore.methods.age_sex.cells import ADULT, CHILD, SEXES, normalised
 from tbcore.run.series import Mask
-from tbcore.run.stages.age_sex_inputs import Breakdown, Flags, LastYear, child_hiv
+from tbcore.run.stages.age_sex.inputs import Flags, LastYear, child_hiv
+from tbcore.run.stages.age_sex.notifications import Breakdown
 from tbcore.uncertainty import Array, Uncertain
 
 UNSURVEYED = "(no survey)"
@@ -61,7 +62,7 @@ def child_prior(areas: LastYear, wanted: Mask, flags: Flags) -> ChildPrior:
     distance = areas.latest("latitudes", ["latitude"])["latitude"].abs().to_numpy()
     latitude = areas.filled(distance, "latitude", flags, stand_in["latitude"])
     vaccinated = areas.latest("bcg", ["bcg_pct"])
-    areas.note_age(vaccinated, "BCG coverage", flags)
+    areas.flag_older(vaccinated, "BCG coverage", flags)
     bcg = areas.filled(vaccinated["bcg_pct"].to_numpy() / 100, "BCG coverage", flags, stand_in["bcg"])
     population = areas.population[:, :, CHILD].sum(axis=1)
 

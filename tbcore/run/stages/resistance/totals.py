@@ -1,0 +1,77 @@
+"""resistance_groups.csv: RR-TB in the regions and the world, and the world's deaths (sections 8 and 9)."""
+
+import numpy as np
+import pandas as pd
+
+from tbcore.methods import aggregation
+from tbcore.methods.resistance import burden
+from tbcore.run.context import WORLD, Context
+from tbcore.run.series import Mask
+from tbcore.run.stages import groups
+from tbcore.run.stages.common import percent_bounds
+from tbcore.run.stages.resistance.observations import PATIENTS
+from tbcore.uncertainty import MISSING, Array, Uncertain, normal_bounds, propagate
+
+
+def table(ctx: Context, reported: Mask) -> pd.DataFrame:
+    cases, fluoroquinolone = ctx.trace["e_inc_rr_num"], ctx.trace["e_fqr_pct"]
+    shares, proportion = _shares(ctx)
+    percents = {f"e_rr_pct_{name}": share.scaled(100) for name, share in shares.items()}
+    pre_xdr = _means(ctx, fluoroquinolone.value, Uncertain(cases.mean))
+    columns = {
+        **groups.with_bounds(percents, percent_bounds),
+        **groups.with_bounds({"e_inc_rr_num": ctx.totals(cases.value)}, normal_bounds),
+        **groups.with_bounds({"e_fqr_pct": pre_xdr}, percent_bounds),
+        **_deaths(ctx, proportion),
+    }
+    without_fluoroquinolone = cases.known & ~fluoroquinolone.known & fluoroquinolone.known.any(axis=0)
+    flags = {
+        groups.UNESTIMATED: reported & ~cases.known,
+        groups.ENDED: ctx.grid.ended,
+        "includes areas without resistance data": cases.flagged("without own data"),
+        **groups.caveats(cases),
+        "fluoroquinolone resistance is of areas with data": without_fluoroquinolone,
+    }
+    return groups.flagged_table(ctx, columns, flags, reported)
+
+
+def _deaths(ctx: Context, proportion: Uncertain) -> dict[str, Array]:
+    """Deaths from RR-TB, which the appendix estimates only for the world in the last year."""
+    world_now = (np.array(list(ctx.groups)) == WORLD)[:, None] & (ctx.years == ctx.years[-1])
+    deaths = ctx.totals(ctx.trace["e_mort_num"].value).where(world_now, MISSING)
+    ratio, fixed = (
+        ctx.edition.uncertain(f"resistance.deaths.{key}") for key in ("ratio", "fixed_proportion")
+    )
+    prevalent = {"e_rr_pct_prevalent": proportion.where(world_now, MISSING).scaled(100)}
+    counts = {
+        "e_mort_rr_num": burden.resistant_deaths(deaths, proportion, ratio),
+        "e_mort_rr_fixed_num": burden.resistant_deaths(deaths, fixed, ratio),
+    }
+    return groups.with_bounds(prevalent, percent_bounds) | groups.with_bounds(counts, normal_bounds)
+
+
+def _means(ctx: Context, values: Uncertain, weights: Uncertain) -> Uncertain:
+    means = [burden.weighted_mean(values[rows], weights[rows]) for rows in ctx.groups.values()]
+    return Uncertain([x.mean for x in means], [x.sd for x in means])
+
+
+def _shares(ctx: Context) -> tuple[dict[str, Uncertain], Uncertain]:
+    """The groups' proportions with RR-TB by column, and the proportion p of the formula for deaths."""
+    new, ret, f, r, rho, share = (
+        ctx.trace[f"rr_{name}"].value for name in (*PATIENTS, "f", "r", "rho", "share")
+    )
+    cases = ctx.trace["e_inc_num"].value
+    overall = _means(ctx, share, cases)
+    if ctx.edition["resistance.method"] == "spatial":
+        first_episodes = propagate(lambda i, f: i * (1 - f), cases, f, order=1)
+        of_new = _means(ctx, burden.new_and_relapse_proportion(new, r, rho), first_episodes)
+        of_ret = _means(ctx, ret, aggregation.product(cases, f))
+        return {"new": of_new, "ret": of_ret, "inc": overall}, overall
+
+    notified = aggregation.count(ctx.trace["notified"].value, ctx.trace["population"].value).mean
+    relapses = r.mean * (1 - f.mean)
+    counts = Uncertain(np.stack([(1 - relapses) * notified, (relapses + f.mean) * notified]))
+    pooled = [_means(ctx, values, counts[i]) for i, values in enumerate((new, ret))]
+    both = Uncertain([x.mean for x in pooled], [x.sd for x in pooled])
+    weights = Uncertain([ctx.totals(counts[i]).mean for i in range(2)])
+    return {"new": pooled[0], "ret": pooled[1], "inc": overall}, burden.weighted_mean(both, weights)
