@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import os
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -20,6 +22,8 @@ from tbcore.publish import style
 from tbcore.resources import cache_dir
 
 DPI = 150
+CACHE_BYTES = 200_000_000
+"""Room for the figures of several books of all countries. Any change to the code leaves a set unused."""
 
 
 def png(draw: Callable[..., Figure], arguments: Sequence[Any], options: Mapping[str, Any]) -> bytes:
@@ -32,14 +36,32 @@ def png(draw: Callable[..., Figure], arguments: Sequence[Any], options: Mapping[
     with suppress(OSError, SyntaxError):  # Pillow reports a wrong checksum as a SyntaxError.
         content = path.read_bytes()
         Image.open(io.BytesIO(content)).verify()
+        with suppress(OSError):
+            path.touch()
         return content
     content = _drawn(draw, arguments, options)
     with suppress(OSError):  # Without a cache a page is only slower.
+        _prune(path.parents[1])
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
             draft.write(content)
         os.replace(draft.name, path)
     return content
+
+
+@functools.cache
+def _prune(folder: Path) -> None:
+    """Delete the figures unused for longest, down to `CACHE_BYTES`. A process does so before it adds any."""
+    files = []
+    for path in folder.glob("*/*"):
+        with suppress(OSError):  # Other workers prune too.
+            status = path.stat()
+            files.append((status.st_mtime, status.st_size, path))
+    kept = 0
+    for _, length, path in sorted(files, reverse=True):
+        kept += length
+        if kept > CACHE_BYTES:
+            path.unlink(missing_ok=True)
 
 
 def size(content: bytes) -> tuple[int, int]:
