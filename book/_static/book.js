@@ -1,4 +1,4 @@
-// A search box and sortable headings for each table marked "searchable".
+// Fits tables to the page, and gives those marked "searchable" a search box and sortable headings.
 "use strict";
 
 (() => {
@@ -43,11 +43,40 @@
     });
   }
 
+  // A table that is too wide is first set tighter. Failing that, one with sentences becomes a list of rows, and
+  // one of numbers scrolls.
+  function fit(table) {
+    const tooWide = () => table.offsetWidth > table.parentElement.clientWidth + 1;
+    table.classList.remove("tight", "stacked", "scrolls");
+    if (!tooWide()) return;
+    table.classList.add("tight");
+    const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+    const cells = [...table.querySelectorAll("td")];
+    const hasSentences = cells.some((cell) => cell.cellIndex > 0 && cell.textContent.length > 60);
+    if (hasSentences && (tooWide() || window.innerWidth <= 600)) {
+      cells.forEach((cell) => (cell.dataset.heading = headings[cell.cellIndex]));
+      table.classList.add("stacked");
+    } else if (tooWide()) table.classList.add("scrolls");
+  }
+
+  // Again whenever the text's width changes, as it does with the window and the sidebar.
+  function keepFitted(article) {
+    let fittedTo;
+    const refit = () => {
+      if (fittedTo === article.clientWidth) return;
+      fittedTo = article.clientWidth;
+      article.querySelectorAll("table.result").forEach(fit);
+    };
+    refit();
+    new ResizeObserver(() => requestAnimationFrame(refit)).observe(article);
+  }
+
   document.addEventListener("DOMContentLoaded", () => {
     for (const table of document.querySelectorAll("table.searchable")) {
       const rows = [...table.tBodies[0].rows];
       addSearch(table, rows);
       addSorting(table, rows);
     }
+    document.querySelectorAll("article.bd-article").forEach(keepFitted);
   });
 })();

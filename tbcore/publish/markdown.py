@@ -37,12 +37,12 @@ class Converter:
         for cell in notebook["cells"]:
             source = "".join(cell["source"])
             if cell["cell_type"] == "markdown":
-                blocks.append(source)
+                blocks.append(_unbroken(source))
             elif cell["cell_type"] == "code":
                 # Code without output waits for the next that has some, which saves a row of empty folds.
                 code.append(source)
                 if cell["outputs"]:
-                    blocks += [*map(self._output, cell["outputs"]), _folded(code)]
+                    blocks += [*(_unbroken(self._output(each)) for each in cell["outputs"]), _folded(code)]
                     code = []
         text = "\n\n".join([*blocks, *([_folded(code)] if code else [])])
         if not _TITLE.search(text):
@@ -110,9 +110,15 @@ class Converter:
         """The directive of extension.py. Regions and countries repeat names, so they number their own."""
         kind = about["kind"]
         self._counts[kind] += 1
-        number = {"number": self._counts[kind]} if "/" in self.page else {"name": about["name"]}
+        own = self.page.startswith(("regions/", "countries"))
+        number = {"number": self._counts[kind]} if own else {"name": about["name"]}
         content = {"kind": kind, **number, "caption": safe.line(about["caption"]), "html": html, **more}
         return _fenced("{result}", json.dumps(content))
+
+
+def _unbroken(text: str) -> str:
+    """The unit of every rate, spaced as the book's numbers are, so that no line ends within it."""
+    return text.replace("100 000", "100\u202f000")
 
 
 def _folded(code: list[str]) -> str:

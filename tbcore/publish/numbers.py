@@ -64,9 +64,14 @@ def percent(proportion: float, signed: bool = False) -> str:
 
 
 def interval(best: float, lo: float, hi: float, form: Any = rounded) -> str:
-    """An estimate with its uncertainty interval, each number through `form`: "131 (122–141)"."""
+    """An estimate with its uncertainty interval, each number through `form`: "131 (122–141)".
+
+    A `count` in millions says so once: "1.10 (0.962–1.26) million".
+    """
     if is_missing(best) or is_missing(lo) or is_missing(hi):
         return form(best)
+    if form is count and lo >= 0 and form(best).endswith(" million"):
+        return f"{interval(best / 1e6, lo / 1e6, hi / 1e6, significant)} million"
     return f"{form(best)} ({form(lo)}{' to ' if lo < 0 else '–'}{form(hi)})"
 
 

@@ -28,6 +28,8 @@ from tbcore.run.results import MANIFEST, Run, open_run
 __all__ = ["Markup", "Page", "country_page", "link", "region_page"]
 
 _FIELD = re.compile(r"\{(\w+)(?::([^{}]*))?\}(?!`)")
+_RANGES = re.compile(r"\.(priors|duration|treatment_ratio)\.|(ratio|factor|theta|reduction|_years|d_pu)$")
+"""Keys whose pairs of numbers are the ends of a range, and not a list of two."""
 _NAME = re.compile(r"[A-Za-z0-9][\w-]*")
 
 
@@ -136,7 +138,7 @@ class Page:
         edition = self.run.edition
         areas = set(self.run.data["areas"]["iso3"])
         rows = [
-            (key, _entry_text(entry, areas), entry.source + " †" * entry.informed)
+            (key, _entry_text(key, entry, areas), entry.source + " †" * entry.informed)
             for prefix in prefixes
             for key, entry in edition.entries.items()
             if f"{key}.".startswith(f"{prefix}.")
@@ -159,7 +161,8 @@ class Page:
         elif ours.size == 1:
             self.say("✓ {label}: {value}, as in the result files.", label=label, value=ours.item())
         else:
-            self.say("✓ {label}: all {size} values are as in the result files.", label=label, size=ours.size)
+            many = "both" if ours.size == 2 else f"all {ours.size}"
+            self.say("✓ {label}: {many} values are as in the result files.", label=label, many=many)
 
 
 def _show(data: dict[str, str], about: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:
@@ -169,19 +172,24 @@ def _show(data: dict[str, str], about: dict[str, Any], metadata: dict[str, Any] 
     display({**data, "text/plain": plain}, metadata={**(metadata or {}), "tbcore": about}, raw=True)
 
 
-def _entry_text(entry: Entry, areas: set[str]) -> str:
-    text = _value_text(entry.value, areas)
+def _entry_text(key: str, entry: Entry, areas: set[str]) -> str:
+    text = _value_text(entry.value, areas, bool(_RANGES.search(key)))
     if entry.lo is not None:
         return f"{text} ({entry.lo:g}–{entry.hi:g})"
     return f"{text} (sd {entry.sd:g})" if entry.sd else text
 
 
-def _value_text(value: Any, areas: set[str]) -> str:
+def _value_text(value: Any, areas: set[str], is_range: bool = False) -> str:
     """A value in words. An edition lists real and example areas together: only the run's own are shown."""
 
     def ours(item: Any) -> bool:
         return not (isinstance(item, str) and re.fullmatch("[A-Z]{3}", item)) or item in areas
 
+    match value:
+        case [int() | float() as lo, int() | float() as hi] if is_range:
+            return f"{lo:g} to {hi:g}"
+        case [int() | float() as best, int() | float() as lo, int() | float() as hi] if lo < best < hi:
+            return f"{best:g} ({lo:g}–{hi:g})"
     if isinstance(value, dict | list):
         by_area = any(item in areas for item in value if isinstance(item, str)) or len(value) > 12
         items = [item for item in value if not by_area or ours(item)]
@@ -189,7 +197,7 @@ def _value_text(value: Any, areas: set[str]) -> str:
             return ", ".join(_value_text(item, areas) for item in items) or "none"
         keys: dict[str, list[str]] = {}
         for item in items:
-            keys.setdefault(_value_text(value[item], areas), []).append(item)
+            keys.setdefault(_value_text(value[item], areas, is_range), []).append(item)
         return "; ".join(f"{', '.join(names)}: {text}" for text, names in keys.items()) or "none"
     return f"{value:g}" if isinstance(value, float) else tables.text(value)
 

@@ -104,16 +104,25 @@ def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any]) -> s
         for caption, chapters in parts.items()
         if chapters
     )
+    footers = "".join(
+        f'[id="{name}--"] {{ page: p{n} }} '
+        f'@page p{n} {{ @bottom-left {{ content: "{_css_text(articles[name].h1.text)}" }} }}\n'
+        for n, name in enumerate(names)
+    )
     title, notice = safe.html(config["title"]), config["html"].get("announcement", "")
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
 <style>{Path(__file__).with_suffix(".css").read_text(encoding="utf-8")}
-@page {{ @top-center {{ content: "{notice}" }} }}</style>
+{footers}@page {{ @top-center {{ content: "{notice}" }} }}</style>
 <script src="{MATHJAX}"></script></head>
 <body class="tex2jax_ignore mathjax_ignore">
 <header><p class="title">{title}</p>{config["html"]["extra_footer"]}</header>
 <nav><p class="title">Contents</p>{contents}</nav>
 {"".join(map(str, articles.values()))}</body></html>"""
+
+
+def _css_text(text: str) -> str:
+    return "".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in text)
 
 
 def _is_printed(page: str) -> bool:

@@ -40,6 +40,7 @@ RC: dict[Any, Any] = {
     "axes.grid": True,
     "axes.grid.axis": "y",
     "grid.color": "#E8E8E8",
+    "figure.constrained_layout.h_pad": 0.07,  # Or a panel's title touches the ticks of the one above.
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "lines.linewidth": 1.8,

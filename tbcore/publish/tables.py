@@ -17,6 +17,9 @@ from tbcore.publish import numbers
 
 Format = str | Callable[[Any], str]
 _LEADING_NUMBER = re.compile(r"[<>]?([−+-]?\d[\d\u202f]*(?:\.\d+)?)( million| billion)?(?:%|$| \()")
+_LONG_NAME = re.compile(r"[\w./-]{20,}")
+_JOINT = re.compile(r"(?<=/)|(?<=\.)(?=[a-z]\w{4})|(?<=\w{12}_)(?=\w{6})")
+"""After a slash, after a dot that starts no file extension, and at an underscore deep within a long word."""
 
 
 def columns_of(frame: pd.DataFrame) -> dict[str, list[Any]]:
@@ -61,7 +64,7 @@ def html(
     for heading, values in columns.items():
         form = formats.get(heading, ".0f" if heading.lower() == "year" and _numeric(values) else None)
         if form is None and heading.lower() != "year" and all(type(value) is int for value in values):
-            form = numbers.fixed if max(values, default=0) >= 10_000 else None
+            form = None if all(1900 <= value <= 2100 for value in values) else numbers.fixed
         shown = [text(value, form) for value in values]
         numeric = all(_LEADING_NUMBER.match(cell) or cell in (numbers.MISSING, "") for cell in shown)
         kind = ' class="n"' if numeric else ""
@@ -69,7 +72,8 @@ def html(
         cells = []
         for value, cell, page in zip(values, shown, links.get(heading, [None] * len(values)), strict=True):
             order = f' data-order="{_order(value, cell)}"' if sortable and numeric else ""
-            content = f'<a data-page="{safe.html(page)}">{safe.html(cell)}</a>' if page else safe.html(cell)
+            content = _breakable(safe.html(cell), numeric)
+            content = f'<a data-page="{safe.html(page)}">{content}</a>' if page else content
             cells.append(f"<td{kind}{order}>{content}</td>")
         body.append(cells)
     rows = [f"<tr>{''.join(cells)}</tr>" for cells in zip(*body, strict=True)]
@@ -85,6 +89,14 @@ def as_csv(columns: Mapping[str, Sequence[Any]]) -> str:
     return file.getvalue()
 
 
+def _breakable(cell: str, numeric: bool) -> str:
+    """A cell's HTML with the places where a narrow column may break it: before an interval, within a path."""
+    if numeric:
+        best, bracket, rest = cell.partition(" (")
+        return f"<span>{best}</span> <span>({rest}</span>" if bracket else cell
+    return _LONG_NAME.sub(lambda name: _JOINT.sub("<wbr>", name[0]), cell)
+
+
 def _numeric(values: Sequence[Any]) -> bool:
     return all(isinstance(value, int | float) for value in values)
 
@@ -95,5 +107,5 @@ def _order(value: Any, shown: str) -> str:
         return f"{value:.4g}" if math.isfinite(value) else ""
     if not (found := _LEADING_NUMBER.match(shown)):
         return ""
-    scale = {" million": 1e6, " billion": 1e9}.get(found[2], 1)
+    scale = {" million": 1e6, " billion": 1e9}.get(found[2] or shown.rpartition(")")[2], 1)
     return f"{float(found[1].replace(chr(0x202F), '').replace('−', '-')) * scale:g}"

@@ -118,6 +118,15 @@ def test_a_page_fits_a_phone_and_follows_dark_mode(visit, name):
         assert all((int(channel) > 128) == bright for channel in re.findall(r"\d+", value)[:3])
 
 
+def test_on_a_phone_a_table_fits_or_says_that_it_scrolls(visit):
+    page = visit("countries/XAB.html", viewport={"width": 360, "height": 740})
+    tables = page.eval_on_selector_all(
+        "table.result", "all => all.map(t => [t.className, t.offsetWidth - t.parentElement.clientWidth])"
+    )
+    assert any("stacked" in classes for classes, _ in tables)
+    assert all((excess > 1) == ("scrolls" in classes) for classes, excess in tables)
+
+
 def test_the_contents_open_on_a_phone(visit):
     page = visit("countries/XAB.html", viewport={"width": 360, "height": 740})
     page.locator(".primary-toggle:visible").first.click()

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from tbcore.errors import ComputationError, InputError
@@ -79,3 +81,25 @@ def test_a_figure_is_drawn_once_for_the_same_data_and_again_if_its_file_is_damag
     assert images.png(draw, [[1, 2]], {}) == first
     assert images.png(draw, [[2, 1]], {}) != first
     assert len(drawn) == 3
+
+
+def test_the_figures_unused_for_longest_leave_a_full_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("TBCORE_CACHE", str(tmp_path))
+    monkeypatch.setattr(images, "CACHE_BYTES", 250)
+    (folder := tmp_path / "figures" / "old").mkdir(parents=True)
+    for name, used in {"a": 300, "b": 100, "c": 400, "d": 200}.items():
+        (folder / name).write_bytes(bytes(100))
+        os.utime(folder / name, (used, used))
+
+    def draw():
+        return style.new_figure(height=1)[0]
+
+    draw.__module__, draw.__qualname__ = "tbcore.publish.topics.test", "draw"
+    images.png(draw, [], {})
+    assert sorted(path.name for path in folder.iterdir()) == ["a", "c"]
+    assert len(list(tmp_path.rglob("*.png"))) == 1
+
+
+def test_a_pair_of_parameters_reads_as_a_range_only_if_it_is_one(run_dir, shown):
+    Page.open(run_dir).parameters("incidence.survey.duration.treated", "india.lockdown_months")
+    assert "<td>0.2 to 2</td>" in shown[0]["text/html"] and "<td>4, 5</td>" in shown[0]["text/html"]

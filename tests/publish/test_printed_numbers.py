@@ -38,6 +38,23 @@ def test_intervals():
     assert numbers.percent(0.123, signed=True) == "+12%"
 
 
+def test_an_interval_in_millions_says_so_once_and_sorts_as_millions():
+    text = numbers.interval(1_104_000, 962_000, 1_258_000, numbers.count)
+    assert text == "1.10 (0.962–1.26) million"
+    assert 'data-order="1.1e+06"' in tables.html({"Deaths": [text]}, {}, {}, sortable=True)
+
+
+def test_a_narrow_column_may_break_a_cell_only_where_it_still_reads_well():
+    cells = {
+        "Rate": ["131 (122–141)"],
+        "Key": ["mortality.cfr.untreated_hiv"],
+        "File": ["snapshot/2024/drnew.rda"],
+    }
+    html = tables.html(cells, {}, {}, sortable=False)
+    assert "<span>131</span> <span>(122–141)</span>" in html
+    assert "mortality.cfr.<wbr>untreated_hiv" in html and "snapshot/<wbr>2024/<wbr>drnew.rda" in html
+
+
 def test_a_table_is_rounded_and_its_download_is_not():
     columns = tables.columns_of(
         pd.DataFrame({"year": [2000, 2001], "x": [1.23456, None], "note": ["=1+1", "<b>"]})
