@@ -61,10 +61,10 @@ if by_sampler:
 
 Cases are divided **in proportion to notifications** if the area notifies fewer than {least} cases, or if its incidence is an
 adjustment of its notifications and it notifies more than {detection:.0%} of them. Every other area goes to the **sampler**,
-unless the edition assigns it a route by name. Under `sampler_notified_adults` only the children's cells are sampled, and
-adults keep their notified pattern.
+unless the edition assigns it a route by name. In the areas where WHO found that the sampled pattern lacked face validity, only the children's
+cells are sampled and adults keep their notified pattern (`sampler_notified_adults` in the table).
 
-The latest breakdown is used; one from an earlier year is scaled by the change in incidence. Where an area reports only a
+The latest breakdown of notifications by age and sex is used; one from an earlier year is scaled by the change in incidence. Where an area reports only a
 total for ages 0–14, it is divided as the region's children are. Where adult cells are missing, the sampler checks the totals
 for men and for women instead. An area with no breakdown gets its region's notification rates by age and sex, or the prior
 alone. Each of these is flagged in the results.
@@ -72,7 +72,12 @@ alone. Each of these is flagged in the results.
         least=numbers.fixed(edition["age_sex.notifications.least_cases_to_sample"]),
         detection=edition["age_sex.notifications.detection_above"],
     )
-    page.parameters("age_sex.notifications", "age_sex.route", name="age-sex-route-parameters")
+    page.parameters(
+        "age_sex.notifications",
+        "age_sex.route",
+        caption="The rules that choose an area's route.",
+        name="age-sex-route-parameters",
+    )
 if (route := detail("age_sex_routes")) is not None:
     page.say(
         "The cases of {name} are divided {how}, because {reason}.",
@@ -90,29 +95,34 @@ Prevalence surveys give the age pattern. In survey $i$, $y_i$ holds the logarith
 relative to ages 15–24. The true ratios $\theta_i$ of a region's countries resemble one another:
 
 $$
-y_i \sim N(\theta_i, S_i), \qquad \theta_i \sim N(\mu, \Sigma), \qquad \mu \sim N(0, \Sigma), \qquad \Sigma \sim \text{inverse-Wishart}(\nu, \Psi)
+\begin{aligned}
+y_i &\sim N(\theta_i, S_i), & \theta_i &\sim N(\mu, \Sigma), \\
+\mu &\sim N(0, \Sigma), & \Sigma &\sim \text{inverse-Wishart}(\nu, \Psi)
+\end{aligned}
 $$ (age-sex-surveys)
 
-$S_i$ holds the survey's sampling variances, $\mu$ and $\Sigma$ are the region's mean and covariance, and $\nu$ and $\Psi$ set
-the prior. A Gibbs sampler fits each region. A surveyed country takes its own $\theta_i$, and any other a new draw from its region.
+$S_i$ holds the survey's sampling variances, $\mu$ and $\Sigma$ are the region's mean and covariance, and $\nu$ and $\Psi$ are
+the prior's degrees of freedom and scale. A Gibbs sampler fits each region. A surveyed country takes its own $\theta_i$, and any other a new draw from its region.
 
 Surveys report the sexes only for all adults together. The ratio $F$ of men's prevalence to women's is the survey's own, or
-else the region's. With $R_a = e^{\theta_a}$, and $M_a$ men and $W_a$ women aged $a$, women's rates $\rho_a$ and a factor $g$ for
-men are found that reproduce both:
+else the region's. Age group $a$ has $M_a$ men, $W_a$ women and the relative prevalence $R_a = e^{\theta_a}$. Women's relative
+prevalence is $\rho_a$, and men's is $g$ times that at every age. Both are solved for, so as to reproduce $R_a$ and $F$:
 
 $$
 \rho_a = R_a\,\frac{M_a + W_a}{g M_a + W_a}, \qquad g = F\,\frac{\sum_a \rho_a W_a / \sum_a W_a}{\sum_a \rho_a M_a / \sum_a M_a}
 $$ (age-sex-combine)
 
-Cases are then proportional to $g\rho_a M_a$ and $\rho_a W_a$. In a region without surveys, and after an inventory study, the
-notified shares are the prior's means, with the median sd of the other areas.
+Men's cases are then proportional to $g\rho_a M_a$, and women's to $\rho_a W_a$. In a region without surveys, and in an area
+with an inventory study, the prior is centred on the notified shares instead, with the median sd of the other areas.
 """)
-    page.parameters("age_sex.adults", name="age-sex-adult-parameters")
+    page.parameters(
+        "age_sex.adults", caption="Parameters of the prior for adults.", name="age-sex-adult-parameters"
+    )
 if ran and by_sampler and len(fitted := run.detail("age_sex_surveys")):
     page.figure(
         age_sex.age_ratios,
         fitted,
-        caption="Prevalence by age in each region's surveys. The band is the 95% prediction interval for a country without one.",
+        caption="Prevalence by age in each region's surveys, on a logarithmic scale. The band is the 95% prediction interval for a country without one.",
         alt="Prevalence ratios by age, in a panel for each region.",
         name="age-sex-survey-ratios",
     )
@@ -128,16 +138,22 @@ $$
 \text{cases} = N \cdot \frac{P s \beta}{100\,000} \cdot (1 - h + hJ) \cdot a \cdot \big[(1 - q)(1 - v e_p) + q(1 - v e_d)\big]
 $$ (age-sex-child-model)
 
-$N$ is the band's population. The second factor is the annual risk of infection: $P$ is TB prevalence per 100 000, $s$ its
-smear-positive share and $\beta$ the infections that such a case causes in a year. $h$ is HIV prevalence in children, and $J$
-the rate ratio of TB that HIV brings. $a$ is the risk of disease after infection and $q$ the share of disease that is
-disseminated. BCG has efficacy $e_d$ against that form and $e_p$ against others. Its effective coverage is
-$v = \text{coverage} \times [1 - \ell\,(1 - |\text{latitude}|/90)]$, where $\ell$ is the protection lost at the equator.
+- $N$ is the band's population.
+- The fraction is the annual risk of infection. $P$ is TB prevalence per 100 000, $s$ its smear-positive share, and $\beta$ the
+  number of people whom a smear-positive case infects in a year.
+- $h$ is HIV prevalence in children, and $J$ the factor by which HIV raises their risk of TB.
+- $a$ is the risk of disease after infection, and $q$ the share of disease that is disseminated.
+- BCG has efficacy $e_d$ against disseminated TB and $e_p$ against other forms. Its effective coverage is
+  $v = \text{coverage} \times [1 - \ell\,(1 - |\text{latitude}|/90)]$, where $\ell$ is the share of protection lost at the equator.
 
-$P$ is the latest estimate of prevalence, moved to the last year in step with incidence. Children's share $k$ is the median
-of the simulated cases over total incidence.
+$P$ is the latest estimate of prevalence, moved to the last year in step with incidence. The model is run with many draws of its parameters.
+Children's share of all cases, $k$, is the median number of cases divided by total incidence.
 """)
-page.parameters("age_sex.children", name="age-sex-child-parameters")
+page.parameters(
+    "age_sex.children",
+    caption="Parameters of the model for children. A log-normal distribution is given by mu and sigma, and a beta by a and b.",
+    name="age-sex-child-parameters",
+)
 
 # %%
 if (child := detail("age_sex_children")) is not None:
@@ -159,7 +175,7 @@ if (child := detail("age_sex_children")) is not None:
         ("Effective BCG coverage, v", coverage, 0),
         ("Cases under 15", modelled.cases.mean, modelled.cases.sd),
         ("Their share of all cases, k", child["share"], child["share_sd"]),
-        ("Share of them under 5, u", modelled.under_five.mean, modelled.under_five.sd),
+        ("Share of children's cases that are under 5", modelled.under_five.mean, modelled.under_five.sd),
     ]
     age_sex.show_values(page, values, f"The child model in {page.name}.", "age-sex-child-worked")
     page.check(
@@ -172,7 +188,8 @@ if (child := detail("age_sex_children")) is not None:
 if by_sampler:
     page.say(r"""
 Boys' share of the cases in each child age group is the same everywhere. It is the mean of a random-effects meta-analysis
-of the areas' notifications, in which $b_i$ of $n_i$ children are boys and $\tau$ is the spread between areas:
+of the areas' notifications, in which $b_i$ of the $n_i$ children in area $i$ are boys. On the logit scale the areas' true shares
+$p_i$ have mean $\mu$ and sd $\tau$:
 
 $$
 b_i \sim \text{Binomial}(n_i, p_i), \qquad \operatorname{logit} p_i \sim N(\mu, \tau^2)
@@ -180,6 +197,7 @@ $$ (age-sex-boys)
 """)
 if ran and by_sampler:
     boys = run.detail("age_sex_boys").set_axis(["Age", "Areas", "Boys' share", "Standard error"], axis=1)
+    boys["Age"] = boys["Age"].str.replace("-", "–")
     page.table(
         boys, "Boys' share of notified children.", "age-sex-boys-table", formats={"Standard error": ".3f"}
     )
@@ -203,7 +221,9 @@ is flagged: some cell may then lie below its notifications.
         n=numbers.fixed(edition["age_sex.sampler.draws"]),
         nearest=numbers.fixed(edition["age_sex.sampler.nearest"]),
     )
-    page.parameters("age_sex.sampler", name="age-sex-sampler-parameters")
+    page.parameters(
+        "age_sex.sampler", caption="Parameters of the sampler.", name="age-sex-sampler-parameters"
+    )
 
 # %%
 if route is not None:
@@ -255,20 +275,28 @@ Where an area has a table of registered TB deaths by age and sex, deaths without
 deaths with HIV everywhere, children's deaths come from case fatality:
 
 $$
-D = \sum_{a}\sum_{s} w_s \big[N_a f^{\text{treated}}_{a,s} + \max(0, I_a - N_a)\, f^{\text{untreated}}_{a,s}\big], \qquad w \propto \big(1 - h,\;\; hJ(1 - t),\;\; hJzt\big)
+\begin{gathered}
+D = \sum_{a}\sum_{s} w_s \big[N_a f^{\text{treated}}_{a,s} + \max(0, I_a - N_a)\, f^{\text{untreated}}_{a,s}\big] \\
+w_1 : w_2 : w_3 = (1 - h) : hJ(1 - t) : hJzt
+\end{gathered}
 $$ (age-sex-child-deaths)
 
-$I_a$ and $N_a$ are incident and notified cases at ages 0–4 and 5–14, and $f$ is case fatality. $w_s$ is the share of cases
-without HIV, with HIV and no ART, and on ART; $t$ is ART coverage and $z$ its hazard ratio for TB. $D$ is the median over draws
-of the parameters.
+$I_a$ and $N_a$ are the incident and notified cases in age group $a$, 0–4 or 5–14, and $f$ is case fatality. $w_s$ is the share
+of cases with status $s$: without HIV, with HIV and no ART, or on ART. $h$ and $J$ are as above, $t$ is ART coverage, and $z$ is
+the hazard ratio of TB on ART. The deaths $D$ are the median over draws of the parameters. If they would exceed the national
+total without HIV, the region's mean share stands in; with HIV they are capped at the total.
 
-Adults get the rest of each national total, in proportion to $(1 - \eta_j) I_j$ without HIV and $\eta_j I_j$ with it. $\eta_j$ is
-HIV's share of incident TB, times the shares of people with HIV who have the cell's sex and age. If children's deaths would
-exceed the total without HIV, the region's mean share stands in; with HIV they are capped at the total.
+Adults get the rest of each total. Cell $j$, with $I_j$ cases, gets a share in proportion to $(1 - \eta_j) I_j$ without HIV and
+$\eta_j I_j$ with it. The weight $\eta_j$ is the product of three shares: HIV's share of incident TB, and the shares of adults with
+HIV who are of the cell's sex and of its age. The appendix also distinguishes treated from untreated adults; this split does not.
 """)
     if edition["age_sex.deaths.registration"] == "where_total_is_registered":
         page.say("In this edition a table is used only if the area's total also comes from its register.")
-    page.parameters("age_sex.deaths", name="age-sex-death-parameters")
+    page.parameters(
+        "age_sex.deaths",
+        caption="Parameters of children's deaths. The endings 0_4 and 5_14 are ages.",
+        name="age-sex-death-parameters",
+    )
 
 # %%
 if (given := detail("age_sex_child_deaths")) is not None:
@@ -283,7 +311,7 @@ if (given := detail("age_sex_child_deaths")) is not None:
         ("ART coverage, t", given["art"], 0),
         ("Child deaths without HIV", found.hiv_negative, 0),
         ("Child deaths with HIV", found.hiv_positive, 0),
-        ("Share of them under 5", found.under_five, 0),
+        ("Share of child deaths that are under 5", found.under_five, 0),
     ]
     age_sex.show_values(
         page, values, f"Child deaths by case fatality in {page.name}.", "age-sex-deaths-worked"
@@ -368,7 +396,10 @@ if ran:
     groups = run.table("age_sex_groups")
     world = groups[groups["group"] == WORLD]
     age_sex.show_counts(
-        page, world, f"Men, women and children under 15 in all areas, {last}.", "age-sex-world"
+        page,
+        world,
+        f"Men, women and children under 15 in all areas, {last}, with 95% intervals.",
+        "age-sex-world",
     )
     age_sex.show_methods(page)
     age_sex.show_shares(page)
@@ -385,10 +416,11 @@ if ran and by_sampler:
         used, other = by_area.clip(upper=totals.fillna(0), axis=0).sum() / totals.sum()
         as_who = edition["age_sex.deaths.art_among"] == "notified"
         page.say(
-            "### Sensitivity to ART coverage\n\nWHO's code takes children's ART coverage to be TB patients on ART over *all* notified cases, "
-            "which is low wherever few patients have HIV. Children then have {all} of the deaths with HIV. Dividing by the patients known to have HIV "
-            "gives {positive}, though that coverage is probably higher than among children at large. This run uses the {which}; "
-            "`age_sex.deaths.art_among` chooses.",
+            "### Sensitivity to ART coverage\n\nChildren's share of the deaths with HIV depends on how their ART coverage $t$ is measured.\n\n"
+            "- WHO's code divides the TB patients on ART by *all* notified cases, which understates coverage wherever few patients "
+            "have HIV. Children then have **{all}** of these deaths.\n"
+            "- Dividing by the patients known to have HIV probably overstates coverage among children. They then have **{positive}**.\n\n"
+            "This run uses the {which}. The parameter `age_sex.deaths.art_among` chooses between them.",
             all=numbers.percent(used if as_who else other),
             positive=numbers.percent(other if as_who else used),
             which="first" if as_who else "second",
@@ -402,9 +434,6 @@ if ran:
     age_sex.show_agreement(page)
 
 # %% [markdown]
-# The shares depend on this run's own totals, and WHO's code for the priors has slips that are not repeated here
-# ({doc}`/23_differences`).
-#
 # ## Limits
 #
 # - The intervals reflect only the total's uncertainty, so they are too narrow for children.
@@ -412,5 +441,6 @@ if ran:
 #   last that its repository holds.
 # - On WHO's data, registered deaths by age and sex are those of WHO's 2022 repository, which gives no year. Adults with HIV by
 #   age are from its 2023 repository.
-# - An area whose notifications come close to its incidence leaves no room for missed children, whatever the method.
-#   On WHO's data that is so of India after 2021 ({doc}`/03b_india`), which pulls down the world's share of deaths in children.
+# - Where notifications come close to estimated incidence or exceed it, no room is left for missed children, whatever the method.
+#   Few children are then untreated, so their deaths come out far too low. In a large country this lowers the world's share too:
+#   see India's estimate in {doc}`/03b_india`.

@@ -13,8 +13,9 @@ year = 0
 
 # %%
 from tbcore.methods.resistance import burden, proportions
+from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import resistance, steps
+from tbcore.publish.topics import flags, resistance, steps
 from tbcore.run.stages.resistance.fluoroquinolones import METHODS
 
 page = Page.open(run_dir, iso3, year, prefer=resistance.best_observed)
@@ -27,14 +28,22 @@ stored = resistance.result(page) if ran else None
 if ran:
     page.say("""## Which data count
 
-While testing is rare it goes to the patients most at risk, so routine surveillance counts only if it covers enough of
-the confirmed pulmonary cases (`coverage`). For new patients the treatment history must also be known often enough:
-`max_unknown` limits the share of cases without one, and `min_new_per_unknown` the ratio of new cases to those. With
-`trust_screening`, a verdict that the data already carry stands. Surveys need a percentage with its interval.""")
-    page.parameters("resistance.criteria", "resistance.observations")
+While testing is rare it goes to the patients most at risk, and overstates resistance. So a year of routine surveillance
+counts only if enough of the confirmed pulmonary cases were tested. For new patients, the treatment history must also be
+known often enough, or previously treated patients would be mixed in. A survey counts if it gives a percentage with its
+interval.
+
+The table gives the thresholds. Where the data already carry a verdict on these criteria, as WHO's snapshot does,
+`trust_screening` lets it stand. The entries under `observations` are exceptions for single areas; those ending in `_new`
+concern new patients, and those in `_ret` previously treated ones.""")
+    page.parameters(
+        "resistance.criteria",
+        "resistance.observations",
+        caption="The criteria for data on rifampicin resistance.",
+    )
     page.table(
         resistance.fates(run),
-        "The rows of surveillance and survey data, by their fate. The download lists every excluded row.",
+        "How many observations are used, and why the others are not. The download lists every excluded one.",
         "resistance-fates",
         download=run.detail("resistance_excluded"),
     )
@@ -49,13 +58,15 @@ $$
 \operatorname{logit} p_c(d) = x_c \cdot \beta + \phi_c + d\,(x_c \cdot \alpha + \delta_c)
 $$ (resistance-line)
 
-$d$ counts years back from the last, and $x_c$ indicates the region of area $c$. So $\beta$ and $\alpha$ give the
-regions' levels and trends, and $\phi_c$ and $\delta_c$ the area's departures from them. With two outcomes, the
-appendix's softmax and multinomial are this logit and a binomial:
+$d$ counts years back from the last, and the vector $x_c$ indicates the region of area $c$. So $\beta$ and $\alpha$ give the
+regions' levels and trends, and $\phi_c$ and $\delta_c$ the area's departures from them. The appendix speaks of a softmax and a
+multinomial, which for two outcomes are this logit and a binomial. Surveillance and surveys enter the fit differently:
 
 $$
-k \sim \operatorname{Binomial}(n, p), \qquad
-\ln m - \tfrac{1}{2}s^2 \sim \operatorname{Normal}(\ln p, s^2), \quad s^2 = \ln(1 + v/m^2)
+\begin{gathered}
+k \sim \operatorname{Binomial}(n, p) \\
+\ln m - \tfrac{1}{2}s^2 \sim \operatorname{Normal}(\ln p, s^2), \qquad s^2 = \ln(1 + v/m^2)
+\end{gathered}
 $$ (resistance-likelihood)
 
 Surveillance finds $k$ resistant among $n$ tested. A survey gives a proportion $m$ with variance $v$.
@@ -66,14 +77,20 @@ $$
 \phi \sim \operatorname{Normal}\left(0,\ \omega^2 \left[(1 - \lambda) I + \lambda (D - W)\right]^{-1}\right)
 $$ (resistance-leroux)
 
-$W$ marks the pairs of neighbours, and the diagonal matrix $D$ counts each area's. The spread $\omega$ has a half-normal
+$I$ is the identity matrix, $W$ marks the pairs of neighbours, and the diagonal matrix $D$ holds each area's number of
+neighbours. The spread $\omega$ has a half-normal
 prior. The spatial dependence $\lambda$ is uniform between 0, where neighbours say nothing, and 1, where an area's
 expected departure is the mean of theirs. The appendix gives neither priors nor neighbours. WHO's graph
 {cite:p}`gtbreport2024` mostly links nearest countries, whether or not they share a border.
 
 The entries under `replace` name areas that do not take the model's value: a quadratic through an area's own data, a
 copy of another area, or its region's mean. Each is flagged in the results.""")
-    page.parameters("resistance.model", "resistance.sampling", "resistance.replace")
+    page.parameters(
+        "resistance.model",
+        "resistance.sampling",
+        "resistance.replace",
+        caption="Parameters of the spatial model and its sampler.",
+    )
 elif ran:
     page.say(
         r"""## The latest measurement, or an imputation
@@ -112,7 +129,7 @@ if stored is not None:
             proportion = proportions.quadratic(own, [page.year], *prior)["mean"]
         elif curve["method"] == "latest measurement":
             proportion = proportions.latest(own).eval("resistant / tested")
-        label = f"{words} patients with RR-TB in {page.year} (%; {curve['method']})"
+        label = f"Percent of {words.lower()} patients with RR-TB in {page.year} ({curve['method']})"
         page.check(label, 100 * proportion, stored[f"e_rr_pct_{patients}"])
 
 # %% tags=["nbval-ignore-output"]
@@ -129,8 +146,7 @@ posterior mean, which a wide interval on the logit scale lifts above the median.
     names = {
         "patients": "Patients",
         "observations": "Observations",
-        "chains": "Chains",
-        "draws": "Draws each",
+        "draws": "Draws a chain",
     }
     names |= {
         "rhat": "Worst R-hat",
@@ -140,8 +156,8 @@ posterior mean, which a wide interval on the logit scale lifts above the median.
     }
     page.table(
         verdicts.replace({"patients": resistance.PATIENTS})[list(names)].rename(columns=names),
-        "Diagnostics over every reported proportion. ESS is the effective sample size. A fit that misses the standard "
-        "is repeated once, with smaller steps and twice the draws.",
+        "Diagnostics over every reported proportion. R-hat is near 1 when the chains agree, and ESS is the effective sample "
+        "size. A fit that misses the standard is repeated once, with smaller steps and twice the draws.",
         "resistance-diagnostics",
         formats={"Worst R-hat": ".3f"},
     )
@@ -155,9 +171,10 @@ posterior mean, which a wide interval on the logit scale lifts above the median.
         run.detail("resistance_parameters")
         .replace({"patients": resistance.PATIENTS})[list(names)]
         .rename(columns=names),
-        "The spread ω and spatial dependence λ of the areas' departures.",
+        "The spread ω and spatial dependence λ of the areas' departures. The standard of convergence does not "
+        "apply to these.",
         "resistance-hyperparameters",
-        formats={"R-hat": ".3f"},
+        formats={"R-hat": ".3f"} | dict.fromkeys(("Mean", "2.5%", "97.5%"), ".2f"),
     )
 
 # %% tags=["nbval-ignore-output"]
@@ -177,9 +194,15 @@ more than a straight line with binomial errors allows, and that the intervals of
     )
     caption = "Observations inside the 95% interval of their replicates."
     page.table(resistance.coverage(checks), caption, "resistance-coverage", download=checks)
+    inside = checks["observed"].between(checks["lo"], checks["hi"]).mean()
+    page.say(
+        "In all, {inside:.0%} of the observations lie inside their 95% interval"
+        + (": **the data vary more than the model allows.**" if inside < 0.92 else "."),
+        inside=inside,
+    )
 
-    page.say("### Is the spatial structure needed?")
     if "resistance_comparison" in run.details:
+        page.say("### Is the spatial structure needed?")
         names = {"patients": "Patients", "variant": "Model", "elpd": "elpd", "difference": "Difference"}
         names |= {
             "difference_se": "Its SE",
@@ -198,8 +221,8 @@ more than a straight line with binomial errors allows, and that the intervals of
             formats=dict.fromkeys(("elpd", "Difference", "Its SE"), ".1f") | {"R-hat": ".3f"},
         )
     else:
-        page.say("""Build with `--set resistance.model.compare=true` to fit two simpler models as well, one without a
-spatial term and one with a spatial intercept only, and to see their leave-one-out comparison here.""")
+        page.say("""This run does not test whether the spatial structure is needed. `--set resistance.model.compare=true` adds a
+leave-one-out comparison with two simpler models: one without a spatial term, and one with a spatial intercept only.""")
 
 # %%
 if spatial:
@@ -209,7 +232,7 @@ $$
 I_{rr} = I \left[(1 - f)\, p_n\, (1 - r + r\rho) + f\, p_r\right]
 $$ (resistance-incidence)
 
-$I$ is the number of incident TB cases, and $p_n$ and $p_r$ the proportions with RR-TB among new and previously treated
+$I_{rr}$ and $I$ are the numbers of incident cases of RR-TB and of all TB, and $p_n$ and $p_r$ the proportions with RR-TB among new and previously treated
 patients. $f$ is the risk of being treated again after a failed or interrupted treatment, $r$ the share of relapses among
 the other cases, and $\rho$ the risk of RR-TB in a relapse relative to a new case.""")
 elif ran:
@@ -226,9 +249,9 @@ theirs, $\mathit{cdr}_u$, is uniform between *cdr* and 1. Of $N$ new and relapse
 $\mathit{rel} = r(1 - f)N$ are relapses and the rest are *new*; the other retreatments number $\mathit{ret} = fN$.""")
 if ran:
     page.say(r"""$f$ and $r$ are averages over the last years' notifications. Where one is missing or always zero, it is the
-random-effects mean of similar areas. $\rho$ is the area's own last measurement if that lies between 1 and the default,
-and is never more than $p_r / p_n$. All errors are taken as independent and propagated to first order.""")
-    page.parameters("resistance.history", "resistance.similar")
+random-effects mean of similar areas. $\rho$ is the area's own last measurement if that lies between 1 and the default
+in the table, and otherwise the default. Relapses are a part of the previously treated, so $\rho$ is capped at $p_r / p_n$. All errors are taken as independent and propagated to first order.""")
+    page.parameters("resistance.history", "resistance.similar", caption="Parameters of RR-TB incidence.")
 
 # %% tags=["nbval-ignore-output"]
 if stored is not None:
@@ -247,7 +270,8 @@ way = edition["resistance.fluoroquinolones.method"] if ran else "none"
 if way == "pooled":
     page.say(r"""## Resistance to fluoroquinolones
 
-The appendix describes a plain ratio, but WHO's calculation pools an area's yearly percentages $y_i$ by random effects:
+RR-TB that also resists a fluoroquinolone is pre-XDR-TB. The appendix estimates its percentage $q$ as a plain ratio, but WHO's
+calculation pools an area's yearly percentages $y_i$ by random effects:
 
 $$
 q = \frac{\sum w_i y_i}{\sum w_i}, \qquad w_i = \frac{1}{s_i^2 + \tau^2}
@@ -265,11 +289,19 @@ $$ (resistance-fluoroquinolone-ratio)
 In year $i$, $k_i$ of $n_i$ patients with RR-TB resisted a fluoroquinolone. Errors are binomial. An area without data has
 no estimate, and no weight in the totals.""")
 if way != "none":
-    page.say("""Surveillance counts if it does for rifampicin and enough RR-TB cases were tested (`coverage`). Totals weight
-each area by its RR-TB incidence in the last year.""")
-    page.parameters("resistance.fluoroquinolones")
+    page.say("""A year of surveillance counts if it meets the criteria for rifampicin, and enough of its RR-TB cases were tested for a
+fluoroquinolone. No preference is given to recent years, so a trend is averaged away. Totals weight each area by its RR-TB
+incidence in the last year.""")
+    page.parameters("resistance.fluoroquinolones", caption="Parameters of fluoroquinolone resistance.")
     left = run.detail("fluoroquinolone_excluded")
-    reasons = left["reason"].value_counts().sort_index().rename_axis("Reason").reset_index(name="Rows")
+    reasons = (
+        left["reason"]
+        .map(flags.sentence)
+        .value_counts()
+        .sort_index()
+        .rename_axis("Reason")
+        .reset_index(name="Observations")
+    )
     if len(left):
         page.table(
             reasons, "Data on fluoroquinolones that are not used.", "resistance-fq-excluded", download=left
@@ -286,10 +318,23 @@ each area by its RR-TB incidence in the last year.""")
         caption = f"Fluoroquinolone resistance among patients with RR-TB in {page.name}."
         table = measured[list(names)].rename(columns=names)
         page.table(
-            table, caption, "resistance-fq-area", formats={"Year": str, "Resistant": "g", "Tested": "g"}
+            table,
+            caption,
+            "resistance-fq-area",
+            formats={
+                "Year": str,
+                "Resistant": numbers.fixed,
+                "Tested": numbers.fixed,
+                "Percent": ".1f",
+                "Standard error": ".1f",
+            },
         )
         last = run.table("resistance").set_index("iso3").loc[[page.iso3]].iloc[-1]
-        page.check(f"Its percentage for {last['year']}", METHODS[way](measured).mean, last["e_fqr_pct"])
+        page.check(
+            f"The percentage over these years, which is used for {last['year']}",
+            METHODS[way](measured).mean,
+            last["e_fqr_pct"],
+        )
 
 # %% tags=["nbval-ignore-output"]
 if ran:
@@ -309,24 +354,19 @@ if ran:
         if spatial
         else "Proportions are weighted by notifications"
     )
-    flags = sorted({text for flags in groups["flags"].dropna() for text in flags.split("; ") if text})
-    caption = f"Drug-resistant TB in {last_year}. {weights}. Flags: {'; '.join(flags) or 'none'}."
+    raised = sorted({text for texts in groups["flags"].dropna() for text in texts.split("; ") if text})
+    caption = f"Drug-resistant TB in {last_year}, with 95% intervals. {weights}. Flags: {'; '.join(raised) or 'none'}."
     page.table(resistance.totals(groups, last_year), caption, "resistance-totals", download=groups)
 
     page.say("## Agreement with WHO")
     if pairs := resistance.beside_published(run):
-        caption = "Absolute differences from WHO's published estimates, in percentage points or in cases."
-        page.table(resistance.agreement(pairs), caption, "resistance-agreement")
-        page.figure(
-            resistance.draw_agreement,
-            pairs,
-            caption="Each area's percentage with RR-TB in the last year, against WHO's. Scales are logarithmic above 1%.",
-            alt="Two scatter plots of this run's percentages against the published ones, with the line of equality.",
-            name="resistance-scatter",
-        )
-        page.say("""Areas without data differ most. WHO's code attaches regions to areas by position, in two lists of
-different order; here they are joined by code. For the 2025 round, only the returns of 2024 are added to the earlier snapshot, so any newer
-survey or revised return is missing. Incidence differs further as far as total incidence does. See {doc}`/23_differences`.""")
+        resistance.show_agreement(page, pairs)
+        page.say("""The differences have three known causes ({doc}`/23_differences`).
+
+- WHO's code matches areas to regions by their position in two lists, which are in different orders. Here they are matched by
+  code. This matters most for areas with few data of their own.
+- For the 2025 round, only the reports for 2024 are added to the earlier snapshot, so newer surveys and revised reports are missing.
+- RR-TB incidence inherits any difference in total incidence.""")
     else:
         page.say("These data come with no published estimates of drug resistance.")
 

@@ -8,7 +8,7 @@
 # m = M\,\frac{p R}{1 - p + p R}
 # $$ (resistance-deaths)
 #
-# $M$ is all TB deaths, with or without HIV, and $p$ the proportion of cases with RR-TB. $R$ compares the chance of dying
+# $m$ is the deaths from RR-TB, $M$ all TB deaths, with or without HIV, and $p$ the proportion of cases with RR-TB. $R$ compares the chance of dying
 # from RR-TB with that of dying from other TB. The appendix calls it $r$, a letter that it also uses for relapses.
 
 # %% tags=["parameters"]
@@ -33,8 +33,8 @@ ran = page.has("resistance")
 # %%
 if ran:
     if edition["resistance.method"] == "spatial":
-        page.say("""The text takes $p$ as the weighted average of the proportions among new and previously treated patients,
-which is the share of RR-TB in incidence ({doc}`/08_resistance`), and $R$ as an odds ratio.""")
+        page.say("""The appendix takes $R$ as an odds ratio, and $p$ as a weighted average of the proportions among new and previously
+treated patients. Here that is the share of RR-TB in incidence ({doc}`/08_resistance`).""")
     else:
         page.say(
             """The {title} {cite:p}`who2016` take $p$ as the average of the proportions among new and previously treated
@@ -42,9 +42,9 @@ patients, weighted by notifications, and $R$ as a relative risk. They give no va
             title=edition.title,
         )
     page.say(
-        "WHO's calculation {cite:p}`gtbreport2024` instead holds $p$ at a constant. Both results are given here."
+        "WHO's calculation {cite:p}`gtbreport2024` instead holds $p$ at a constant from earlier reports. Both results are given here."
     )
-    page.parameters("resistance.deaths")
+    page.parameters("resistance.deaths", caption="The ratio R, and WHO's fixed value of p.")
 
 # %% tags=["nbval-ignore-output"]
 if ran:
@@ -55,7 +55,7 @@ if ran:
     ratio = edition.uncertain("resistance.deaths.ratio")
     current = Uncertain(world["e_rr_pct_prevalent"], world["e_rr_pct_prevalent_sd"]).scaled(0.01)
     readings = {
-        "e_mort_rr_num": ("The current proportion, as in the text", current),
+        "e_mort_rr_num": ("The current proportion, as in the appendix", current),
         "e_mort_rr_fixed_num": (
             "WHO's fixed proportion",
             edition.uncertain("resistance.deaths.fixed_proportion"),
@@ -66,18 +66,20 @@ if ran:
         year=str(world["year"]),
         deaths=numbers.estimate(total, "e_mort_num", numbers.count),
     )
-    rows = []
+    rows, computed, stored = [], [], []
     for column, (label, proportion) in readings.items():
         found = burden.resistant_deaths(deaths, proportion, ratio)
-        page.check(label, [found.mean, found.sd], [world[column], world[f"{column}_sd"]])
+        computed += [found.mean, found.sd]
+        stored += [world[column], world[f"{column}_sd"]]
         text = numbers.estimate(world, column, numbers.count)
         rows.append(
             {"label": label, "percent": 100 * float(proportion.mean), "deaths": world[column], "text": text}
         )
     marks = pd.DataFrame(rows)
-    names = {"label": "Reading of p", "percent": "p (%)", "text": "Deaths from RR-TB"}
+    names = {"label": "Choice of p", "percent": "p (%)", "text": "Deaths from RR-TB"}
     caption = f"Deaths from RR-TB in {world['year']}, with 95% intervals. Flags: {world.fillna('')['flags'] or 'none'}."
     page.table(marks[list(names)].rename(columns=names), caption, "resistance-deaths-table", download=marks)
+    page.check("Both estimates and their sds", computed, stored)
 
     percent = np.linspace(0, 1.5 * marks["percent"].max(), 40)
     along = burden.resistant_deaths(deaths, Uncertain(percent / 100), ratio)
@@ -87,19 +89,20 @@ if ran:
         pd.DataFrame({"percent": percent, "deaths": along.mean, "lo": lo, "hi": hi}),
         marks,
         caption="Deaths from RR-TB are nearly proportional to p. The band is the uncertainty of M and R alone.",
-        alt="A rising curve of deaths against the proportion with RR-TB, with the two readings marked on it.",
+        alt="A rising curve of deaths against the proportion with RR-TB, with the two choices of p marked on it.",
         name="resistance-deaths-curve",
     )
 
 # %% [markdown]
 # ## Agreement with WHO
 #
-# WHO's published number uses the fixed proportion, so compare it with that reading (`e_mort_rr_fixed_num`), which differs
-# from it only as far as total deaths do. The main result, `e_mort_rr_num`, follows the text.
+# WHO's figure is not in the data sets, so no comparison is computed. It uses the fixed proportion, so it should be set beside the
+# second row above, which differs from it only as far as total deaths do. In the result files, `e_mort_rr_num` is the first row and
+# `e_mort_rr_fixed_num` the second.
 #
 # ## Limits
 #
-# - {eq}`resistance-deaths` is exact if $R$ is a ratio of risks. An odds ratio above 1 is larger than the risk ratio, so using
+# - Equation {eq}`resistance-deaths` is exact if $R$ is a ratio of risks. An odds ratio above 1 is larger than the risk ratio, so using
 #   one overstates the deaths.
 # - $R$ comes from studies of multidrug-resistant TB, and is applied to all RR-TB, treated or not.
 # - $p$ should be the proportion among prevalent cases. If RR-TB lasts longer than other TB, that is higher than the proportion

@@ -8,8 +8,9 @@
 # A = \max(0,\; f^- I^- - M^-) + \max(0,\; f^+ I^+ - M^+)
 # $$ (averted)
 #
-# $I$ is a year's incident cases, $M$ its TB deaths and $f$ the case fatality of untreated TB. The signs mark people without
-# and with HIV. The three are taken as independent, and the interval is the estimate ± 1.96 sd, with a floor of zero.
+# $A$ is the number of deaths averted in a year, $I$ the incident cases, $M$ the TB deaths and $f$ the case fatality of untreated
+# TB. The superscripts $-$ and $+$ mark people without and with HIV. The errors of $I$, $M$ and $f$ are taken as independent, and
+# the interval is the estimate ± 1.96 sd, with a floor of zero.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -29,11 +30,17 @@ ran = page.has("deaths_averted")
 
 # %%
 page.parameters(
-    "deaths_averted", "mortality.cfr.untreated", "mortality.cfr.untreated_hiv", name="averted-parameters"
+    "deaths_averted",
+    "mortality.cfr.untreated",
+    "mortality.cfr.untreated_hiv",
+    caption="Parameters of deaths averted. The last two are f without and with HIV.",
+    name="averted-parameters",
 )
 
 # %% [markdown]
 # ## A worked area
+#
+# {eq}`averted` is applied to people without HIV and then to people with it.
 
 # %%
 if ran:
@@ -65,8 +72,8 @@ if ran:
 # \operatorname{Var}\sum_t A_t = \underbrace{\sum_t \operatorname{Var} A_t}_{\text{WHO}} + \operatorname{Var}(f)\Big[\Big(\sum_t I_t\Big)^2 - \sum_t I_t^2\Big]
 # $$ (averted-shared)
 #
-# Over $n$ years this widens the interval by a factor of up to $\sqrt{n}$. The results give both: `e_averted_cum_num` has WHO's
-# interval, for comparison with its reports, and `e_averted_cum_shared_num` has the wider one, which is the more faithful.
+# The sums are over the years $t$. For $n$ years the second term widens the interval by a factor of up to $\sqrt{n}$. Both intervals
+# are given: WHO's, for comparison with its reports, and the wider one, which better reflects what is known.
 #
 # For the same reason, the areas' variances are not added. A region's estimate is the sum of its areas', and its sd
 # comes from applying {eq}`averted` to its total cases and deaths.
@@ -86,11 +93,15 @@ if ran:
     both = splits.paired(run.table("deaths_averted"), run.data["published_deaths_averted"], "e_averted_num")
     years = sorted({min(edition["run.trend_years"][1], page.year), page.year})
     pairs = {f"Deaths averted in {one}": both[both["year"] == one] for one in years}
-    splits.show_agreement(page, pairs, "Deaths averted against WHO's figures.", "averted-agreement")
+    splits.show_agreement(
+        page,
+        pairs,
+        "Deaths averted against WHO's figures.",
+        "averted-agreement",
+        "The formula is WHO's, so differences come from this run's incidence and mortality.",
+    )
 
 # %% [markdown]
-# The formula is WHO's, so differences come from this run's incidence and mortality.
-#
 # ## Limits
 #
 # - The estimate is conservative: it leaves out the cases, and so the deaths, that treatment prevents by stopping transmission.

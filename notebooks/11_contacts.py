@@ -9,12 +9,15 @@
 # n = \frac{b}{c}\,(H - c), \qquad n_{u5} = \frac{b}{c}\,H\,p\,L\,(1 - t)
 # $$ (contacts)
 #
-# $b$ is the notified cases of bacteriologically confirmed pulmonary TB, new and relapse, and $c$ the mean number of cases in an
-# affected household, so that $b/c$ counts households. $H$ is the mean household size. $n$ counts every member without TB, with no
-# test of eligibility.
+# $n$ is the number of contacts of all ages, and $n_{u5}$ the number of those under 5 who are eligible.
 #
-# For the eligible children under 5, $n_{u5}$, $p$ is their share of the population and $t$ the share of them who already have TB.
-# In a low-burden area only those with a positive test are eligible, and $L$ is the prevalence of infection. Elsewhere $L = 1$.
+# - $b$ is the number of notified cases of bacteriologically confirmed pulmonary TB, new and relapse.
+# - $c$ is the mean number of cases in an affected household, so $b/c$ counts the households.
+# - $H$ is the mean household size. $H - c$ counts every member without TB, with no test of eligibility.
+# - $p$ is the share of the population that is under 5.
+# - $t$ is the share of contacts under 5 who already have TB, and so need treatment instead.
+# - $L$ is the prevalence of TB infection among them in a low-burden area, where only those with a positive test are eligible.
+#   Elsewhere no test is required, and $L = 1$.
 #
 # The errors of $c$, $t$ and $L$ are propagated by {eq}`uncertainty-variance`; $b$, $H$ and $p$ are taken as exact. All areas share the
 # three parameters, so their errors do not average out in a region's total.
@@ -36,10 +39,14 @@ ran = page.has("contacts")
 # %%
 if not edition["contacts.all_ages"]:
     page.say("The {title} estimate only the children under 5, so $n$ is left empty.", title=edition.title)
-page.parameters("contacts")
+page.parameters(
+    "contacts", caption="Parameters of the contacts: c is cluster, t is diseased and L is infected."
+)
 
 # %% [markdown]
 # ## A worked area
+#
+# The rows lead from the area's notifications to both results of {eq}`contacts`.
 
 # %%
 stored = splits.own_row(page, "contacts") if ran else None
@@ -78,13 +85,15 @@ if ran:
         for name, title in contacts.titles(run).items()
     }
     splits.show_agreement(
-        page, pairs, f"Household contacts in {page.year} against WHO's figures.", "contacts-agreement"
+        page,
+        pairs,
+        f"Household contacts in {page.year} against WHO's figures.",
+        "contacts-agreement",
+        "These estimates do not depend on incidence, so they should match WHO's but for its rounding and later revisions "
+        "of the notifications. The intervals differ slightly ({doc}`/23_differences`).",
     )
 
 # %% [markdown]
-# These estimates rest on notifications alone, so they should match WHO's but for rounding and later revisions of the data. The
-# intervals differ slightly ({doc}`/23_differences`).
-#
 # ## Limits
 #
 # - Only the households of notified, confirmed cases are counted. An area that reports none in a year has no estimate, and the

@@ -19,7 +19,8 @@
 # $$ (risk-hiv)
 #
 # $I^+$ and $I^-$ are the incident cases with and without HIV, and $P$ is HIV prevalence. Dividing by $P$ and $1 - P$ makes them rates
-# among people with and without HIV, which the appendix's formula leaves unsaid.
+# among people with and without HIV, which the appendix's formula leaves unsaid. Where these inputs are very uncertain, the
+# second-order mean of the PAF can exceed the share of cases that have HIV. `hiv_within_cases` then holds it at that share, with a flag.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -37,17 +38,21 @@ run, edition = page.run, page.run.edition
 ran, last = page.has("risk_factors"), splits.last_year(run)
 
 # %%
-page.parameters("risk_factors")
+page.parameters(
+    "risk_factors",
+    caption="Parameters of the risk factors: alcohol use disorders (alc), diabetes (dia), smoking (smk) and undernutrition (und).",
+)
 
 # %% [markdown]
 # ## Exposure
 #
-# Each area's latest figure is used, however old. One without a figure has no estimate, and is left out of that factor's totals.
+# Each area's latest figure for exposure is used, however old. An area without one has no estimate, and is left out of that
+# factor's totals.
 
 # %%
 definitions = {
     "body_mass": "Undernutrition is wasting under 5, thinness at ages 5–19, and a body mass index below 18.5 in adults. The three "
-    "prevalences are averaged with their populations as weights.",
+    "prevalences are averaged with their populations as weights. (The appendix gives ages 5–17 for thinness; the input covers 5–19.)",
     "undernourishment": "The {title} use undernourishment, a lack of dietary energy. Where the inputs have no such figure, as in WHO's "
     "data sets, low body mass stands in and the estimate is flagged: the edition's relative risk was not measured for that exposure.",
 }
@@ -84,12 +89,20 @@ if ran and len(rows := splits.own_rows(page, "risk_factors")):
 # %% [markdown]
 # ## Results
 #
-# The first table is this run's version of the appendix's Table 9. Its PAF is a sum over areas, so it is not what {eq}`risk-paf` gives
-# for the total exposure: people exposed in areas with little TB add few cases.
+# The table is this run's version of the appendix's Table 9. Its PAF is the sum of the areas' attributable cases over the sum of
+# their incident cases. That is not what {eq}`risk-paf` gives for the total exposure, because people exposed in areas with little TB
+# add few cases.
 
 # %%
 if ran:
     risk_factors.show_totals(page)
+    measured = run.table("risk_factors").query("risk_factor == 'dia'")["exposure_year"].max()
+    if measured < 2022 <= last and not run.manifest["simulated"]:
+        page.say(
+            "**Diabetes is probably underestimated here.** Its prevalence is that of {measured:.0f}. The 2025 appendix uses "
+            "much higher figures for 2022, which are not among these inputs.",
+            measured=measured,
+        )
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -99,16 +112,18 @@ if ran:
     both = splits.paired(run.table("risk_factors"), run.data["published_risk_factors"], "best", "risk_factor")
     pairs = {title: both[both["risk_factor"] == code] for code, title in risk_factors.TITLES.items()}
     splits.show_agreement(
-        page, pairs, f"Attributable cases in {last} against WHO's figures.", "risk-agreement"
+        page,
+        pairs,
+        f"Attributable cases in {last} against WHO's figures.",
+        "risk-agreement",
+        "An area's attributable cases are proportional to its incidence, so they inherit any difference there. They also "
+        "differ where WHO had a newer figure for exposure.",
     )
 
 # %% [markdown]
-# An area's attributable cases are proportional to its incidence, so they inherit any difference there. WHO's 2025 figure for
-# diabetes rests on prevalence in 2022, which is not among its published inputs; the 2014 prevalence gives far fewer cases.
-#
 # ## Limits
 #
 # - One person can have several risk factors, so the five counts cannot be added.
 # - Each relative risk is taken to be causal, and the same everywhere and at every age.
 # - Totals add the areas' variances, as WHO does. The areas share one relative risk, so the totals' intervals are too narrow.
-# - Cases prevented by less transmission are not counted.
+# - Removing a risk factor would also cut transmission. The further cases that this would prevent are not counted.

@@ -47,10 +47,10 @@ shown.show_coverage(page, results)
 # Three features of the methods help in reading these results.
 #
 # - **Case fatality.** WHO's calculation divides the sd of incidence between treated and untreated cases, and takes the two
-#   as independent. But the treated are counted: all the doubt about incidence is doubt about the untreated, who supply most
-#   deaths. The last experiment puts it there, as `--set mortality.cfr.treated_known=true` does in a run.
-# - **Vital registration.** Its sd reflects the size of the adjustment and has no term for counting, so it is at its weakest
-#   for a nearly complete system with few deaths.
+#   as independent. But the treated cases are known from notifications, so all the uncertainty of incidence belongs to the untreated,
+#   among whom most deaths occur. The last experiment puts it there, as `--set mortality.cfr.treated_known=true` does in a run.
+# - **Vital registration.** Its sd reflects the size of the adjustment, and leaves out chance variation in the number of deaths.
+#   Its interval is therefore least reliable for a nearly complete system with few deaths.
 # - **An assumed sd** is right by construction when the assumptions are true. For the UHC index and for no adjustment, only
 #   the broken result is informative.
 #
@@ -63,8 +63,8 @@ shown.show_coverage(page, results)
 shown.show_expansion(page, intervals.taylor_against_monte_carlo(edition, seed))
 
 # %% [markdown]
-# Dividing by an uncertain duration or coverage gives a long upper tail, which two moments cannot carry: the upper bound
-# suffers most. In the last row any gap comes from how the sd of incidence is divided, not from the expansion.
+# Dividing by an uncertain duration or coverage gives a long upper tail, which a mean and sd cannot describe, so the
+# upper bound is the furthest off. In the last row any gap comes from how the sd of incidence is divided, not from the expansion.
 #
 # ## When countries share their errors
 #
@@ -92,4 +92,4 @@ shown.show_shared(page, sorted({max(min(edition["run.trend_years"][1], page.year
 #   rest on the same durations, so the widening is understated in the years and areas that they cover.
 # - The experiments test one method at a time. They leave out gap filling, the rules for the years after 2019, and the
 #   methods of earlier editions. The sampled models are tested in their own chapters.
-# - Countries predicted by one UHC regression share its error, so the Monte Carlo error of that coverage is larger than drawn.
+# - Countries predicted by one UHC regression share its error, so the Monte Carlo error of that coverage is larger than its bar shows.

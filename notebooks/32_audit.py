@@ -26,7 +26,7 @@ audit.show_settings(page)
 # %% [markdown]
 # ## Data files
 #
-# A file whose role is `published` holds WHO's results. It serves for comparison and, under `--history inherited`, as the
+# A file whose role starts with `published` holds WHO's results. It serves for comparison and, under `--history inherited`, as the
 # previous round. Of a `mixed` file, only the input columns reach the methods.
 
 # %%
@@ -41,6 +41,8 @@ audit.show_versions(page)
 
 # %% [markdown]
 # ## Diagnostics
+#
+# The chapters show each fit in more detail, and {doc}`/07_age_sex` reports on the sampler for age and sex.
 
 # %%
 audit.show_diagnostics(page)
@@ -54,7 +56,8 @@ audit.show_warnings(page)
 # %% [markdown]
 # ## Flags
 #
-# A flag marks an estimate that rests on a filled gap, a stand-in or an inherited value. An area's page lists its own.
+# A flag marks an estimate that rests on a filled gap, a stand-in, a doubtful fit or an inherited value. Whatever is computed
+# from that estimate carries the flag too. An area's page lists its own flags, with their years.
 
 # %%
 audit.show_flags(page)

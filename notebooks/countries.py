@@ -37,9 +37,12 @@ index = pd.DataFrame(
 estimates = [
     f"{name}{end}" for name in ("e_inc_num", "e_inc_100k", "e_mort_100k") for end in ("", "_lo", "_hi")
 ]
+regions = {code: labels.group(code) for code in sorted(set(rows["g_whoregion"].dropna()))}
+if named := [f"{code}, {name}" for code, name in regions.items() if name != code]:
+    page.say("The regions are {regions}.", regions="; ".join(named))
 page.table(
     index.reset_index(drop=True),
-    f"Best estimates for {page.year}. Incidence and mortality are per 100 000 and include people with HIV. "
+    f"Best estimates for {page.year}: incident cases, and incidence and mortality per 100 000, including people with HIV. "
     "The uncertainty intervals and flags are on each area's page and in the download.",
     "country-index",
     formats={"Cases": numbers.count, "Incidence": numbers.rounded, "Mortality": numbers.rounded},

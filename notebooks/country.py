@@ -6,7 +6,7 @@ year = 0
 # %%
 from tbcore.publish import topics
 from tbcore.publish.page import Page
-from tbcore.publish.topics import area
+from tbcore.publish.topics import area, review
 
 page = Page.for_country(run_dir, iso3, year)
 area.show_estimates(page)
@@ -14,7 +14,10 @@ area.show_estimates(page)
 # %%
 # Each step calls the function that the run called, and the notebook stops if a value differs from the result files.
 area.show_steps(page)
-area.show_record(page)
+review.show_budget(page)
 
 # %%
 topics.country_sections(page)
+
+# %%
+area.show_record(page)

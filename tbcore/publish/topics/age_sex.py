@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from tbcore import safe
 from tbcore.methods.age_sex import cells
@@ -33,6 +34,7 @@ METHODS = {
     "imputed_ratios": "by imputed ratios of death rates",
     "aids_death_ratios": "as AIDS deaths are",
 }
+_LOWEST = 15
 _CELLS = pd.MultiIndex.from_product([cells.SEXES, cells.AGES], names=["sex", "age_group"])
 
 
@@ -70,15 +72,17 @@ def pyramids(panels: Mapping[str, tuple[Array, Array | None]], columns: int = 3)
     """A pyramid for each title, from 2 x 8 estimates and, if given, notifications."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
-    figure, axes = style.new_figure(rows, columns, height=0.4 + 2.2 * rows, squeeze=False, sharey=True)
+    figure, axes = style.new_figure(rows, columns, height=0.55 + 2.2 * rows, squeeze=False, sharey=True)
     for own, (title, (estimated, notified)) in zip(axes.flat, panels.items(), strict=False):
         _pyramid(own, estimated, notified)
         own.set_title(safe.label(title[: 100 // columns]), fontsize=9)
     for unused in axes.flat[len(panels) :]:
         unused.set_axis_off()
     for first in axes[:, 0]:
-        first.set_yticks(range(8), [age.replace("plus", "+").replace("-", "–") for age in cells.AGES])
+        first.set_yticks(range(8), [_age(age) for age in cells.AGES])
         first.set_ylabel("Age")
+    for bottom in axes[-1]:
+        bottom.set_xlabel("People")
     style.legend(figure)
     return figure
 
@@ -100,6 +104,10 @@ def _pyramid(axes: Axes, estimated: Array, notified: Array | None) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
 
 
+def _age(group: str) -> str:
+    return group.replace("plus", "+").replace("-", "–")
+
+
 def _tick(value: float, _: int | None) -> str:
     size = abs(value)
     return f"{size / 1e6:g}M" if size >= 1e6 else f"{size / 1e3:g}k" if size >= 1e3 else f"{size:g}"
@@ -108,7 +116,7 @@ def _tick(value: float, _: int | None) -> str:
 def age_ratios(summary: pd.DataFrame) -> Figure:
     """Each region's surveys, as observed and as fitted, over the prediction for a country without one."""
     regions = summary.groupby("region")
-    figure, axes = style.new_figure(1, len(regions), height=2.9, sharey=True, squeeze=False)
+    figure, axes = style.new_figure(1, len(regions), height=3.3, sharey=True, squeeze=False)
     ages = np.arange(1, 6)
     for own, (region, rows) in zip(axes.flat, regions, strict=True):
         for survey, fit in rows.groupby("survey"):
@@ -117,9 +125,11 @@ def age_ratios(summary: pd.DataFrame) -> Figure:
             else:
                 own.plot(ages, fit["ratio"], color=style.GREY, linewidth=0.6, label="A survey, fitted")
                 own.plot(ages, fit["observed"], ".", color=style.OBSERVED, label="A survey, observed")
-        own.set_xticks(ages, [age[:2] + "–" for age in cells.AGES[3:]])
-        own.set(title=safe.label(str(region)), xlabel="Age", yscale="log")
-    axes.flat[0].set_ylabel("Prevalence relative to ages 15–24")
+        own.set_xticks(ages, [_age(age) for age in cells.AGES[3:]], rotation=45)
+        own.set_title(safe.label(textwrap.fill(labels.group(str(region)), 21)), fontsize=9)
+        own.set(xlabel="Age", yscale="log")
+    axes.flat[0].set_ylabel("Ratio to ages 15–24")
+    axes.flat[0].yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.flat[0].yaxis.set_major_formatter(FuncFormatter(_tick))
     style.legend(figure)
     return figure
@@ -164,7 +174,8 @@ def show_counts(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None
     table = {
         title: [found[measure, *which] for which in people.values()] for measure, title in MEASURES.items()
     }
-    page.table(pd.DataFrame({"Group": list(people), **table}), caption, name, download=rows)
+    known = {title: texts for title, texts in table.items() if set(texts) != {numbers.MISSING}}
+    page.table(pd.DataFrame({"Group": list(people), **known}), caption, name, download=rows)
 
 
 def show_group_pyramids(page: Page) -> None:
@@ -183,7 +194,8 @@ def show_group_pyramids(page: Page) -> None:
     }
     caption = (
         f"Incident cases against notifications in {splits.last_year(run)}, and deaths. "
-        "Gaps in the notifications are filled by the regional pattern; k is thousand and M million."
+        "Gaps in the notifications are filled by the regional pattern. Notifications can exceed the estimate "
+        "where the sampler accepted no draw. k is thousand and M million."
     )
     page.figure(pyramids, panels, caption=caption, alt="Age-sex pyramids by region.", name="age-sex-pyramids")
 
@@ -195,9 +207,7 @@ def show_area_pyramids(page: Page, name: str) -> None:
     shown = {title: panel for title, panel in panels.items() if np.nansum(panel[0]) > 0}
     if MEASURES["inc"] in shown:
         notified = None if np.isnan(reported).all() else reported
-        caption = (
-            f"{page.name}, {splits.last_year(page.run)}: cases against reported notifications, and deaths."
-        )
+        caption = f"{page.name}, {splits.last_year(page.run)}: by age and sex. Each panel has its own scale."
         alt = "Age-sex pyramids, with males to the left and females to the right."
         panel = {MEASURES["inc"]: (shown[MEASURES["inc"]][0], notified)}
         page.figure(pyramids, shown | panel, caption=caption, alt=alt, name=name)
@@ -223,31 +233,34 @@ def show_acceptance(page: Page) -> None:
     if rows.empty:
         page.say("No area of this run uses the sampler.")
         return
+    least = int(page.run.edition["age_sex.sampler.few"])
     page.say(
-        "Of {areas} sampled areas, {none} accepted no draw. The median acceptance rate was {median}.",
+        "Of {areas} sampled areas, {none} accepted no draw, and {few} more accepted fewer than {least}. Both "
+        "kinds are flagged. The median area accepted {median} of its draws. The nearer notifications come to "
+        "incidence, the fewer patterns fit between them.",
         areas=len(rows),
         none=int((rows["accepted"] == 0).sum()),
+        few=int(rows["accepted"].between(1, least - 1).sum()),
+        least=least,
         median=numbers.percent(rows["acceptance"].median()),
     )
+    every, rows = rows, rows.head(_LOWEST)
     table = {
         "Area": rows["iso3"].map(splits.area_names(page.run)),
         "Adult prior from": rows["adult_prior"],
         "Notified / incident": rows["detection"],
         "Draws accepted": rows["accepted"],
-        "Acceptance": rows["acceptance"],
     }
     page.table(
         pd.DataFrame(table),
-        "The sampler's acceptance rates, lowest first.",
+        "The areas with the fewest accepted draws. The download has them all.",
         "age-sex-acceptance",
         formats={
             "Notified / incident": numbers.percent,
             "Draws accepted": numbers.fixed,
-            "Acceptance": numbers.percent,
         },
         links={"Area": [country_page(iso3) for iso3 in rows["iso3"]]},
-        searchable=len(rows) > 12,
-        download=rows,
+        download=every,
     )
 
 
@@ -280,7 +293,9 @@ def show_agreement(page: Page) -> None:
             for name in (PEOPLE if len(both) else ())
         ]
     if not rows:
-        page.say("This data set holds no published figures by age and sex to compare these with.")
+        page.say(
+            "This data set does not include WHO's own figures by age and sex, so there is no comparison."
+        )
         return
     shares = ["Share here (%)", "WHO's share (%)", "Median gap", "90th percentile"]
     page.table(
@@ -290,6 +305,12 @@ def show_agreement(page: Page) -> None:
         "age-sex-agreement",
         formats=dict.fromkeys(shares, ".1f"),
     )
+    page.say(
+        "The shares depend on this run's own totals, and WHO's code for the priors has slips that are not "
+        "repeated here ({doc}`/23_differences`)."
+        + " The data set has no published deaths by age and sex, so those are not compared."
+        * bool((published["measure"] == "inc").all())
+    )
 
 
 def show_values(page: Page, values: Iterable[tuple[str, float, float]], caption: str, name: str) -> None:
@@ -298,7 +319,8 @@ def show_values(page: Page, values: Iterable[tuple[str, float, float]], caption:
         (label, numbers.significant(mean, 2), numbers.significant(sd, 1) if sd > 0 else "")
         for label, mean, sd in values
     ]
-    page.table(pd.DataFrame(rows, columns=["Quantity", "Value", "sd"]), caption, name)
+    table = pd.DataFrame(rows, columns=["Quantity", "Value", "sd"])
+    page.table(table if table["sd"].any() else table.drop(columns="sd"), caption, name)
 
 
 def country_section(page: Page) -> None:
@@ -307,21 +329,30 @@ def country_section(page: Page) -> None:
     rows = splits.own_rows(page, "age_sex")
     if rows.empty:
         return
-    methods = dict(zip(rows["measure"], rows["method"].map(METHODS), strict=True))
+    totals = part(rows, cells.EVERYONE)
+    totals = totals[totals["best"] > 0]
+    if totals.empty:
+        page.say("## Age and sex\n\nThere are no cases or deaths to divide in {year}.", year=page.year)
+        return
     page.say(
-        "## Age and sex\n\nCases are divided {inc}, deaths without HIV {mort_exc_tbhiv}, and deaths with HIV "
-        "{mort_tbhiv} ({chapter}).",
-        **methods,
-        chapter=link("methods", "07_age_sex"),
+        "## Age and sex\n\n{how} See {chapter}.",
+        how=" ".join(
+            f"{MEASURES[measure]} are divided {METHODS[method]}."
+            for measure, method in zip(totals["measure"], totals["method"], strict=True)
+        ),
+        chapter=link("the methods", "07_age_sex"),
     )
-    show_counts(page, rows, f"Men, women and children under 15: {page.name}, {page.year}.", "country-age-sex")
+    caption = f"Men, women and children under 15: {page.name}, {page.year}, with 95% intervals."
+    show_counts(page, rows, caption, "country-age-sex")
     if not has_cells(page.run):
         return
     route = splits.own_rows(page, "age_sex_routes", detail=True).iloc[0]
     if route["kept"] > 0:
         page.say(
-            "The sampler accepted {accepted} of {draws} draws."
-            + bool(route["accepted"] == 0) * " The nearest {kept} were kept.",
+            "The sampler accepted {accepted} of {draws} simulated patterns: those in which every group has "
+            "at least as many cases as were notified."
+            + bool(route["accepted"] == 0)
+            * " The nearest {kept} were used instead: treat the split with caution.",
             **{name: numbers.fixed(route[name]) for name in ("accepted", "kept")},
             draws=numbers.fixed(page.run.edition["age_sex.sampler.draws"]),
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from tbcore import safe
 from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page, link, region_page
-from tbcore.publish.topics import charts, labels, overview, selection, steps
+from tbcore.publish.topics import charts, flags, labels, overview, selection, steps
 from tbcore.run.results import Run
 
 _PANELS = {
@@ -35,13 +35,13 @@ def show_estimates(page: Page) -> None:
     row = _results(page.run)[page.year]
     region = row["g_whoregion"]
     page.say(
-        "# {name}, {year}\n\n{code} · {region} · {edition} · {history} history",
+        "# {name}, {year}\n\n{code} · {region} · {edition} · {history}",
         name=page.name,
         year=page.year,
         code=page.iso3,
         region=region if region == labels.NO_REGION else link(labels.group(region), region_page(region)),
         edition=page.run.edition.title,
-        history=page.run.manifest["history"],
+        history=link(f"{page.run.manifest['history']} history", "definitions"),
     )
     overview.show_headline(page, row, page.name, "estimates")
     if row["flags"]:
@@ -65,10 +65,14 @@ def show_steps(page: Page) -> None:
     """The methods, why the area has them, and each step to its estimates."""
     row, share = _results(page.run)[page.year], dict.fromkeys(("tbhiv", "hiv_share"), "See HIV share")
     shown: set[tuple[str, ...]] = set()
-    page.say("## Incidence\n\n{method}", method=_method(page, "method_inc", row["method_inc"]))
+    page.say(
+        "## Incidence\n\n{method}\n\nEach row of the table is an input, a parameter, or a result of the rows "
+        "above it. The method's chapter explains the symbols.",
+        method=_method(page, "method_inc", row["method_inc"]),
+    )
     steps.show(page, _pick(row, "e_inc_100k", "e_inc_num"), "incidence", "steps-incidence", share, shown)
     page.say(
-        "## HIV share\n\nThe share of cases that is in people with HIV, by the methods of {chapter}.",
+        "## HIV share\n\nThe share of people falling ill with TB who have HIV: see {chapter}.",
         chapter=link("the chapter on TB and HIV", "03f_tbhiv"),
     )
     given = {"inc": "See Incidence"}
@@ -80,7 +84,7 @@ def show_steps(page: Page) -> None:
         "gives them.",
         method=_method(page, "method_mort", row["method_mort"]),
     )
-    given |= {**share, "notified": "See Incidence"}
+    given |= {**share, "notified": "The notified cases: see Inputs"}
     steps.show(page, _pick(row, "e_mort_100k", "e_mort_num"), "mortality", "steps-mortality", given, shown)
 
 
@@ -95,14 +99,18 @@ def show_record(page: Page) -> None:
         "inputs",
         formats=dict.fromkeys(inputs.columns[1:], numbers.fixed),
     )
-    flags, warnings = _flags(page.run), page.run.manifest["warnings"]
+    flagged, warnings = _flags(page.run), page.run.manifest["warnings"]
     listed = "\n".join(f"- **Warning:** {safe.myst(warning['text'])}" for warning in warnings)
-    nothing = "" if len(flags) else "No estimate for this area is flagged."
-    page.say("## Flags and warnings\n\n{nothing}\n\n{listed}", nothing=nothing, listed=Markup(listed))
-    if len(flags):
-        page.table(
-            flags, f"{page.name}: every flag in the result files, with the years that carry it.", "flags"
-        )
+    page.say(
+        "## Flags and warnings\n\n{opening}\n\n{listed}",
+        opening="A flag marks an estimate that rests on a filled gap, a stand-in or a doubtful fit. Whatever "
+        "is computed from that estimate carries the flag too."
+        if len(flagged)
+        else "No estimate for this area is flagged.",
+        listed=Markup(listed),
+    )
+    if len(flagged):
+        page.table(flagged, f"{page.name}: every flag, with the years that carry it.", "flags")
 
 
 def _pick(row: dict[str, Any], *columns: str) -> dict[str, float]:
@@ -183,25 +191,18 @@ def _inputs(run: Run) -> tuple[pd.DataFrame, str]:
     table = (
         pd.DataFrame(columns, dtype=float).loc[sorted(_results(run), reverse=True)].dropna(axis=1, how="all")
     )
-    surveys = [
-        f"The prevalence survey of {row['year']} gives {numbers.estimate(row, 'prev_100k')} per 100 000 for "
-        f"{_SURVEY_SCOPES[row['scope']]}."
-        for row in run.data["prevalence_surveys"].sort_values(["year", "scope"]).to_dict("records")
-    ]
+    found: dict[int, list[str]] = {}
+    for row in run.data["prevalence_surveys"].sort_values(["year", "scope"]).to_dict("records"):
+        text = f"{numbers.estimate(row, 'prev_100k')} per 100 000 for {_SURVEY_SCOPES[row['scope']]}"
+        found.setdefault(row["year"], []).append(text)
+    surveys = [f"The prevalence survey of {year} gives {', and '.join(own)}." for year, own in found.items()]
     return table.rename_axis("Year").reset_index(), " ".join(surveys)
 
 
 @functools.lru_cache(maxsize=1)
 def _flags(run: Run) -> pd.DataFrame:
-    """Each flag once, under the first result file that has it, since later files inherit flags."""
-    found: dict[str, tuple[str, set[int]]] = {}
-    for name in run.tables:
-        if {"year", "flags"} <= set(run.manifest["tables"][name]):
-            table = run.table(name)
-            for year, flags in set(zip(table["year"], table["flags"].fillna(""), strict=True)):
-                for flag in filter(None, flags.split("; ")):
-                    found.setdefault(flag, (f"{name}.csv", set()))[1].add(year)
-    rows = [(flag, selection.year_ranges(years), file) for flag, (file, years) in sorted(found.items())]
-    return pd.DataFrame(
-        sorted(rows, key=lambda row: row[2] != "burden.csv"), columns=["Flag", "Years", "First in"]
-    )
+    rows = [
+        (flag.subject, flags.sentence(flag.text), selection.year_ranges(flag.years))
+        for flag in flags.raised(run)
+    ]
+    return pd.DataFrame(rows, columns=["Estimate", "Flag", "Years"])

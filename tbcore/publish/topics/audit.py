@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, country_page
+from tbcore.publish.topics import dynamics, flags, labels, resistance, splits
 
 _LONG = 15
 """A table of more rows gets a search box."""
+_SAMPLED = {"india": "Survey and model", "covid": "COVID-19", "resistance": "RR-TB"}
+_TERMS = {
+    "r_squared": "R²",
+    "leave_one_out_sd": "sd of leave-one-out errors",
+    "country_years": "country-years",
+}
+_STAGES = {"uhc_regression": "UHC regression", "survey_hiv_ratio": "HIV among prevalent cases"}
 
 
 def show(
@@ -31,7 +39,7 @@ def show_settings(page: Page) -> None:
     rows = {
         "Data": manifest["data"] + " (simulated)" * manifest["simulated"],
         "Areas and years": f"{len(page.run.trace.grid.areas)} areas, {'–'.join(map(str, manifest['years']))}",
-        "Edition": f"{edition.title} (from the files {', '.join(edition.lineage)})",
+        "Edition": edition.title + f" (files: {', '.join(edition.lineage)})" * (len(edition.lineage) > 1),
         "History": manifest["history"],
         "Seed": str(manifest["seed"]),
     }
@@ -50,9 +58,12 @@ def show_settings(page: Page) -> None:
 
 
 def show_files(page: Page) -> None:
-    files = [(f["name"], f["role"], f["bytes"], _groups(f["sha256"])) for f in page.run.manifest["inputs"]]
+    files = [(f["name"], f["role"], f["bytes"], f["sha256"][:8]) for f in page.run.manifest["inputs"]]
     whole = pd.DataFrame(page.run.manifest["inputs"], columns=["name", "role", "bytes", "sha256"])
-    columns, caption = ["File", "Role", "Bytes", "SHA-256"], "Every file that was read."
+    columns, caption = (
+        ["File", "Role", "Bytes", "Checksum"],
+        "Every file that was read, with the start of its SHA-256 checksum. The download has it in full.",
+    )
     show(
         page,
         files,
@@ -83,69 +94,62 @@ def show_versions(page: Page) -> None:
 
 
 def show_diagnostics(page: Page) -> None:
-    rows = [
-        (stage, *leaf)
-        for stage, found in page.run.manifest["diagnostics"].items()
-        for leaf in _leaves(found, ())
+    """The sampled fits in one table, and what the other stages recorded in another."""
+    found = dict(page.run.manifest["diagnostics"])
+    names = dict(splits.area_names(page.run))
+    names |= {key: f"{words} patients" for key, words in resistance.PATIENTS.items()}
+    fits = [
+        (
+            title,
+            names.get(unit, labels.group(unit)),
+            fit["converged"],
+            fit.get("r_hat", fit.get("rhat")),
+            fit["ess"],
+            "; ".join(dynamics.TARGETS.get(target, target) for target in fit.get("missed_targets", ())),
+        )
+        for stage, title in _SAMPLED.items()
+        for unit, fit in found.pop(stage, {}).items()
     ]
     show(
         page,
-        rows,
-        ["Stage", "Of", "Diagnostics"],
-        "Diagnostics of the fits.",
-        "diagnostics",
-        "Nothing was fitted.",
+        fits,
+        ["Model", "Fitted to", "Converged", "Worst R-hat", "Least effective sample", "Targets missed"],
+        "The fits by Markov chain Monte Carlo. R-hat is near 1 when the chains agree.",
+        "fits",
+        "No model was fitted by sampling.",
+        formats={"Worst R-hat": ".3f", "Least effective sample": numbers.rounded},
     )
+    found.pop("age_sex", None)  # Its chapter has a table of the sampler's acceptance.
+    others = [
+        (
+            _STAGES.get(stage, stage),
+            "; ".join(
+                f"{_TERMS.get(name, name.replace('_', ' '))}: {_text(value)}" for name, value in own.items()
+            ),
+        )
+        for stage, own in found.items()
+    ]
+    if others:
+        show(page, others, ["Fit", "Diagnostics"], "Diagnostics of the other fits.", "diagnostics", "")
 
 
 def show_warnings(page: Page) -> None:
-    warnings = page.run.manifest["warnings"]
-    rows = [(warning["iso3"] or "All", warning["text"]) for warning in warnings]
-    links = {
-        "Area": [country_page(w["iso3"]) if w["iso3"] in page.run.trace.grid.rows else None for w in warnings]
-    }
-    show(
-        page,
-        rows,
-        ["Area", "Warning"],
-        "Every warning of the run.",
-        "warnings",
-        "There were none.",
-        links=links,
-    )
+    warnings, names = page.run.manifest["warnings"], splits.area_names(page.run)
+    rows = [(names.get(w["iso3"], w["iso3"] or "All"), w["text"]) for w in warnings]
+    links = {"Area": [country_page(w["iso3"]) if w["iso3"] in names else None for w in warnings]}
+    caption = "Every warning of the run. A name in brackets is the edition's entry that caused it."
+    show(page, rows, ["Area", "Warning"], caption, "warnings", "There were none.", links=links)
 
 
 def show_flags(page: Page) -> None:
-    rows = []
-    for name in page.run.tables:
-        if {"flags", "iso3"} <= set(page.run.manifest["tables"][name]):
-            table = page.run.table(name)
-            flags = table.assign(flag=table["flags"].fillna("").str.split("; ")).explode("flag")
-            counts = flags[flags["flag"] != ""].groupby("flag")["iso3"].agg(["nunique", "size"])
-            rows += [
-                (f"{name}.csv", *row) for row in counts.sort_values("size", ascending=False).itertuples()
-            ]
-    caption = "Every flag in the result files."
-    show(page, rows, ["File", "Flag", "Areas", "Rows"], caption, "flags", "No estimate is flagged.")
+    rows = [(flag.subject, flags.sentence(flag.text), len(flag.areas)) for flag in flags.raised(page.run)]
+    caption = "Every flag, under the estimate that first carries it, with the number of areas concerned."
+    show(page, rows, ["Estimate", "Flag", "Areas"], caption, "flags", "No estimate is flagged.")
 
 
 def _groups(sha256: str) -> str:
     """A checksum with spaces at which a narrow column can break it."""
     return " ".join(sha256[start : start + 16] for start in range(0, len(sha256), 16))
-
-
-def _leaves(found: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    """A row for each innermost table of diagnostics."""
-    if not isinstance(found, Mapping):
-        yield " / ".join(path), _text(found)
-        return
-    if plain := [
-        f"{name}: {_text(value)}" for name, value in found.items() if not isinstance(value, Mapping)
-    ]:
-        yield " / ".join(path), "; ".join(plain)
-    for name, value in found.items():
-        if isinstance(value, Mapping):
-            yield from _leaves(value, (*path, name))
 
 
 def _text(value: Any) -> str:

@@ -55,7 +55,7 @@ def show_totals(page: Page) -> None:
         for name, title in columns.items()
     }
     keys = {"Region": rows["group"].map(labels.group).to_numpy(), "Areas counted": rows["areas"].to_numpy()}
-    caption = f"Household contacts in {rows['year'].iloc[0]}."
+    caption = f"Household contacts in {rows['year'].iloc[0]}, with 95% intervals."
     page.table(pd.DataFrame(keys | table), caption, "contacts-regions", download=rows)
 
 
@@ -64,13 +64,16 @@ def country_section(page: Page) -> None:
     if row is None:
         return
     sentences = {
-        "e_hh_contacts": "Notified, confirmed pulmonary cases had {e_hh_contacts} household contacts.",
-        "e_prevtx_eligible": "{e_prevtx_eligible} contacts under 5 were eligible for preventive therapy.",
+        "e_hh_contacts": "People notified with confirmed pulmonary TB in {year} had an estimated "
+        "{e_hh_contacts} household contacts.",
+        "e_prevtx_eligible": "The contacts under 5 who were eligible for preventive therapy numbered "
+        "{e_prevtx_eligible}.",
     }
     text = " ".join(sentence for name, sentence in sentences.items() if pd.notna(row[name]))
     page.say(
-        f"## Household contacts\n\n{text or 'There is no estimate: {flags}.'} See {{chapter}}.",
+        f"## Household contacts\n\n{text or 'There is no estimate for {year} ({flags}).'} See {{chapter}}.",
         **{name: numbers.estimate(row, name, numbers.count) for name in sentences},
-        flags=row["flags"],
+        year=page.year,
+        flags=str(row["flags"]).replace(", so no estimate", ""),
         chapter=link("the method", "11_contacts"),
     )

@@ -44,7 +44,7 @@ def show_world(page: Page) -> None:
     last = rows.iloc[-1]
     page.say(
         "From {first} to {last}, TB treatment and ART averted an estimated **{total}** deaths. "
-        "The interval is {lo} to {hi} as WHO computes it, and {wide_lo} to {wide_hi} with the "
+        "The 95% interval is {lo} to {hi} as WHO computes it, and {wide_lo} to {wide_hi} with the "
         "fatality ratios shared across years.",
         first=int(rows["year"].iloc[0]),
         last=int(last["year"]),
@@ -96,7 +96,12 @@ def _show(
         ]
         for heading, column in columns.items()
     }
-    page.table(pd.DataFrame({title: keys.to_numpy(), **table}), f"{subject}{words}.", name, download=rows)
+    page.table(
+        pd.DataFrame({title: keys.to_numpy(), **table}),
+        f"{subject}{words}, with 95% intervals.",
+        name,
+        download=rows,
+    )
 
 
 def country_section(page: Page) -> None:
@@ -106,12 +111,15 @@ def country_section(page: Page) -> None:
     text = "## Deaths averted\n\nTreatment averted an estimated {num} deaths in {year}"
     text += ", of which {tbhiv_num} were among people with HIV." if row["e_averted_tbhiv_num"] > 0 else "."
     if pd.notna(row["e_averted_cum_num"]):
-        text += " The total since {since} is {cum_num}, or {cum_shared_num} with the fatality ratios "
-        text += "shared across years."
-    estimates = ("num", "tbhiv_num", "cum_num", "cum_shared_num")
+        text += " The total since {since} is {cum_num}."
+        if row["e_averted_cum_num"] >= 10:
+            text += " That interval takes the years as independent, as WHO does. With one fatality ratio for "
+            text += "all years it is {lo} to {hi}."
+    estimates = ("num", "tbhiv_num", "cum_num")
     page.say(
         text + " See {chapter}.",
         **{name: numbers.estimate(row, f"e_averted_{name}", numbers.count) for name in estimates},
+        **{end: numbers.count(row[f"e_averted_cum_shared_num_{end}"]) for end in ("lo", "hi")},
         year=page.year,
         since=page.run.edition["deaths_averted.since"],
         chapter=link("the method", "10_deaths_averted"),

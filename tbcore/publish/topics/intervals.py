@@ -33,16 +33,18 @@ def show_coverage(page: Page, results: pd.DataFrame) -> None:
     page.figure(
         coverage_and_bias,
         results.drop(columns="design"),
-        caption="Coverage of the 95% interval, and bias, in simulated countries. The bars on coverage are "
-        "its own 95% Monte Carlo interval.",
+        caption="Coverage of the 95% interval, and bias, in simulated countries. The vertical lines are the "
+        "ideal. Bars show the simulation's own error in coverage, where it is wider than the mark.",
         alt="For each method, dots show coverage and bias with its assumptions true and with them broken.",
         name="intervals-coverage",
     )
     table = {"Method": true["method"]}
-    for rows, side in ((true, "true"), (broken, "broken")):
-        table[f"Bias, {side}"] = rows["bias"].round(2).map(lambda bias: f"{bias + 0:+.0%}".replace("-", "−"))
-        table[f"Coverage, {side}"] = rows["coverage"].map("{:.0%}".format)
-    caption = "Bias and coverage with each method's assumptions true, and broken."
+    for rows, side in ((true, "Assumptions true"), (broken, "Broken")):
+        table[f"{side}: coverage"] = rows["coverage"].map("{:.0%}".format)
+        table[f"{side}: bias"] = [
+            f"{'+' * (bias >= 0.005)}{numbers.fixed(100 * bias)}%" for bias in rows["bias"]
+        ]
+    caption = "Coverage and bias with each method's assumptions true, and broken."
     page.table(pd.DataFrame(table), caption, "intervals-results", download=results)
 
     def named(rows: pd.DataFrame) -> str:
@@ -74,7 +76,7 @@ def coverage_and_bias(results: pd.DataFrame) -> Figure:
     left.set_yticks(places, rows["method"])
     left.invert_yaxis()
     left.set(xlim=(-3, 103), xlabel="Intervals that hold the truth (%)")
-    right.set_xlabel("Estimates over truths, less one (%)")
+    right.set_xlabel("Excess over the truth (%)")
     for axes, title, ideal in ((left, "Coverage", 95), (right, "Bias", 0)):
         axes.set_title(title)
         axes.axvline(ideal, color=style.GREY, linewidth=0.8, zorder=0)
@@ -100,18 +102,20 @@ def show_expansion(page: Page, results: pd.DataFrame) -> None:
 
 def show_shared(page: Page, years: list[int]) -> None:
     totals, parts = [], []
+    steps = [step for step in page.run.trace.steps() if step.kind == "parameter"]
+    names = {step.detail["key"]: step.label for step in reversed(steps)}
     for year in years:
         for quantity, name in _TOTALS.items():
             parameters = intervals.shared_parameters(page.run, quantity, year)
             t = intervals.shared_total(page.run, quantity, year, parameters)
             bounds = [
-                numbers.interval(t["best"], t[f"{k}lo"], t[f"{k}hi"], numbers.rounded)
-                for k in ("", "shared_")
+                numbers.interval(t["best"], t[f"{k}lo"], t[f"{k}hi"], numbers.count) for k in ("", "shared_")
             ]
             totals.append((name, str(year), *bounds, t["shared_sd"] / t["sd"] if t["sd"] > 0 else np.nan))
             if year == years[0]:
                 parts += [
-                    (name, row.parameter, row.areas, row.sd / t["best"]) for row in parameters.itertuples()
+                    (name, names[row.parameter], row.areas, row.sd / t["best"])
+                    for row in parameters.itertuples()
                 ]
     page.table(
         pd.DataFrame(
@@ -124,7 +128,7 @@ def show_shared(page: Page, years: list[int]) -> None:
     if parts:
         page.table(
             pd.DataFrame(parts, columns=["Total", "Parameter", "Areas", "One sd moves it by"]),
-            f"How far each shared parameter moves the totals of {years[0]}.",
+            f"How far each shared parameter moves the totals of {years[0]}, and in how many areas.",
             "intervals-shared-parameters",
             formats={"One sd moves it by": numbers.percent},
         )

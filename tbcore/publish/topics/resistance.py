@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tbcore import safe
 from tbcore.publish import numbers, style
-from tbcore.publish.topics import labels
-
-if TYPE_CHECKING:
-    from tbcore.publish.page import Page
-    from tbcore.run.results import Run
+from tbcore.publish.page import Page, link
+from tbcore.publish.topics import flags, labels, selection
+from tbcore.run.results import Run
 
 PATIENTS = {"new": "New", "ret": "Previously treated"}
 MEASURES = {
@@ -29,11 +28,13 @@ _MARKS = {"surveillance": (style.OBSERVED, "o"), "survey": (style.VERMILION, "s"
 
 
 def best_observed(run: Run) -> list[str]:
-    """Areas for the worked example: those with both surveys and surveillance, then those with most data."""
+    """Areas for the worked example: modelled ones, with both surveys and surveillance, with most data."""
     if "resistance" in run.left_out:
         return []
     rows = run.detail("resistance_observations").groupby("iso3")["kind"].agg(["nunique", "size"])
-    return list(rows.sort_values(["nunique", "size"], ascending=False, kind="stable").index)
+    curves = run.detail("resistance_curves")
+    rows["modelled"] = ~rows.index.isin(curves.loc[curves["method"] != "spatial model", "iso3"])
+    return list(rows.sort_values(["modelled", "nunique", "size"], ascending=False, kind="stable").index)
 
 
 def of_area(run: Run, name: str, iso3: str) -> pd.DataFrame:
@@ -77,12 +78,15 @@ def draw_fit(curves: pd.DataFrame, observations: pd.DataFrame, first_year: int) 
 def show_fit(page: Page, name: str) -> None:
     run = page.run
     shown = ["patients", "year", "kind", "observed", "lo", "hi"]
+    observed = of_area(run, "resistance_observations", page.iso3)[shown]
     page.figure(
         draw_fit,
         of_area(run, "resistance_curves", page.iso3)[["patients", "year", "mean", "lo", "hi"]],
-        of_area(run, "resistance_observations", page.iso3)[shown],
+        observed,
         run.edition["resistance.first_year"],
-        caption=f"RR-TB in {page.name}: any observations and the estimate, with 95% intervals.",
+        caption=f"RR-TB in {page.name}: the estimate and any observations, with 95% intervals."
+        + " Two points in one year are different kinds of test, or a survey beside surveillance."
+        * bool(observed.duplicated(["patients", "year"]).any()),
         alt=f"The percentage of new and of previously treated patients with RR-TB in {page.name}, by year.",
         name=name,
     )
@@ -95,7 +99,7 @@ def draw_borrowing(curves: Mapping[str, pd.DataFrame], name: str) -> Figure:
         own = {key: rows[rows["patients"] == patients] for key, rows in curves.items()}
         for _, rows in own["neighbours"].groupby("iso3"):
             axes.plot(rows["year"], 100 * rows["mean"], color=style.OBSERVED, linewidth=1, label="Neighbours")
-        _band(axes, own["area"], name.replace("$", r"\$"))
+        _band(axes, own["area"], safe.label(name))
         lines = (("region", "The region's line", style.BLACK), ("alone", "No spatial term", style.VERMILION))
         for key, label, colour in lines:
             if key in own:
@@ -117,7 +121,8 @@ def show_borrowing(page: Page) -> None:
     seen = run.detail("resistance_observations")["iso3"].value_counts().reindex(graph.index, fill_value=0)
     near = graph["neighbours"].str.split("; ")
     iso3 = max(seen.index[seen == seen.min()], key=lambda area: seen[near[area]].sum())
-    name = run.data["areas"].set_index("iso3").loc[iso3, "country"]
+    names = run.data["areas"].set_index("iso3")["country"]
+    name = names[iso3]
     fitted, regions = run.detail("resistance_curves"), run.detail("resistance_regions")
     neighbours = near[iso3]
     curves = {
@@ -131,7 +136,8 @@ def show_borrowing(page: Page) -> None:
         draw_borrowing,
         {key: rows[rows["year"] >= run.edition["resistance.first_year"]] for key, rows in curves.items()},
         name,
-        caption=f"{name} ({seen[iso3] or 'no'} observations) and its neighbours {', '.join(neighbours)}.",
+        caption=f"{name} ({seen[iso3] or 'no'} observations) with its 95% interval, and its "
+        f"neighbours in the model: {', '.join(names[neighbours])}.",
         alt=f"The wide interval of {name}, the lines of its neighbours and the line of its region.",
         name="resistance-borrowing",
     )
@@ -152,7 +158,9 @@ def coverage(checks: pd.DataFrame) -> pd.DataFrame:
     """How many observations lie in the 95% interval of their replicates."""
     inside = 100 * checks["observed"].between(checks["lo"], checks["hi"])
     table = (
-        inside.groupby([checks["patients"].map(PATIENTS), checks["kind"]]).agg(["size", "mean"]).reset_index()
+        inside.groupby([checks["patients"].map(PATIENTS), checks["kind"].str.capitalize()])
+        .agg(["size", "mean"])
+        .reset_index()
     )
     return table.set_axis(["Patients", "Source", "Observations", "Inside the interval (%)"], axis=1)
 
@@ -163,7 +171,7 @@ def fates(run: Run) -> pd.DataFrame:
     left = run.detail("resistance_excluded").assign(reason=lambda rows: "Excluded: " + rows["reason"])
     counts = [pd.crosstab(rows["reason"], rows["patients"]) for rows in (used, left) if len(rows)]
     table = pd.concat(counts).reindex(columns=list(PATIENTS)).fillna(0).astype(int)
-    return table.rename(columns=PATIENTS).rename_axis(index="Rows", columns=None).reset_index()
+    return table.rename(columns=PATIENTS).rename_axis(index="Use", columns=None).reset_index()
 
 
 def draw_totals(groups: pd.DataFrame) -> Figure:
@@ -171,11 +179,13 @@ def draw_totals(groups: pd.DataFrame) -> Figure:
     names = list(dict.fromkeys(groups["group"]))
     columns = min(len(names), 3)
     rows = -(-len(names) // columns)
-    figure, grid = style.new_figure(rows, columns, height=0.4 + 1.6 * rows, squeeze=False)
+    figure, grid = style.new_figure(rows, columns, height=0.4 + 1.75 * rows, squeeze=False)
     for axes, name in zip(grid.flat, [names[-1], *names[:-1]], strict=False):
         own = groups[groups["group"] == name]
         style.band(axes, own["year"], *(own[f"e_inc_rr_num{end}"] for end in ("", "_lo", "_hi")))
-        axes.set_title(labels.group(name).replace("$", r"\$"), fontsize=8.5)
+        axes.set_title(
+            safe.label(labels.group(name).replace("Mediterranean Region", "Mediterranean")), fontsize=8.5
+        )
         style.by_year(axes, "")
         axes.locator_params(axis="x", nbins=3)
     for axes in grid.flat[len(names) :]:
@@ -213,8 +223,36 @@ def agreement(pairs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         gap = (both["ours"] - both["theirs"]).abs()
         inside = both["ours"].between(both["lo"], both["hi"]).where(both["lo"].notna()).astype(float)
         rows.append((MEASURES[column], len(both), gap.median(), gap.quantile(0.9), 100 * inside.mean()))
-    names = ["Measure", "Area-years", "Median difference", "90th percentile", "Inside their interval (%)"]
+    names = ["Measure", "Area-years", "Median difference", "90th percentile", "Inside WHO's interval (%)"]
     return pd.DataFrame(rows, columns=names)
+
+
+def show_agreement(page: Page, pairs: Mapping[str, pd.DataFrame]) -> None:
+    table = agreement(pairs)
+    page.table(
+        table,
+        "Differences from WHO's published estimates, in either direction: in percentage points, or in cases.",
+        "resistance-agreement",
+        formats=dict.fromkeys(table.columns[2:4], numbers.rounded),
+    )
+    if (both := pairs.get("e_inc_rr_num")) is not None:
+        last = both[both["year"] == both["year"].max()]
+        page.say(
+            "In {year}, the {areas} areas with both figures have {ours} cases of RR-TB here and {theirs} by "
+            "WHO's estimates.",
+            year=str(last["year"].max()),
+            areas=len(last),
+            **{side: numbers.count(last[side].sum()) for side in ("ours", "theirs")},
+        )
+    page.figure(
+        draw_agreement,
+        pairs,
+        caption="Each area's percentage with RR-TB in the last year, against WHO's. Scales are logarithmic "
+        "above 1%.",
+        alt="Two scatter plots of this run's percentages against the published ones, with the line of "
+        "equality.",
+        name="resistance-scatter",
+    )
 
 
 def draw_agreement(pairs: Mapping[str, pd.DataFrame]) -> Figure:
@@ -249,27 +287,46 @@ def draw_deaths(curve: pd.DataFrame, marks: pd.DataFrame) -> Figure:
     return figure
 
 
+def _basis(page: Page, row: pd.Series) -> dict[str, str]:
+    """What each of an area's estimates rests on."""
+    basis = {
+        f"e_rr_pct_{patients}": flags.sentence(row[f"source_rr_{patients}"].lower().replace("&", "and"))
+        for patients in PATIENTS
+    }
+    basis = {column: text.replace("Model", "Other areas' data") for column, text in basis.items()}
+    basis |= {"e_inc_rr_num": "These percentages and TB incidence", "e_fqr_pct": "Similar areas' data"}
+    if "fluoroquinolone_observations" in page.run.details:
+        years = of_area(page.run, "fluoroquinolone_observations", page.iso3)["year"]
+        if len(years):
+            basis["e_fqr_pct"] = f"Tests in {selection.year_ranges(years)}"
+    return basis
+
+
 def country_section(page: Page) -> None:
     run = page.run
     if "resistance" in run.left_out:
         return
-    page.say("## Drug-resistant TB")
-    if (row := result(page)) is None:
-        page.say("Drug resistance is not estimated for {year}.", year=str(page.year))
-    else:
-        found = [
-            (title, _estimate(row, column)) for column, title in MEASURES.items() if pd.notna(row[column])
-        ]
-        new, ret = (row[f"source_rr_{patients}"].replace("Model", "none").lower() for patients in PATIENTS)
-        sources = f"Data on new patients: {new}; on previously treated patients: {ret}."
-        caption = f"Rifampicin-resistant TB (RR-TB) in {page.year}. {sources}"
-        page.table(pd.DataFrame(found, columns=["Measure", "Estimate"]), caption, "resistance")
+    row = result(page)
+    page.say(
+        "## Drug-resistant TB\n\n"
+        + "Drug resistance is not estimated for {year}. " * (row is None)
+        + "RR-TB is TB that resists rifampicin, and includes multidrug-resistant TB. See {chapter}.",
+        year=str(page.year),
+        chapter=link("the methods", "08_resistance"),
+    )
+    if row is not None:
+        basis = _basis(page, row)
+        found = [(title, _estimate(row, c), basis[c]) for c, title in MEASURES.items() if pd.notna(row[c])]
+        caption = f"Drug resistance: {page.name}, {page.year}, with 95% intervals."
+        page.table(pd.DataFrame(found, columns=["Measure", "Estimate", "Based on"]), caption, "resistance")
     if len(of_area(run, "resistance_curves", page.iso3)):
         show_fit(page, "resistance-fit")
     if len(left := of_area(run, "resistance_excluded", page.iso3)):
-        cells: dict[tuple[str, str], list[str]] = {}
-        for reason, patients, year in left[["reason", "patients", "year"]].drop_duplicates().values:
-            cells.setdefault((reason, PATIENTS[patients]), []).append(str(year))
-        rows = [(*key, ", ".join(years)) for key, years in cells.items()]
-        table = pd.DataFrame(rows, columns=["Reason", "Patients", "Years"])
-        page.table(table, "Data on rifampicin resistance that are not used.", "resistance-excluded")
+        years: dict[str, dict[str, list[int]]] = {}
+        for reason, patients, year in left[["reason", "patients", "year"]].to_numpy():
+            years.setdefault(flags.sentence(reason), {key: [] for key in PATIENTS})[patients].append(year)
+        rows = [(reason, *map(selection.year_ranges, own.values())) for reason, own in years.items()]
+        table = pd.DataFrame(rows, columns=["Reason", *PATIENTS.values()])
+        page.table(
+            table, "The years whose data on rifampicin resistance are not used.", "resistance-excluded"
+        )

@@ -1,4 +1,4 @@
-"""The derivation tree and the uncertainty budget of an estimate, as `tbcore explain` prints them."""
+"""Where the uncertainty of an area's estimates comes from, as `tbcore explain` finds it."""
 
 from __future__ import annotations
 
@@ -6,46 +6,37 @@ import shlex
 
 import pandas as pd
 
-from tbcore import safe
-from tbcore.publish import numbers
-from tbcore.publish.page import Markup, Page
+from tbcore.publish.page import Page, link
 from tbcore.review.explain import explain
 
 _EXPLAINED = {"e_inc_100k": "Incidence", "e_mort_100k": "Mortality"}
-_LEAST_SHARE = 0.005
-_KINDS = {"input": "Input", "parameter": "Parameter", "fit": "Fitted model", "method": "The method's own sd"}
+_LEAST_SHARE = 0.01
+_KINDS = {"input": "an input", "parameter": "a parameter", "fit": "a fit", "method": "the method's own sd"}
 
 
-def country_section(page: Page) -> None:
-    explained = {name: explain(page.run, page.iso3, page.year, column) for column, name in _EXPLAINED.items()}
-    trees = [folded(f"{name} in {page.year}, step by step", e.tree(96)) for name, e in explained.items()]
-    page.say(
-        "## Audit trail\n\nEach tree leads from an estimate down to the rows of the input files and to the "
-        "parameters, with their sources. For any other result, run `tbcore explain` with {arguments} and its "
-        "column.\n\n{trees}",
-        arguments=f"{shlex.quote(page.iso3)} {page.year}",
-        trees=Markup("\n\n".join(trees)),
-    )
+def show_budget(page: Page) -> None:
     rows = []
-    for name, explanation in explained.items():
-        shown = [row for row in explanation.shares if row[2] >= _LEAST_SHARE]
-        rows += [(name, origin, _KINDS[kind], share) for origin, kind, share, _ in shown]
-        if rest := explanation.shares[len(shown) :]:
-            rows.append((name, "All others", "", sum(row[2] for row in rest)))
+    for column, name in _EXPLAINED.items():
+        shares = explain(page.run, page.iso3, page.year, column).shares
+        shown = [row for row in shares if row[2] >= _LEAST_SHARE]
+        rows += [(name, f"{origin} ({_KINDS[kind]})", share) for origin, kind, share, _ in shown]
+        if (rest := sum(row[2] for row in shares[len(shown) :])) >= _LEAST_SHARE / 2:
+            rows.append((name, "All others", rest))
+    page.say(
+        "## Sources of uncertainty\n\n"
+        + (
+            "A better value for the first entry of each estimate would narrow its interval most."
+            if rows
+            else "The estimates for {year} have no variance to divide."
+        )
+        + " For any other result, {command} prints its derivation and these shares.",
+        year=page.year,
+        command=link(f"tbcore explain {shlex.quote(page.iso3)} {page.year} COLUMN", "manual/reviewing"),
+    )
     if rows:
         page.table(
-            pd.DataFrame(rows, columns=["Estimate", "Origin", "Kind", "Share of variance"]),
+            pd.DataFrame(rows, columns=["Estimate", "Source", "Share of variance"]),
             f"Where the uncertainty comes from: {page.name}, {page.year}.",
             "uncertainty-budget",
-            formats={"Share of variance": numbers.percent},
+            formats={"Share of variance": "{:.0%}".format},
         )
-
-
-def folded(title: str, text: str) -> Markup:
-    """Lines of plain text in a box that opens on a click."""
-    # On one line, so that no text in it can end the HTML block.
-    lines = "&#10;".join(map(safe.html, text.split("\n")))
-    style = "font-size:0.72em;line-height:1.25;white-space:pre;overflow-x:auto"
-    return Markup(
-        f'<details><summary>{safe.html(title)}</summary><pre style="{style}">{lines}</pre></details>'
-    )

@@ -28,6 +28,7 @@ def fractions(rows: pd.DataFrame) -> Figure:
         own.set_title(title.partition(" ")[0], fontsize=9)
         own.set_xlabel("PAF (%)")
     axes[0].set_yticks(range(len(groups)), [safe.label(labels.group(group)) for group in groups])
+    axes[0].locator_params(axis="x", nbins=3, steps=[1, 2, 5, 10])
     axes[0].set(xlim=(0, None), ylim=(len(groups) - 0.5, -0.5))
     return figure
 
@@ -53,13 +54,12 @@ def show_totals(page: Page) -> None:
             "People exposed": numbers.count(row["exposed_num"]),
             "PAF": numbers.percent(row["paf"]),
             "Attributable cases": _cases(row),
-            "Areas": row["areas"],
         }
         for row in world.to_dict("records")
     ]
     caption = (
-        f"Cases attributable to five risk factors in {year}. The PAF is attributable cases over the "
-        "incident cases of the areas counted: adults' for alcohol, diabetes and smoking."
+        f"Cases attributable to five risk factors in {year}, with 95% intervals, in the areas that have an "
+        "estimate. For alcohol, diabetes and smoking the PAF is a share of adults' cases."
     )
     page.table(pd.DataFrame(table), caption, "risk-table-9", download=world)
     page.figure(
@@ -75,9 +75,9 @@ def show_exposure_years(page: Page) -> None:
     table = [
         {
             "Risk factor": TITLES[str(code)],
-            "Areas": len(rows),
-            "Usual year": f"{rows['exposure_year'].mode().iloc[0]:.0f}",
-            "All figures used": _years(rows["exposure_first_year"].min(), rows["exposure_year"].max()),
+            "Areas with an estimate": len(rows),
+            "Most common year": f"{rows['exposure_year'].mode().iloc[0]:.0f}",
+            "Range of years": _years(rows["exposure_first_year"].min(), rows["exposure_year"].max()),
         }
         for code, rows in page.run.table("risk_factors")
         .dropna(subset=["best", "exposure_year"])
@@ -93,7 +93,7 @@ def show_area(page: Page, name: str) -> None:
         {
             "Risk factor": TITLES[row["risk_factor"]] + (" (adults)" if row["age_group"] != "all" else ""),
             "Exposed": numbers.percent(row["exposed"]),
-            "Year of that figure": _years(row["exposure_first_year"], row["exposure_year"]),
+            "Measured in": _years(row["exposure_first_year"], row["exposure_year"]),
             "Relative risk": numbers.rounded(row["rr"]),
             "PAF": numbers.percent(row["paf"]),
             "Attributable cases": _cases(row),
@@ -101,7 +101,10 @@ def show_area(page: Page, name: str) -> None:
         for row in rows.to_dict("records")
     ]
     caption = (
-        f"Attributable cases: {page.name}, {splits.last_year(page.run)}. They overlap, so they do not add up."
+        f"Attributable cases: {page.name}, {splits.last_year(page.run)}. A person can have several risk "
+        "factors, so the rows must not be added."
+        + " A dash marks missing data."
+        * bool(rows["best"].isna().any())
     )
     page.table(pd.DataFrame(table), caption, name, download=rows)
 
@@ -109,8 +112,13 @@ def show_area(page: Page, name: str) -> None:
 def country_section(page: Page) -> None:
     if "risk_factors" in page.run.left_out or page.year != splits.last_year(page.run):
         return
-    page.say(
-        "## Risk factors\n\nThe PAF is the share of cases that are due to the exposure ({chapter}).",
-        chapter=link("method", "12_risk_factors"),
+    known = splits.own_rows(page, "risk_factors")["best"].notna().any()
+    text = (
+        "The population attributable fraction (PAF) is the share of cases that would not occur without the "
+        "risk factor."
+        if known
+        else "The inputs allow no estimate of the cases due to any risk factor."
     )
-    show_area(page, "country-risk-factors")
+    page.say(f"## Risk factors\n\n{text} See {{chapter}}.", chapter=link("the method", "12_risk_factors"))
+    if known:
+        show_area(page, "country-risk-factors")

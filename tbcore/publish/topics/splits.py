@@ -47,8 +47,10 @@ def paired(ours: pd.DataFrame, published: pd.DataFrame, column: str, *keys: str)
     return pd.concat(sides, axis=1, keys=["ours", "published"], join="inner").dropna().reset_index()
 
 
-def show_agreement(page: Page, pairs: Mapping[str, pd.DataFrame], caption: str, name: str) -> None:
-    """Totals and typical differences for each labelled result of `paired`."""
+def show_agreement(
+    page: Page, pairs: Mapping[str, pd.DataFrame], caption: str, name: str, remark: str
+) -> None:
+    """Totals and typical differences for each labelled result of `paired`, and then the MyST `remark`."""
     rows = []
     for label, both in pairs.items():
         if (positive := both["published"] > 0).any():
@@ -56,9 +58,13 @@ def show_agreement(page: Page, pairs: Mapping[str, pd.DataFrame], caption: str, 
             values = (both["ours"].sum(), both["published"].sum(), *difference.quantile([0.5, 0.9]))
             rows.append({"Estimate": label, "Areas": len(both), **dict(zip(_FORMATS, values, strict=True))})
     if not rows:
-        page.say("This data set holds no published figures to compare these with.")
+        page.say(
+            "This data set does not include WHO's own figures for these estimates, so there is no comparison."
+        )
         return
     caption += (
-        " Totals cover the areas with both figures. A difference is absolute, as a share of WHO's figure."
+        " Totals cover the areas with both figures. The last two columns describe the areas' differences, "
+        "in either direction, as a share of WHO's figure."
     )
     page.table(pd.DataFrame(rows), caption, name, formats=_FORMATS)
+    page.say(remark)

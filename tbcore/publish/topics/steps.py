@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -18,6 +19,9 @@ from tbcore.uncertainty import Array, Uncertain
 
 _COMPUTED = ("formula", "along_years")
 _MOST_YEARS = 2
+_LONGEST_NOTE = 160
+_ANONYMOUS = re.compile(r"\b(x|y|part|whole)\b(?!\()")
+"""Arguments of general-purpose functions, whose names tell a reader nothing."""
 
 
 def show(
@@ -39,7 +43,7 @@ def show(
     for column in stored:
         _walk(trace[column], page.iso3, page.year, leaves, walked)
     rows = [
-        (step.label, "" if step.kind == "parameter" else str(year), value_text(step.at(page.iso3, year)), how)
+        (step.label, "" if step.kind == "parameter" else str(year), _value(step, page.iso3, year), how)
         for step, year in walked
         if (how := leaves.get(step) or _how(page.run, step, page.iso3, year))
     ]
@@ -48,6 +52,12 @@ def show(
         return
     shown = set() if shown is None else shown
     new = [row for row in dict.fromkeys(rows) if row not in shown or row == rows[-1]]
+    notes = {_how(page.run, step, page.iso3, year) for step, year in walked if step.kind == "fitted"}
+    told = {row[-1] for row in shown}
+    for position, row in enumerate(new):
+        if row[-1] in notes & told and len(row[-1]) > _LONGEST_NOTE / 2:
+            new[position] = (*row[:-1], "The same fit")
+        told.add(row[-1])
     shown.update(rows)
     page.table(
         pd.DataFrame(new, columns=["Step", "Year", "Value", "From"]),
@@ -60,7 +70,7 @@ def show(
     recorded = [_moments(step.at(page.iso3, year)) for step, year in computed]
     finals = [trace[column].at(page.iso3, page.year).mean for column in stored]
     page.check(
-        "The steps computed again, with their sds, and the result",
+        "These steps and their sds, computed again on this page",
         np.concatenate([np.ravel(again), finals]),
         np.concatenate([np.ravel(recorded), list(stored.values())]),
     )
@@ -86,6 +96,12 @@ def value_text(value: Uncertain) -> str:
     mean, sd = float(value.mean), float(value.sd)
     text = numbers.fixed(mean) if mean.is_integer() else numbers.significant(mean)
     return f"{text} (sd {numbers.significant(sd, 2)})" if sd > 0 else text
+
+
+def _value(step: Series, iso3: str, year: int) -> str:
+    value = step.at(iso3, year)
+    is_year = step.kind == "parameter" and value.sd == 0 and float(value.mean) in range(1900, 2100)
+    return f"{float(value.mean):.0f}" if is_year else value_text(value)
 
 
 def _walk(
@@ -133,17 +149,20 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
     """Where a cell's value came from; empty if the step did nothing to it."""
     match step.kind:
         case "input":
-            return _rows(run, step, iso3).get(year, f"The table {step.detail['table']}")
+            rows = _rows(run, step, iso3)
+            return rows.get(year) or rows.get(None) or f"The input table “{step.detail['table']}”"
         case "parameter":
             informed = run.edition.entries[step.detail["key"]].informed
             return step.detail["source"] + " (chosen after seeing WHO's figures)" * informed
         case "fitted":
-            return step.notes.get(iso3, "A fitted model")
+            # A long note goes on to a model's targets, which have a table of their own.
+            note = step.notes.get(iso3, "A fitted model")
+            return (note.partition(". ")[0] if len(note) > _LONGEST_NOTE else note).rstrip(".")
         case "choice":
             return ""
     if _passed_on(step, iso3, year):
         return ""
-    notes = [step.detail["equation"] or step.detail["summary"].rstrip(".")]
+    notes = [_equation(step)]
     if step.kind == "along_years":
         used = [(p, at) for p, years in _used(step, iso3, year) if p.kind != "parameter" for at in years]
         if len(used) == 1 and used[0][0].at(iso3, used[0][1]).mean == step.at(iso3, year).mean:
@@ -156,18 +175,31 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
     return ". ".join(notes)
 
 
+def _equation(step: Series) -> str:
+    """A step's equation, with its arguments by their labels where their names would say nothing."""
+    constants = step.detail["constants"]
+    equation = re.sub(r"`(\w+)`", lambda name: str(constants.get(name[1], name[1])), step.detail["equation"])
+    if not equation or equation == "value × factor":
+        return step.detail["summary"].rstrip(".")
+    labels = {name: parent.label for name, parent in step.parents.items()}
+    if named := [name for name in dict.fromkeys(_ANONYMOUS.findall(equation)) if name in labels]:
+        equation += ", where " + " and ".join(f"{name} is “{labels[name]}”" for name in named)
+    return equation
+
+
 @functools.lru_cache(maxsize=256)
-def _rows(run: Run, step: Series, iso3: str) -> dict[int, str]:
-    """The file name and row of each year's value of an input. The audit trail has the whole path."""
+def _rows(run: Run, step: Series, iso3: str) -> dict[int | None, str]:
+    """The file name and row of each year's value of an input, or under None of its value for all years."""
     table = run.data[step.detail["table"]]
     for column, wanted in {"iso3": iso3, **step.detail["where"]}.items():
         table = table[table[column] == wanted]
-    if "year" not in table:
-        return {}
-    return {
-        int(year): f"{file.rpartition('/')[2]}, row {row}"
-        for year, file, row in zip(table["year"], table["source_file"], table["source_row"], strict=True)
-    }
+    places = [
+        f"{file.rpartition('/')[2]}, row {row}"
+        for file, row in zip(table["source_file"], table["source_row"], strict=True)
+    ]
+    if "year" in table:
+        return dict(zip(map(int, table["year"]), places, strict=True))
+    return {None: places[0]} if len(places) == 1 else {}
 
 
 @functools.lru_cache(maxsize=256)
