@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -189,14 +188,17 @@ def test_the_dictionary_has_every_column_and_rule():
         assert ("Rules:" in sections[table.name]) == bool(table.checks)
 
 
-def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch):
+def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch, closed_form):
     manual = bundled("book", "manual", "own-data.md").read_text("utf-8")
     for name, text in re.findall(r":caption: (\S+)\n\n(.*?)```", manual, re.DOTALL):
         file(text, name)
     monkeypatch.chdir(tmp_path)
     printed = [line for line in str(tbcore.check(inputs=["draft.csv"])).splitlines() if ", row " in line]
     assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual.replace("\n    ", " "))
-    assert f"replaced {len(load('example', [Path('corrections.csv')]).changes)} and added 0" in manual
+    corrected = tbcore.estimate(inputs="corrections.csv", overrides=closed_form)
+    assert corrected.data.notes[0].split(";")[0] in manual
+    area, year = re.findall(r"tbcore explain (\w+) (\d+)", manual)[0]
+    assert "corrections.csv, row 3" in str(tbcore.explain(corrected, area, int(year)))
     assert tbcore.check(inputs="later.csv").ok
     run = tbcore.estimate("provinces", edition="provinces/edition.toml", overrides={"run.skip": ["india"]})
     assert run.burden["e_inc_num"].iloc[-1] == pytest.approx(650 * 1.7)
