@@ -83,9 +83,12 @@ page.say(
     rules[settings["rule"]]
     + " A year is refused if more than {most:.0%} of its causes are ill-defined."
     * (settings["most_ill_defined"] < 1)
+    + " A year with under {usual:.0%} of the deaths of the area's median year is discarded as a fragment."
+    * (settings["least_of_usual"] > 0)
     + " Gaps between accepted years are interpolated. "
     + ends[settings["trailing"]],
     most=settings["most_ill_defined"],
+    usual=settings["least_of_usual"],
     grades=" or ".join(settings["grades"]),
     least=settings["least_coverage"],
     horizon=settings["kalman.horizon"],
@@ -107,6 +110,16 @@ if area := selection.worked_area(
     steps.check(area, "Adjusted TB deaths", adjusted, "vr_adjusted")
     steps.show_result(area, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-registration-steps")
 mortality.show_series(page, registers, "mortality-registration-series")
+
+# %% [markdown]
+# ### The years after the last
+#
+# Registers reach WHO a few years late, so the latest estimates are mostly predictions. The appendix allows a
+# Kalman smoother or the last value carried forward, and does not say which a country gets. To compare them, each
+# register is cut after each of its years in turn, and its later years are predicted from what remains.
+
+# %%
+mortality.show_back_test(page, "mortality-back-test")
 
 # %% [markdown]
 # ## IHME's estimates
@@ -271,6 +284,7 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # from IHME rest on an earlier round of IHME's work than the one in its published inputs.
 
 # %%
+mortality.say_held(page)
 closeness.show_by_method(page, "mort_exc_tbhiv", "mortality-agreement")
 closeness.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
 

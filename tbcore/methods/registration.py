@@ -1,10 +1,23 @@
 """HIV-negative TB deaths from counted causes of death (appendix sections 4.1 and 4.2)."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from tbcore.methods.time_series import Flagged, Years, logit_line
-from tbcore.uncertainty import MISSING, Uncertain, propagate
+from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
+
+
+def fragments(all_deaths: Array, least: float) -> NDArray[np.bool_]:
+    """The years, of area x year, whose return holds too small a part of the register to be scaled up.
+
+    Equation: deaths of all causes < least × those of the area's median year
+
+    The appendix has no such rule. A grade describes the register, not one year's return, and after the
+    envelope ends coverage cannot reveal a fragment either.
+    """
+    usual = np.ma.median(np.ma.masked_invalid(all_deaths), axis=1, keepdims=True).filled(np.nan)
+    return np.asarray(all_deaths < least * usual)
 
 
 def registered_deaths(tb: Uncertain, sequelae: Uncertain) -> Uncertain:

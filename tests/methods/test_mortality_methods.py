@@ -67,3 +67,8 @@ def test_the_sum_of_nothing_is_missing():
 def test_milestones():
     reached = indicators.milestone_reached([5, -20, -79, GAP], {"2030": 80, "2020": 20, "2025": 50})
     assert list(reached) == ["none", "2020", "2025", ""]
+
+
+def test_a_fragment_is_a_year_far_below_the_areas_own_median():
+    deaths = np.array([[1000, 99, GAP, 1100, 105, 1200], [20, 30, 25, GAP, GAP, GAP], [GAP] * 6])
+    assert np.argwhere(registration.fragments(deaths, 0.1)).tolist() == [[0, 1]]

@@ -57,6 +57,17 @@ def test_changing_one_areas_notifications_changes_its_estimate_as_the_formula_sa
     assert_allclose(rise.drop(("XAQ", 2018)), 0, atol=1e-6)
 
 
+def test_a_fragment_of_a_register_counts_as_a_missing_year_and_is_named(burden, rerun):
+    table = load("example")["vital_registration"].copy()
+    area = burden.query("method_mort == 'vital_registration'").index[0][0]
+    row = (table["iso3"] == area) & (table["year"] == 2010)
+    without = rerun(vital_registration=table[~row])
+    table.loc[row, ["tb_deaths", "sequelae_deaths", "ill_defined_deaths", "all_deaths"]] = [0, 0, 2, 9]
+    partial = rerun(vital_registration=table)
+    assert_allclose(partial.burden["e_mort_exc_tbhiv_100k"], without.burden["e_mort_exc_tbhiv_100k"])
+    assert [x["iso3"] for x in partial.manifest["warnings"] if "fragment" in x["text"]] == [area]
+
+
 def test_parts_add_up(closed_form_run, burden):
     assert_allclose(
         burden["e_mort_num"], burden["e_mort_exc_tbhiv_num"] + burden["e_mort_tbhiv_num"].fillna(0)
@@ -150,3 +161,22 @@ def test_an_areas_slice_depends_on_that_area_alone(rerun):
     assert [
         area for area in before.trace.grid.areas if before.only(area).digest() != after.only(area).digest()
     ] == ["XAQ"]
+
+
+def test_an_area_that_only_the_users_edition_has_is_warned_of(tmp_path, closed_form, caplog):
+    entry = 'incidence.method = { groups.no_adjustment = ["XAQ", "XQA", "1"], source = "x" }'
+    (tmp_path / "own.toml").write_text(f'format_version = 1\nextend = "2025"\n{entry}')
+    run = tbcore.estimate(edition=tmp_path / "own.toml", overrides=closed_form)
+    expected = "Edition own sets incidence.method for 'XQA', '1', which example lacks"
+    assert [w["text"] for w in run.manifest["warnings"] if w["text"].startswith("Edition")] == [expected]
+    assert expected in caplog.text
+
+
+def test_a_total_has_stand_ins_if_its_only_area_has_one(rerun):
+    # XAF's survey gives only the adult value, so notifications stand in for the rest of its prevalence.
+    areas = load("example")["areas"]
+    alone = areas.assign(g_whoregion=areas["g_whoregion"].mask(areas["iso3"] == "XAF", "Alone"))
+    run = rerun({"incidence.survey.least_ratio": 1}, areas=alone)
+    own = run.burden.query("iso3 == 'XAF' and year == 2010")["flags"].item()
+    assert "notifications stand in" in own and "stands in" not in own
+    assert "stand-in" in run.table("burden_groups").query("group == 'Alone' and year == 2010")["flags"].item()

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page
 from tbcore.publish.topics import charts, labels, selection
+from tbcore.review import forecasts
 from tbcore.run.results import Run
 
 
@@ -27,11 +28,53 @@ def show_series(page: Page, methods: Sequence[str], name: str, most: int = 6) ->
         colours=style.MORTALITY,
         observed="Registered deaths, adjusted",
         caption=f"Final estimates of deaths without HIV in the areas whose method is {title}"
-        + f": {most} of {len(areas)}, chosen by size" * (len(areas) > most)
+        + f": the {most} of {len(areas)} that began with most cases" * (len(areas) > most)
         + ". A transmission model may replace the latest years. The vertical scales differ.",
         alt=f"HIV-negative TB mortality with its uncertainty band, by year, in {', '.join(frames)}.",
         name=name,
     )
+
+
+def show_back_test(page: Page, name: str) -> None:
+    """How well each rule for the years after a register's last would have predicted the years that it has."""
+    run, given = page.run, page.run.edition.section("mortality.registration.kalman")
+    errors = forecasts.back_test(run.trace.grid.years, run.trace["mort_accepted"].mean, **given)
+    if errors.empty:
+        page.say("No register of this run is long enough to test the predictions.")
+        return
+    table = {"Rule": list(forecasts.RULES.values())}
+    table["Median size of the error"] = [f"{errors[rule].abs().median():.2f}" for rule in forecasts.RULES]
+    table["Mean error"] = [f"{errors[rule].mean():+.2f}".replace("-", "−") for rule in forecasts.RULES]
+    page.table(
+        pd.DataFrame(table),
+        f"Errors of {numbers.fixed(len(errors))} predictions of registered mortality, up to "
+        f"{errors['ahead'].max():.0f} years ahead, as log(predicted/registered). An error of +0.10 is a "
+        "prediction about 10% too high.",
+        name,
+    )
+
+
+def say_held(page: Page) -> None:
+    """In how many areas with a predicted last year the published rate merely repeats the year before."""
+    run, last = page.run, page.run.manifest["years"][-1]
+    if not run.data.has("published_burden"):
+        return
+    rows = selection.in_year(run, last)
+    predicted = rows["iso3"][rows["flags"].str.contains("mortality predicted by Kalman", na=False)]
+    predicted = predicted[rows["method_mort"] == "vital_registration"]
+    published = run.data["published_burden"].pivot(
+        index="iso3", columns="year", values="e_mort_exc_tbhiv_100k"
+    )
+    both = published.reindex(index=predicted, columns=[last - 1, last]).dropna()
+    if len(both):
+        page.say(
+            "The smoother predicts {year} for {areas} registers. In {held} of them, WHO's rate for {year} is "
+            "within 1% of its rate for the year before, so WHO seems mostly to carry the last value forward. "
+            "`--set mortality.registration.trailing=carry_forward` does the same here.",
+            year=last,
+            areas=len(both),
+            held=int(np.isclose(both[last], both[last - 1], rtol=0.01, atol=0).sum()),
+        )
 
 
 def both_routes(run: Run, year: int) -> pd.DataFrame:

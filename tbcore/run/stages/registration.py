@@ -69,12 +69,27 @@ def _assign(ctx: Context, routes: dict[str, Series]) -> pd.Series:
     return pd.Series(methods, index=ctx.areas.index)
 
 
+def _whole_years(ctx: Context) -> Mask:
+    """The years whose return is not a fragment of the register. Each fragment is named in a warning."""
+    deaths = ctx.grid.spread(ctx.data["vital_registration"], "all_deaths")
+    partial = registration.fragments(deaths, ctx.edition["mortality.registration.least_of_usual"])
+    for row, column in zip(*np.nonzero(partial), strict=True):
+        ctx.warn(
+            f"Death registration for {ctx.years[column]}: discarded as a fragment, with only "
+            f"{deaths[row, column]:.0f} deaths of all causes (mortality.registration.least_of_usual)",
+            ctx.grid.areas[row],
+        )
+    return ~partial
+
+
 def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
     """Adjusted registration mortality in every reported year, and the years that pass the quality rule."""
     trace, settings = ctx.trace, ctx.edition.section("mortality.registration")
 
+    whole = _whole_years(ctx)
+
     def reported(label: str, column: str) -> Series:
-        return trace.column(label, "vital_registration", column)
+        return trace.choose(label, [("", trace.column(label, "vital_registration", column), whole)])
 
     everyone = reported("Deaths of all causes, registered", "all_deaths")
     deaths = trace.formula(
