@@ -89,6 +89,7 @@ page.parameters(
     "india.lockdown_months",
     "india.reduction",
     "india.mortality_target",
+    "india.above_notifications",
     name="india-parameters",
 )
 
@@ -138,9 +139,8 @@ if fitted:
 #   reporting, while the model's treatment starts were falling. Measured from 2019, the shortfall therefore looks
 #   smaller and shorter than it would against the notifications' own trend.
 #
-# No factor is added to close the gap. It also lowers India's estimates from 2020 on WHO's data, in the last years
-# to about the notification rate or below it. They are then certainly too low; `burden.csv` flags any year in which
-# incidence is below notifications.
+# No factor is added to close the gap, and the paper's case is left as the paper states it. But in India's own data the
+# fall would take incidence below the notified cases, which the run's estimates rule out by {eq}`india-condition`.
 
 # %% tags=["nbval-ignore-output"]
 if fitted:
@@ -190,7 +190,18 @@ if fitted:
 #
 # An area's targets come from the input table `model_targets`, and its active case finding from `case_finding`;
 # India's default to the paper's. With `mortality_target = "registration"`, the run's own mortality for 2015 and
-# 2019 ({doc}`/04_mortality`) replaces the paper's target. The estimates are then:
+# 2019 ({doc}`/04_mortality`) replaces the paper's target.
+#
+# The paper's targets end in 2019, and nothing in them stops the model from later having fewer cases than were
+# notified. With `above_notifications`, a posterior draw $\theta$ is therefore kept only if
+#
+# $$
+# I_\theta(t) \ge N(t) \quad \text{in every year } t \text{ with notifications}
+# $$ (india-condition)
+#
+# $I_\theta$ is the draw's incidence, with the pandemic's disruption, and $N$ the notification rate. The condition is
+# this book's addition, made after its estimates had been seen to fall below both notifications and WHO's. It has no
+# margin and no factor. It selects whole draws, so it also raises the years before 2020. The estimates are then:
 #
 # | Years | Incidence | Deaths without HIV |
 # |---|---|---|
@@ -241,6 +252,11 @@ if areas:
 # - The paper has a target for under-reporting, but gives no value for it. It is left out.
 # - WHO's 2025 fit also uses registered mortality for 2020 and 2022, which is not in its public files. WHO's
 #   published series come from later versions of the model, whose code is not public.
+# - {eq}`india-condition` is the least that the notifications imply. The model's treatment starts still fall while
+#   India's notifications rise, and the gap is shown as unmatched. The lower bound of incidence in the last year is
+#   set by the notifications, and would be too high if many notified people did not have TB.
+# - Transmission is halved for nine months, as the paper assumes. That prevents more cases than the missed diagnoses
+#   cause, so the pandemic's net effect on India's incidence comes out negative. It rests on that assumption.
 # - The two mortality targets share their adjustment for misclassified deaths, and are treated as independent.
 # - The model has no age, HIV or drug resistance, and its population is constant. It starts at equilibrium, so its
 #   first years understate any decline that was already under way.

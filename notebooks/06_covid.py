@@ -21,7 +21,7 @@ from tbcore.dynamics.model import BASE_YEAR
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import dynamics, dynamics_figures, dynamics_overview, selection
-from tbcore.run.stages import model_inputs
+from tbcore.run.stages import model_inputs, model_labels
 
 page = Page.open(run_dir, iso3, year)
 run = page.run
@@ -132,7 +132,7 @@ if areas:
     page.say(
         "### A worked country: {name}\n\nThe model has {structure}.",
         name=worked.name,
-        structure=dynamics.STRUCTURES[fit["structure"]],
+        structure=model_labels.STRUCTURES[fit["structure"]],
     )
     dynamics.say_convergence(page, fit)
     targets = dynamics.part(run, "targets", area)
@@ -202,7 +202,8 @@ if worked:
 # $$ (covid-regression)
 #
 # A model without HIV strata gives total incidence and deaths without HIV; the rates with HIV then follow from the
-# new incidence as in {doc}`/03f_tbhiv` and {doc}`/04_mortality`.
+# new incidence as in {doc}`/03f_tbhiv` and {doc}`/04_mortality`. A model with HIV strata gives the {term}`HIV share`
+# too, in place of any measured from 2020. Its relative sd combines that of 2019 with that of the change in the draws.
 
 # %%
 page.parameters(

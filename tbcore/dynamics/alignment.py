@@ -55,12 +55,24 @@ def aligned_bounds(base: Uncertain, ratio: Array, ratio_lo: Array, ratio_hi: Arr
 def aligned(base: Uncertain, ratio: Uncertain, ratio_lo: Uncertain, ratio_hi: Uncertain) -> Uncertain:
     """The 2019 estimate, carried forward by the model's ratio to 2019.
 
-    Equation: Z_q(t) = Z_q(2019) × ratio_q(t) for the centre and each bound;  sd = (upper − lower)/3.92
+    Equation: value(t) = value(2019) × ratio(t), and likewise each bound;  sd = (upper − lower)/3.92
 
     Appendix 2025, sections 6.1.5 and 6.2.
     """
     lo, hi = aligned_bounds(base, ratio.mean, ratio_lo.mean, ratio_hi.mean)
     return Uncertain(base.mean * ratio.mean, (hi - lo) / WIDTH)
+
+
+def hiv_share(with_hiv: Uncertain, incidence: Uncertain, base: Uncertain, spread: Uncertain) -> Uncertain:
+    """The share of TB with HIV, where a model gives both incidences.
+
+    Equation: H = I⁺/I, with (sd/H)² = (sd/H in 2019)² + spread²
+
+    `spread` is the relative sd, over the draws, of the change in H since 2019. The two incidences share most
+    of their error, so a ratio of independent values would be far too uncertain.
+    """
+    share = with_hiv.mean / np.where(incidence.mean > 0, incidence.mean, np.nan)
+    return Uncertain.relative(share, np.hypot(base.relative_sd, spread.mean))
 
 
 def backcast(years: Array, value: Uncertain, guide: Uncertain, first: int) -> Uncertain:

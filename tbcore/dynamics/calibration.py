@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from tbcore.dynamics.diagnostics import effective_size, r_hat
@@ -18,8 +19,12 @@ from tbcore.uncertainty import TAILS, Array
 
 Priors = Mapping[str, float | Sequence[float]]
 """By parameter: the two ends of a uniform prior, or a fixed value. Parameters not named are zero."""
+Condition = Callable[[Model, Parameters, int], NDArray[np.bool_]]
+"""Which parameter sets are possible at all, given a seed for anything that it draws."""
 
 _KEPT = 500
+_LEAST_POSSIBLE = 0.02
+"""A condition is given up if a chain has a smaller share of draws that meet it."""
 _TRACED, _TRACED_CHAINS = 100, 4
 _RIDGE, _STRETCH_RIDGE = 1e-3, 0.1
 
@@ -128,13 +133,22 @@ class Posterior:
 
 
 def calibrate(
-    model: Model, priors: Priors, targets: Sequence[Target], settings: Settings, seed: int
+    model: Model,
+    priors: Priors,
+    targets: Sequence[Target],
+    settings: Settings,
+    seed: int,
+    condition: Condition | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Sample the posterior, starting from a Latin hypercube over the priors.
 
     The tables: `draws` (parameter sets, with their outputs as out_NAME), `parameters` and `targets` (each
     against its posterior, with R-hat and effective sample size), `trace` (the first chains, thinned), and
     `summary`.
+
+    Draws that fail a `condition` are dropped. What remains of a chain is a Markov chain on the conditional
+    posterior, so the diagnostics are those of the draws kept. The summary then has the share `possible`, and
+    `conditioned` is false if that was too small to use.
     """
     rng = np.random.default_rng(seed)
     posterior = Posterior(model, priors, targets)
@@ -155,6 +169,12 @@ def calibrate(
         parameters = posterior.parameters(z.swapaxes(0, 1).reshape(-1, z.shape[2]))
         outputs = pd.DataFrame(model.simulate(parameters)[0], columns=list(model.OUTPUTS))
         table = pd.DataFrame(parameters).join(outputs.add_prefix("out_"))
+        conditioning = {}
+        if condition:
+            possible = condition(model, parameters, seed).reshape(settings.chains, -1)
+            kept = _evenly_kept(possible)
+            conditioning = {"possible": possible.mean(), "conditioned": kept.any()}
+            table = table[kept] if kept.any() else table
         described = _describe(table[names + [f"out_{name}" for name in watched]], settings.chains)
         worst, least = described["r_hat"].max(skipna=False), described["ess"].min(skipna=False)
         converged = posterior.possible(levels) and bool(
@@ -164,8 +184,10 @@ def calibrate(
             break
         z = sampler.adapt(z)
         more, more_levels = sampler.sample(len(z) * thin, thin)
-        z, levels = (np.concatenate(pair)[1::2] for pair in ((z, more), (levels, more_levels)))
-        thin *= 2
+        # Thinning saves memory, but would starve a condition that drops most draws.
+        every = 1 if condition and len(table) < settings.chains * _KEPT / 2 else 2
+        z, levels = (np.concatenate(pair)[every - 1 :: every] for pair in ((z, more), (levels, more_levels)))
+        thin *= every
 
     fitted = pd.DataFrame([vars(target) for target in targets])
     fitted = fitted.join(described.loc["out_" + fitted["output"]].reset_index(drop=True))
@@ -179,6 +201,7 @@ def calibrate(
         "iterations": len(z) * thin,
         "extensions": extensions,
         "acceptance": sampler.acceptance,
+        **conditioning,
     }
     chosen = np.linspace(0, len(table) - 1, settings.draws).astype(int)
     return {
@@ -194,6 +217,13 @@ def parameter_sets(model: Model, draws: pd.DataFrame) -> Parameters:
     """The table `draws` as the model takes it."""
     columns = draws[list(model.PARAMETERS.names or ())].to_numpy(dtype=float)
     return np.array(columns, order="C").view(model.PARAMETERS)[:, 0]
+
+
+def _evenly_kept(possible: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """As many of each chain's possible draws as the poorest chain has, or none if those are too few."""
+    count = possible.sum(axis=1).min()
+    enough = count >= max(_LEAST_POSSIBLE * possible.shape[1], 10)
+    return np.asarray(possible & (possible.cumsum(axis=1) <= count) & enough).ravel()
 
 
 def _describe(table: pd.DataFrame, chains: int) -> pd.DataFrame:

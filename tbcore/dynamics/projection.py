@@ -50,8 +50,9 @@ def project(
     years from 2020 use one draw in `every`.
 
     The tables: `projections` (by scenario, measure and year from 2019: the model's own rate, its ratio to
-    2019, and the sd of that ratio's difference from the counterfactual), `periods` (k and the notifications),
-    `history` (the rates before 2020) and `underreporting` (see `implied_underreporting`).
+    2019, the sd of that ratio's difference from the counterfactual, and the relative sd of the change since
+    2019 in the measure's share of incidence), `periods` (k and the notifications), `history` (the rates
+    before 2020) and `underreporting` (see `implied_underreporting`).
     """
     earlier, draws = history(model, parameter_sets(model, draws)), draws.iloc[::every]
     parameters = parameter_sets(model, draws)
@@ -79,9 +80,13 @@ def project(
             else:
                 ratios = alignment.quantile_ratios(rates)
             keys = {"scenario": name, "measure": measure, "year": BASE_YEAR + np.arange(rates.shape[1])}
-            # From the interval, since a few draws can run away.
-            change_sd = np.ptp(np.quantile((rates - without) / rates[:, :1], TAILS, axis=0), axis=0) / WIDTH
-            columns = {**_spread("rate", rates), **_named("ratio", ratios), "change_sd": change_sd}
+            share = rates / course.yearly[:, :, TALLIES.index("inc")]
+            columns = {
+                **_spread("rate", rates),
+                **_named("ratio", ratios),
+                "change_sd": _sd((rates - without) / rates[:, :1]),
+                "share_sd": _sd(np.log(share / share[:, :1])),
+            }
             tables.append(pd.DataFrame({**keys, **columns}))
     return {
         "projections": pd.concat(tables, ignore_index=True),
@@ -145,6 +150,11 @@ def _periods(disruption: Disruption, course: Course, counterfactual: Course) -> 
         counterfactual=np.median(counterfactual.notified, axis=0),
     )
     return table.assign(unmatched=(table["notified"] - table["modelled"]).round(3) + 0.0)
+
+
+def _sd(values: Array) -> Array:
+    """From the interval over the draws, since a few of them can run away."""
+    return np.asarray(np.ptp(np.quantile(values, TAILS, axis=0), axis=0) / WIDTH)
 
 
 def _spread(name: str, values: Array) -> dict[str, Array]:

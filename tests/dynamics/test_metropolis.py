@@ -135,6 +135,27 @@ def test_a_chain_is_extended_up_to_the_limit_and_then_reported(setting, priors):
     assert fit["draws"].equals(calibrate(*arguments, seed=1)["draws"])
 
 
+def test_a_condition_truncates_the_posterior_or_is_given_up(setting, priors):
+    """The priors are nearly flat across so narrow a target, which leaves a log-normal cut at its median."""
+    model, _ = setting("case_finding")
+    target = Target.of("inc", 100, 95, 100**2 / 95)
+
+    def fit(least):
+        def above(model, parameters, seed):
+            return model.simulate(parameters)[0][:, model.OUTPUTS.index("inc")] >= least
+
+        return calibrate(model, priors("case_finding"), [target], SETTINGS, seed=2, condition=above)
+
+    cut, hopeless = fit(100), fit(200)
+    upper_quartile = stats.lognorm(np.log(100 / 95) / 1.96, scale=100).ppf(0.75)
+    assert cut["summary"][["converged", "conditioned"]].all(axis=None)
+    assert cut["summary"]["possible"].item() == pytest.approx(0.5, abs=0.07)
+    assert cut["draws"]["out_inc"].min() >= 100
+    assert cut["targets"]["posterior"].item() == pytest.approx(upper_quartile, abs=0.3)
+    assert not hopeless["summary"]["conditioned"].item()
+    assert hopeless["targets"]["posterior"].item() == pytest.approx(100, abs=0.5)
+
+
 def test_contradictory_targets_are_reported_as_missed(setting, priors):
     model, _ = setting("case_finding")
     targets = [Target.of("inc", 100, 80, 125), Target.of("public_starts", 300, 290, 310)]

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from tbcore.dynamics import alignment, selection
+from tbcore.dynamics.condition import AboveNotifications
 from tbcore.dynamics.disruption import Disruption, Period, follow, periods, undisturbed
 from tbcore.dynamics.model import TALLIES
 from tbcore.dynamics.projection import implied_underreporting
@@ -74,6 +75,19 @@ def test_the_counterfactual_of_an_equilibrium_is_flat_and_disruption_raises_deat
     assert 1 < upset[1, 0] / flat[1, 0] < upset[1, 2] / flat[1, 2]
 
 
+@pytest.mark.parametrize("year", [2011, 2019, 2021])
+def test_one_year_below_the_notifications_rules_a_draw_out(setting, year):
+    """With care unchanging the model stays at equilibrium, so every year has the incidence of 2019."""
+    model, sets = setting("india", 5, 0.1, gamma_growth=1, p_2011=0.6)
+    model = replace(model, found=np.zeros(1))
+    sets["gamma_growth"], sets["p_2020"] = 1, sets["p_2011"]
+    incidence = model.simulate(sets)[0][:, model.OUTPUTS.index("inc")]
+    calm = Disruption(periods({2020: np.nan, 2021: np.nan}, {}, 2019, 2020))
+    between = np.sort(incidence)[1:3].mean()
+    possible = AboveNotifications({2005: 1e4, year: between}, calm)(model, sets, seed=0)
+    assert possible.tolist() == (incidence > between).tolist()
+
+
 def test_a_subnational_lockdown_is_scaled_by_its_share(setting):
     model, sets = setting("private")
     calm = Disruption(periods({2020: np.nan}, {}, 2019, 2020.25), ((2020.3, 2020.6),))
@@ -116,6 +130,11 @@ def test_the_years_before_and_after_a_model():
     assert earlier.mean[:2] == pytest.approx([60.5, 55]) and earlier.sd[1] == pytest.approx(11)
     resumed = alignment.resume_trend(years, modelled, guide, Uncertain(np.full(7, 2021)), 2017, 2019)
     assert resumed.mean == pytest.approx([nan] * 5 + [60, 60 / 1.1], nan_ok=True)
+
+
+def test_the_modelled_hiv_share_by_hand():
+    share = alignment.hiv_share(Uncertain(50, 20), Uncertain(200, 80), Uncertain(0.3, 0.009), Uncertain(0.04))
+    assert (share.mean, share.sd) == pytest.approx((0.25, 0.25 * 0.05))
 
 
 def test_excess_by_hand():

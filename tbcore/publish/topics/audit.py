@@ -10,7 +10,8 @@ import pandas as pd
 
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, country_page
-from tbcore.publish.topics import dynamics, flags, labels, resistance, splits
+from tbcore.publish.topics import flags, labels, resistance, splits
+from tbcore.run.stages.model_labels import TARGETS
 
 _LONG = 15
 """A table of more rows gets a search box."""
@@ -105,7 +106,7 @@ def show_diagnostics(page: Page) -> None:
             fit["converged"],
             fit.get("r_hat", fit.get("rhat")),
             fit["ess"],
-            "; ".join(dynamics.TARGETS.get(target, target) for target in fit.get("missed_targets", ())),
+            "; ".join(TARGETS.get(target, target) for target in fit.get("missed_targets", ())),
         )
         for stage, title in _SAMPLED.items()
         for unit, fit in found.pop(stage, {}).items()

@@ -27,7 +27,9 @@ def show_by_method(page: Page, measure: str, name: str, methods: Collection[str]
     years = [min(page.run.edition["run.trend_years"][1], page.year), page.year]
     pairs = _pairs(page.run)
     pairs = pairs[(pairs["measure"] == measure) & pairs["year"].isin(years)]
-    pairs = pairs.assign(own=pairs["iso3"].map(own)).sort_values(["own", "year"], kind="stable")
+    order = {key: place for place, key in enumerate(labels.METHODS[agreement.MEASURES[measure]])}
+    pairs = pairs.assign(own=pairs["iso3"].map(own), place=pairs["iso3"].map(own).map(order))
+    pairs = pairs.sort_values(["place", "own", "year"], kind="stable")
     pairs = pairs[pairs["own"].isin(methods)] if methods else pairs
     rows = pairs.assign(Method=[labels.method(key).name for key in pairs["own"]], Year=pairs["year"])
     _show(page, rows, ["Method", "Year"], f"{labels.MEASURES[measure]}, by each area's own method,", name)
@@ -55,16 +57,15 @@ def _show(page: Page, pairs: pd.DataFrame, by: list[str], subject: str, name: st
         page.say(
             "WHO has no estimates for fictional areas, so the comparison here is with the simulated truth."
         )
-        against = (
-            "the simulated truth. Differences are absolute, as shares of it; the interval is the estimate's."
-        )
+        other, inside = "the simulated truth", "Truth within our interval"
     else:
-        against = "WHO's. Differences are absolute, as shares of the published rate; the interval is WHO's."
-    headings = {"areas": "Areas", "inherited": "Inherited, not scored", **_SCORES}
+        other, inside = "WHO's rate", "Within WHO's interval"
+    headings = {"areas": "Areas", "inherited": "Inherited, not scored", **_SCORES, "inside": inside}
     table = scores if scores["inherited"].any() else scores.drop(columns="inherited")
     page.table(
         table.rename(columns=headings),
-        f"{subject} against {against} Areas with nothing above zero to compare with are left out.",
+        f"{subject} against {other}. An area's difference is the size of its gap, as a share of {other}. "
+        "Areas where that is zero are left out.",
         name,
-        formats={**dict.fromkeys(_SCORES.values(), numbers.percent), _SCORES["total_ratio"]: ".2f"},
+        formats={headings[key]: ".2f" if key == "total_ratio" else numbers.percent for key in _SCORES},
     )

@@ -14,36 +14,8 @@ from tbcore.publish.page import Page, link
 from tbcore.publish.topics import dynamics_figures as figures
 from tbcore.run.results import Run
 from tbcore.run.stages.model_inputs import Unit
+from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
 
-STRUCTURES = {
-    "hiv": "HIV strata",
-    "private": "public and private sectors",
-    "both": "HIV strata, public and private sectors",
-    "case_finding": "case finding",
-    "india": "the India model",
-}
-TARGETS = {
-    "inc": "Incidence, 2019",
-    "inc_tbhiv": "Incidence with HIV, 2019",
-    "mort_exc_tbhiv": "Deaths without HIV, 2019",
-    "mort_tbhiv": "Deaths with HIV, 2019",
-    "public_starts": "Public treatment starts, 2019",
-    "private_starts": "Private treatment starts, 2019",
-    "public_share": "Public share of treatment",
-    "inc_2014": "Incidence, 2014",
-    "mort_2014": "Deaths without HIV, 2014",
-    "inc_trend": "Incidence, 2019 over 2014",
-    "hiv_prevalence": "Share of people with HIV",
-    "art_coverage": "ART coverage",
-    "prevalence": "Prevalence, end of 2019",
-    "on_treatment": "Share of prevalent TB on treatment",
-    "infected": "Share of people infected",
-    "mort_2015": "Deaths, 2015",
-    "mort_2019": "Deaths, 2019",
-    "public_rise": "Rise in public starts, 2011–2019",
-    "public_fall": "Fall in public starts, 2011–2019",
-    "private_fall": "Fall in private starts, 2015–2019",
-}
 _DIAGNOSTICS: dict[str, Any] = {"R-hat": ".3f", "Effective size": numbers.fixed}
 
 
@@ -93,6 +65,16 @@ def say_convergence(page: Page, fit: dict[Any, Any]) -> None:
         r_hat=fit["r_hat"],
         ess=numbers.fixed(fit["ess"]),
     )
+    if pd.notna(fit.get("possible")):
+        page.say(
+            "In {share} of the draws, incidence is at least the notification rate in every year. "
+            + (
+                "The rest are dropped, and all figures here are those of the draws kept."
+                if fit["conditioned"]
+                else "**That is too few to use alone, so all are kept.**"
+            ),
+            share=numbers.percent(fit["possible"]),
+        )
 
 
 def show_targets(page: Page, targets: pd.DataFrame, subject: str, name: str) -> None:
@@ -221,9 +203,9 @@ def country_section(page: Page) -> None:
     subject = f"the pooled countries of {fit['unit']}" if fit["regional"] else page.name
     if fit["model"] == "india":
         page.say(
-            "## Transmission model\n\n{name} has {model}.",
+            "## Transmission model\n\nThe estimates for {name} come from {model}.",
             name=page.name,
-            model=link("the India model", "03b_india"),
+            model=link("a model fitted to its prevalence survey", "03b_india"),
         )
     else:
         page.say(

@@ -12,6 +12,7 @@ from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import dynamics, labels
 from tbcore.publish.topics import dynamics_figures as figures
 from tbcore.run.results import Run
+from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
 
 _YES = {True: "yes", False: "no"}
 
@@ -78,13 +79,13 @@ def show_selection(page: Page) -> None:
 def show_fits(page: Page) -> None:
     rows = units(page.run)
     table = {
-        "Structure": rows["structure"].map(dynamics.STRUCTURES),
+        "Structure": rows["structure"].map(STRUCTURES),
         "Steps": rows["iterations"].map(numbers.fixed),
         "R-hat": rows["r_hat"].map("{:.3f}".format),
         "Effective size": rows["ess"].map(numbers.fixed),
         "Converged": rows["converged"].map(_YES),
         "Targets missed": [
-            "; ".join(dynamics.TARGETS[x] for x in missed.split()) or "none" for missed in rows["missed"]
+            "; ".join(TARGETS[x] for x in missed.split()) or "none" for missed in rows["missed"]
         ],
     }
     caption = "Every fit: each chain's steps, and the worst diagnostics of any parameter or target."

@@ -4,11 +4,14 @@ The transmission models calibrate to these. `burden` then calls `run` again, so 
 carries through to everything that follows from it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tbcore.methods import aggregation, case_fatality, tbhiv
 from tbcore.run.context import Context
 from tbcore.run.series import Series
+from tbcore.run.stages import model_results
 from tbcore.run.stages.common import as_rate, filled, inherit
 
 
@@ -18,11 +21,9 @@ def run(ctx: Context) -> None:
     with_hiv = trace.formula("TB incidence with HIV", aggregation.product, x=trace["inc"], y=trace["tbhiv"])
     trace["inc_tbhiv"] = _unless_modelled(ctx, "inc_tbhiv", with_hiv)
     modelled = np.any([series.known for _, series in ctx.overrides["inc_tbhiv"]], axis=0)
-    implied = trace.formula("HIV share in the model", aggregation.ratio, x=trace["inc_tbhiv"], y=trace["inc"])
-    shares = [
-        ("a model gives both incidences", implied, modelled),
-        ("", trace["tbhiv"], True),
-    ]
+    shares: list[tuple[str, Series, Any]] = [("", trace["tbhiv"], True)]
+    if modelled.any():
+        shares.insert(0, ("a model gives both incidences", model_results.hiv_share(ctx, modelled), modelled))
     share = trace["hiv_share"] = trace.choose(trace["tbhiv"].label, shares)
     trace["hiv_share_or_none"] = trace.formula(f"{share.label}, or none", tbhiv.none_if_unknown, value=share)
     trace["inc_exc_tbhiv"] = trace.formula(

@@ -11,6 +11,7 @@ import pandas as pd
 from tbcore.cache import Tables
 from tbcore.dynamics import alignment, disruption, india
 from tbcore.dynamics.calibration import calibrate
+from tbcore.dynamics.condition import AboveNotifications
 from tbcore.dynamics.model import BASE_YEAR, PANDEMIC
 from tbcore.dynamics.projection import project
 from tbcore.dynamics.targets import Target, rounded
@@ -30,6 +31,7 @@ _NOT_REDUCED = ("public_rise", "public_fall", "private_fall", "private_starts")
 _MORE_DRAWS = 5
 """The paper's case keeps this many times the draws, since it is compared with the paper to a percent."""
 _ESSENTIAL = ("prevalence", "on_treatment", "public_starts")
+_CODE = (*model_results.CALIBRATION_CODE, "tbcore.dynamics.condition", "tbcore.dynamics.disruption")
 _Given = dict[str, tuple[float, float, float]]
 
 
@@ -41,7 +43,7 @@ def run(ctx: Context) -> None:
             tasks[iso3] = task
     calibrations = {name: {**task, "settings": settings} for name, task in tasks.items()}
     calibrations[PAPER]["settings"] = replace(settings, draws=_MORE_DRAWS * settings.draws)
-    fits = ctx.fits("india", calibrate, calibrations, model_results.CALIBRATION_CODE)
+    fits = ctx.fits("india", calibrate, calibrations, _CODE)
     courses = {
         name: model_results.projection_task(
             ctx, fits[name], model=task["model"], disruption=disruption_of(ctx.data, edition, name)
@@ -56,6 +58,8 @@ def run(ctx: Context) -> None:
     _report_paper(ctx, {name: fits.pop(name) for name in (PAPER, REDUCED)})
     for iso3, fit in fits.items():
         seed = ctx.seed_for("india projections", iso3)
+        if not fit["summary"].get("conditioned", pd.Series(True)).all():
+            ctx.warn("Too few of the model's draws reach the notification rate, so all are kept", iso3)
         model_results.report(ctx, "india", Unit.country(iso3), fit, structure="india", seed=seed)
     if fits:
         _replace_estimates(ctx, fits)
@@ -153,7 +157,11 @@ def _area_task(ctx: Context, iso3: str) -> dict[str, Any] | None:
         else:
             ctx.warn("No registered deaths to calibrate to: the model keeps any mortality target given", iso3)
     model = model_of(ctx.data, ctx.edition, iso3)
-    return {"model": model, "priors": ctx.edition.section("india.priors"), "targets": targets}
+    task = {"model": model, "priors": ctx.edition.section("india.priors"), "targets": targets}
+    if ctx.edition["india.above_notifications"]:
+        notified = model_inputs.notification_rates(ctx.data, ctx.edition, iso3)
+        task["condition"] = AboveNotifications(notified, disruption_of(ctx.data, ctx.edition, iso3))
+    return task
 
 
 def _report_paper(ctx: Context, fits: dict[str, Tables]) -> None:

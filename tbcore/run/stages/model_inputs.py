@@ -17,6 +17,7 @@ from tbcore.editions import Edition
 from tbcore.errors import InputError
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.tables.dynamics import MONTHS, QUARTERS
+from tbcore.uncertainty import PER
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,28 @@ def by_year(data: Dataset, table: str, column: str, areas: tuple[str, ...]) -> p
     return rows.pivot(index="year", columns="iso3", values=column).reindex(columns=list(areas))
 
 
+def _notified(data: Dataset, edition: Edition, areas: tuple[str, ...]) -> pd.DataFrame:
+    """The cases notified, as year x area, less those that the edition discards."""
+    cases = by_year(data, "notifications", "c_newinc", areas)
+    for iso3, discarded in edition["notifications.discard"].items():
+        if iso3 in cases:
+            cases.loc[cases.index.isin(discarded), iso3] = np.nan
+    return cases
+
+
+def notification_rates(data: Dataset, edition: Edition, iso3: str) -> dict[int, float]:
+    """An area's rate per 100 000 in the years that it reported."""
+    rates = PER * _notified(data, edition, (iso3,)) / by_year(data, "population", "e_pop_num", (iso3,))
+    reported = rates[iso3].dropna()
+    return {int(year): rounded(rate) for year, rate in zip(reported.index, reported, strict=True)}
+
+
 def periods(data: Dataset, edition: Edition, unit: Unit) -> tuple[Period, ...]:
     """The periods of k(t). Each year is compared with 2019 among the areas that reported both."""
     people = by_year(data, "population", "e_pop_num", unit.pooled)
     years = range(PANDEMIC, int(data["population"]["year"].max()) + 1)
-    cases = by_year(data, "notifications", "c_newinc", unit.pooled).reindex([BASE_YEAR, *years])
+    cases = _notified(data, edition, unit.pooled).reindex([BASE_YEAR, *years])
     people = people.reindex(cases.index)
-    for iso3, discarded in edition["notifications.discard"].items():
-        if iso3 in cases:
-            cases.loc[cases.index.isin(discarded), iso3] = np.nan
     provisional = data["provisional_notifications"]
     provisional = provisional[provisional["iso3"].isin(unit.pooled)]
     relative, shares = {}, {}

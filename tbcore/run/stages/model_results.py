@@ -16,6 +16,7 @@ from tbcore.dynamics.targets import Target
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.model_inputs import Unit
+from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
 from tbcore.uncertainty import Uncertain, beta_bounds
 
 _MODELS = ("model", "covid", "covid_kernel", "india", "india_kernel")
@@ -75,8 +76,8 @@ def report(ctx: Context, stage: str, unit: Unit, fit: Tables, **about: Any) -> N
         if not summary["converged"]:
             ctx.warn(f"The transmission model did not converge: {_convergence(summary)}", iso3)
         for x in missed.itertuples():
-            text = f"gives {x.posterior:.3g} for its target {x.output}, outside {x.lo:.3g} to {x.hi:.3g}"
-            ctx.warn(f"The transmission model {text}", iso3)
+            text = f"{x.posterior:.3g}, outside {x.lo:.3g} to {x.hi:.3g}"
+            ctx.warn(f"The transmission model misses the target '{TARGETS[x.output]}': {text}", iso3)
     for name in _BY_UNIT:
         _append(ctx, name, fit[name], unit=unit.name)
 
@@ -102,12 +103,13 @@ def notes(ctx: Context) -> dict[str, str]:
     described = {}
     for fit in ctx.details["dynamics_fits"].to_dict("records"):
         each = "; ".join(
-            f"{x.output} {f'above {x.lo:.3g}' if x.family == 'limits' else f'{x.centre:.3g}'}, "
+            f"{TARGETS[x.output]}: {f'above {x.lo:.3g}' if x.family == 'limits' else f'{x.centre:.3g}'}, "
             f"fitted {x.posterior:.3g}"
             for x in targets.get_group(fit["iso3"]).itertuples()
         )
         described[fit["iso3"]] = (
-            f"The model of {fit['unit']} ({fit['structure']}): {_convergence(fit)}. Targets: {each}."
+            f"From the transmission model of {fit['unit']}, with {STRUCTURES[fit['structure']]}. "
+            f"{_convergence(fit)}. The targets are {each}."
         )
     return described
 
@@ -145,10 +147,10 @@ def projected(ctx: Context, measure: str, scenario: str, column: str, areas: Mas
 def carried_forward(ctx: Context, measure: str, areas: Mask, scenario: str = DISRUPTED) -> Series:
     """The areas' 2019 estimates and bounds, times their model's ratios to 2019."""
     trace, base, described = ctx.trace, base_year(ctx, measure), notes(ctx)
-    what = {"ratio": "Median", "ratio_lo": "Lower bound", "ratio_hi": "Upper bound"}
+    what = {"ratio": "median", "ratio_lo": "lower bound", "ratio_hi": "upper bound"}
     ratios = {
         column: trace.fitted(
-            f"{quantile} of the model over that of {BASE_YEAR}",
+            f"The model's {quantile}, relative to its {quantile} in {BASE_YEAR}",
             Uncertain(projected(ctx, measure, scenario, column, areas)),
             described if column == "ratio" else "From the same draws as the median.",
         )
@@ -163,6 +165,24 @@ def carried_forward(ctx: Context, measure: str, areas: Mask, scenario: str = DIS
     series = trace.formula(label, alignment.aligned, base=base, **ratios)
     series.bounds = alignment.aligned_bounds(base.value, *(ratio.mean for ratio in ratios.values()))
     return series
+
+
+def hiv_share(ctx: Context, modelled: Mask) -> Series:
+    """The HIV share in the cells where a model gives both incidences."""
+    trace = ctx.trace
+    spread = trace.fitted(
+        f"Relative sd of the model's change in the HIV share since {BASE_YEAR}",
+        Uncertain(projected(ctx, "inc_tbhiv", DISRUPTED, "share_sd", modelled)),
+        "From the same draws as the median.",
+    )
+    return trace.formula(
+        "HIV share in the model",
+        alignment.hiv_share,
+        with_hiv=trace["inc_tbhiv"],
+        incidence=trace["inc"],
+        base=base_year(ctx, "tbhiv"),
+        spread=spread,
+    )
 
 
 def _flag_periods(ctx: Context, series: Series) -> None:

@@ -1,0 +1,37 @@
+"""What the notifications rule out: a posterior draw with fewer cases than were reported."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbcore.dynamics.disruption import Disruption, follow
+from tbcore.dynamics.model import BASE_YEAR, TALLIES, Model, Parameters
+from tbcore.uncertainty import PER
+
+
+@dataclass(frozen=True)
+class AboveNotifications:
+    """Whether each parameter set's incidence is at least the notification rate in every year.
+
+    Equation: I(t) ≥ N(t), with I from 2020 that of the disrupted course
+
+    `notified` is N per 100 000 by year. The appendix has no such condition for its models; it applies the
+    same one to the draws by age and sex (section 7).
+    """
+
+    notified: Mapping[int, float]
+    disruption: Disruption
+
+    def __call__(self, model: Model, parameters: Parameters, seed: int) -> NDArray[np.bool_]:
+        tally = TALLIES.index("inc")
+        incidence = PER * np.diff(model.simulate(parameters)[1][:, :, tally], axis=0).T
+        first = BASE_YEAR + 1 - incidence.shape[1]
+        if self.disruption.periods:
+            later = follow(model, parameters, self.disruption, seed).yearly[:, 1:, tally]
+            incidence = np.hstack([incidence, later])
+        least = [self.notified.get(first + n, 0.0) for n in range(incidence.shape[1])]
+        return np.asarray((incidence >= least).all(axis=1))
