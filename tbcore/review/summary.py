@@ -27,14 +27,9 @@ def summary(run: Run) -> str:
         lines.append(f"  {label:<19} {figures}")
     if world["flags"]:
         lines.append(f"  Flags: {world['flags']}")
+    # The flaws in WHO's pinned files are the same in every run, so they are left to the manifest.
     of_who = tuple(file["name"] for file in run.data.files if file["origin"] == "who")
-    lines += [safe.line(note) for note in run.data.notes if not note.startswith(of_who)]
-    if len(changes := run.data.changes):
-        replaced = int(changes["old"].notna().sum())
-        lines.append(
-            f"--input replaced {replaced} and added {len(changes) - replaced} values: "
-            "see results/inputs/changes.csv"
-        )
+    lines += [safe.line(note) for note in run.data.notes if not note.startswith(of_who) or "checksum" in note]
     lines += [f"Left out, {stage}: {reason}" for stage, reason in run.left_out.items()]
     if manifest["warnings"]:
         lines.append(
