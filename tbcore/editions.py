@@ -6,6 +6,7 @@ entries it then changes: a table value merges key by key unless the entry says `
 
 from __future__ import annotations
 
+import codecs
 import difflib
 import math
 import tomllib
@@ -21,7 +22,14 @@ from tbcore.uncertainty import WIDTH, Uncertain
 FORMAT_VERSION = 1
 _HEADER = ("format_version", "title", "extend")
 _SPREAD = ("lo", "hi", "sd")
-_FIELDS = ("value", "groups", "source", *_SPREAD, "informed", "replace", "range", "choices")
+_FIELD_KINDS = {
+    "groups": "a table",
+    "source": "text",
+    **dict.fromkeys(_SPREAD, "a number"),
+    **dict.fromkeys(("informed", "replace"), "true or false"),
+    **dict.fromkeys(("range", "choices"), "a list"),
+}
+_FIELDS = ("value", *_FIELD_KINDS)
 
 
 @dataclass(frozen=True)
@@ -133,7 +141,7 @@ def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:
         raise InputError(f"{path}: editions extend one another in a circle")
     top = _read(path)
     if top.get("format_version") != FORMAT_VERSION:
-        found = top.get("format_version", "none")
+        found = repr(top["format_version"]) if "format_version" in top else "none"
         raise InputError(f"{path}: needs the line 'format_version = {FORMAT_VERSION}' (found {found})")
     if "extend" not in top and not shipped:
         raise InputError(f'{path}: name the edition that it changes, such as extend = "2025"')
@@ -155,7 +163,10 @@ def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        content = path.read_bytes()
+        # PowerShell's > writes UTF-16, and text copied from a web page has no-break spaces.
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig").replace("\xa0", " "))
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: an edition file must be saved as UTF-8") from error
     except (OSError, tomllib.TOMLDecodeError) as error:
@@ -163,6 +174,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _walk(table: Mapping[str, Any], prefix: str, path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The dotted key and the fields of each entry in nested TOML tables."""
     for name, content in table.items():
         key = f"{prefix}{name}"
         if not isinstance(content, dict):
@@ -173,15 +185,26 @@ def _walk(table: Mapping[str, Any], prefix: str, path: Path) -> Iterator[tuple[s
             yield from _walk(content, f"{key}.", path)
 
 
-def _merged(old: Entry | None, fields: Mapping[str, Any], key: str, path: Path) -> Entry:
+def _check_fields(fields: Mapping[str, Any], key: str, path: Path) -> None:
     if unknown := [name for name in fields if name not in _FIELDS]:
         raise InputError(f"{path}: {key} has the unknown field {unknown[0]!r}; use {', '.join(_FIELDS)}")
     if not fields.get("source") or not ("value" in fields or "groups" in fields):
         raise InputError(f"{path}: {key} needs both a value and a source")
+    for name, kind in _FIELD_KINDS.items():
+        if name in fields and _kind(fields[name]) != kind:
+            raise InputError(f"{path}: {key}.{name} must be {kind}, not {fields[name]!r}")
+    if "range" in fields and not _is_range(fields["range"]):
+        raise InputError(f"{path}: {key}.range must be two numbers in rising order")
+
+
+def _merged(old: Entry | None, fields: Mapping[str, Any], key: str, path: Path) -> Entry:
+    """The entry that a file's fields give, over the one it changes, if any."""
+    _check_fields(fields, key, path)
     value, source = fields.get("value", {}), fields["source"]
     for label, areas in fields.get("groups", {}).items():
-        if not isinstance(areas, list) or not isinstance(value, dict):
-            raise InputError(f"{path}: {key}.groups.{label} must be a list of area codes")
+        codes = isinstance(areas, list) and all(isinstance(area, str) for area in areas)
+        if not codes or not isinstance(value, dict):
+            raise InputError(f"{path}: {key}.groups.{label} must be a list of area codes in quotes")
         if twice := [area for area in areas if area in value]:
             raise InputError(f"{path}: {key} lists {twice[0]} twice")
         value = {**value, **dict.fromkeys(areas, label)}
@@ -192,6 +215,7 @@ def _merged(old: Entry | None, fields: Mapping[str, Any], key: str, path: Path) 
         _same_form(old, value, f"{path}: {key}")
         if isinstance(value, dict) and not fields.get("replace"):
             value, source = {**old.value, **value}, f"{source} (otherwise: {old.source})"
+            stated["informed"] = stated.get("informed", False) or old.informed
         entry = Entry(value, source, **{"range": old.range, "choices": old.choices, **stated})
         if not stated.keys() & _SPREAD:
             entry = _keeping_spread(entry, old)
@@ -212,6 +236,7 @@ def _keeping_spread(new: Entry, old: Entry) -> Entry:
 
 
 def _override(entries: dict[str, Entry], key: str, value: Any) -> str:
+    """Apply one setting to `entries`, and return the key of the entry that it changed."""
     owner = next((k for k in entries if key == k or key.startswith(f"{k}.")), None)
     if owner is None:
         raise InputError(f"--set: {_unknown(key, entries)}")
@@ -285,8 +310,8 @@ def _validate(key: str, entry: Entry, where: str) -> None:
         return InputError(f"{where}: {key} {cause}")
 
     for leaf in _leaves(entry.value):
-        if _kind(leaf) == "a number" and math.isnan(leaf):
-            raise refuse("is not a number")
+        if _kind(leaf) == "a number" and not math.isfinite(leaf):
+            raise refuse(f"must be a finite number, not {leaf}")
         if entry.range and _kind(leaf) == "a number" and not entry.range[0] <= leaf <= entry.range[1]:
             raise refuse(f"must lie between {entry.range[0]} and {entry.range[1]}, not {leaf}")
         if entry.choices and leaf not in entry.choices:
@@ -294,6 +319,8 @@ def _validate(key: str, entry: Entry, where: str) -> None:
     spread = [getattr(entry, name) for name in _SPREAD if getattr(entry, name) is not None]
     if spread and any(_kind(number) != "a number" for number in [entry.value, *spread]):
         raise refuse("can have lo, hi or sd only if they and its value are numbers")
+    if not all(map(math.isfinite, spread)):
+        raise refuse("needs a finite lo, hi or sd")
     if (entry.lo is None) != (entry.hi is None):
         raise refuse("needs both lo and hi, or neither")
     if entry.lo is not None and not entry.lo <= entry.value <= entry.hi:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import logging
 import platform
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +16,7 @@ import pandas as pd
 
 from tbcore import __version__
 from tbcore.cache import code_digest
-from tbcore.editions import Edition, is_area_code, load_edition
+from tbcore.editions import Edition, edition_names, is_area_code, load_edition
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.inputs.dataset import Dataset
@@ -86,6 +87,8 @@ class Job:
                 f"--history inherited needs the previous round (the table 'previous'), which {data} lacks"
             )
         _check_areas_set(methods, dataset)
+        for warning in _unused_areas(methods, dataset):
+            logging.getLogger("tbcore").warning("%s.", warning)
         return cls(dataset, methods, history, seed)
 
     @classmethod
@@ -158,12 +161,13 @@ class Job:
     def _manifest(
         self, ctx: Context, tables: Mapping[str, pd.DataFrame], left_out: dict[str, str]
     ) -> dict[str, Any]:
+        notes = [*self.data.notes, *_unused_areas(self.edition, self.data)]
         manifest = {
             "format_version": FORMAT_VERSION,
             **self.settings(),
             "years": [ctx.years[0], ctx.years[-1]],
             "left_out": left_out,
-            "warnings": [*({"iso3": None, "text": note} for note in self.data.notes), *ctx.warnings],
+            "warnings": [*({"iso3": None, "text": note} for note in notes), *ctx.warnings],
             "diagnostics": ctx.diagnostics,
             "tables": {name: column_kinds(table) for name, table in tables.items()},
         }
@@ -175,12 +179,34 @@ def _versions() -> dict[str, str]:
     return {"tbcore": __version__, "python": platform.python_version(), **packages}
 
 
+def _absent_areas(table: Any, items: Iterable[str], data: Dataset) -> list[str]:
+    """Those of the items that name no area or region of the data, if the table's other items are areas."""
+    if not isinstance(table, dict):
+        return []
+    known = {"default", *data["areas"]["iso3"], *data["areas"]["g_whoregion"]}
+    others = table.keys() - set(items)
+    by_area = others and all(name in known or is_area_code(name) for name in others)
+    return [item for item in items if by_area and item not in known]
+
+
 def _check_areas_set(edition: Edition, data: Dataset) -> None:
     """Refuse `--set KEY.AREA=...` for an area that the data lack, which would do nothing."""
-    known = {"default", *data["areas"]["iso3"], *data["areas"]["g_whoregion"]}
     for setting in edition.overrides:
         key, _, item = setting.rpartition(".")
-        if key in edition and isinstance(edition[key], dict) and item not in known:
-            others = edition[key].keys() - {item}
-            if others and all(name == "default" or is_area_code(name) for name in others):
-                raise InputError(f"--set {setting}: {data.name} has no area {item!r}")
+        if key in edition and _absent_areas(edition[key], [item], data):
+            raise InputError(f"--set {setting}: {data.name} has no area {item!r}")
+
+
+def _unused_areas(edition: Edition, data: Dataset) -> list[str]:
+    """Warnings of areas in a user's edition that the data lack. It may serve other data too, so it stands."""
+    names = edition_names()
+    if edition.name in names:
+        return []
+    shipped, warnings = load_edition(next(name for name in edition.lineage if name in names)), []
+    for key, entry in shipped.entries.items():
+        if isinstance(entry.value, dict):
+            own = [item for item, value in edition[key].items() if entry.value.get(item) != value]
+            if absent := _absent_areas(entry.value | edition[key], own, data):
+                listed = ", ".join(map(repr, absent))
+                warnings.append(f"Edition {edition.name} sets {key} for {listed}, which {data.name} lacks")
+    return warnings
