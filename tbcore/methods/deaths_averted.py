@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.methods.tbhiv import NO_HIV_DATA
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import WIDTH, Array, Uncertain, propagate
 
@@ -9,7 +10,7 @@ from tbcore.uncertainty import WIDTH, Array, Uncertain, propagate
 def narrowed(fatality: Uncertain, sds_in_interval: float) -> Uncertain:
     """A fatality ratio whose interval is read as this many standard deviations wide.
 
-    Equation: sd = width of the interval / sds_in_interval
+    Equation: sd = width of the 95% interval / the number of sds that it is taken to span
     """
     return Uncertain(fatality.mean, fatality.sd * WIDTH / sds_in_interval)
 
@@ -36,7 +37,7 @@ def both_groups(negative: Uncertain, positive: Uncertain) -> Flagged:
     unknown = np.isnan(positive.mean)
     known = positive.where(~unknown, Uncertain(0.0))
     total = Uncertain(negative.mean + known.mean, np.hypot(negative.sd, known.sd))
-    return total, {"no HIV data, so all cases count as HIV-negative": unknown}
+    return total, {NO_HIV_DATA: unknown}
 
 
 def cumulative(years: Years, yearly: Uncertain, since: int) -> Uncertain:

@@ -38,7 +38,7 @@ def combined_incidence(by_durations: Uncertain, by_treatment: Uncertain) -> Unce
 
     Equation: Beta(a₁ + a₂ − 1, b₁ + b₂ − 1), where Beta(aᵢ, bᵢ) has the moments of estimate i
     """
-    both = (by_durations.mean > 0) & (by_treatment.mean > 0) & (by_treatment.mean < PER)
+    both = np.logical_and(*((x.mean > 0) & (x.mean < PER) for x in (by_durations, by_treatment)))
     return beta_ensemble(by_durations.where(both, MISSING), by_treatment.where(both, MISSING))
 
 

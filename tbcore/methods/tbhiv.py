@@ -7,6 +7,7 @@ from tbcore.methods.binomial import exact_interval
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 
+NO_HIV_DATA = "no HIV data: all cases counted as HIV-negative"
 _EDGE = 1e-4
 
 
@@ -137,7 +138,7 @@ def none_if_unknown(value: Uncertain) -> Flagged:
     Equation: x, or 0 if x is missing
     """
     unknown = np.isnan(value.mean)
-    return Uncertain(0.0).where(unknown, value), {"no HIV data: all cases counted as HIV-negative": unknown}
+    return Uncertain(0.0).where(unknown, value), {NO_HIV_DATA: unknown}
 
 
 def without_hiv(incidence: Uncertain, share: Uncertain) -> Uncertain:

@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from tbcore.cache import Cache, Tables, code_digest, digest
 from tbcore.editions import Edition
 from tbcore.executor import Executor
+from tbcore.inputs.area_codes import WORLD
 from tbcore.inputs.dataset import Dataset
 from tbcore.methods.aggregation import total
 from tbcore.run.series import Mask, Series
 from tbcore.run.trace import Trace
 from tbcore.uncertainty import MISSING, Uncertain
 
-WORLD = "global"
 MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
 """The four rates per 100 000 from which the rest of burden.csv follows."""
 

@@ -274,3 +274,7 @@ class TestConsistency:
     def test_deaths_above_notifications(self):
         z, found = consistency.excess_deaths(np.array([70.0, 2, 0]), np.array([30.0, 1, 0]), 3)
         assert z[0] == 4 and found.tolist() == [True, False, False]
+
+
+def test_an_impossible_incidence_is_not_combined():
+    assert np.isnan(survey_cases.combined_incidence(Uncertain(2e5, 1e4), Uncertain(300, 30)).mean)

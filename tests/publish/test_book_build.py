@@ -159,6 +159,13 @@ def test_bad_options_are_refused_before_any_work(options, cause, tmp_path, build
     assert not (tmp_path / "out").exists()
 
 
+def test_a_country_is_chosen_by_code_or_name_and_a_slip_gets_a_suggestion(core_job):
+    planned = plan(bundled("notebooks"), core_job.data, ["xaa", "cote d'ambre"], None)
+    assert [each.iso3 for each in planned if each.iso3] == ["XAA", "XAL"]
+    with pytest.raises(InputError, match=r"--country: .* did you mean XAA \(Kembara\)"):
+        plan(bundled("notebooks"), core_job.data, ["Kembra"], None)
+
+
 def test_all_years_plans_a_notebook_for_each_row_but_a_page_for_each_country(core_job):
     planned = [each for each in plan(bundled("notebooks"), core_job.data, (), "all") if each.iso3]
     assert (len(planned), sum(each.page is not None for each in planned)) == (24 * 25, 24)

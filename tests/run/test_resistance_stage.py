@@ -17,9 +17,9 @@ SKIP = {"run.skip": ["india", "covid", "age_sex"]}
 KEY = ["iso3", "year"]
 
 
-def computed(edition="2025", settings=None, **tables):
+def computed(edition="2025", settings=None, history="derived", **tables):
     data = load("example")
-    job = Job(data.replacing(**tables), load_edition(edition, SKIP | (settings or {})), "derived", 1)
+    job = Job(data.replacing(**tables), load_edition(edition, SKIP | (settings or {})), history, 1)
     return job.compute(Executor(1))
 
 
@@ -132,6 +132,15 @@ def test_the_stage_is_left_out_with_a_reason(edition, settings, emptied, words):
     data = data.replacing(**{name: data[name].iloc[:0] for name in emptied})
     with pytest.raises(LeftOut, match=words):
         resistance.run(Context(data, load_edition(edition, settings), "derived", 1, Executor(1)))
+
+
+def test_totals_say_when_they_rest_on_inherited_incidence():
+    inherited = computed("2016", history="inherited")
+    areas = inherited.table("resistance").merge(inherited.data["areas"])
+    regions = set(areas["g_whoregion"][areas["flags"].str.contains("inherited")])
+    totals = inherited.table("resistance_groups")
+    assert "AFR" in regions
+    assert set(totals["group"][totals["flags"].str.contains("inherited")]) == {*regions, "global"}
 
 
 def test_without_treatment_histories_incidence_is_missing_and_says_why():

@@ -59,13 +59,14 @@ def runs():
     )
     bare = dict.fromkeys(optional.split(), nothing)
     awkward = {"notifications_age_sex": awkward_breakdowns, "notifications": no_cases_in_xar}
+    awkward["hiv_adult_ages"] = lambda table: table.drop_duplicates("iso3").assign(year=2016)
     recipes = {
         "whole": lambda: compute(),
         "awkward": lambda: compute(**awkward),
         "bare": lambda: compute(**bare, areas=lambda table: table.assign(g_whoregion=np.nan)),
         "printed": lambda: compute("2025-printed"),
         "2016": lambda: compute("2016"),
-        "2015 awkward": lambda: compute("2015", **awkward, **bare),
+        "2015 awkward": lambda: compute("2015", **awkward | bare),
     }
     made = {}
     return lambda name: made.get(name) or made.setdefault(name, recipes[name]())
@@ -148,6 +149,7 @@ def test_missing_and_partial_breakdowns_are_filled_and_flagged(runs):
     totals = run.data["notifications_age_sex"].set_index(["iso3", "year"]).loc["XAD", LAST]
     assert all(rows(run, "XAD").loc[(sex, "15plus"), "best"] > totals[f"newrel_{sex}15plus"] for sex in "mf")
     assert "regional pattern" not in rows(run, "XAA")["flags"].iloc[0]
+    assert "ages of adults with HIV from 2016" in rows(run, "XAA", "mort_tbhiv")["flags"].iloc[0]
 
 
 def test_notifications_above_incidence_and_zero_cases_are_flagged(runs):

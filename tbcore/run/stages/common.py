@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods import aggregation, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -132,8 +133,12 @@ def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, 
 
 def population_share(ctx: Context, label: str, weights: Mapping[str, float]) -> Series:
     """The share of the population in some age bands of both sexes, such as {"04": 1}."""
-    columns = {f"e_pop_{sex}{band}": weight for band, weight in weights.items() for sex in "mf"}
-    people = {name: ctx.trace.column(f"Population ({name})", "population", name) for name in columns}
+    columns, people = {}, {}
+    for band, weight in weights.items():
+        for sex, who in (("m", "Males"), ("f", "Females")):
+            name = f"e_pop_{sex}{band}"
+            columns[name] = weight
+            people[name] = ctx.trace.column(f"{who} aged {AGE_BANDS[band]}", "population", name)
     return ctx.trace.formula(
         label, aggregation.weighted_share, whole=ctx.trace["population"], weights=columns, **people
     )

@@ -18,7 +18,7 @@ ENDED = "leaves out areas with no population for this year"
 UNESTIMATED = "leaves out areas without an estimate"
 CAVEATS = {
     "includes values inherited from WHO's previous round": ("inherited",),
-    "includes stand-in methods": ("stands in",),
+    "includes stand-in methods": ("stands in", "stand in"),
     "includes unconverged fits": ("converge",),
 }
 """The flags that any total may carry, each with the phrases in an area's own flags that raise it."""

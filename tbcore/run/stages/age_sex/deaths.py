@@ -122,8 +122,12 @@ def _art(areas: LastYear, among: str, flags: Flags) -> Array:
 
 
 def _hiv_weights(areas: LastYear, flags: Flags) -> Array:
+    """The weight of HIV in each adult cell, area x 2 x 6."""
+
     def shares(table: str, columns: list[str], name: str) -> Array:
-        counts = areas.latest(table, columns)[columns]
+        rows = areas.latest(table, columns)
+        areas.flag_older(rows, name, own_flags)
+        counts = rows[columns]
         own = counts.div(counts.sum(axis=1, skipna=False), axis=0).to_numpy()
         return areas.filled(own, name, own_flags, 1 / len(columns))
 

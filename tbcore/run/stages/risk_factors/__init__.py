@@ -102,8 +102,8 @@ def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd
     cases = trace.formula(
         f"Cases attributable to {NAMES[code]}", attributable.attributable_cases, paf=paf, cases=factor.cases
     )
-    cases.flag("no figure for exposure, so no estimate", ~exposed.known & last)
-    cases.flag("no relative risk, so no estimate", exposed.known & ~risk.known & last)
+    cases.flag(f"no figure for exposure to {NAMES[code]}, so no estimate", ~exposed.known & last)
+    cases.flag(f"no relative risk for {NAMES[code]}, so no estimate", exposed.known & ~risk.known & last)
     cases.flag("no incidence at these ages, so no estimate", ~factor.cases.known & last)
     names = {f"e_inc_{code}_num": "best", f"paf_{code}": "paf"}
     trace.publish(f"e_inc_{code}_num", cases, gamma_bounds)
