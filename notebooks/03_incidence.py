@@ -21,9 +21,9 @@ year = 0
 # %%
 from tbcore.methods import aggregation
 from tbcore.publish.page import Markup, Page
-from tbcore.publish.topics import closeness, labels, selection, steps, world
+from tbcore.publish.topics import closeness, incidence, labels, selection, steps, world
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=incidence.short_trend_first)
 edition = page.run.edition
 least = edition["incidence.least_cases_to_adjust"]
 
@@ -38,11 +38,13 @@ least = edition["incidence.least_cases_to_adjust"]
 # | 4. UHC regression | Coverage in the countries with surveys, related to the UHC index | {doc}`/03d_uhc` |
 # | 5. UHC index | None on TB: the index is taken as coverage | {doc}`/03d_uhc` |
 # | Expert opinion, until 2024 | Estimates made in workshops | {doc}`/20_earlier_methods` |
-# | Four others | Registered deaths, a fixed factor, or none | {doc}`/03e_other_methods` |
+# | Four minor methods | Registered deaths, a fixed factor, or none | {doc}`/03e_other_methods` |
 #
-# The edition lists a method for many areas. The appendix gives only the number of countries for most methods,
-# so the lists are inferred from WHO's code {cite:p}`gtbreport2024`. Counts from an inventory study, when the
-# inputs hold them, take precedence over the list.
+# The {term}`UHC index` measures how far a population is covered by essential health services.
+#
+# The {term}`edition` lists a method for many areas. The appendices give only the number of countries for most
+# methods, so the lists are inferred, from their criteria and from WHO's code {cite:p}`gtbreport2024`. Counts
+# from an inventory study, when the inputs hold them, take precedence over the list.
 
 # %%
 page.say(
@@ -61,6 +63,11 @@ page.say(
     default=labels.method(edition["incidence.default_method"]).name,
 )
 
+# %% [markdown]
+# From 2020 a transmission model replaces the method of some areas. {numref}`incidence-methods` counts those
+# areas under their model, so its numbers are not the appendix's. {numref}`incidence-method-tiles` shows every
+# area's own method.
+
 # %%
 selection.show_methods(page, "method_inc", "incidence-methods")
 world.show_methods(page, "method_inc", "incidence-method-tiles")
@@ -74,10 +81,10 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 # N = 100\,000 \times \frac{n}{\text{population}}
 # $$ (incidence-notified)
 #
-# $n$ is the number of new and relapse cases notified. Reported values are not smoothed. A year without a
-# report is interpolated on a straight line between the reports around it, or takes the nearest report at
-# either end of the series, and is flagged. WHO fills these gaps with a Kalman smoother, so its values differ
-# in such years. A missing report is never read as zero.
+# $n$ is the number of new and relapse cases notified. Reported values are not smoothed, but the edition
+# discards a few as errors. A year without a report is interpolated on a straight line between the reports
+# around it, or takes the nearest report at either end of the series, and is flagged. WHO fills these gaps
+# with a Kalman smoother, so its values differ in such years. A missing report is never read as zero.
 #
 # ## The years from 2020
 #
@@ -87,24 +94,25 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 #
 # - **Its own method**, where notifications were not disturbed.
 # - **A transmission model**, where they fell steeply: see {doc}`/06_covid`.
-# - **The earlier trend**, {eq}`incidence-trend`.
 # - **Held** at its last value before the pandemic.
-# - **Following notifications** from a given year, at that year's coverage.
+# - **Following notifications** from a given year, at that year's treatment coverage.
+# - **The earlier trend**, continued as a straight line on the logit scale:
 #
 # $$
 # \operatorname{logit}\frac{I(t)}{100\,000} = a + b\,t
 # $$ (incidence-trend)
 #
-# $t$ is the year, and $a$ and $b$ are fitted by quasi-binomial regression to the estimates for the years in
-# `run.trend_years`. If one of them is zero, their mean is used. The sd stays at that of the last of those
-# years. Outside the transmission models, an estimate that falls below notifications is raised to them, and
-# flagged.
+# $t$ is the year, and $a$ and $b$ are fitted by quasi-binomial regression to the estimates for the last years
+# before the pandemic, whose first and last are `run.trend_years` in {numref}`incidence-parameters`. If
+# incidence is zero in any of those years, their mean is continued instead. The {term}`standard deviation`
+# (sd) stays at its last value.
+#
+# Outside the transmission models, an estimate that falls below notifications is raised to them, and flagged.
 #
 # ## Parameters
 
 # %%
 page.parameters(
-    "incidence.method",
     "incidence.default_method",
     "incidence.least_cases_to_adjust",
     "notifications.discard",
@@ -117,8 +125,8 @@ page.parameters(
 # %% [markdown]
 # ## A worked area
 #
-# The table follows one estimate from the input files to the result file. Every area's page has the same
-# table.
+# The table follows one estimate from the input files to the result file. Each row is an input, a parameter,
+# or a value computed from the rows above it. Every area's page has such a table.
 
 # %%
 if area := selection.worked_area(
@@ -146,8 +154,8 @@ selection.show_areas(
 # %% [markdown]
 # ## Agreement with WHO
 #
-# Methods that multiply notifications can be repeated closely. Those that rest on a survey cannot, because WHO
-# set their trends country by country and has not published how.
+# A method that multiplies notifications leaves little room for a difference from WHO. One that rests on a
+# survey leaves much, because WHO set those trends country by country and has not published how.
 
 # %%
 closeness.show_by_method(page, "inc", "incidence-agreement")
@@ -161,5 +169,7 @@ closeness.show_by_method(page, "inc", "incidence-agreement")
 #   to methods whose sd is a convention.
 # - A trend continued from before the pandemic uses no later data, and its interval does not widen as it
 #   should.
-# - The lists of areas by method are inferred, and may differ from WHO's for a few.
-#
+# - The lists of areas by method are inferred, and may differ from WHO's for a few. The areas with too few
+#   cases to adjust are picked from this run's notifications, so their number need not be the appendix's.
+# - A transmission model's estimate is not raised to notifications, and can fall below them. It is then
+#   flagged.

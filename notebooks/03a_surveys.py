@@ -11,11 +11,12 @@ iso3 = ""
 year = 0
 
 # %%
-from tbcore.methods import surveys
+from tbcore.methods import adjustment, surveys
+from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, selection, steps
+from tbcore.publish.topics import closeness, incidence, labels, selection, steps
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv)
 edition = page.run.edition
 
 # %% [markdown]
@@ -44,10 +45,11 @@ page.say(
 # %% [markdown]
 # ## From prevalence to incidence
 #
-# In a steady state, prevalence is incidence times the mean duration of disease. Duration depends on treatment
-# and on HIV, and the appendix gives a range for each of the four combinations without saying how they are put
-# together. The calculation here is WHO's {cite:p}`gtbreport2024`. Notified cases account for part of the
-# prevalence, and the rest is taken to be untreated:
+# In a steady state, prevalence is incidence times the mean duration of disease $d$, and the appendix gives
+# only $I \approx P/d$. Duration depends on treatment and on HIV, and its Table 1 has a range for each of the
+# four combinations, without saying how they are put together. The calculation here follows WHO's code
+# {cite:p}`gtbreport2024`. Notified cases account for part of the prevalence, and the rest is taken to be
+# untreated:
 #
 # $$
 # P = N\,[(1 - H)\,d_1 + H\,d_3] + (I - N)\,[(1 - rH)\,d_2 + rH\,d_4]
@@ -78,24 +80,37 @@ page.say(
 #
 # $s$ is the year of the latest survey, $b$ the rate of decline, and $H(t)$ the HIV share smoothed over time.
 # Where HIV is common, the series therefore rises and falls with that epidemic. $b$ starts from the edition's
-# annual decline. Each earlier survey of the area then pulls it towards the decline between the two surveys,
-# by the weight
+# annual decline. Each earlier survey of the area then moves it a share $w$ of the way to the decline observed
+# between that survey and the latest:
 #
 # $$
 # w = \frac{\sigma_b^2}{\sigma_b^2 + (v_1^2 + v_2^2)/\Delta^2}
 # $$ (survey-weight)
 #
-# where $\sigma_b$ is the sd of $b$, $v_1$ and $v_2$ are the relative sds of the two prevalences, and $\Delta$
-# is the years between them. The uncertainty that remains in $b$ widens the interval with distance from the
-# survey. The series is never let fall below the notification rate times the edition's `least_ratio`.
+# $\sigma_b$ is the sd of $b$, $v_1$ and $v_2$ are the sds of the two prevalences as shares of them, and
+# $\Delta$ is the number of years between the surveys. The series therefore passes through the latest survey,
+# but not through the earlier ones. The uncertainty that remains in $b$ widens the interval with distance from
+# the survey.
+#
+# An assumed decline sooner or later meets rising notifications. Incidence is therefore kept at or above a
+# fixed multiple of the notification rate, the *least ratio*, and flagged where that applies.
 #
 # ## Parameters
 #
-# `hiv_ratio` is $r$. Turning off `follow_hiv` drops the last factor of {eq}`survey-trend`, and turning off
+# The four durations are $d_1$ to $d_4$, `hiv_ratio` is $r$, and `annual_decline` sets the starting value of
+# $b$. Turning off `follow_hiv` drops the last factor of {eq}`survey-trend`, and turning off
 # `use_repeat_surveys` sets $w$ to zero.
 
 # %%
-keys = ["duration", "hiv_ratio", "hiv_ratio_model", "annual_decline", "follow_hiv", "use_repeat_surveys"]
+keys = [
+    "duration",
+    "hiv_ratio",
+    "hiv_ratio_model",
+    "annual_decline",
+    "follow_hiv",
+    "use_repeat_surveys",
+    "least_ratio",
+]
 page.parameters(*(f"incidence.survey.{key}" for key in keys), name="survey-parameters")
 if edition["incidence.survey.hiv_ratio_model"] != "fixed":
     page.say(
@@ -127,13 +142,12 @@ if survey := selection.worked_area(
     )
     page.say(
         "The survey of {name} in {year} gives $P$ = {prevalence} per 100 000. In that year $N$ was "
-        "{notified} and "
-        "$H$ was {share}. These go into {eq}`survey-incidence`.",
+        "{notified} per 100 000 and $H$ was {share}. These go into {eq}`survey-incidence`.",
         name=survey.name,
         year=survey.year,
         prevalence=steps.value_text(selection.value(survey, "prevalence")),
         notified=float(selection.value(survey, "notified").mean),
-        share=float(selection.value(survey, "tbhiv_or_none").mean),
+        share=numbers.percent(float(selection.value(survey, "tbhiv_or_none").mean)),
     )
     steps.check(survey, "Incidence per 100 000", estimate, "inc_by_durations")
     page.say(
@@ -147,16 +161,27 @@ if survey := selection.worked_area(
 
 # %% [markdown]
 # ## Results
+#
+# The table has every survey in the inputs, including those of areas whose own method is another. The figure
+# shows the whole series of the areas that use this one.
 
 # %%
 incidence.show_surveys(page, "survey-results")
 incidence.show_series(page, ["survey"], "survey-series")
+if len(raised := incidence.flagged(page, adjustment.RAISED)):
+    page.say(
+        "**In {year} the least ratio, not the survey, sets the level of incidence in {areas}**, with {cases} "
+        "cases in all.",
+        year=page.year,
+        areas=labels.listed(raised["country"]),
+        cases=numbers.count(raised["e_inc_num"].sum()),
+    )
 
 # %% [markdown]
 # ## Agreement with WHO
 #
-# The trend rule and $r$ were chosen after comparison with WHO's series, so this table is not an independent
-# test of them.
+# The trend rule, the least ratio and $r$ were chosen after comparison with WHO's series, so this table is not
+# an independent test of them.
 
 # %%
 closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
@@ -166,8 +191,8 @@ closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
 #
 # - The durations cannot be measured today. Those of untreated TB come from before chemotherapy, and the same
 #   ranges are used for every country, so an error in them moves all these estimates the same way.
-# - {eq}`survey-balance` assumes a steady state. Where incidence is falling, prevalence reflects the higher
-#   incidence of earlier years, and the estimate is too high.
+# - Equation {eq}`survey-balance` assumes a steady state. Where incidence is falling, prevalence reflects the
+#   higher incidence of earlier years, and the estimate is too high.
 # - Everyone who is not notified counts as untreated. Where many are treated privately and not reported, their
 #   disease is shorter than assumed, and the estimate is too low.
 # - Away from the survey year the trend is mostly an assumption. It cannot show that a programme has succeeded
@@ -176,4 +201,3 @@ closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
 #   is flagged. Better detection then shows as rising incidence, and the deaths that {doc}`/04_mortality`
 #   infers rest on that ratio, not on the survey.
 # - The interval treats $H$ and $r$ as exact in the survey year.
-#

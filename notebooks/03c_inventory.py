@@ -18,6 +18,8 @@ from tbcore.methods.capture_recapture import capture_recapture
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import closeness, incidence, selection, steps
+from tbcore.resources import bundled
+from tbcore.run.stages.incidence.inventory import REGISTER
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 
@@ -34,10 +36,12 @@ page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 # 1. **Counts of cases by list**, through capture–recapture. With several studies, $R$ is interpolated between
 #    them.
 # 2. **A range declared in the edition.** $R$ is its midpoint, and the relative sd of $I$ is the width of the
-#    range over 3.92. WHO's inputs hold no counts, so this is the route for its countries.
+#    range over 3.92, as for a 95% interval. WHO's inputs hold no counts, so this is the route for its
+#    countries.
 #
-# Either way, the relative sd is at least `least_sd`. Where WHO has published neither counts nor a ratio, as
-# for China and Indonesia, the method of {doc}`/03a_surveys` stands in and the estimates are flagged.
+# Either way, the sd is never less than a fixed share of $I$, `least_sd` in {numref}`inventory-parameters`.
+# Where WHO has published neither counts nor a ratio, as for China and Indonesia, the method of
+# {doc}`/03a_surveys` stands in and the estimates are flagged.
 
 # %%
 page.parameters("incidence.inventory", name="inventory-parameters")
@@ -57,63 +61,73 @@ page.parameters("incidence.inventory", name="inventory-parameters")
 # observed, and the model predicts it:
 #
 # $$
-# \hat n_0 = e^{\beta_0}, \qquad \operatorname{Var}(\hat n_0) = \hat n_0^2 \operatorname{Var}(\beta_0) + \hat n_0,
+# \hat n_0 = e^{\hat\beta_0}, \qquad \operatorname{Var}(\hat n_0) = \hat n_0^2 \operatorname{Var}(\hat\beta_0) + \hat n_0,
 # \qquad R = \frac{n_{\text{seen}} + \hat n_0}{n_{\text{notified}}}
 # $$ (inventory-unseen)
 #
-# $n_{\text{seen}}$ counts the cases on any list, and $n_{\text{notified}}$ those on the register. A model is
-# fitted for every set of pairwise terms, and the one with the least Akaike information criterion (AIC) is
-# used. The interval is log-normal in $\hat n_0$, so that it cannot fall below the cases seen.
+# $\hat n_0$ is the estimated number of cases on no list, $n_{\text{seen}}$ counts the cases on any list, and
+# $n_{\text{notified}}$ those on the register. A model is fitted for every set of pairwise terms, and the one
+# with the least Akaike information criterion (AIC) is used. The interval is log-normal in $\hat n_0$, so that
+# it cannot fall below the cases seen.
 #
 # ## A worked study
 
 # %%
-if "inventory_studies" in page.run.details:
-    studies = page.run.detail("inventory_studies")
-    study = studies.sort_values("iso3", key=lambda codes: codes != page.iso3, kind="stable").iloc[0]
-    area = Page(page.run, study["iso3"], int(study["year"]))
-    cases = incidence.list_counts(page.run, area.iso3, area.year)
-    fit = capture_recapture(cases)
-
-    counts = pd.DataFrame(
-        {"On exactly these lists": [" + ".join(sorted(lists)) for lists in cases], "Cases": cases.values()}
-    )
-    caption = f"The study of {area.name} in {area.year}. The list ntp is the notification register."
-    page.table(counts, caption, "inventory-counts", formats={"Cases": numbers.fixed})
-    headings = {
-        "dependence": "Dependent lists",
-        "aic": "AIC",
-        "deviance": "Deviance",
-        "unseen": "Unseen",
-        "total": "Total",
-    }
-    page.table(
-        fit.models.head(8)[list(headings)].rename(columns=headings),
-        "The models with the least AIC, best first. Models that fit about equally well can differ in the "
-        "unseen cases.",
-        "inventory-models",
-        formats={"AIC": ".1f", "Deviance": ".1f", "Unseen": numbers.fixed, "Total": numbers.fixed},
-    )
-    page.say(
-        "The lists hold {seen} cases, of which {notified} were notified. The best model puts the total at "
-        "{total}.",
-        seen=numbers.fixed(fit.observed),
-        notified=numbers.fixed(study["notified"]),
-        total=numbers.interval(float(fit.total.mean), fit.lo, fit.hi, numbers.count),
-    )
-    page.check(
-        "The ratio of all cases to notified ones",
-        fit.total.mean / study["notified"],
-        study["ratio"],
-        rtol=1e-6,
-    )
+own = "inventory_studies" in page.run.details
+if own:
+    lists = page.run.data["inventory_lists"]
 else:
+    lists = pd.read_csv(bundled("data", "example", "inventory_lists.csv"))
     page.say(
-        "This data set holds no counts by list, so no model is fitted. The example data set has such a study."
+        "This data set holds no counts by list. To show the calculation, **the study below is a simulated "
+        "one**, from the example data. No estimate in this book uses it."
     )
+study = lists.sort_values("iso3", key=lambda codes: codes != page.iso3, kind="stable").iloc[0]
+code, studied = study["iso3"], int(study["year"])
+cases = incidence.list_counts(lists, code, studied)
+fit = capture_recapture(cases)
+notified = sum(count for names, count in cases.items() if REGISTER in names)
+ratio = float(fit.total.mean / notified)
+
+counts = {"On exactly these lists": [" + ".join(sorted(names)) for names in cases], "Cases": cases.values()}
+title = f"The study of {Page(page.run, code, studied).name} in {studied}" if own else "A simulated study"
+page.table(
+    pd.DataFrame(counts),
+    f"{title}. The list “{REGISTER}” is the national TB programme's register of notifications.",
+    "inventory-counts",
+    formats={"Cases": numbers.fixed},
+)
+headings = {
+    "dependence": "Dependent lists",
+    "aic": "AIC",
+    "deviance": "Deviance",
+    "unseen": "Cases on no list",
+    "total": "All cases",
+}
+page.table(
+    fit.models.head(8)[list(headings)].rename(columns=headings),
+    "The models with the least AIC, best first. Models that fit about equally well can differ in the cases "
+    "on no list.",
+    "inventory-models",
+    formats={"AIC": ".1f", "Deviance": ".1f", "Cases on no list": numbers.fixed, "All cases": numbers.fixed},
+)
+page.say(
+    "The lists hold {seen} cases, of which {notified} were notified. The best model puts the total at "
+    "{total}, so $R$ = {ratio:.2f}.",
+    seen=numbers.fixed(fit.observed),
+    notified=numbers.fixed(notified),
+    total=numbers.interval(float(fit.total.mean), fit.lo, fit.hi, numbers.count),
+    ratio=ratio,
+)
+if own:
+    stored = page.run.detail("inventory_studies").set_index(["iso3", "year"])["ratio"]
+    page.check("The ratio of all cases to notified ones", ratio, stored[code, studied], rtol=1e-6)
 
 # %% [markdown]
 # ## From the ratio to incidence
+#
+# The table applies {eq}`inventory-adjustment` to one area. From 2020 some areas continue their earlier trend
+# instead, as {doc}`/03_incidence` describes.
 
 # %%
 if area := selection.worked_area(
@@ -125,8 +139,9 @@ incidence.show_series(page, ["inventory"], "inventory-series")
 # %% [markdown]
 # ## Agreement with WHO
 #
-# The declared ranges are WHO's own, so agreement there only confirms the arithmetic. Large differences belong
-# to the areas where the survey method stands in.
+# The declared ranges are WHO's own, so agreement there only confirms the arithmetic. Differences can arise
+# where the survey method stands in, where notifications are missing, and from 2020 where an area continues
+# its earlier trend.
 
 # %%
 closeness.show_by_method(page, "inc", "inventory-agreement", ["inventory"])
@@ -143,4 +158,3 @@ closeness.show_by_method(page, "inc", "inventory-agreement", ["inventory"])
 # - A single study's ratio is applied to every year, though a study often prompts better reporting. The
 #   appendix takes the trends of Egypt, Indonesia, Iraq and Yemen from other evidence, which is not in WHO's
 #   published inputs.
-#

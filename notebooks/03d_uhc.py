@@ -2,8 +2,9 @@
 # # Incidence from the UHC index
 #
 # Most countries have neither a survey nor an inventory study. For them, the 2025 appendix {cite:p}`who2025`
-# takes the reach of health services in general as a guide to the share of TB that is found. Method 4 (section
-# 3.1.4) replaced expert opinion, and method 5 (section 3.1.5) replaced a standard factor.
+# takes the reach of health services in general, measured by the universal health coverage (UHC) service
+# coverage index, as a guide to the share of TB that is found. Method 4 (section 3.1.4) replaced expert
+# opinion, and method 5 (section 3.1.5) replaced a standard factor.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -13,7 +14,7 @@ year = 0
 # %%
 from tbcore.methods import uhc
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, selection, steps
+from tbcore.publish.topics import closeness, incidence, labels, selection, steps
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 run, edition = page.run, page.run.edition
@@ -28,10 +29,10 @@ run, edition = page.run, page.run.edition
 # u = \Bigl(\prod_{k=1}^{K} \bigl(\prod_{j \in k} x_j\bigr)^{1/m_k}\Bigr)^{1/K}
 # $$ (uhc-index)
 #
-# $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers in domain $k$, and $K$ the
-# number of domains. One tracer is TB treatment coverage, which is itself computed from estimated incidence.
-# To avoid that circle, the index is computed again without it wherever the inputs hold the tracers. Elsewhere
-# the published index is used and the estimates are flagged as circular.
+# $u$ is the index, from 0 to 100. $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers
+# in domain $k$, and $K$ the number of domains. One tracer is TB treatment coverage, which is itself computed
+# from estimated incidence. To avoid that circle, the index is computed again without it wherever the inputs
+# hold the tracers. Elsewhere the published index is used and the estimates are flagged as circular.
 #
 # The index is interpolated between the years that have one, and held constant after the last. An area with
 # none takes the mean of its region.
@@ -40,8 +41,10 @@ run, edition = page.run, page.run.edition
 traced = set(run.data["uhc_tracers"]["iso3"])
 indexed = set(run.data["uhc"].dropna(subset="uhc_index")["iso3"]) - traced
 page.say(
-    "In this data set, {traced} areas have tracers, {indexed} have only the published index, and {neither} "
-    "have neither.",
+    "Areas in this data set with tracers: {traced}; with only the published index: {indexed}; with neither: "
+    "{neither}."
+    + " **So TB coverage is not removed from the index anywhere**, although WHO removes it."
+    * (bool(indexed) and not traced),
     traced=len(traced),
     indexed=len(indexed),
     neither=len(set(run.trace.grid.areas) - traced - indexed),
@@ -57,34 +60,45 @@ page.say(
 # y = \sum_{p=0}^{2} \bigl(\alpha_p + \beta_p\,u + \gamma_{p,g}\bigr)\,t^p + \varepsilon
 # $$ (uhc-regression)
 #
-# $t$ is the years since the first year and $g$ the WHO region; $\alpha_p$, $\beta_p$ and $\gamma_{p,g}$ are
-# coefficients, with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual. Years in which the
-# survey's series was raised to its least ratio are kept if `train_on_raised_years` is set, and are
-# otherwise left out. For an area without a survey, the predicted coverage $\hat y$ gives
+# $t$ counts the years from the start of the series, and $g$ is the WHO region. $\alpha_p$, $\beta_p$ and
+# $\gamma_{p,g}$ are coefficients, with $\gamma = 0$ in the first region, and $\varepsilon$ is the residual.
+# For an area without a survey, the predicted coverage $\hat y$ gives
 #
 # $$
 # I = \frac{100\,N}{\hat y}, \qquad \operatorname{sd}(I) = I\,\frac{\operatorname{sd}(\hat y)}{\hat y}
 # $$ (uhc-predicted)
 #
-# The appendix prints this without the factor of 100. $\hat y$ is kept between `least_coverage` and 100. Its
-# sd comes from refitting without each survey country in turn: it is the sd of that year's errors in
-# predicting the country left out. A region without surveys has no $\gamma$, so method 5 stands in there, with
-# a flag.
+# The appendix prints this without the factor of 100. The sd of $\hat y$ comes from fitting the model again
+# without each survey country in turn: it is the sd of that year's errors in predicting the country left out.
+# A region without surveys has no $\gamma$, so method 5 stands in there, with a flag.
 
 # %%
-page.say(
-    "The regression is trained on "
-    + (
-        "the incidence of WHO's previous round, as WHO's own is."
-        if run.manifest["history"] == "inherited"
-        else "this book's survey series. WHO trains it on its earlier published estimates."
+settings = edition.section("incidence.uhc")
+if run.manifest["history"] == "inherited":
+    page.say("The regression is trained on the incidence of WHO's previous round, as WHO's own is.")
+else:
+    page.say(
+        "The regression is trained on this book's {doc}`survey series </03a_surveys>`, whereas WHO trains it "
+        "on its earlier published estimates. Years in which a series rests on the least ratio of incidence "
+        "to notifications are {treated}.",
+        treated="kept" if settings["train_on_raised_years"] else "left out",
     )
-    + " As in WHO's practice, the series is then smoothed by a stiff spline, and joined to its unsmoothed "
-    "last year."
-    * edition["incidence.uhc.smooth"]
+page.say(
+    "Predicted coverage is kept between {least:g}% and 100%."
+    + " As in WHO's code, though not in the appendix, each area's incidence is then smoothed by a stiff "
+    "spline, and a straight line over the last {joined:g} years joins it to the unsmoothed last estimate."
+    * settings["smooth"]
     + " **In this edition, method 4 only stands in for expert opinion that WHO has not published.**"
-    * edition["incidence.uhc.stands_in"]
+    * settings["stands_in"],
+    least=settings["least_coverage"],
+    joined=settings["joined_years"],
 )
+if len(unsurveyed := incidence.flagged(page, "method 5 stands in")):
+    page.say(
+        "In {year} method 5 stands in for {areas}.",
+        year=page.year,
+        areas=labels.listed(unsurveyed["country"]),
+    )
 
 # %% [markdown]
 # ## Method 5: the index as coverage
@@ -93,11 +107,25 @@ page.say(
 # I = \frac{100\,N}{u}
 # $$ (uhc-direct)
 #
-# The sd is a fixed share of $I$, `direct_sd`. The index does not register a sudden disruption, so a fall in
-# notifications during the pandemic would pass straight into incidence. With `bridge.apply`, if notifications
-# fell by more than `bridge.fall` and then recovered by more than `bridge.rebound`, the years from
-# `bridge.first` to `bridge.last` are interpolated from the others instead.
-#
+# Here the index $u$ is itself taken as treatment coverage. It does not register a sudden disruption, so a
+# fall in notifications during the pandemic would pass straight into incidence.
+
+# %%
+bridge = edition.section("incidence.uhc.bridge")
+page.say(
+    (
+        "As in WHO's code, though not in the appendix, such a dip is bridged. If notifications fell by more "
+        "than {fall:.0%} and then rose from their low by more than {rebound:.0%}, incidence from {first} to "
+        "{last} is interpolated from the other years."
+        if bridge["apply"]
+        else "This edition lets it do so, as the appendix does."
+    )
+    + " The sd is fixed at {sd:.0%} of $I$.",
+    sd=settings["direct_sd"],
+    **bridge,
+)
+
+# %% [markdown]
 # ## Parameters
 
 # %%
@@ -110,7 +138,6 @@ page.parameters("incidence.uhc", name="uhc-parameters")
 if "uhc_training" in run.details:
     training, fit = run.detail("uhc_training"), run.manifest["diagnostics"]["uhc_regression"]
     model = uhc.CoverageModel.fit(training)
-    page.check("The fitted coverage", model.predict(training), training["fitted"], rtol=1e-6)
     page.say(
         "The model has {terms} coefficients, fitted to {rows} country-years from {countries} countries. It "
         "explains "
@@ -126,12 +153,14 @@ if "uhc_training" in run.details:
         error=uhc.leave_one_out_errors(training).std(),
         spread=training["coverage"].std(),
     )
+    page.check("The fitted coverage", model.predict(training), training["fitted"], rtol=1e-6)
     page.figure(
         incidence.coverage_fit,
         training,
         caption="Treatment coverage in the survey countries, against the UHC index and against the "
         "prediction of a model "
-        "fitted without the country. Each point is a country-year.",
+        "fitted without the country. Each point is a country-year. A level row of points at the "
+        "top comes from series that rest on the least ratio of incidence to notifications.",
         alt="Two scatter plots of treatment coverage by region, each with the line of equality.",
         name="uhc-fit",
     )
@@ -140,6 +169,8 @@ else:
 
 # %% [markdown]
 # ## A worked area for method 4
+#
+# The area's notification rate and its predicted coverage go into {eq}`uhc-predicted`.
 
 # %%
 if area := selection.worked_area(
@@ -156,6 +187,8 @@ incidence.show_series(page, ["uhc_regression"], "uhc-regression-series", most=6)
 
 # %% [markdown]
 # ## A worked area for method 5
+#
+# The area's notification rate and its index go into {eq}`uhc-direct`.
 
 # %%
 if area := selection.worked_area(page, "method_inc", "uhc_direct"):
@@ -165,8 +198,8 @@ incidence.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
 # %% [markdown]
 # ## Agreement with WHO
 #
-# WHO first used these methods in its 2025 report. Against an earlier round, the table compares different
-# methods.
+# WHO first used these methods in its 2025 report. If the data set's published estimates are from an earlier
+# report, the table compares different methods.
 
 # %%
 closeness.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
@@ -179,7 +212,8 @@ closeness.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_d
 # - A programme that finds more of its cases appears to have more TB, unless the index rises in step.
 # - The training data are fewer than they look. Each country has one or two surveys, and its other years come
 #   from an assumed trend, which the regression's terms in time partly reproduce.
+# - The regression inherits any error in the survey series on which it is trained, and passes it to every area
+#   that uses method 4.
 # - Countries that carry out a survey have a high burden, and may not resemble those to which the model is
 #   applied.
 # - The sd of method 5 is a convention that continues the earlier intervals. It is not an estimate of error.
-#

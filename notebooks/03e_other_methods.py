@@ -22,7 +22,7 @@ page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 # ## Standard adjustment
 #
 # Notifications are raised by a factor $F$, to allow for a modest amount of under-reporting and
-# under-diagnosis. The factor is known only as a range:
+# under-diagnosis. The factor is known only as a range, from $F_{\text{lo}}$ to $F_{\text{hi}}$:
 #
 # $$
 # I = N\,\frac{F_{\text{lo}} + F_{\text{hi}}}{2}, \qquad \operatorname{sd}(I) = I\,\frac{F_{\text{hi}} - 1}{3.92}
@@ -33,7 +33,9 @@ page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 
 # %%
 page.parameters(
-    "incidence.standard_factor", caption="The range of the factor, by area.", name="other-factors"
+    "incidence.standard_factor",
+    caption="The range of the factor, by area. It matters only where the area takes this method.",
+    name="other-factors",
 )
 if area := selection.worked_area(page, "method_inc", "standard_adjustment"):
     steps.show_result(area, "e_inc_100k", "incidence", "other-standard-steps")
@@ -78,22 +80,28 @@ if area := selection.worked_area(page, "method_inc", "notifications_and_deaths")
 #
 # The appendix says that the UHC methods did not work well in six African countries, and that each got an
 # approach of its own. Their notifications have risen quickly, which method 4 reads as a rise in incidence.
-# The reconstruction here keeps method 4 for the last year $T$ only, and reaches it by a steady decline:
+# The reconstruction here follows some disabled lines of WHO's later code. It keeps method 4 for the last year
+# $T$ only, and reaches it by a steady decline:
 #
 # $$
 # I(t) = \frac{I(T)}{(1 - k\,\bar g)^{\,T - t}}
 # $$ (other-customised)
 #
-# $\bar g$ is the mean annual rise in these countries' notification rates from the year `since`, weighted by
-# their notified cases, and $k$ is `share_of_rise`.
+# $\bar g$ is the mean annual rise in these countries' notification rates, weighted by their notified cases,
+# and $k$ is the share of that rise by which incidence is taken to fall. {numref}`other-customised-parameters`
+# gives $k$ (`share_of_rise`) and the year from which the rise is measured (`since`).
 
 # %%
 page.parameters("incidence.customised", name="other-customised-parameters")
-if area := selection.worked_area(page, "method_inc", "customised"):
+# The last year is plain method 4, so an earlier one is needed to show the decline.
+last = page.run.trace.grid.years[-1]
+if area := selection.worked_area(page, "method_inc", "customised", suits=lambda iso3, year: year < last):
     steps.show_result(area, "e_inc_100k", "incidence", "other-customised-steps")
 
 # %% [markdown]
 # ## Results
+#
+# The notifications are drawn as reported, including any that the edition discards as errors.
 
 # %%
 methods = ["standard_adjustment", "no_adjustment", "notifications_and_deaths", "customised"]
@@ -102,6 +110,9 @@ incidence.show_series(page, methods[2:], "other-reconstructed-series", most=9)
 
 # %% [markdown]
 # ## Agreement with WHO
+#
+# Close agreement for the two reconstructions suggests that they resemble what WHO did. It is no evidence that
+# either is right.
 
 # %%
 closeness.show_by_method(page, "inc", "other-agreement", methods)
@@ -113,7 +124,6 @@ closeness.show_by_method(page, "inc", "other-agreement", methods)
 #   notifications.
 # - Without adjustment, a year with no notified case has an incidence of zero and no interval. With a handful
 #   of cases, chance moves the rate far more than the fixed sd allows.
-# - {eq}`other-deaths` is sensitive to $f_t$. If treated patients die more often than assumed, their deaths
-#   are read as evidence of untreated cases.
+# - Equation {eq}`other-deaths` is sensitive to $f_t$. If treated patients die more often than assumed, their
+#   deaths are read as evidence of untreated cases.
 # - The customised decline is an assumption. No data show that incidence fell in these countries, or how fast.
-#

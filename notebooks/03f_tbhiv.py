@@ -38,8 +38,8 @@ run, edition = page.run, page.run.edition
 # | Routine testing | Positive results over patients tested, if enough were tested | From the exact binomial interval |
 # | Sentinel sites | As reported | From the reported bounds |
 #
-# Where bounds are missing, `assumed_margin` supplies them. A survey or sentinel value of 0% or 100% is taken
-# as a reporting error.
+# Where bounds are missing, they are put a fixed share of the value above and below it (`assumed_margin` in
+# {numref}`tbhiv-parameters`). A survey or sentinel value of 0% or 100% is taken as a reporting error.
 #
 # The sources can be combined in two ways. WHO's code {cite:p}`gtbreport2024` takes **each year's best
 # source**, in the order of the table, without smoothing. The appendix describes a **weighted local
@@ -79,18 +79,20 @@ if edition["tbhiv.one_rate_ratio"]:
 # H = \frac{h\,\rho}{1 + h\,(\rho - 1)}, \qquad \text{or} \qquad \log\rho = \operatorname{logit} H - \operatorname{logit} h
 # $$ (tbhiv-ratio)
 #
-# The second form gives $\rho$ in every year with an observation. It is interpolated between those years and
-# held constant outside them, and the first form then gives $H$, which so follows the course of the HIV
+# The second form gives $\rho$ in every year with an observation. Its log is interpolated between those years
+# and held constant outside them. The first form then gives $H$, which therefore rises and falls with the HIV
 # epidemic. An area with no observation at all takes the year's mean of $\log\rho$ over the areas that have
-# one, with the sd between them. That mean is the appendix's regression with its slope fixed at 1.
+# one, with the sd between those areas as its uncertainty. That mean is the appendix's regression with its
+# slope fixed at 1.
 #
 # Without $h$, the share itself is interpolated. With neither, $H$ and $I^+$ are missing, and formulas that
 # need a share count all cases as HIV-negative and say so in a flag.
 #
 # ## Parameters
 #
-# The edition also discards, under `tbhiv.discard`, the reported values that WHO treats as errors. Each is
-# named in a warning on the area's page.
+# The edition discards some reported values as errors, and each is named in a warning on its area's page. The
+# table lists those from routine testing, with the reason for any that WHO does not discard. Those from
+# surveys and sentinel sites, under `tbhiv.discard`, are WHO's choice.
 
 # %%
 page.parameters(
@@ -98,6 +100,7 @@ page.parameters(
     "tbhiv.testing_threshold",
     "tbhiv.assumed_margin",
     "tbhiv.regression",
+    "tbhiv.discard.routine",
     name="tbhiv-parameters",
 )
 
@@ -119,7 +122,7 @@ if area := selection.worked_area(
 page.figure(
     incidence.stacked_areas,
     incidence.hiv_sources(run),
-    caption="The evidence behind the HIV share, by year.",
+    caption="The number of areas by the evidence behind their HIV share in each year.",
     alt="Stacked bars of the number of areas whose HIV share is observed, filled from other years or areas, "
     "or missing.",
     name="tbhiv-sources",
@@ -131,7 +134,8 @@ if len(observed) > 1:
     prevalence = np.geomspace(observed["prevalence"].min(), observed["prevalence"].max())
     share = tbhiv.share_from_rate_ratio(pooled, Uncertain(prevalence / 100))
     page.say(
-        "In {year} the pooled rate ratio is {ratio}, and one sd between areas is a factor of {spread}.",
+        "In {year}, over the areas with an observation, TB is typically $\\rho$ = {ratio} times as frequent in people "
+        "with HIV as in people without. One sd between areas is a factor of {spread} either way.",
         year=page.year,
         ratio=numbers.rounded(float(np.exp(pooled.mean))),
         spread=numbers.rounded(float(np.exp(pooled.sd))),
@@ -150,10 +154,10 @@ largest = selection.in_year(run, page.year).dropna(subset="e_inc_tbhiv_num").nla
 if len(largest):
     page.figure(
         charts.panels,
-        selection.series_by_area(run, sorted(largest["iso3"]), "e_tbhiv_prct", "tbhiv_observed", 100),
+        selection.series_by_area(run, largest["iso3"], "e_tbhiv_prct", "tbhiv_observed", 100),
         units="Percent",
-        caption=f"The HIV share of incident TB in the areas with most such cases in {page.year}. The "
-        "vertical scales differ.",
+        caption=f"The HIV share of incident TB in the areas with most such cases in {page.year}. Each "
+        "panel has its own scale. Where a transmission model includes HIV, it gives the share from 2020.",
         alt="Time series of the HIV share with uncertainty bands and the observed values.",
         name="tbhiv-series",
     )
@@ -161,10 +165,12 @@ if len(largest):
 # %% [markdown]
 # ## Agreement with WHO
 #
-# These differences include those in incidence itself. WHO also keeps its earlier series for the years before
-# routine testing, where this book uses {eq}`tbhiv-ratio`, so early years agree less well than those shown.
+# WHO keeps its earlier series for the years before routine testing, where this book uses {eq}`tbhiv-ratio`,
+# so the share can differ much more in early years than in recent ones. The differences in incidence with HIV
+# also include those in incidence itself, and are therefore given by the method of incidence.
 
 # %%
+incidence.show_share_agreement(page, "tbhiv-share-agreement")
 closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 
 # %% [markdown]
@@ -174,8 +180,9 @@ closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 #   be diagnosed, through their HIV care, or less, because they die sooner.
 # - Where testing is incomplete, those tested are not a random sample. The binomial interval ignores that, and
 #   is very narrow in a large country.
+# - Where testing never reaches the threshold, one old survey or sentinel value can set $\rho$ for the whole
+#   series, whatever the later tests show.
 # - Antiretroviral treatment lowers $\rho$. Holding it constant before the first observation may understate
 #   the early share.
 # - A year with no positive result gives no $\rho$. In areas with few cases, the years that remain overstate
 #   it.
-#

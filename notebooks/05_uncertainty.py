@@ -43,16 +43,16 @@ page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 # $\operatorname{tr}$ the trace. The derivatives are exact, by automatic differentiation. Inputs are
 # independent unless a method supplies their covariance.
 #
-# The appendix's brackets can be read as the square of the trace. It must be the trace of the square, as a
-# product of two independent values shows. Its variance is known exactly, and the last term of
-# {eq}`uncertainty-variance` supplies the third part:
+# The last term of the appendix's variance is printed so that it can be read as the square of the trace. It
+# must be the trace of the square. To see this, take the product of two independent values $X$ and $Y$, whose
+# variance is known exactly:
 #
 # $$
 # \operatorname{Var}(XY) = \mu_X^2\,\sigma_Y^2 + \mu_Y^2\,\sigma_X^2 + \sigma_X^2\,\sigma_Y^2
 # $$ (uncertainty-product)
 #
-# Here $\sigma$ is an sd. For a product, $\operatorname{tr}(\mathbf{H}\Sigma)$ is zero, so its square would
-# lose that part.
+# Here $\mu$ is a mean and $\sigma$ an sd. The gradient gives the first two terms, and the trace of the square
+# gives the third. The trace itself is zero for a product, so its square would lose that term.
 
 # %%
 x, y = Uncertain(2, 1), Uncertain(3, 1.5)
@@ -80,10 +80,10 @@ page.say(
 # k = \frac{m\,(1 - m)}{s^2} - 1, \qquad \text{Beta}\bigl(k\,m,\; k\,(1 - m)\bigr)
 # $$ (uncertainty-beta)
 #
-# Its bounds are never negative, and they lean upwards as the sd grows ({numref}`uncertainty-densities`). An
-# estimate of zero, or one with no sd, is its own bounds. If $s$ is so large that no beta distribution has it,
-# WHO's code resets $s$ to a fifth of the mean, which gives the least certain estimates narrow intervals. Here
-# the interval stays at its widest.
+# Its bounds are never negative, and they lean upwards as the sd grows ({numref}`uncertainty-densities`). For
+# an estimate of zero, or one with no sd, both bounds equal the estimate. If $s$ is so large that no beta
+# distribution has it, WHO's code resets $s$ to a fifth of the mean, which gives the least certain estimates
+# narrow intervals. Here the interval stays at its widest.
 
 # %%
 page.figure(
@@ -98,6 +98,9 @@ page.figure(
 
 # %% [markdown]
 # ## A worked area
+#
+# Incidence with HIV is the product of incidence and the HIV share, so its sd comes from
+# {eq}`uncertainty-product` and its bounds from {eq}`uncertainty-beta`.
 
 # %%
 if area := selection.worked_area(
@@ -141,7 +144,8 @@ if survey := selection.worked_area(
 # %% [markdown]
 # ## Results
 #
-# The width of an interval depends more on the method than on the area.
+# The width of an interval depends largely on the method. The sds of the UHC index, of the standard adjustment
+# and of no adjustment are conventions, so their narrowness says nothing about their accuracy.
 
 # %%
 uncertainty.show_widths(page, "uncertainty-widths")
@@ -149,7 +153,8 @@ uncertainty.show_widths(page, "uncertainty-widths")
 # %% [markdown]
 # The sd of a total treats areas as independent, as WHO's does, so their errors largely cancel. But areas with
 # the same method share its assumptions, and an error in a duration or a case fatality ratio would move them
-# all together. The last column below is the extreme of that: errors fully shared within each method.
+# all together. The last column below supposes that errors are fully shared within each method. Errors shared
+# between methods would widen the intervals further.
 
 # %%
 uncertainty.show_shared_errors(page, "uncertainty-shared")
@@ -162,9 +167,8 @@ uncertainty.show_shared_errors(page, "uncertainty-shared")
 # - An interval covers the errors that were given an sd. It leaves out errors in populations and
 #   notifications, in filling gaps, and in the choice of method.
 # - Several sds are conventions, and are not estimated from data.
-# - Each formula treats its inputs as independent, even when they share a source. Deaths with and without HIV
-#   both depend on incidence, so the interval of their sum is too narrow; that of deaths over incidence is too
-#   wide.
+# - Most formulas treat their inputs as independent, even when they share a source. Where deaths with and
+#   without HIV are both computed from incidence, the interval of their sum is too narrow, and that of deaths
+#   over incidence too wide.
 # - An area's errors are much the same from year to year. The intervals of two years therefore say little
 #   about the change between them.
-#

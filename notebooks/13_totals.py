@@ -12,8 +12,9 @@ year = 0
 
 # %%
 from tbcore.methods import aggregation, indicators
+from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, labels, overview, selection
+from tbcore.publish.topics import labels, overview, selection
 from tbcore.run.context import WORLD
 from tbcore.uncertainty import Uncertain, beta_bounds
 
@@ -38,8 +39,9 @@ page = Page.open(run_dir, iso3, year)
 # $$ (totals-indicators)
 #
 # $N$ is notifications, $I$ incidence, and $M$ TB deaths with and without HIV. $N$ is exact, so the bounds of
-# coverage are those of $I$, inverted. An area that did not report has no coverage for the year, while a total
-# uses its filled notifications and is flagged.
+# coverage come from those of $I$: the upper bound of incidence gives the lower bound of coverage. Coverage is
+# not capped, so it exceeds 100% where incidence, or its lower bound, is below notifications. An area that did
+# not report has no coverage for the year, while a total uses its filled notifications and is flagged.
 #
 # ## A worked total
 
@@ -54,10 +56,15 @@ cases = aggregation.total(Uncertain(members["e_inc_num"], members["e_inc_num_sd"
 rate = aggregation.rate(cases, Uncertain(members["e_pop_num"].sum()))
 stored = overview.total(page, group)
 page.say(
-    "{group}, {year}: the sum over {areas} areas.",
+    "{group}, {year}: the cases of {areas} areas add up to {total}, in a population of {people}. Adding up "
+    "the areas' own bounds would give {lo} to {hi}, which supposes that all of them err in the same direction.",
     group=labels.group(group),
     year=page.year,
     areas=len(members),
+    total=numbers.estimate(stored, "e_inc_num", numbers.count),
+    people=numbers.count(members["e_pop_num"].sum()),
+    lo=numbers.count(members["e_inc_num_lo"].sum()),
+    hi=numbers.count(members["e_inc_num_hi"].sum()),
 )
 page.check("Incident cases", cases.mean, stored["e_inc_num"])
 page.check("Incidence per 100 000", rate.mean, stored["e_inc_100k"])
@@ -92,19 +99,19 @@ overview.show_progress(page, "totals-progress")
 # %% [markdown]
 # ## Agreement with WHO
 #
-# A total can agree well while its areas do not, since their differences cancel. The table gives both.
+# A total can agree well while its parts do not, since their differences cancel. The table shows this for the
+# regions. Each region's page, and {doc}`/30_agreement`, compare single areas.
 
 # %%
-closeness.show_by_measure(page, "totals-agreement")
+overview.show_regional_ratios(page, "totals-agreement")
 
 # %% [markdown]
 # ## Limits
 #
-# - {eq}`totals-sum` treats areas as independent, so the intervals of totals are too narrow.
-#   {doc}`/05_uncertainty` shows by how much they could be.
+# - Equation {eq}`totals-sum` treats areas as independent, so the intervals of totals are too narrow.
+#   {doc}`/05_uncertainty` shows how much wider they could be.
 # - A change is given without an interval, because the correlation between the errors of two years is unknown.
 # - Where a trend is assumed, as between surveys, progress towards a milestone repeats the assumption. In an
 #   area with few cases it is mostly chance.
 # - An area enters the totals in its first year with a population, which can make a small step in a regional
-#   series.
-#
+#   series. A step in the width of an interval marks a year in which a large area changes method.

@@ -1,8 +1,9 @@
 # %% [markdown]
 # # How the methods changed
 #
-# WHO revises its whole time series every year, so two reports differ by their data and by their methods at once. This
-# chapter holds the data still. It runs each edition on this run's inputs, and what differs is due to the methods alone.
+# WHO revises its whole time series every year, so two reports differ by their data and by their methods at
+# once. This chapter holds the data still. It runs each {term}`edition` on the same inputs, so what differs is
+# due to the methods alone.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -21,28 +22,29 @@ page.say("The rest of this book follows the {title}.", title=page.run.edition.ti
 # ## The editions
 #
 # 2015
-# : Most countries rely on expert opinion. Prevalence is estimated, and all three measures are projected a year ahead, to
-#   judge the targets for 2015 {cite:p}`who2015`.
+# : Most countries rely on expert opinion. Incidence, prevalence and mortality are estimated, and projected a
+#   year ahead, to judge the targets for 2015 {cite:p}`who2015`.
 #
 # 2016
-# : Many upper-middle-income countries move to the standard adjustment, and India to a survey. The HIV share comes from
-#   surveillance data instead of the Spectrum program. Rifampicin resistance and deaths averted are added
-#   {cite:p}`who2016`.
+# : Many upper-middle-income countries move to the standard adjustment, and India to a survey. The HIV share
+#   comes from surveillance data instead of the Spectrum program. Rifampicin resistance and deaths averted are
+#   added {cite:p}`who2016`.
 #
 # 2022
-# : More surveys and inventory studies replace expert opinion. Transmission models cover the pandemic, and age, sex and
-#   drug resistance have statistical models {cite:p}`who2022`.
+# : More surveys and inventory studies replace expert opinion. Transmission models cover the pandemic, and
+#   age, sex and drug resistance have statistical models {cite:p}`who2022`.
 #
 # 2024
-# : The calculation in WHO's repository for that report {cite:p}`gtbreport2024`. India has a model of its own, and its
-#   deaths come from sample registration.
+# : The calculation in WHO's repository for that report {cite:p}`gtbreport2024`. India has a model of its own,
+#   and its deaths come from sample registration.
 #
 # 2025
-# : Two methods built on the UHC index replace expert opinion and the standard adjustment {cite:p}`who2025`. Where WHO's
-#   calculation departs from its text, this edition follows the calculation.
+# : Two methods built on the UHC index replace expert opinion and the standard adjustment {cite:p}`who2025`.
+#   Where WHO's calculation departs from its text, this edition follows the calculation.
 #
 # 2025-printed
-# : The same, following the text, with its misprints corrected. {doc}`/23_differences` takes the departures one at a time.
+# : The same, following the text, with its misprints corrected. {doc}`/23_differences` takes the departures
+#   one at a time.
 
 # %%
 editions.show_features(page)
@@ -50,12 +52,14 @@ editions.show_features(page)
 # %% [markdown]
 # ## Which countries use which method
 #
-# The earlier appendices count the countries under each method and name few of them. They are assigned here by each text's
-# stated criteria: a survey by the edition's last year, a named inventory study, or the income group, for which the World
-# Bank's classification of 2023 stands in. The counts therefore come close to the printed ones without equalling them.
+# The earlier appendices count the countries under each method and name few of them. They are assigned here by
+# each text's stated criteria: a survey by the edition's last year, a named inventory study, or the income
+# group, for which the World Bank's classification of 2023 stands in. The counts therefore come close to the
+# printed ones without equalling them.
 #
-# Where a country relied on experts and the data hold no gaps for it, the UHC regression of 2025 stands in. On WHO's data that
-# is every such country, since WHO never published the gaps.
+# Where a country relied on experts and the data hold no gaps for it, the UHC regression of 2025 stands in. On
+# WHO's data that is every such country, since WHO never published the gaps. So for the editions up to 2024,
+# read the row *UHC regression* as expert opinion.
 
 # %%
 tables, refused = variants.by_edition(page.run)
@@ -67,8 +71,9 @@ if tables:
 # %% [markdown]
 # ## All areas together
 #
-# Only the closed-form stages are run for this comparison. **No transmission model is fitted**, so India and the years from
-# 2020 differ from those of a whole run, and any `--set` or edition file of this run is not applied.
+# **No transmission model is fitted** for this comparison. India therefore takes the survey method, and it and
+# the years from 2020 differ from the rest of this book, even under the same edition. Each edition is run as
+# it is shipped, without any changes that were made for this book.
 
 # %%
 if tables:
@@ -76,6 +81,8 @@ if tables:
 
 # %% [markdown]
 # ## By region
+#
+# Where editions give the same result, their lines lie on top of each other.
 
 # %%
 if tables:
@@ -90,22 +97,24 @@ if tables:
     editions.show_areas(page, tables["burden"])
 
 # %% [markdown]
-# To compare two whole runs, with their models, give both the same `--data`:
+# To compare two whole runs, with their models, give both the same data:
 #
-# ```
-# tbcore estimate --edition 2016 --out old
-# tbcore estimate --edition 2025 --out new
+# ```text
+# tbcore estimate --data who-2025 --edition 2016 --out old
+# tbcore estimate --data who-2025 --edition 2025 --out new
 # tbcore compare old new
 # ```
 #
 # ## Limits
 #
-# - These are not the figures that WHO published in those years. Those rested on the data of the time, and on judgements
-#   that were not published.
-# - An early edition is given later data, including later surveys of its survey countries. Those of 2015 and 2016 know
-#   nothing of the pandemic: where incidence follows notifications, they read a disruption as a fall in TB.
-# - Those two editions take IHME's deaths for very few countries. The others without registration go by case fatality, so
-#   their deaths follow the gap between incidence and notifications. Where deaths are registered, exponential smoothing
-#   carries any rise during the pandemic onwards.
-# - Every edition shares this book's stand-ins, above all the trend of the survey countries. The editions therefore agree
-#   more closely here than WHO's reports did.
+# - These are not the figures that WHO published in those years. Those rested on the data of the time, and on
+#   judgements that were not published.
+# - An early edition is given later data, including later surveys of its survey countries. Those of 2015 and
+#   2016 know nothing of the pandemic: where incidence follows notifications, they read a disruption as a fall
+#   in TB.
+# - Those two editions take deaths from the Institute for Health Metrics and Evaluation (IHME) for very few
+#   countries. Other countries without registration are estimated by case fatality, so their deaths follow the
+#   gap between incidence and notifications. Where deaths are registered, exponential smoothing carries any
+#   rise during the pandemic onwards.
+# - Every edition shares this book's stand-ins, above all the trend of the survey countries. The editions
+#   therefore agree more closely here than WHO's reports did.

@@ -14,7 +14,7 @@ year = 0
 
 # %%
 from tbcore.publish import numbers
-from tbcore.publish.page import Page
+from tbcore.publish.page import Markup, Page
 from tbcore.publish.topics import closeness, overview, world
 from tbcore.run.context import WORLD
 
@@ -26,15 +26,18 @@ page.say(
     "## The estimates for {year}\n\n"
     "In the {areas} countries and areas of the data set *{data}*, an estimated **{cases} people fell ill** "
     "with TB in "
-    "{year} and **{deaths} died** from it. The book applies the {edition}, with the {history} "
-    "{term}`history`.",
+    "{year} and **{deaths} died** from it. The book applies the {edition}. {history}",
     year=page.year,
     areas=int(total["areas"]),
     data=page.run.manifest["data"],
     cases=numbers.count(total["e_inc_num"]),
     deaths=numbers.count(total["e_mort_num"]),
     edition=page.run.edition.title,
-    history=page.run.manifest["history"],
+    history=Markup(
+        "Some estimates up to 2019 are taken from WHO's previous report (the inherited {term}`history`)."
+        if page.run.manifest["history"] == "inherited"
+        else "Every year is estimated afresh, not taken from WHO's earlier reports (the derived {term}`history`)."
+    ),
 )
 overview.show_total(page, WORLD, "front-headline")
 if "covid" in page.run.left_out and page.year >= 2020:
@@ -44,7 +47,8 @@ if "covid" in page.run.left_out and page.year >= 2020:
 # ## Progress towards ending TB
 #
 # The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
-# gives the progress of each region.
+# gives the progress of each region. Read the changes with care: in countries that rest on a prevalence
+# survey, much of the trend is {doc}`assumed </03a_surveys>`, not measured.
 
 # %%
 overview.show_milestones(page, WORLD, "front-milestones")
@@ -55,6 +59,10 @@ overview.show_milestones(page, WORLD, "front-milestones")
 # Even on WHO's own inputs, these estimates differ from WHO's, because some of its data and its decisions for
 # single countries are unpublished. {doc}`/30_agreement` shows where, and lists the choices that were made
 # with WHO's figures in view.
+#
+# Tables like this one close most chapters. They give the median and the 90th percentile of the areas'
+# differences, whatever their sign; the share of areas for which one estimate lies within the other's
+# interval; and this book's total divided by the one it is compared with.
 
 # %%
 closeness.show_by_measure(page, "front-agreement")

@@ -30,6 +30,9 @@ overview.show_total(page, region, "estimates")
 
 # %% [markdown]
 # ## Trends and milestones
+#
+# The changes have no interval, and where an area rests on a prevalence survey much of its trend is
+# {doc}`assumed </03a_surveys>`.
 
 # %%
 overview.show_milestones(page, region, "milestones")
@@ -38,11 +41,18 @@ overview.show_milestones(page, region, "milestones")
 # ## Countries and areas
 
 # %%
-selection.show_areas(page, areas, f"Estimates for {page.year}, the most cases first.", "areas")
+selection.show_areas(
+    page,
+    areas,
+    f"Estimates for {page.year}, the most cases first. Cases and deaths include people with HIV.",
+    "areas",
+)
 incidence.show_panels(page, list(areas["iso3"]), "of the region", "largest", most=6)
 
 # %% [markdown]
 # ## Agreement with WHO
+#
+# The table compares this region's areas. {doc}`/30_agreement` explains the largest differences.
 
 # %%
 closeness.show_by_measure(page, "agreement", areas["iso3"])

@@ -14,7 +14,7 @@ from tbcore.errors import ComputationError
 from tbcore.publish import page as page_module
 from tbcore.publish.notebook import Template
 from tbcore.publish.page import Page
-from tbcore.publish.topics import area, selection, world
+from tbcore.publish.topics import area, overview, selection, world
 from tbcore.resources import bundled
 
 NOTEBOOKS = [
@@ -78,7 +78,7 @@ def test_a_province_page_follows_a_filled_year_to_its_estimate(provinces, shown)
     assert ["New and relapse cases notified", "2018", "100"] in steps
     assert ["Notification rate", "2017", "150"] in steps
     assert ["TB incidence, by standard adjustment", "2017", "173 (sd 13)"] in steps
-    assert "notifications interpolated|2017|burden.csv|" in shown
+    assert "Cases and deaths|Notifications interpolated|2017|" in shown
     assert any("Warning:" in line and "No UHC index" in line for line in shown)
 
 
@@ -125,6 +125,23 @@ def test_chapters_describe_an_earlier_edition(name, edition_2015, shown):
 @pytest.fixture(scope="module")
 def edition_2015(tmp_path_factory, closed_form):
     return tbcore.estimate(edition="2015", overrides=closed_form, out=tmp_path_factory.mktemp("2015"))
+
+
+def test_totals_name_an_area_whose_incidence_is_below_its_notifications(provinces, shown, tmp_path):
+    shutil.copytree(provinces.folder / "results", tmp_path / "results")
+    burden = provinces.burden.copy()
+    burden.loc[burden["iso3"] == "P-02", "c_cdr"] = 110
+    burden.to_csv(tmp_path / "results" / "burden.csv", index=False)
+    overview.show_total(Page.open(str(tmp_path)), "Hills", "hills")
+    assert not any("below the notified cases" in line for line in shown)
+    overview.show_total(Page.open(str(tmp_path)), "Coast", "coast")
+    assert any("below the notified cases in South." in line for line in shown)
+
+
+def test_a_study_borrowed_from_the_example_is_called_simulated(provinces, shown):
+    execute("03c_inventory", provinces)
+    assert any(line.startswith("A simulated study.") for line in shown)
+    assert not any(line.startswith("✓") for line in shown)
 
 
 def test_years_are_listed_as_ranges():

@@ -35,7 +35,7 @@ def panels(
     for position, (title, frame) in enumerate(frames.items()):
         axes = grid.flat[position]
         unit, colour, points = (x if isinstance(x, str) else x[position] for x in (units, colours, observed))
-        _series(axes, frame, colour, points)
+        _series(axes, frame, colour, points, colour if isinstance(colours, str) else style.GREY)
         style.by_year(axes, unit if position % columns == 0 or not isinstance(units, str) else "")
         lines = textwrap.wrap(title, 78 // columns, max_lines=2, placeholder="…")
         axes.set_title("\n".join(map(safe.label, lines)), fontsize=9)
@@ -48,12 +48,12 @@ def panels(
     return figure
 
 
-def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str) -> None:
+def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch: str) -> None:
     years, present = frame["year"], frame.columns[frame.notna().any()]
     axes.set_xlim(years.min() - 0.5, years.max() + 0.5)
     if "best" in present:
         style.band(axes, years, frame["best"], frame["best_lo"], frame["best_hi"], colour=colour)
-        axes.plot([], [], color=style.GREY, linewidth=5, alpha=0.5, label="Estimate and its 95% interval")
+        axes.plot([], [], color=swatch, linewidth=5, alpha=0.5, label="Estimate and its 95% interval")
     else:
         axes.text(0.5, 0.5, "Not estimated", transform=axes.transAxes, ha="center", color=style.GREY)
     if "published" in present:
@@ -63,7 +63,7 @@ def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str) -> None
             "--",
             color=style.PUBLISHED,
             linewidth=1.5,
-            label="Published, with bounds",
+            label="Published, with bounds" if "published_lo" in present else "Published",
         )
         for end in ("lo", "hi"):
             axes.plot(years, frame[f"published_{end}"], ":", color=style.PUBLISHED, linewidth=0.9)
@@ -117,9 +117,9 @@ def milestones(
                 years, levels, "o--", color=style.GREY, linewidth=1, label="End TB milestones and target"
             )
             for year, level, fall in zip(years[1:], levels[1:], falls.values(), strict=True):
-                # The first milestone lies close to the estimates, so its label goes underneath.
-                offset = (-30, -9) if year == years[1] else (4, 3)
-                axes.annotate(f"−{fall:g}%", (year, level), offset, textcoords="offset points")
+                # Among the years with estimates a label would cover a line. The caption gives every fall.
+                if year > totals["year"].max():
+                    axes.annotate(f"−{fall:g}%", (year, level), (4, 3), textcoords="offset points")
         axes.set_title(title)
         axes.set_xlim(totals["year"].min() - 1, max(totals["year"].max(), *map(int, falls)) + 3)
         style.by_year(axes, unit)

@@ -17,6 +17,8 @@ from tbcore.run.results import Run
 
 Outcome = list[Effect] | str
 """The computed effects of an entry, or the reason why there are none."""
+_VISIBLE = 0.0005
+"""The least change that shows as a percentage with one decimal."""
 _MEASURES = {
     **{f"e_{key}_num": name for key, name in labels.MEASURES.items()},
     "e_averted_num": "Deaths averted",
@@ -30,7 +32,7 @@ def outcome(run: Run, difference: Difference) -> Outcome:
     if not difference.other:
         return ""
     if difference.stages:
-        return "Its effect needs a fit, and is not computed on this page."
+        return "Not computed here, since a model would have to be fitted again."
     try:
         return effects(run, difference) or "This run has no estimate for it to change."
     except InputError as error:
@@ -58,20 +60,20 @@ def show_effects(page: Page, differences: Sequence[Difference], outcomes: Sequen
             effect.areas,
         )
         for difference, found in zip(differences, outcomes, strict=True)
-        if not isinstance(found, str)
         for effect in _noticeable(found)
     ]
-    table = pd.DataFrame(
-        rows, columns=["Difference", "Measure", "Last year", "Its interval", "Largest", "Areas moved"]
-    )
+    changes = ["Total, last year", "Width of its interval", "Total, any year"]
+    table = pd.DataFrame(rows, columns=["Difference", "Measure", *changes, "Areas moved"])
+    table = table.sort_values(changes[-1], key=lambda x: -x.abs().round(4), kind="stable", ignore_index=True)
     page.table(
-        table.sort_values("Largest", key=lambda x: -x.abs().round(4), kind="stable", ignore_index=True),
-        "What the other reading would change: the total of all areas in the last year, the width of its "
-        "interval, and the total in the year that moves most."
-        " An area has moved if it does by 1% in any year.",
+        table.drop_duplicates("Difference", ignore_index=True),
+        "What the other reading would change, for the measure that each difference moves most: the total of "
+        "all areas in the last year, the width of that total's 95% interval, and the total in the year that "
+        "moves most. An area counts as moved if its estimate changes by over 1% in some year. The download "
+        "has every measure.",
         "differences-effects",
-        formats=dict.fromkeys(["Last year", "Its interval", "Largest"], _signed),
-        searchable=True,
+        formats=dict.fromkeys(changes, _signed),
+        download=table,
     )
 
 
@@ -81,12 +83,15 @@ def show_entries(page: Page, differences: Sequence[Difference], outcomes: Sequen
     ):
         page.say("## {topic}", topic=topic)
         for difference, found in entries:
-            text = "**{title}** · {kind} · *{where}*\n: {theirs}\n: **Here:** {ours}"
             effect = _effect_text(page.run, difference, found)
             page.say(
-                text + "\n: **Effect:** {effect}" * bool(effect) + "\n: {options}" * bool(difference.other),
-                **{name: getattr(difference, name) for name in ("title", "kind", "where", "theirs", "ours")},
+                "{title}\n: *{kind}. {where}.* {theirs}\n: **Here:** {ours}"
+                + "\n: **Effect:** {effect}{changes}" * bool(effect)
+                + "\n: **To try it:** {options}" * bool(difference.other),
+                **{name: getattr(difference, name) for name in ("title", "where", "theirs", "ours")},
+                kind=difference.kind.capitalize(),
                 effect=effect,
+                changes=Markup("".join(f"\n  - {_change_text(x)}" for x in _noticeable(found))),
                 options=Markup(f"`{difference.options}`"),
             )
 
@@ -95,28 +100,34 @@ def _effect_text(run: Run, difference: Difference, found: Outcome) -> str:
     parts = [
         DEMONSTRATIONS[difference.demonstration](run) if difference.demonstration else "",
         difference.effect,
+        "This run's edition takes the other reading." * takes_other_reading(run.edition, difference),
     ]
     if isinstance(found, str):
         parts.append(found)
-    elif moved := _noticeable(found):
-        changes = (
-            f"{_MEASURES.get(x.column, x.column)}: {_signed(x.change)} in {x.year} "
-            f"(interval width {_signed(x.width)}; largest {_signed(x.peak)}, in {x.peak_year})."
-            for x in moved
-        )
-        parts += ["With the other reading:", *changes]
+    elif _noticeable(found):
+        parts.append("The other reading changes the total of all areas as follows.")
     else:
         parts.append("The other reading changes nothing noticeable in this run.")
-    if takes_other_reading(run.edition, difference):
-        parts.append("This run's edition takes the other reading.")
     return " ".join(filter(None, parts))
 
 
-def _noticeable(found: list[Effect]) -> list[Effect]:
-    return [x for x in found if x.areas or abs(x.peak) >= 0.0005 or abs(x.width) >= 0.0005]
+def _change_text(effect: Effect) -> str:
+    text = f"{_MEASURES.get(effect.column, effect.column)}: {_signed(effect.change)} in {effect.year}"
+    if _signed(effect.peak) != _signed(effect.change):
+        text += f", and {_signed(effect.peak)} in {effect.peak_year}, the year that moves most"
+    if abs(effect.width) >= _VISIBLE:
+        direction = "wider" if effect.width > 0 else "narrower"
+        text += f". The interval for {effect.year} is {abs(effect.width):.1%} {direction}"
+    return f"{text}."
+
+
+def _noticeable(found: Outcome) -> list[Effect]:
+    if isinstance(found, str):
+        return []
+    return [x for x in found if x.areas or abs(x.peak) >= _VISIBLE or abs(x.width) >= _VISIBLE]
 
 
 def _signed(change: float) -> str:
     if numbers.is_missing(change):
         return numbers.MISSING
-    return f"{'+' if change >= 0.0005 else ''}{numbers.fixed(100 * change, 1)}%"
+    return f"{'+' if change >= _VISIBLE else ''}{numbers.fixed(100 * change, 1)}%"

@@ -52,10 +52,12 @@ def show_findings(page: Page) -> None:
         n=len(findings),
         areas=findings["iso3"].nunique(),
     )
-    shown = findings["z"].abs().nlargest(15).index
+    ranked = findings.loc[findings["z"].abs().sort_values(ascending=False, kind="stable").index]
+    shown = pd.concat([ranked[ranked["check"] == check].head(5) for check in CHECKS]).index
     page.table(
         table.loc[shown].reset_index(drop=True),
-        "The findings that lie furthest beyond chance. The download has them all.",
+        "The five findings of each kind that lie furthest beyond chance. Notification rates are per 100 000, "
+        "and the other values are deaths per notified case. The download has every finding.",
         "earlier-findings",
         links={"Area": [country_page(iso3) for iso3 in findings["iso3"][shown]]},
         download=findings,
@@ -101,7 +103,11 @@ def show_table_2(page: Page, lost: Uncertain) -> None:
         printed = (found[f"{name}{end}"] for end in selection.ENDS)
         table[f"{name.capitalize()}, printed"] = list(map(numbers.interval, *printed))
         table[f"{name.capitalize()}, here"] = list(map(numbers.interval, ours.mean, *normal_bounds(ours)))
-    caption = "Table 2 of the 2015 appendix, computed again: years of disease, and incidence per 1000 a year."
+    caption = (
+        "The four surveys of the 2015 appendix, as printed in its Table 2 and as computed here. U and T are "
+        "people, durations are in years, and incidence is per 1000 a year. Myanmar's printed interval for "
+        "the duration does not hold its own estimate."
+    )
     page.table(table.reset_index(drop=True), caption, "earlier-table-2")
 
 

@@ -24,8 +24,8 @@ _LINES = {
 }
 
 
-def _words(key: str) -> Callable[[Edition], str]:
-    return lambda edition: str(edition[key]).replace("_", " ")
+def _words(key: str, **words: str) -> Callable[[Edition], str]:
+    return lambda edition: words.get(edition[key], edition[key].replace("_", " "))
 
 
 def _whether(key: str) -> Callable[[Edition], str]:
@@ -47,25 +47,32 @@ def _hiv_share(edition: Edition) -> str:
 
 def _registration(edition: Edition) -> str:
     rule = edition.section("mortality.registration")
-    return "grade" if rule["rule"] == "grade" else f"{rule['least_coverage']:.0%} coverage"
+    return "quality grade" if rule["rule"] == "grade" else f"{rule['least_coverage']:.0%} coverage"
 
 
 FEATURES: dict[str, Callable[[Edition], str]] = {
-    "Incidence where nothing is assigned": lambda edition: (
-        labels.method(edition["incidence.default_method"]).name
+    "Default for incidence": _words(
+        "incidence.default_method", standard_adjustment="standard factor", uhc_direct="UHC index"
     ),
     "Expert opinion": _whether("incidence.expert.apply"),
-    "Untreated/treated ratio": _whether("incidence.survey.treatment_ratio.ensemble"),
-    "HIV ratio of prevalent cases": _words("incidence.survey.hiv_ratio_model"),
+    "Duration from cases on treatment": _whether("incidence.survey.treatment_ratio.ensemble"),
+    "HIV among survey cases": _words(
+        "incidence.survey.hiv_ratio_model", fixed="assumed", regression="modelled"
+    ),
     "India's own model": _stage("india"),
     "COVID-19 models": _stage("covid"),
     "HIV share": _hiv_share,
-    "Least HIV testing": lambda edition: f"{edition['tbhiv.testing_threshold']:.0%}",
-    "Registration accepted by": _registration,
-    "Later deaths predicted by": _words("mortality.registration.trailing"),
-    "Fatality by ART": _whether("mortality.art.strata"),
-    "Age and sex": _words("age_sex.method"),
-    "Drug resistance": _words("resistance.method"),
+    "HIV testing needed": lambda edition: f"{edition['tbhiv.testing_threshold']:.0%}",
+    "Registered deaths accepted by": _registration,
+    "Deaths after the last registered year": _words(
+        "mortality.registration.trailing",
+        kalman="Kalman smoother",
+        carry_forward="held level",
+        exponential_smoothing="smoothed forecast",
+    ),
+    "Case fatality depends on ART": _whether("mortality.art.strata"),
+    "Split by age and sex": _words("age_sex.method", sampler="sampled", ratios="by ratios"),
+    "Drug resistance": _words("resistance.method", spatial="spatial model", latest="latest data"),
     "Deaths averted": _stage("deaths_averted"),
     "Contacts, risk factors": _stage("contacts"),
 }
@@ -84,12 +91,15 @@ def show_features(page: Page) -> None:
 def show_methods(page: Page, burden: pd.DataFrame) -> None:
     latest = burden[burden["year"] == burden["year"].max()]
     counts = pd.crosstab(latest["method_inc"].map(lambda key: labels.method(key).name), latest["edition"])
+    order = [method.name for method in labels.INCIDENCE.values()]
+    counts = counts.loc[[name for name in dict.fromkeys([*order, *counts.index]) if name in counts.index]]
     counts.loc["Flagged as using a stand-in"] = (
         latest["flags"].str.contains("stands in").groupby(latest["edition"]).sum()
     )
     page.table(
         counts.rename_axis(index="Incidence method", columns=None),
-        "Areas by incidence method under each edition. The last row counts a stand-in in any step.",
+        "The number of areas by incidence method under each edition. The last row counts those with a "
+        "stand-in at any step, including the HIV share and deaths.",
         "editions-methods",
     )
 
@@ -107,10 +117,11 @@ def show_world(page: Page, groups: pd.DataFrame) -> None:
     latest = world[world["year"] == world["year"].max()]
     table = pd.DataFrame({"Edition": latest["edition"].to_numpy()})
     for name in MEASURES:
-        table[labels.MEASURES[name]] = [
-            numbers.estimate(row, f"e_{name}_num", numbers.count) for row in latest.to_dict("records")
-        ]
-    caption = f"People in all areas in {latest['year'].max()}. The download has every region and year."
+        table[labels.MEASURES[name]] = [numbers.count(people) for people in latest[f"e_{name}_num"]]
+    caption = (
+        f"Cases and deaths in all areas in {latest['year'].max()}, without the transmission models. The "
+        "download has their intervals, for every region and year."
+    )
     counts = [f"e_{name}_num{end}" for name in MEASURES for end in ("", "_lo", "_hi")]
     page.table(table, caption, "editions-totals", download=groups[["edition", "group", "year", *counts]])
 
@@ -136,14 +147,16 @@ def show_areas(page: Page, burden: pd.DataFrame) -> None:
     """The ten areas whose number of cases depends most on the edition."""
     latest = burden[burden["year"] == burden["year"].max()]
     cases = latest.pivot(index=["iso3", "country"], columns="edition", values="e_inc_num")
-    most = cases.loc[(cases.max(axis=1) - cases.min(axis=1)).nlargest(10).index]
+    most = (cases.max(axis=1) - cases.min(axis=1)).nlargest(10).index
+    rates = latest.pivot(index=["iso3", "country"], columns="edition", values="e_inc_100k")
     page.table(
-        most.droplevel("iso3").rename_axis(index="Area", columns=None),
-        f"Incident cases in {latest['year'].max()} in the areas where the editions lie furthest apart.",
+        rates.loc[most].droplevel("iso3").rename_axis(index="Area", columns=None),
+        f"Incidence per 100 000 in {latest['year'].max()}, in the areas whose number of cases differs most "
+        "between editions. The download has every area.",
         "editions-areas",
-        formats=dict.fromkeys(most.columns, numbers.count),
-        links={"Area": [country_page(iso3) for iso3, _ in most.index]},
-        download=cases.reset_index(),
+        formats=dict.fromkeys(rates.columns, numbers.rounded),
+        links={"Area": [country_page(iso3) for iso3, _ in most]},
+        download=rates.reset_index(),
     )
 
 

@@ -12,32 +12,55 @@ from tbcore import safe
 from tbcore.methods import surveys
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, country_page
-from tbcore.publish.topics import charts, labels, selection, steps
+from tbcore.publish.topics import charts, labels, selection
 from tbcore.run.results import Run
-from tbcore.uncertainty import Uncertain
+from tbcore.uncertainty import Uncertain, beta_bounds
 
 MOST_PANELS = 12
+
+
+def short_trend_first(run: Run) -> list[str]:
+    """Areas that continue their earlier trend, and first those without the many steps of a survey."""
+    rules, surveyed = run.edition["incidence.after_2019"], set(run.data["prevalence_surveys"]["iso3"])
+    return sorted(selection.by_size(run), key=lambda iso3: (iso3 in surveyed, rules.get(iso3) != "trend"))
+
+
+def by_cases_with_hiv(run: Run) -> list[str]:
+    """The areas, those with most cases with HIV first."""
+    cases = run.burden.groupby("iso3")["e_inc_tbhiv_num"].sum()
+    return list(cases.sort_values(ascending=False, kind="stable").index)
+
+
+def flagged(page: Page, phrase: str) -> pd.DataFrame:
+    """The estimates of the page's year whose incidence has a flag with this phrase, the most cases first."""
+    rows, incidence = selection.in_year(page.run, page.year), page.run.trace["inc"]
+    return rows.loc[[phrase in "; ".join(incidence.flags_at(iso3, page.year)) for iso3 in rows["iso3"]]]
 
 
 def show_series(page: Page, methods: Sequence[str], name: str, most: int = MOST_PANELS) -> None:
     """Incidence by year in the areas with most cases among those that use these methods."""
     areas = selection.areas_using(page.run, "method_inc", *methods)
-    title = " or ".join(labels.method(key).name for key in methods)
-    show_panels(page, areas, f"whose method is {title}", name, most)
+    title = " or ".join(f"“{labels.method(key).name}”" for key in methods)
+    show_panels(page, areas, f"with the method {title}", name, most)
 
 
 def show_panels(page: Page, areas: Sequence[str], which: str, name: str, most: int) -> None:
-    """Incidence by year in the first `most` of these areas, which `which` describes."""
+    """Incidence by year in the `most` largest of these areas, which `which` describes."""
     if not areas:
         return
-    frames = selection.series_by_area(page.run, areas[:most], "e_inc_100k", "inc_survey_year")
+    rank = {iso3: place for place, iso3 in enumerate(selection.in_year(page.run, page.year)["iso3"])}
+    largest = sorted(areas, key=lambda iso3: rank.get(iso3, len(rank)))[:most]
+    frames = selection.series_by_area(page.run, largest, "e_inc_100k", "inc_survey_year")
+    rows = page.run.burden[page.run.burden["iso3"].isin(largest)]
+    modelled = rows["country"][selection.modelled(rows["method_inc"])].unique()
     page.figure(
         charts.panels,
         frames,
         observed="Incidence from a survey",
-        caption=f"Final estimates of incidence in the areas {which}"
-        + f": {most} of {len(areas)}, chosen by size" * (len(areas) > most)
-        + ". A transmission model may replace the latest years. The vertical scales differ.",
+        caption=f"Incidence in the areas {which}"
+        + f": the {most} of {len(areas)} with most cases in {page.year}" * (len(areas) > most)
+        + ". Each panel has its own scale, and a very wide interval is cut off at the top."
+        + f" A transmission model gives the latest years of {labels.listed(modelled)}." * bool(len(modelled)),
         alt=f"Incidence with its uncertainty band, and notifications, by year in {', '.join(frames)}.",
         name=name,
     )
@@ -52,36 +75,36 @@ def survey_arguments(page: Page) -> dict[str, Uncertain]:
 def show_surveys(page: Page, name: str) -> None:
     """Every survey in the inputs, with the incidence that it gives."""
     trace, names = page.run.trace, page.run.data["areas"].set_index("iso3")["country"]
-    rows, codes = [], []
-    for row, column in np.argwhere(trace["inc_survey_year"].known):
-        iso3, year = trace.grid.areas[row], int(trace.grid.years[column])
-        prevalence, notified, incidence = (
-            trace[key].at(iso3, year) for key in ("prevalence", "notified", "inc_survey_year")
-        )
-        coverage = float(notified.mean / incidence.mean) if incidence.mean > 0 else np.nan
-        rows.append(
-            (
-                names[iso3],
-                year,
-                steps.value_text(prevalence),
-                float(notified.mean),
-                steps.value_text(incidence),
-                coverage,
-            )
-        )
-        codes.append(iso3)
-    if rows:
-        page.table(
-            pd.DataFrame(
-                rows, columns=["Area", "Year", "Prevalence", "Notified", "Incidence", "Treatment coverage"]
-            ),
-            "Each survey's prevalence of all forms at all ages, and the incidence that it implies, per 100 "
-            "000.",
-            name,
-            formats={"Notified": numbers.rounded, "Treatment coverage": numbers.percent},
-            links={"Area": [country_page(iso3) for iso3 in codes]},
-            searchable=len(rows) > 15,
-        )
+    done = trace["inc_survey_year"].known
+    if not done.any():
+        return
+    rows, columns = np.nonzero(done)
+    found = pd.DataFrame({"iso3": np.array(trace.grid.areas)[rows], "year": trace.grid.years[columns]})
+    found = found.assign(country=found["iso3"].map(names), notified=trace["notified"].mean[done])
+    for key, step in (("prevalence", "prevalence"), ("incidence", "inc_survey_year")):
+        value = trace[step].value[done]
+        found[key], found[f"{key}_lo"], found[f"{key}_hi"] = value.mean, *beta_bounds(value)
+    found = found.sort_values(["country", "year"], ignore_index=True)
+    records = found.to_dict("records")
+    table = {
+        "Area": found["country"],
+        "Year": found["year"],
+        "Prevalence": [numbers.estimate(row, "prevalence") for row in records],
+        "Notified": found["notified"],
+        "Incidence": [numbers.estimate(row, "incidence") for row in records],
+        "Treatment coverage": found["notified"] / found["incidence"],
+    }
+    page.table(
+        pd.DataFrame(table),
+        "Each survey's prevalence of all forms at all ages, the notifications of its year, and the incidence "
+        "that they imply, per 100 000. The intervals are computed from the sds, so that of a prevalence may "
+        "differ a little from the survey's report.",
+        name,
+        formats={"Notified": numbers.rounded, "Treatment coverage": numbers.percent},
+        links={"Area": [country_page(iso3) for iso3 in found["iso3"]]},
+        searchable=len(found) > 15,
+        download=found,
+    )
 
 
 def show_survey_sensitivity(page: Page, name: str) -> None:
@@ -93,16 +116,15 @@ def show_survey_sensitivity(page: Page, name: str) -> None:
         moved = [surveys.incidence_from_prevalence(**{**given, key: Uncertain(end)})[0] for end in ends]
         rows.append((parents[key].label, f"{ends[0]:g} to {ends[1]:g}", *(float(x.mean) for x in moved)))
     page.table(
-        pd.DataFrame(rows, columns=["Assumption", "Range", "Incidence at the low end", "At the high end"]),
+        pd.DataFrame(rows, columns=["Assumption", "Range", "Incidence, low end", "Incidence, high end"]),
         f"Incidence per 100 000 in {page.name}, {page.year}, with one assumption at a time fixed at each end "
         "of its range.",
         name,
     )
 
 
-def list_counts(run: Run, iso3: str, year: int) -> dict[frozenset[str], float]:
-    """An inventory study's cases, by the set of lists that they are on."""
-    table = run.data["inventory_lists"]
+def list_counts(table: pd.DataFrame, iso3: str, year: int) -> dict[frozenset[str], float]:
+    """One study's cases in a table like inventory_lists, by the set of lists that they are on."""
     rows = table[(table["iso3"] == iso3) & (table["year"] == year)]
     return {
         frozenset(name.strip().lower() for name in lists.split("+")): float(cases)
@@ -161,6 +183,26 @@ def hiv_sources(run: Run) -> pd.DataFrame:
         "Not estimated": trace.grid.exists & ~estimated,
     }
     return pd.DataFrame({kind: cells.sum(axis=0) for kind, cells in kinds.items()}, index=trace.grid.years)
+
+
+def show_share_agreement(page: Page, name: str) -> None:
+    """The HIV share against the published one, every five years back from the page's."""
+    table = selection.estimates(page.run)
+    table = table[(table["year"] <= page.year) & ((page.year - table["year"]) % 5 == 0)]
+    table = table[(table["published_e_tbhiv_prct"] > 0) & table["e_tbhiv_prct"].notna()]
+    # An inherited share is WHO's own, and would agree by construction.
+    table = table[~table["flags"].str.contains("HIV share inherited")]
+    if table.empty:
+        return
+    gaps = (table["e_tbhiv_prct"] / table["published_e_tbhiv_prct"] - 1).abs().groupby(table["year"])
+    scores = {"Areas": gaps.size(), "Median difference": gaps.median(), "90th percentile": gaps.quantile(0.9)}
+    page.table(
+        pd.DataFrame(scores).rename_axis("Year"),
+        f"The HIV share against {labels.publisher(page.run)}. A difference is taken without its sign, as a "
+        "percentage of the published share.",
+        name,
+        formats=dict.fromkeys(["Median difference", "90th percentile"], numbers.percent),
+    )
 
 
 def stacked_areas(counts: pd.DataFrame) -> Figure:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from tbcore.run.context import WORLD
@@ -127,6 +128,12 @@ def method(key: str) -> Method:
 def group(code: str) -> str:
     """The name of a region, or of the total. A user's areas need not make up the world."""
     return "All areas" if code == WORLD else _REGIONS.get(code, code)
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names in a sentence: "A, B and C"."""
+    *others, last = list(names) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def publisher(run: Run) -> str:

@@ -8,15 +8,16 @@ from typing import Any
 import pandas as pd
 
 from tbcore.publish import numbers, style
-from tbcore.publish.page import Page, region_page
+from tbcore.publish.page import Markup, Page, country_page, link, region_page
 from tbcore.publish.topics import charts, labels, selection
+from tbcore.review import agreement
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 
 _SHARES = {
-    "e_tbhiv_prct": "HIV share of cases (%)",
-    "cfr_pct": "Case fatality ratio (%)",
-    "c_cdr": "Treatment coverage (%)",
+    "e_tbhiv_prct": "Of the people who fell ill, {} had HIV.",
+    "c_cdr": "Treatment coverage was {}.",
+    "cfr_pct": "The case fatality ratio was {}.",
 }
 _PROGRESS = {"incidence": "Incidence rate", "deaths": "Number of deaths"}
 
@@ -44,7 +45,9 @@ def show_headline(page: Page, row: Mapping[str, Any], subject: str, name: str) -
         published = (
             numbers.estimate(row, f"published_{rate}") if f"published_{rate}" in row else numbers.MISSING
         )
-        shown.append((label, selection.people(row, count), numbers.estimate(row, rate), published))
+        shown.append(
+            (label, numbers.estimate(row, count, numbers.count), numbers.estimate(row, rate), published)
+        )
         stored += [(column, *(row[f"{column}{end}"] for end in selection.ENDS)) for column in (count, rate)]
     columns = ["Measure", "Number", "Per 100 000", "Published, per 100 000"]
     if all(published == numbers.MISSING for *_, published in shown):
@@ -56,21 +59,32 @@ def show_headline(page: Page, row: Mapping[str, Any], subject: str, name: str) -
         download=pd.DataFrame(stored, columns=["column", "best", "lo", "hi"]),
     )
     shares = [
-        f"{label}: {numbers.estimate(row, column)}" for column, label in _SHARES.items() if row[column] >= 0
+        sentence.format(numbers.estimate(row, column, lambda percent: numbers.percent(percent / 100)))
+        for column, sentence in _SHARES.items()
+        if row[column] >= 0
     ]
     page.say(
-        "Population: {people}. {shares}",
+        "The population was {people}. {shares}",
         people=numbers.count(row["e_pop_num"]),
-        shares="".join(f"{text}. " for text in shares),
+        shares=" ".join(shares),
     )
 
 
 def show_total(page: Page, group: str, name: str) -> None:
-    """A group's headline table, and its flags."""
+    """A group's headline table, its flags, and any area with fewer estimated cases than it notified."""
     row = total(page, group)
     show_headline(page, row.to_dict(), labels.group(group), name)
     if row["flags"]:
-        page.say("**Flags on these totals:** {flags}.", flags=row["flags"])
+        page.say("**{term}`Flags <Flag>` on these totals:** {flags}.", flags=row["flags"])
+    areas = selection.in_year(page.run, page.year)
+    areas = areas if group == WORLD else areas[areas["g_whoregion"] == group]
+    below = areas[areas["c_cdr"] > 100.5]
+    if len(below):
+        page.say(
+            "**Estimated incidence is below the notified cases in {areas}.** Unless the excess consists of "
+            "duplicates or false diagnoses, that estimate is too low, and treatment coverage too high.",
+            areas=Markup(labels.listed(map(link, below["country"], map(country_page, below["iso3"])))),
+        )
 
 
 def show_milestones(page: Page, group: str, name: str) -> None:
@@ -82,8 +96,9 @@ def show_milestones(page: Page, group: str, name: str) -> None:
         baseline,
         edition["milestones.incidence"],
         edition["milestones.deaths"],
-        caption=f"{labels.group(group)}: incidence and deaths with 95% intervals, against the End TB "
-        f"Strategy's falls from {baseline}.",
+        caption=f"{labels.group(group)}: incidence and deaths with 95% intervals. The dashed paths are the "
+        f"falls from {baseline} that the End TB Strategy sets: for the incidence rate "
+        f"{_falls(edition['milestones.incidence'])}; for deaths {_falls(edition['milestones.deaths'])}.",
         alt="Two time series, of the incidence rate and of deaths, each with a dashed path through the "
         "milestones.",
         name=name,
@@ -99,9 +114,9 @@ def show_milestones(page: Page, group: str, name: str) -> None:
         falls = edition[f"milestones.{measure}"]
         due = min((year for year in falls if int(year) >= page.year), key=int, default=max(falls, key=int))
         page.say(
-            "{measure} in {year}: **{change} {direction}** than in {baseline}, against a fall of {fall:g}% "
-            "set for {due}.",
-            measure=_PROGRESS[measure],
+            "The {measure} in {year} was **{change} {direction}** than in {baseline}. The aim for {due} is a "
+            "fall of {fall:g}%.",
+            measure=_PROGRESS[measure].lower(),
             year=page.year,
             change=numbers.percent(abs(change)),
             direction="lower" if change < 0 else "higher",
@@ -109,6 +124,10 @@ def show_milestones(page: Page, group: str, name: str) -> None:
             fall=falls[due],
             due=due,
         )
+
+
+def _falls(falls: Mapping[str, float]) -> str:
+    return labels.listed(f"{fall:g}% by {year}" for year, fall in falls.items())
 
 
 def _changes(page: Page) -> dict[str, dict[str, tuple[float, str]]]:
@@ -130,13 +149,13 @@ def show_regions(page: Page, name: str) -> None:
     rows = table.to_dict("records")
     shown = {
         "Region": [labels.group(row["group"]) for row in rows],
-        "Cases": [selection.people(row, "e_inc_num") for row in rows],
-        "Per 100 000": [numbers.estimate(row, "e_inc_100k") for row in rows],
-        "Deaths": [selection.people(row, "e_mort_num") for row in rows],
+        "Cases": [numbers.estimate(row, "e_inc_num", numbers.count) for row in rows],
+        "Cases per 100 000": [numbers.estimate(row, "e_inc_100k") for row in rows],
+        "Deaths": [numbers.estimate(row, "e_mort_num", numbers.count) for row in rows],
     }
     page.table(
         pd.DataFrame(shown),
-        f"Incident cases and TB deaths, with and without HIV, by region in {page.year}.",
+        f"Incident cases and TB deaths by region in {page.year}. Both include people with HIV.",
         name,
         links={"Region": [None if group == WORLD else region_page(group) for group in table["group"]]},
         download=table,
@@ -152,20 +171,46 @@ def show_progress(page: Page, name: str) -> None:
     for group in [group for group in (*regions(page.run), WORLD) if group in changes]:
         row = {"Region": labels.group(group)}
         for measure, (change, reached) in changes[group].items():
+            fall = page.run.edition[f"milestones.{measure}"].get(reached)
             row |= {
                 _PROGRESS[measure]: numbers.percent(change, signed=True),
-                f"Milestone, {measure}": reached,
+                f"Milestone met, {measure}": f"{reached} (−{fall:g}%)" if fall else "none",
             }
         rows.append(row)
-    caption = f"Change from {baseline} to {page.year}, and the most ambitious milestone that it reaches."
+    caption = f"Change from {baseline} to {page.year}, and the most ambitious milestone that it meets."
     page.table(pd.DataFrame(rows), caption, f"{name}-regions")
     areas = page.run.table("milestones")
     areas = areas[areas["year"] == page.year]
     counts = pd.crosstab(areas["milestone_reached"], areas["measure"].map(_PROGRESS))
+    counts = counts.sort_index(key=lambda years: years != "none", kind="stable")
+    counts = counts.rename(index=lambda year: "No milestone" if year == "none" else f"That for {year}")
     page.table(
-        counts.rename_axis(index="Milestone reached", columns=None),
-        f"Areas by the most ambitious milestone that their central estimate for {page.year} reaches.",
+        counts.rename_axis(index="Milestone met", columns=None),
+        f"The number of areas by the most ambitious milestone that their central estimate for {page.year} "
+        f"meets. Areas with an estimate of zero in {baseline} are left out.",
         f"{name}-areas",
+    )
+
+
+def show_regional_ratios(page: Page, name: str) -> None:
+    """Each region's totals over those of the published estimates, or of the simulated truth."""
+    pairs = agreement.paired(page.run)
+    pairs = pairs[pairs["year"] == page.year]
+    pairs = pd.concat([pairs.sort_values("g_whoregion", kind="stable"), pairs.assign(g_whoregion=WORLD)])
+    scores = agreement.scores(pairs, ["g_whoregion", "measure"])
+    if scores.empty:
+        page.say("This data set holds no published estimates to compare these with.")
+        return
+    table = scores.pivot(index="g_whoregion", columns="measure", values="total_ratio")
+    table = table.reindex(index=scores["g_whoregion"].unique(), columns=list(agreement.MEASURES))
+    table = table.rename(index=labels.group, columns=labels.MEASURES)
+    against = "the simulated truth" if agreement.reference(page.run) == "truth" else "WHO's"
+    page.table(
+        table.rename_axis(index="Region", columns=None),
+        f"This book's totals for {page.year} divided by {against}, over the areas that both estimate. "
+        "A ratio above 1 means that this book's is higher.",
+        name,
+        formats=dict.fromkeys(table.columns, ".2f"),
     )
 
 

@@ -45,7 +45,7 @@ def show_regions(page: Page) -> None:
         charts.panels,
         frames,
         units=_UNIT,
-        caption="Prevalence by region.",
+        caption="Prevalence by region. Each panel has its own scale.",
         alt="A panel for each region and for all areas, with prevalence and its interval over the years.",
         name="prevalence-regions",
     )
@@ -69,7 +69,7 @@ def show_surveyed(page: Page) -> None:
         page.say("No area of this run has a prevalence survey.")
         return
     frames = {}
-    for iso3 in surveyed.groupby("iso3")["e_prev_num"].first().nlargest(9).index:
+    for iso3 in surveyed.groupby("iso3")["e_prev_num"].last().nlargest(9).index:
         rows = surveyed[surveyed["iso3"] == iso3]
         frame = selection.series(rows, "e_prev_100k")
         frame["observed"] = selection.recorded(page.run, "prevalence", iso3, rows["year"])
@@ -79,7 +79,7 @@ def show_surveyed(page: Page) -> None:
         frames,
         units=_UNIT,
         observed="Survey",
-        caption="Prevalence in the surveyed areas with most cases.",
+        caption="Prevalence in the surveyed areas with most cases. Each panel has its own scale.",
         alt="A panel for each area, with prevalence and its interval passing through the survey results.",
         name="prevalence-surveyed",
     )

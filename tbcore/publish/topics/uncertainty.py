@@ -75,20 +75,23 @@ def beta_densities(mean: float, relative_sds: Sequence[float]) -> Figure:
 
 
 def show_widths(page: Page, name: str) -> None:
-    """The median relative sd of each method's estimates in the page's year."""
+    """The quartiles of the relative sd of each method's estimates in the page's year."""
     table, rows = selection.in_year(page.run, page.year), []
     for measure, column in (("inc", "method_inc"), ("mort_exc_tbhiv", "method_mort")):
         rate = f"e_{measure}_100k"
         positive = table[table[rate] > 0]
-        for key, relative in (positive[f"{rate}_sd"] / positive[rate]).groupby(positive[column]):
-            rows.append(
-                (labels.MEASURES[measure], labels.method(str(key)).name, len(relative), relative.median())
-            )
+        relative = positive[f"{rate}_sd"] / positive[rate]
+        for key in dict.fromkeys([*labels.METHODS[column], *positive[column]]):
+            if len(own := relative[positive[column] == key]):
+                quartiles = own.quantile([0.5, 0.25, 0.75])
+                rows.append((labels.MEASURES[measure], labels.method(key).name, len(own), *quartiles))
+    columns = ["Median", "Lower quartile", "Upper quartile"]
     page.table(
-        pd.DataFrame(rows, columns=["Measure", "Method", "Areas", "Median sd"]),
-        f"The sd as a share of the estimate in {page.year}, by method.",
+        pd.DataFrame(rows, columns=["Measure", "Method", "Areas", *columns]),
+        f"The sd as a percentage of the estimate in {page.year}, over the areas of each method. Estimates of "
+        "zero are left out.",
         name,
-        formats={"Median sd": numbers.percent},
+        formats=dict.fromkeys(columns, numbers.percent),
     )
 
 
@@ -105,8 +108,8 @@ def show_shared_errors(page: Page, name: str) -> None:
     columns = ["Areas independent", "Areas of a method fully correlated"]
     page.table(
         pd.DataFrame(rows, columns=["Total", *columns]),
-        f"The sd of the totals for {page.year} as a share of them, under two assumptions. The results use "
-        "the first.",
+        f"The sd of each total for {page.year} as a percentage of that total, under two assumptions. The "
+        "results use the first.",
         name,
         formats=dict.fromkeys(columns, numbers.percent),
     )

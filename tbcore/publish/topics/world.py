@@ -25,6 +25,8 @@ _COLOURS = (
     *(style.VERMILION, style.PURPLE, style.SKY, style.LIGHT_GREY, style.GREY),
 )
 _NOT_ESTIMATED = "Not estimated"
+# Colour-blind safe, and pale at the low end, so that the eye goes to the high rates.
+_SHADES = "YlGnBu"
 
 
 def show_rates(page: Page, measure: str, name: str) -> None:
@@ -33,7 +35,7 @@ def show_rates(page: Page, measure: str, name: str) -> None:
     rows = selection.in_year(page.run, page.year).sort_values(column, ascending=False, kind="stable")
     inner = [f"{low} to under {high}" for low, high in itertools.pairwise(breaks)]
     classes = [f"Under {breaks[0]}", *inner, f"{breaks[-1]} or more"]
-    shades = mpl.colormaps[style.SEQUENTIAL](np.linspace(0, 1, len(classes)))
+    shades = mpl.colormaps[_SHADES](np.linspace(0.05, 0.95, len(classes)))
     binned = pd.cut(rows[column], [-np.inf, *breaks, np.inf], right=False, labels=classes)
     areas = _tiles_of(rows, binned.astype(object).fillna(_NOT_ESTIMATED), marked=False)
     colours = dict(zip(classes, map(to_hex, shades), strict=True))
@@ -43,8 +45,8 @@ def show_rates(page: Page, measure: str, name: str) -> None:
         tiles,
         areas,
         colours,
-        caption=f"{labels.MEASURES[measure]} per 100 000 in {page.year}. Each tile is an area, the highest "
-        "rate first.",
+        caption=f"{labels.MEASURES[measure]} per 100 000 in {page.year}. Each tile is an area, named by its "
+        "code, with each region's highest rate first.",
         alt=f"Tiles for {len(rows)} areas grouped by region; darker tiles have higher rates.",
         name=name,
     )
@@ -82,8 +84,8 @@ def show_cases(page: Page, name: str) -> None:
         page.figure(
             circles,
             rows[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
-            caption=f"Incident cases in {page.year}. Each circle is a country or area, its size in "
-            "proportion to its cases.",
+            caption=f"Incident cases in {page.year}. Each circle is a country or area, and covers "
+            "a surface in proportion to its cases.",
             alt=f"Circles grouped by region. The largest are {', '.join(rows['country'].head(5))}.",
             name=name,
         )
@@ -145,7 +147,7 @@ def circles(areas: pd.DataFrame) -> Figure:
             areas["iso3"][areas["g_whoregion"] == region], centres, radii, strict=True
         ):
             axes.add_artist(Circle(centre, r, facecolor=style.ESTIMATE, edgecolor="white", lw=0.4))
-            if r * inches > 0.036 * len(code):
+            if r * inches > 0.045 * len(code):
                 axes.text(*centre, safe.label(code), color="white", fontsize=6.5, ha="center", va="center")
         axes.set(xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2), aspect="equal")
         title = f"{safe.label(labels.group(region))}\n{numbers.count(order[region])} cases"
