@@ -442,5 +442,5 @@ if ran:
 # - On WHO's data, registered deaths by age and sex are those of WHO's 2022 repository, which gives no year. Adults with HIV by
 #   age are from its 2023 repository.
 # - Where notifications come close to estimated incidence or exceed it, no room is left for missed children, whatever the method.
-#   Few children are then untreated, so their deaths come out far too low. In a large country this lowers the world's share too:
+#   Few children are then untreated, so their deaths come out too low. In a large country this lowers the world's share too:
 #   see India's estimate in {doc}`/03b_india`.

@@ -246,7 +246,8 @@ $$ (resistance-notified)
 $p_n$ and $p_r$ are the proportions with RR-TB among new and previously treated patients, and $\rho$ the risk in a
 relapse relative to a new case. *cdr* is the case detection ratio. People treated before are more likely to be found, so
 theirs, $\mathit{cdr}_u$, is uniform between *cdr* and 1. Of $N$ new and relapse notifications,
-$\mathit{rel} = r(1 - f)N$ are relapses and the rest are *new*; the other retreatments number $\mathit{ret} = fN$.""")
+$\mathit{rel} = r(1 - f)N$ are relapses and the rest are *new*; the other retreatments number $\mathit{ret} = fN$. So $f$ is the
+risk of being treated again after a failed or interrupted treatment, and $r$ the share of relapses among the other cases.""")
 if ran:
     page.say(r"""$f$ and $r$ are averages over the last years' notifications. Where one is missing or always zero, it is the
 random-effects mean of similar areas. $\rho$ is the area's own last measurement if that lies between 1 and the default
@@ -368,7 +369,9 @@ if ran:
 - For the 2025 round, only the reports for 2024 are added to the earlier snapshot, so newer surveys and revised reports are missing.
 - RR-TB incidence inherits any difference in total incidence.""")
     else:
-        page.say("These data come with no published estimates of drug resistance.")
+        page.say(
+            "This data set does not include WHO's own estimates of drug resistance, so there is no comparison."
+        )
 
 # %%
 if spatial:

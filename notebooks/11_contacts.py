@@ -89,8 +89,8 @@ if ran:
         pairs,
         f"Household contacts in {page.year} against WHO's figures.",
         "contacts-agreement",
-        "These estimates do not depend on incidence, so they should match WHO's but for its rounding and later revisions "
-        "of the notifications. The intervals differ slightly ({doc}`/23_differences`).",
+        "These estimates rest on notifications, so they should match WHO's but for its rounding and later revisions "
+        "of the data. The intervals differ slightly ({doc}`/23_differences`).",
     )
 
 # %% [markdown]

@@ -17,6 +17,8 @@ from tbcore.publish import numbers
 
 Format = str | Callable[[Any], str]
 _LEADING_NUMBER = re.compile(r"[<>]?([−+-]?\d[\d\u202f]*(?:\.\d+)?)( million| billion)?(?:%|$| \()")
+_SENTENCE = 60
+"""A column with a cell of more letters than this is given room for prose."""
 _LONG_NAME = re.compile(r"[\w./-]{20,}")
 _JOINT = re.compile(r"(?<=/)|(?<=\.)(?=[a-z]\w{4})|(?<=\w{12}_)(?=\w{6})")
 """After a slash, after a dot that starts no file extension, and at an underscore deep within a long word."""
@@ -68,7 +70,8 @@ def html(
         shown = [text(value, form) for value in values]
         numeric = all(_LEADING_NUMBER.match(cell) or cell in (numbers.MISSING, "") for cell in shown)
         kind = ' class="n"' if numeric else ""
-        head.append(f'<th scope="col"{kind}>{safe.html(heading)}</th>')
+        prose = ' class="prose"' * (not numeric and any(len(cell) > _SENTENCE for cell in shown))
+        head.append(f'<th scope="col"{kind}{prose}>{safe.html(heading)}</th>')
         cells = []
         for value, cell, page in zip(values, shown, links.get(heading, [None] * len(values)), strict=True):
             order = f' data-order="{_order(value, cell)}"' if sortable and numeric else ""
@@ -91,8 +94,10 @@ def as_csv(columns: Mapping[str, Sequence[Any]]) -> str:
 
 def _breakable(cell: str, numeric: bool) -> str:
     """A cell's HTML with the places where a narrow column may break it: before an interval, within a path."""
-    if numeric:
+    if numeric or (len(cell) < _SENTENCE / 2 and _LEADING_NUMBER.match(cell)):
         best, bracket, rest = cell.partition(" (")
+        if rest.endswith(") million"):  # The estimate may be alone on its line.
+            best, rest = f"{best} million", rest.removesuffix(" million")
         return f"<span>{best}</span> <span>({rest}</span>" if bracket else cell
     return _LONG_NAME.sub(lambda name: _JOINT.sub("<wbr>", name[0]), cell)
 

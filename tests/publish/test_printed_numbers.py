@@ -41,7 +41,8 @@ def test_intervals():
 def test_an_interval_in_millions_says_so_once_and_sorts_as_millions():
     text = numbers.interval(1_104_000, 962_000, 1_258_000, numbers.count)
     assert text == "1.10 (0.962–1.26) million"
-    assert 'data-order="1.1e+06"' in tables.html({"Deaths": [text]}, {}, {}, sortable=True)
+    html = tables.html({"Deaths": [text]}, {}, {}, sortable=True)
+    assert 'data-order="1.1e+06"><span>1.10 million</span> <span>(0.962–1.26)</span>' in html
 
 
 def test_a_narrow_column_may_break_a_cell_only_where_it_still_reads_well():

@@ -46,15 +46,19 @@ def show_estimates(page: Page) -> None:
     overview.show_headline(page, row, page.name, "estimates")
     if row["flags"]:
         page.say("**Flags for {year}:** {flags}.", year=page.year, flags=row["flags"])
+    frames = _frames(page.run, page.iso3)
+    observed = any(frame["observed"].notna().any() for frame in frames.values() if "observed" in frame)
     page.figure(
         charts.panels,
-        _frames(page.run, page.iso3),
+        frames,
         units=[unit for _, unit, _ in _PANELS.values()],
         observed="From that year's survey, tests or register",
         columns=2,
         caption=f"{page.name}: estimates by year"
         + ", beside WHO's published ones" * page.run.data.has("published_burden")
-        + ". Diamonds are single years' measurements after adjustment, whether or not the method uses them.",
+        + "."
+        + " Diamonds are single years' measurements, adjusted, whether or not the method uses them."
+        * observed,
         alt=f"Time series of incidence, HIV share, and deaths without and with HIV in {page.name}, with "
         "uncertainty bands.",
         name="series",
@@ -80,8 +84,12 @@ def show_steps(page: Page) -> None:
         page, _pick(row, "e_tbhiv_prct", "e_inc_tbhiv_100k"), "the HIV share", "steps-tbhiv", given, shown
     )
     page.say(
-        "## Mortality\n\n{method}\n\nDeaths with HIV come from incidence and case fatality, unless a model "
-        "gives them.",
+        "## Mortality\n\n{method}\n\n{with_hiv}",
+        with_hiv="Deaths with HIV are not estimated, for lack of data on HIV."
+        if pd.isna(row["e_mort_tbhiv_100k"])
+        else "Deaths with HIV come from incidence and case fatality."
+        + " If the model has HIV strata, it projects them through the pandemic."
+        * (row["method_mort"] in labels.MODELS),
         method=_method(page, "method_mort", row["method_mort"]),
     )
     given |= {**share, "notified": "The notified cases: see Inputs"}

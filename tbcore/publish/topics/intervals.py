@@ -103,7 +103,7 @@ def show_expansion(page: Page, results: pd.DataFrame) -> None:
 def show_shared(page: Page, years: list[int]) -> None:
     totals, parts = [], []
     steps = [step for step in page.run.trace.steps() if step.kind == "parameter"]
-    names = {step.detail["key"]: step.label for step in reversed(steps)}
+    names = {step.detail["key"]: step.label for step in sorted(steps, key=lambda step: len(step.label))}
     for year in years:
         for quantity, name in _TOTALS.items():
             parameters = intervals.shared_parameters(page.run, quantity, year)

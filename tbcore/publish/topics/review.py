@@ -22,21 +22,16 @@ def show_budget(page: Page) -> None:
         rows += [(name, f"{origin} ({_KINDS[kind]})", share) for origin, kind, share, _ in shown]
         if (rest := sum(row[2] for row in shares[len(shown) :])) >= _LEAST_SHARE / 2:
             rows.append((name, "All others", rest))
+    if not rows:
+        return
     page.say(
-        "## Sources of uncertainty\n\n"
-        + (
-            "A better value for the first entry of each estimate would narrow its interval most."
-            if rows
-            else "The estimates for {year} have no variance to divide."
-        )
-        + " For any other result, {command} prints its derivation and these shares.",
-        year=page.year,
+        "## Sources of uncertainty\n\nA better value for the first entry of each estimate would narrow its "
+        "interval most. For any other result, {command} prints its derivation and these shares.",
         command=link(f"tbcore explain {shlex.quote(page.iso3)} {page.year} COLUMN", "manual/reviewing"),
     )
-    if rows:
-        page.table(
-            pd.DataFrame(rows, columns=["Estimate", "Source", "Share of variance"]),
-            f"Where the uncertainty comes from: {page.name}, {page.year}.",
-            "uncertainty-budget",
-            formats={"Share of variance": "{:.0%}".format},
-        )
+    page.table(
+        pd.DataFrame(rows, columns=["Estimate", "Source", "Share of variance"]),
+        f"Where the uncertainty comes from: {page.name}, {page.year}.",
+        "uncertainty-budget",
+        formats={"Share of variance": "{:.0%}".format},
+    )

@@ -182,7 +182,8 @@ def _equation(step: Series) -> str:
     if not equation or equation == "value × factor":
         return step.detail["summary"].rstrip(".")
     labels = {name: parent.label for name, parent in step.parents.items()}
-    if named := [name for name in dict.fromkeys(_ANONYMOUS.findall(equation)) if name in labels]:
+    labels.setdefault("x", labels.get("value", ""))
+    if named := [name for name in dict.fromkeys(_ANONYMOUS.findall(equation)) if labels.get(name)]:
         equation += ", where " + " and ".join(f"{name} is “{labels[name]}”" for name in named)
     return equation
 
