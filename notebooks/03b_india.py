@@ -201,7 +201,8 @@ if fitted:
 #
 # $I_\theta$ is the draw's incidence, with the pandemic's disruption, and $N$ the notification rate. The condition is
 # this book's addition, made after its estimates had been seen to fall below both notifications and WHO's. It has no
-# margin and no factor. It selects whole draws, so it also raises the years before 2020. The estimates are then:
+# margin and no factor. It selects whole draws, those that fall more slowly, so it flattens the years before 2020 too.
+# The estimates are then:
 #
 # | Years | Incidence | Deaths without HIV |
 # |---|---|---|
@@ -253,8 +254,8 @@ if areas:
 # - WHO's 2025 fit also uses registered mortality for 2020 and 2022, which is not in its public files. WHO's
 #   published series come from later versions of the model, whose code is not public.
 # - {eq}`india-condition` is the least that the notifications imply. The model's treatment starts still fall while
-#   India's notifications rise, and the gap is shown as unmatched. The lower bound of incidence in the last year is
-#   set by the notifications, and would be too high if many notified people did not have TB.
+#   India's notifications rise, and the gap is shown as unmatched. In the last year the lower bound of incidence
+#   lies near the notification rate, and would be too high if many notified people did not have TB.
 # - Transmission is halved for nine months, as the paper assumes. That prevents more cases than the missed diagnoses
 #   cause, so the pandemic's net effect on India's incidence comes out negative. It rests on that assumption.
 # - The two mortality targets share their adjustment for misclassified deaths, and are treated as independent.

@@ -24,6 +24,7 @@ from tbcore.uncertainty import MISSING, Uncertain
 
 MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
 """The four rates per 100 000 from which the rest of burden.csv follows."""
+_FITTING = ("numpy", "scipy", "numba", "pymc", "nutpie")
 
 
 class LeftOut(Exception):
@@ -104,11 +105,13 @@ class Context:
     ) -> dict[str, Tables]:
         """Call `function(seed=..., **arguments)` for each labelled task not in the cache, in parallel.
 
-        The key is the arguments, the seed, and the source of the function's module and of the modules or
-        subpackages in `code`. Each result is stored as it arrives, so an interrupted run resumes.
+        The key is the arguments, the seed, the numerical libraries' versions, and the source of the
+        function's module and of the modules or subpackages in `code`. Each result is stored as it arrives, so
+        an interrupted run resumes.
         """
         cache = Cache("fits")
-        version = (code_digest(function.__module__, "tbcore.uncertainty", *code), metadata.version("numpy"))
+        source = code_digest(function.__module__, "tbcore.uncertainty", *code)
+        version = (source, [metadata.version(name) for name in _FITTING])
         seeded = {
             label: {**arguments, "seed": self.seed_for(stage, label)} for label, arguments in tasks.items()
         }

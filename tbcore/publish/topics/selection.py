@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -148,9 +147,9 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
     table = pd.DataFrame(
         {
             "Area": rows["country"].to_numpy(),
-            "Cases": [people(row, "e_inc_num") for row in records],
+            "Cases": [numbers.estimate(row, "e_inc_num", numbers.count) for row in records],
             "Incidence per 100 000": [numbers.estimate(row, "e_inc_100k") for row in records],
-            "Deaths": [people(row, "e_mort_num") for row in records],
+            "Deaths": [numbers.estimate(row, "e_mort_num", numbers.count) for row in records],
             "Incidence method": [
                 labels.method(row["method_inc"]).name
                 + ", with a stand-in" * bool(stand_ins(page.run, "inc", row["iso3"], row["year"]))
@@ -167,12 +166,6 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
         searchable=len(rows) > 12,
         download=rows[["iso3", "country", "year", *columns, "method_inc", "flags"]].reset_index(drop=True),
     )
-
-
-def people(row: Mapping[Any, Any], column: str) -> str:
-    """A count with its interval, saying "million" once if all three are millions."""
-    text = numbers.estimate(row, column, numbers.count)
-    return f"{text.replace(' million', '')} million" if text.count(" million") == 3 else text
 
 
 def stand_ins(run: Run, measure: str, iso3: str, year: int) -> list[str]:

@@ -17,6 +17,7 @@ from tbcore.dynamics.targets import Target
 from tbcore.run.context import MEASURES, Context, LeftOut
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages import model_inputs, model_results, model_selection
+from tbcore.run.stages.groups import with_bounds
 from tbcore.run.stages.model_inputs import Unit
 from tbcore.run.stages.model_results import estimate_target
 from tbcore.uncertainty import Uncertain, Z, normal_bounds
@@ -228,14 +229,7 @@ def _impact(ctx: Context) -> None:
         names += [f"e_{measure}_undisrupted_100k", f"e_excess_{measure}_num"]
         trace.publish(names[-2], without)
         trace.publish(names[-1], excess, _signed_bounds)
-        total = ctx.totals(excess.value)
-        lo, hi = _signed_bounds(total)
-        groups |= {
-            names[-1]: total.mean,
-            f"{names[-1]}_lo": lo,
-            f"{names[-1]}_hi": hi,
-            f"{names[-1]}_sd": total.sd,
-        }
+        groups |= with_bounds({names[-1]: ctx.totals(excess.value)}, _signed_bounds)
     ctx.tables["covid_impact"] = trace.frame(names, anywhere)
     groups["areas"] = np.nan_to_num(ctx.totals(Uncertain(anywhere.astype(float))).mean).astype(int)
     ctx.tables["covid_impact_groups"] = ctx.group_frame(groups).query("areas > 0").reset_index(drop=True)

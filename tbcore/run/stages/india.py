@@ -193,10 +193,7 @@ def _replace_estimates(ctx: Context, fits: dict[str, Tables]) -> None:
         first=india.START,
     )
     earlier = model_results.flag_fit(ctx, earlier.flag(BACKCAST, earlier.known))
-    inherited = [
-        cells for text, cells in trace["inc"].flags.items() if text.startswith("incidence inherited")
-    ]
-    derived = ~np.any([np.zeros_like(ctx.grid.exists), *inherited], axis=0)
+    derived = ~trace["inc"].flagged("incidence inherited")
     options = [("the model covers the year", fitted, derived), ("the model starts later", earlier, derived)]
     ctx.override("inc", trace.choose("TB incidence", options), METHOD)
     baseline.run(ctx)
