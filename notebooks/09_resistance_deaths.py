@@ -96,7 +96,7 @@ if ran:
 # %% [markdown]
 # ## Agreement with WHO
 #
-# WHO's figure is not in the data sets, so no comparison is computed. It uses the fixed proportion, so it should be set beside the
+# A run does not read WHO's figure, so no comparison is computed here. It uses the fixed proportion, so it should be set beside the
 # second row above, which differs from it only as far as total deaths do. In the result files, `e_mort_rr_num` is the first row and
 # `e_mort_rr_fixed_num` the second.
 #

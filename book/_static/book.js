@@ -43,18 +43,16 @@
     });
   }
 
-  // A table that is too wide is first set tighter. Failing that, one with sentences becomes a list of rows, and
-  // one of numbers scrolls.
+  // A table that is too wide is first set tighter. Failing that, one of numbers scrolls, and one with prose
+  // becomes a list of rows, as it does on any phone.
   function fit(table) {
     const tooWide = () => table.offsetWidth > table.parentElement.clientWidth + 1;
     table.classList.remove("tight", "stacked", "scrolls");
-    if (!tooWide()) return;
-    table.classList.add("tight");
+    table.classList.toggle("tight", tooWide());
     const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
-    const cells = [...table.querySelectorAll("td")];
-    const hasSentences = cells.some((cell) => cell.cellIndex > 0 && cell.textContent.length > 60);
-    if (hasSentences && (tooWide() || window.innerWidth <= 600)) {
-      cells.forEach((cell) => (cell.dataset.heading = headings[cell.cellIndex]));
+    const cramped = tooWide() || (window.innerWidth <= 600 && headings.length > 2);
+    if (cramped && table.querySelector("th.prose:not(:first-child)")) {
+      table.querySelectorAll("td").forEach((cell) => (cell.dataset.heading = headings[cell.cellIndex]));
       table.classList.add("stacked");
     } else if (tooWide()) table.classList.add("scrolls");
   }

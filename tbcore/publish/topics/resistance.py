@@ -28,13 +28,17 @@ _MARKS = {"surveillance": (style.OBSERVED, "o"), "survey": (style.VERMILION, "s"
 
 
 def best_observed(run: Run) -> list[str]:
-    """Areas for the worked example: modelled ones, with both surveys and surveillance, with most data."""
+    """Areas for the worked example: modelled, with surveys and surveillance, one point a year, most data."""
     if "resistance" in run.left_out:
         return []
-    rows = run.detail("resistance_observations").groupby("iso3")["kind"].agg(["nunique", "size"])
+    observed = run.detail("resistance_observations")
+    rows = observed.groupby("iso3")["kind"].agg(["nunique", "size"])
+    rows["plain"] = ~observed.duplicated(["iso3", "patients", "year"]).groupby(observed["iso3"]).any()
     curves = run.detail("resistance_curves")
     rows["modelled"] = ~rows.index.isin(curves.loc[curves["method"] != "spatial model", "iso3"])
-    return list(rows.sort_values(["modelled", "nunique", "size"], ascending=False, kind="stable").index)
+    return list(
+        rows.sort_values(["modelled", "nunique", "plain", "size"], ascending=False, kind="stable").index
+    )
 
 
 def of_area(run: Run, name: str, iso3: str) -> pd.DataFrame:
