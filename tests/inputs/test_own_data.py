@@ -196,7 +196,7 @@ def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch, clos
     printed = [line for line in str(tbcore.check(inputs=["draft.csv"])).splitlines() if ", row " in line]
     assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual.replace("\n    ", " "))
     corrected = tbcore.estimate(inputs="corrections.csv", overrides=closed_form)
-    assert corrected.data.notes[0].split(";")[0] in manual
+    assert corrected.data.notes[0].split(" c_newinc")[0] in manual
     area, year = re.findall(r"tbcore explain (\w+) (\d+)", manual)[0]
     assert "corrections.csv, row 3" in str(tbcore.explain(corrected, area, int(year)))
     assert tbcore.check(inputs="later.csv").ok
