@@ -285,16 +285,25 @@ $I_a$ and $N_a$ are the incident and notified cases in age group $a$, 0–4 or 5
 of cases with status $s$: without HIV, with HIV and no ART, or on ART. $h$ and $J$ are as above, $t$ is ART coverage, and $z$ is
 the hazard ratio of TB on ART. The deaths $D$ are the median over draws of the parameters. If they would exceed the national
 total without HIV, the region's mean share stands in; with HIV they are capped at the total.
-
+""")
+    if edition["age_sex.deaths.adults"] == "incidence":
+        page.say(r"""
 Adults get the rest of each total. Cell $j$, with $I_j$ cases, gets a share in proportion to $(1 - \eta_j) I_j$ without HIV and
 $\eta_j I_j$ with it. The weight $\eta_j$ is the product of three shares: HIV's share of incident TB, and the shares of adults with
-HIV who are of the cell's sex and of its age. The appendix also distinguishes treated from untreated adults; this split does not.
+HIV who are of the cell's sex and of its age. That is WHO's calculation. The appendix's text also tells treated from untreated
+adults, which `adults = "case_fatality"` does.
+""")
+    else:
+        page.say(r"""
+Adults get the rest of each total. Without HIV, a cell's share is in proportion to its notified cases times the fatality of
+treated TB, plus its other cases times that of untreated TB ({doc}`/04_mortality`). With HIV, it is the cell's share of the adults
+who live with HIV. That is the appendix's text; WHO's calculation, `adults = "incidence"`, uses no fatality ratio for adults.
 """)
     if edition["age_sex.deaths.registration"] == "where_total_is_registered":
         page.say("In this edition a table is used only if the area's total also comes from its register.")
     page.parameters(
         "age_sex.deaths",
-        caption="Parameters of children's deaths. The endings 0_4 and 5_14 are ages.",
+        caption="Parameters of deaths by age and sex. The endings 0_4 and 5_14 are ages.",
         name="age-sex-death-parameters",
     )
 
@@ -442,5 +451,5 @@ if ran:
 # - On WHO's data, registered deaths by age and sex are those of WHO's 2022 repository, which gives no year. Adults with HIV by
 #   age are from its 2023 repository.
 # - Where notifications come close to estimated incidence or exceed it, no room is left for missed children, whatever the method.
-#   Few children are then untreated, so their deaths come out too low. In a large country this lowers the world's share too:
-#   see India's estimate in {doc}`/03b_india`.
+#   Few children are then untreated, so their deaths come out too low. The world's share is therefore sensitive to India's
+#   estimate ({doc}`/03b_india`), which lies close to its notifications.

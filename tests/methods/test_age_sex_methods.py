@@ -169,10 +169,18 @@ def test_hiv_and_art_act_on_the_odds_of_death_in_treatment():
 
 def test_death_shares_by_hand():
     incidence = np.array([[3.0, 1, 10, 10, 0, 0, 0, 0], [1, 1, 10, 10, 0, 0, 0, 0]]) / 46
-    eta = deaths.hiv_weights(0.5, np.array([0.25, 0.75]), np.array([0.2, 0.8, 0, 0, 0, 0]))
+    living = np.outer([0.25, 0.75], [0.2, 0.8, 0, 0, 0, 0])
+    _, eta = deaths.adults_by_incidence(incidence[:, 2:], 0.5, living)
     found = deaths.death_shares(incidence, 0.2, 0.8, eta)
     assert found[:, :4] == approx(np.array([[0.12, 0.02, 0.04, 0.16], [0.04, 0.02, 0.12, 0.48]]))
     assert deaths.death_shares(incidence, 0, 0, 0 * eta)[:, 2:4] == approx(np.full((2, 2), 0.25))
+
+
+def test_adult_deaths_by_hand_under_both_readings():
+    incident, living = np.array([100.0, 100, 50]), np.array([0.5, 0.3, 0.2])
+    assert deaths.adults_by_incidence(incident, 0.4, living) == approx(np.array([[80, 88, 46], [20, 12, 4]]))
+    found = deaths.adults_by_fatality(incident, np.array([50, 100, 70]), 0.04, 0.4, living)
+    assert found == approx(np.array([[2 + 20, 4, 2], [0.5, 0.3, 0.2]]))
 
 
 def test_the_earlier_editions_splits_by_hand():

@@ -181,6 +181,13 @@ def test_registered_deaths_give_the_shares_in_every_edition(runs):
     assert rows(runs("2016"), "XAA", "mort_exc_tbhiv")["method"].iloc[0] == "imputed_ratios"
 
 
+def test_by_the_text_adult_deaths_with_hiv_follow_the_adults_who_live_with_it(runs):
+    run = runs("printed")
+    living = run.data["hiv_age_sex"].query("iso3 == 'XAA'").iloc[-1]
+    men, women = cells(rows(run, "XAA", "mort_tbhiv"))[:, 2:].sum(axis=1)
+    assert men / women == pytest.approx(living["hiv_m15plus"] / living["hiv_f15plus"])
+
+
 def test_the_2016_edition_follows_the_notified_sex_ratio_and_aids_deaths(runs):
     run = runs("2016")
     notified = run.data["notifications_age_sex"].set_index(["iso3", "year"]).loc["XAA", LAST]

@@ -100,24 +100,34 @@ def child_deaths(
     return ChildDeaths(max(everyone - positive, 0.0), positive, young / everyone if everyone > 0 else 0.0)
 
 
-def hiv_weights(tbhiv: float, by_sex: Array, by_age: Array) -> Array:
-    """The weight η of HIV in each adult cell (2 x 6).
+def adults_by_incidence(incident: Array, tbhiv: Array, with_hiv: Array) -> tuple[Array, Array]:
+    """Relative numbers of adult deaths (2 x 6), without and with HIV, as WHO's code has them.
 
-    Equation: η = HIV's share of incident TB × the sex's share of people with HIV × the age's share of adults
+    Equation: (1 − η)·I and η·I, where η = HIV's share of incident TB × the cell's share of adults with HIV
+    """
+    eta = tbhiv * with_hiv
+    return (1 - eta) * incident, eta * incident
+
+
+def adults_by_fatality(
+    incident: Array, notified: Array, treated: float, untreated: float, with_hiv: Array
+) -> tuple[Array, Array]:
+    """Relative numbers of adult deaths (2 x 6), without and with HIV, as the text of section 7.2 has them.
+
+    Equation: T·CFR(treated) + (I − T)·CFR(untreated), with T = min(I, N); and the cell's share of adults
     with HIV
     """
-    return tbhiv * np.outer(by_sex, by_age)
+    on_treatment = np.minimum(incident, notified)
+    return on_treatment * treated + (incident - on_treatment) * untreated, with_hiv
 
 
-def death_shares(incidence: Array, child: float, under_five: float, adult_weights: Array) -> Array:
+def death_shares(incidence: Array, child: float, under_five: float, adult_deaths: Array) -> Array:
     """Shares of deaths in the 16 cells, given children's share and the shares of incidence (2 x 8).
 
-    Equation: children's deaths follow the sexes' incidence within each age;  adult deaths ∝ weight ×
-    incidence
-
-    The adult weight is 1 − η for HIV-negative deaths and η for HIV-positive ones; see `hiv_weights`.
+    Equation: children's deaths follow the sexes' incidence within each age;  adults' follow `adult_deaths`,
+    or their incidence if that is all zero
     """
     sexes = np.column_stack([normalised(age, np.ones(2)) for age in incidence[:, CHILD].T])
-    adults = normalised(incidence[:, ADULT], np.ones_like(adult_weights))
+    adults = normalised(incidence[:, ADULT], np.ones_like(adult_deaths))
     children = child * sexes * np.array([under_five, 1 - under_five])
-    return np.hstack([children, (1 - child) * normalised(adult_weights * adults, adults)])
+    return np.hstack([children, (1 - child) * normalised(adult_deaths, adults)])

@@ -8,7 +8,7 @@ import pandas as pd
 from tbcore.editions import Edition
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex import deaths, draws
-from tbcore.methods.age_sex.cells import CHILD
+from tbcore.methods.age_sex.cells import ADULT, CHILD
 from tbcore.run.stages.age_sex.inputs import (
     Flags,
     LastYear,
@@ -53,7 +53,7 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
     """The shares of HIV-negative and of HIV-positive deaths."""
     flags = Flags(incidence.flags)
     children = _child_deaths(areas, notifications, incidence.shares, flags)
-    eta = _hiv_weights(areas, flags)
+    adults_negative, adults_positive = _adult_deaths(areas, notifications, incidence.shares, flags)
     registered = registered_deaths(areas)
     counted = without_gaps(registered)
     of_cases = incidence.shares[:, :, CHILD].sum(axis=(1, 2))
@@ -62,8 +62,8 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
         whole = areas.value(total).mean
         return np.divide(children[column].to_numpy(), whole, out=np.zeros(len(areas)), where=whole > 0)
 
-    def cells(child: Array, weights: Array) -> Array:
-        own = zip(incidence.shares, child, children["under_five"], weights, strict=True)
+    def cells(child: Array, adults: Array) -> Array:
+        own = zip(incidence.shares, child, children["under_five"], adults, strict=True)
         return np.array([deaths.death_shares(*arguments) for arguments in own])
 
     child = share("hiv_negative", "e_mort_exc_tbhiv_num")
@@ -74,14 +74,15 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
     negative_flags.add("child deaths would exceed the total, so the regional share stands in", too_many)
     as_registered = registered / registered.sum(axis=(1, 2), keepdims=True)
     negative = Split(
-        np.where(counted[:, None, None], as_registered, cells(child, 1 - eta)),
+        np.where(counted[:, None, None], as_registered, cells(child, adults_negative)),
         np.where(counted, "registration", "case_fatality"),
         negative_flags.within(~counted),
     )
 
     child_positive = share("hiv_positive", "e_mort_tbhiv_num")
     flags.add("child deaths would exceed the total, so they are capped at it", child_positive > 1)
-    positive = Split(cells(np.minimum(child_positive, 1), eta), np.full(len(areas), "case_fatality"), flags)
+    shares = cells(np.minimum(child_positive, 1), adults_positive)
+    positive = Split(shares, np.full(len(areas), "case_fatality"), flags)
     areas.ctx.details["age_sex_child_deaths"] = children
     return negative, positive
 
@@ -121,22 +122,35 @@ def _art(areas: LastYear, among: str, flags: Flags) -> Array:
     )
 
 
-def _hiv_weights(areas: LastYear, flags: Flags) -> Array:
-    """The weight of HIV in each adult cell, area x 2 x 6."""
+def _adult_deaths(
+    areas: LastYear, notifications: Breakdown, shares: Array, flags: Flags
+) -> tuple[Array, Array]:
+    """Relative numbers of adult deaths without and with HIV, each area x 2 x 6."""
+    edition = areas.ctx.edition
+    cases, with_hiv = areas.value("e_inc_num").mean, np.nan_to_num(areas.value("e_inc_tbhiv_num").mean)
+    tbhiv = np.divide(with_hiv, cases, out=np.zeros(len(areas)), where=cases > 0)
+    own_flags = Flags()
+    living = _adults_with_hiv(areas, own_flags)
+    flags.update(own_flags.within(tbhiv > 0))
+    if edition["age_sex.deaths.adults"] == "incidence":
+        return deaths.adults_by_incidence(shares[:, :, ADULT], tbhiv[:, None, None], living)
+    treated, untreated = (edition[f"mortality.cfr.{status}"] for status in ("treated", "untreated"))
+    incident, notified = shares[:, :, ADULT] * cases[:, None, None], notifications.complete[:, :, ADULT]
+    return deaths.adults_by_fatality(incident, notified, treated, untreated, living)
+
+
+def _adults_with_hiv(areas: LastYear, flags: Flags) -> Array:
+    """Each cell's share of the adults with HIV, area x 2 x 6."""
 
     def shares(table: str, columns: list[str], name: str) -> Array:
         rows = areas.latest(table, columns)
-        areas.flag_older(rows, name, own_flags)
+        areas.flag_older(rows, name, flags)
         counts = rows[columns]
         own = counts.div(counts.sum(axis=1, skipna=False), axis=0).to_numpy()
-        return areas.filled(own, name, own_flags, 1 / len(columns))
+        return areas.filled(own, name, flags, 1 / len(columns))
 
-    own_flags = Flags()
     by_sex = shares("hiv_age_sex", ["hiv_m15plus", "hiv_f15plus"], "sex of adults with HIV")
     by_age = shares(
         "hiv_adult_ages", [f"hiv_{band}" for band in list(AGE_BANDS)[2:]], "ages of adults with HIV"
     )
-    cases, with_hiv = areas.value("e_inc_num").mean, np.nan_to_num(areas.value("e_inc_tbhiv_num").mean)
-    tbhiv = np.divide(with_hiv, cases, out=np.zeros(len(areas)), where=cases > 0)
-    flags.update(own_flags.within(tbhiv > 0))
-    return np.array([deaths.hiv_weights(*own) for own in zip(tbhiv, by_sex, by_age, strict=True)])
+    return by_sex[:, :, None] * by_age[:, None, :]
