@@ -23,6 +23,7 @@ from tbcore.cache import digest, file_digest
 from tbcore.editions import Edition
 from tbcore.errors import InputError
 from tbcore.inputs.dataset import Dataset
+from tbcore.run import compatibility
 from tbcore.run.record import Record
 from tbcore.safe import read_csv, write_csv
 
@@ -113,7 +114,7 @@ class Run:
 
     @cached_property
     def edition(self) -> Edition:
-        return Edition.from_json(self.manifest["parameters"])
+        return compatibility.completed(Edition.from_json(self.manifest["parameters"]))
 
     def only(self, iso3: str) -> Run:
         """All that concerns one area, and nothing that changes only with another: a country page's input.

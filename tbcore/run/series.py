@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tbcore.errors import ComputationError, InputError
+from tbcore.run.compatibility import MOVED_METHODS
 from tbcore.uncertainty import MISSING, Array, Uncertain
 
 Mask = NDArray[np.bool_]
@@ -154,6 +155,7 @@ class Series:
 
     def _function(self) -> Callable[..., Outcome]:
         module, _, name = self.detail["function"].rpartition(".")
+        module = MOVED_METHODS.get(self.detail["function"], module)
         try:
             # A stored run is data: it may name tbcore's mathematics, and nothing else.
             if module.startswith(("tbcore.methods.", "tbcore.dynamics.", "tbcore.run.stages.")):

@@ -1,0 +1,30 @@
+"""What a run stored by an earlier release needs, to be explained and computed again by this one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from tbcore.editions import Edition, Entry
+
+MOVED_METHODS = {
+    "tbcore.run.stages.contacts.no_test": "tbcore.methods.contacts",
+    "tbcore.run.stages.deaths_averted.narrowed": "tbcore.methods.deaths_averted",
+    "tbcore.run.stages.groups.weighted_share": "tbcore.methods.aggregation",
+    "tbcore.run.stages.risk_factors.adult_share_of_notified": "tbcore.methods.attributable",
+    "tbcore.run.stages.risk_factors.as_proportion": "tbcore.methods.attributable",
+}
+"""A stored derivation names its functions. By that name, the module where each is now."""
+
+_ADDED_ENTRIES = {
+    "age_sex.deaths.adults": "incidence",
+    "india.above_notifications": False,
+    "mortality.registration.least_of_usual": 0,
+}
+"""Entries that a stored run may lack, each with the value that does what its release did."""
+
+
+def completed(stored: Edition) -> Edition:
+    """A stored run's edition, with the entries that it is too old to have."""
+    source = "Not in the release that made this run; this value does what that release did"
+    added = {key: Entry(value, source) for key, value in _ADDED_ENTRIES.items() if key not in stored}
+    return replace(stored, entries={**stored.entries, **added})

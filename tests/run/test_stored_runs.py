@@ -1,0 +1,44 @@
+"""A run stored by an earlier release: four simulated areas, without the sampled stages. Never remake it."""
+
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import tbcore
+from tbcore.editions import load_edition
+from tbcore.executor import Executor
+from tbcore.review.explain import explain
+from tbcore.review.verify import verify
+from tbcore.run.pipeline import Job
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("stored/*.zip")), ids=lambda path: path.stem)
+def stored(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    return tbcore.open_run(tmp_path)
+
+
+def test_it_opens_whole_and_has_every_entry_that_the_stages_read(stored):
+    assert verify(stored.folder).problems == []
+    assert all(len(stored.table(name).columns) for name in stored.manifest["tables"])
+    assert set(load_edition("2025").entries) <= set(stored.edition.entries)
+
+
+@pytest.mark.parametrize(
+    "quantity", ["e_mort_num", "e_prevtx_eligible", "e_averted_num", "e_inc_smk_num", "e_inc_und_num"]
+)
+def test_its_estimates_are_explained_and_follow_again_from_its_inputs(stored, quantity):
+    for iso3 in ("XAA", "XAV"):
+        explained = explain(stored, iso3, 2024, quantity)
+        assert explained.budget["share"].sum() == pytest.approx(1)
+        assert explained.recompute().mean == pytest.approx(stored.trace[quantity].at(iso3, 2024).mean)
+
+
+def test_its_job_gives_the_same_numbers(stored):
+    again = Job.of(stored).compute(Executor(1))
+    for name in ("burden", "burden_groups", "contacts", "deaths_averted", "risk_factors"):
+        before = stored.table(name).select_dtypes("number")
+        pd.testing.assert_frame_equal(again.table(name)[before.columns], before, check_dtype=False, rtol=1e-6)
