@@ -63,6 +63,11 @@ def percent(proportion: float, signed: bool = False) -> str:
     return f"{'+' if signed and proportion > 0 else ''}{rounded(100 * proportion)}%"
 
 
+def whole_percent(proportion: float) -> str:
+    """A percentage without decimals, for a figure too rough to have any."""
+    return MISSING if is_missing(proportion) else f"{fixed(100 * proportion)}%"
+
+
 def interval(best: float, lo: float, hi: float, form: Any = rounded) -> str:
     """An estimate with its uncertainty interval, each number through `form`: "131 (122–141)".
 

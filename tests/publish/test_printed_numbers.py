@@ -26,6 +26,11 @@ def test_estimates_have_two_figures_below_100_and_three_above(value, text):
     assert numbers.rounded(value).replace("\u202f", " ") == text
 
 
+def test_a_rough_percentage_has_no_decimals():
+    shown = [numbers.whole_percent(x) for x in (0.094, 0.025, -0.001, 1.8, float("nan"))]
+    assert shown == ["9%", "3%", "0%", "180%", "–"]
+
+
 def test_people_are_whole_and_millions_are_words():
     counts = [numbers.count(value) for value in (0, 0.3, 2.5, 47.3, 999_600, 10_740_000)]
     assert counts == ["0", "<1", "3", "47", "1.00 million", "10.7 million"]

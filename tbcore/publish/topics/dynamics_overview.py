@@ -100,10 +100,10 @@ def show_unmatched(page: Page) -> None:
     table = {
         "Notified": last["notified"].map(numbers.percent).to_numpy(),
         "k": last["k"].map("{:.2f}".format).to_numpy(),
-        "Unmatched": last["unmatched"].round(2).map(numbers.percent).to_numpy(),
-        "Treated, not notified": last["unnotified"].round(2).map(numbers.percent).to_numpy(),
-        "Under-reporting used": rows["underreporting_assumed"].map(numbers.percent).to_numpy(),
-        "Implied": rows["underreporting_implied"].round(2).map(numbers.percent).to_numpy(),
+        "Unmatched": last["unmatched"].map(numbers.whole_percent).to_numpy(),
+        "Treated, not notified": last["unnotified"].map(numbers.whole_percent).to_numpy(),
+        "Under-reporting used": rows["underreporting_assumed"].map(numbers.whole_percent).to_numpy(),
+        "Implied": rows["underreporting_implied"].map(numbers.whole_percent).to_numpy(),
     }
     caption = (
         f"Notifications in {page.run.manifest['years'][-1]}, and the model's treatment outside them, "
@@ -167,7 +167,7 @@ def show_agreement(page: Page) -> None:
         theirs = published_ratios(run, measure).reindex(rows["unit"])
         gaps[measure] = (ours / theirs - 1).drop(columns=BASE_YEAR).abs().max(axis=1)
         table[f"{title}, {year}"] = _pairs(ours[year], theirs[year])
-        table[f"{title}: largest gap"] = gaps[measure].round(2).map(numbers.percent).to_numpy()
+        table[f"{title}: largest gap"] = gaps[measure].map(numbers.whole_percent).to_numpy()
     if gaps["inc"].isna().all():
         page.say("This data set holds no published estimates to compare the models with.")
         return
