@@ -167,8 +167,14 @@ def file_digests(results: Path) -> dict[str, str]:
 
 def column_kinds(table: pd.DataFrame) -> dict[str, str]:
     """What each column holds, since CSV cannot tell the area code 001 from the number 1."""
-    kinds = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
-    return {str(name): kinds.get(column.infer_objects().dtype.kind, "text") for name, column in table.items()}
+    return {str(name): _kind(column) for name, column in table.items()}
+
+
+def _kind(column: pd.Series) -> str:
+    # With a gap, truth values are objects; read back as text, "False" would be true.
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return "boolean"
+    return {"i": "integer", "u": "integer", "f": "number"}.get(column.infer_objects().dtype.kind, "text")
 
 
 def plain(value: Any) -> Any:

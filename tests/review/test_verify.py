@@ -41,6 +41,18 @@ def test_an_untouched_run_verifies_and_recomputes_wherever_it_is(folder):
     assert "1 files in notebooks/" in str(found) and "without the cache" in str(found)
 
 
+def test_the_sampled_stages_are_stored_as_they_were_computed(example_run, monkeypatch):
+    """The fits come from the cache, which leaves the writing and reading of every table to be tested."""
+    monkeypatch.setattr(verifying, "_recomputed", lambda run: tbcore.estimate())
+    assert verify(example_run.folder, recompute=True).problems == []
+
+
+def test_a_column_of_truth_values_with_gaps_is_not_read_back_as_text(example_run):
+    fits = tbcore.open_run(example_run.folder).detail("dynamics_fits")
+    assert fits["conditioned"].isna().any()
+    assert set(fits["conditioned"].dropna()) == {True}
+
+
 @pytest.mark.parametrize(
     "name", ["results/inputs/notifications.csv", "results/burden.csv", "notebooks/countries/XAA.ipynb"]
 )
