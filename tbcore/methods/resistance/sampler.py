@@ -16,6 +16,7 @@ import numpy as np
 import nutpie
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from scipy import special
 
@@ -112,7 +113,9 @@ def compiled(graph: Graph, priors: Priors) -> Any:
         "spatial": np.ones(2),
     }
     model = build_model(graph, priors, placeholder)
-    return nutpie.compile_pymc_model(model, var_names=REPORTED, freeze_model=False)
+    # Fast maths rounds differently in fresh and in cached code, and one seed would give two samples.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        return nutpie.compile_pymc_model(model, var_names=REPORTED, freeze_model=False)
 
 
 def sample(
