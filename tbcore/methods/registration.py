@@ -91,7 +91,7 @@ def sample_deaths(
     """
     counted = share.mean * envelope.mean
     if reading == "uniform":
-        return propagate(lambda theta: counted / theta, Uncertain.uniform(lo.mean, hi.mean))
+        return propagate(lambda deaths, theta: deaths / theta, counted, Uncertain.uniform(lo.mean, hi.mean))
     most, least = counted / lo.mean, counted / hi.mean
     ends = (most / 4 * (1 / lo.mean - 1)) ** 2 + (least / 4 * (1 / hi.mean - 1)) ** 2
     return Uncertain((most + least) / 2, np.sqrt(ends + (most - least) ** 2 / 12))

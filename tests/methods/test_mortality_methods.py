@@ -50,6 +50,11 @@ def test_a_uniform_theta_against_its_integral():
     assert result.sd == approx(np.sqrt(1e4 / (0.7 * 0.85) - mean**2), rel=0.01)
 
 
+def test_one_range_of_theta_serves_a_series_of_years():
+    result = registration.sample_deaths(U([0.1, 0.2]), U(1000), U(0.7), U(0.85), "uniform")
+    assert_allclose(result.mean, np.array([100, 200]) * np.log(0.85 / 0.7) / 0.15, rtol=1e-4)
+
+
 def test_the_death_share_follows_a_logit_line():
     fitted = registration.fitted_death_share(np.arange(2000, 2004), U([1 / 11, GAP, 1 / 41, GAP]))
     assert_allclose(fitted.mean, [1 / 11, 1 / 21, 1 / 41, 1 / 81])

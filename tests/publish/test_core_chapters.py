@@ -1,5 +1,6 @@
 """The front, regional and country pages, and the chapters on incidence, mortality, uncertainty and totals."""
 
+import functools
 import html
 import re
 import shutil
@@ -111,9 +112,15 @@ def test_a_year_after_a_survey_is_traced_to_the_survey(closed_form_run, shown):
     assert traced == set(surveys["year"]) and len(traced) == 2
 
 
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_page_runs_on_the_printed_readings(name, run_of, shown):
+    execute(name, run_of("2025-printed"))
+    assert shown
+
+
 @pytest.mark.parametrize("name", ["03a_surveys", "03f_tbhiv", "04_mortality"])
-def test_chapters_describe_an_earlier_edition(name, edition_2015, shown):
-    execute(name, edition_2015)
+def test_chapters_describe_an_earlier_edition(name, run_of, shown):
+    execute(name, run_of("2015"))
     expected = {
         "03a_surveys": "combines",
         "03f_tbhiv": "one rate ratio",
@@ -123,8 +130,12 @@ def test_chapters_describe_an_earlier_edition(name, edition_2015, shown):
 
 
 @pytest.fixture(scope="module")
-def edition_2015(tmp_path_factory, closed_form):
-    return tbcore.estimate(edition="2015", overrides=closed_form, out=tmp_path_factory.mktemp("2015"))
+def run_of(tmp_path_factory, closed_form):
+    @functools.cache
+    def run(edition):
+        return tbcore.estimate(edition=edition, overrides=closed_form, out=tmp_path_factory.mktemp(edition))
+
+    return run
 
 
 def test_totals_name_an_area_whose_incidence_is_below_its_notifications(provinces, shown, tmp_path):
