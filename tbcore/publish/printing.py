@@ -57,8 +57,27 @@ def find_browser() -> str:
 def print_book(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], browser: str) -> None:
     """Write HTML/methods.pdf from the built pages."""
     print(f"Printing html/{PDF}", file=sys.stderr, flush=True)
+    # Chromium cannot refer to a page by its number, so a first printing finds those for the contents.
+    _print(one_page(html, config, toc, {}), html, browser)
+    _print(one_page(html, config, toc, _first_pages(html / PDF)), html, browser)
+
+
+def _first_pages(pdf: Path) -> dict[str, int]:
+    """The page on which each chapter starts, by the chapter's file name."""
+    from pypdf import PdfReader
+
+    with PdfReader(pdf) as reader:
+        return {
+            name.removeprefix("/").removesuffix("--"): number + 1
+            for name, place in reader.named_destinations.items()
+            if name.endswith("--") and (number := reader.get_destination_page_number(place)) is not None
+        }
+
+
+def _print(text: str, html: Path, browser: str) -> None:
     page = html / "_print.html"
-    page.write_text(one_page(html, config, toc), encoding="utf-8")
+    page.write_text(text, encoding="utf-8")
+    (html / PDF).unlink(missing_ok=True)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile, closing(Worker()) as worker:
         command = [
             browser,
@@ -75,9 +94,8 @@ def print_book(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], br
         ]
         run = functools.partial(subprocess.run, command, capture_output=True, text=True, timeout=_SECONDS)
         try:
-            done = worker.call(
-                run
-            )  # The worker takes the browser's processes with it, however this one ends.
+            # The worker takes the browser's processes with it, however this one ends.
+            done = worker.call(run)
         except subprocess.TimeoutExpired:
             raise ComputationError(f"{browser} did not finish the PDF in {_SECONDS} s") from None
     page.unlink()
@@ -87,7 +105,7 @@ def print_book(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], br
         )
 
 
-def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any]) -> str:
+def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], starts: Mapping[str, int]) -> str:
     """A cover, the contents, and every page but the regions, the country index and the manual."""
     parts = {
         part["caption"]: [name for entry in part["chapters"] if _is_printed(name := entry["file"])]
@@ -98,7 +116,8 @@ def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any]) -> s
     contents = "".join(
         f"<p>{safe.html(caption)}</p><ul>"
         + "".join(
-            f'<li><a href="#{name}--">{safe.html(articles[name].h1.text)}</a></li>' for name in chapters
+            f'<li><a href="#{name}--">{safe.html(articles[name].h1.text)}</a>{starts.get(name, "")}</li>'
+            for name in chapters
         )
         + "</ul>"
         for caption, chapters in parts.items()

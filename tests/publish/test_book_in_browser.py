@@ -171,6 +171,15 @@ def test_every_page_exists_and_every_internal_link_leads_somewhere(html):
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+def test_the_pdfs_contents_give_each_chapters_page(html):
+    pages = subprocess.check_output(["pdftotext", "-layout", html / printing.PDF, "-"], text=True).split("\f")
+    entries = re.findall(r"(?m)^ *(\d+\. .*?) {2,}(\d+)$", pages[1])
+    assert len(entries) > 20
+    for title, number in entries:
+        # The heading comes first on its page, after the notice that the data are simulated.
+        assert title in " ".join(pages[int(number) - 1].split())[:250]
+
+
 def test_the_pdf_has_the_chapters_with_typeset_equations_and_no_code(html):
     text = " ".join(subprocess.check_output(["pdftotext", html / printing.PDF, "-"], text=True).split())
     for expected in ("Contents", "Simulated data", "Figure 2.1", "Table 2.1", "(2.1)", "References"):
