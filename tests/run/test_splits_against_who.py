@@ -8,6 +8,7 @@ from pytest import approx
 
 from tbcore.editions import load_edition
 from tbcore.executor import Executor
+from tbcore.methods import aggregation
 from tbcore.methods.age_sex.cells import AGES
 from tbcore.run.context import MEASURES, Context
 from tbcore.run.pipeline import REQUIRED
@@ -19,14 +20,24 @@ SETTINGS = {
 }
 
 
+def feed_published(ctx):
+    published = {x: ctx.trace.column(x, "published_burden", f"e_{x}_100k", interval=True) for x in MEASURES}
+    # Only a transmission model may replace incidence with HIV, so WHO's enters as a share.
+    with_hiv = published.pop("inc_tbhiv")
+    ctx.trace["tbhiv"] = ctx.trace.formula(
+        "HIV share", aggregation.share, part=with_hiv, whole=published["inc"]
+    )
+    for measure, series in published.items():
+        ctx.override(measure, series, "published")
+
+
 @pytest.fixture(scope="module")
 def ctx(who_data):
     with Executor(1) as executor:
         ctx = Context(who_data("who-2024"), load_edition("2024", SETTINGS), "derived", 1, executor)
         for stage in (*REQUIRED, "age_sex", "deaths_averted", "contacts", "risk_factors"):
-            for measure in MEASURES if stage == "burden" else ():
-                published = ctx.trace.column(measure, "published_burden", f"e_{measure}_100k", interval=True)
-                ctx.override(measure, published, "published")
+            if stage == "burden":
+                feed_published(ctx)
             importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
     return ctx
 
