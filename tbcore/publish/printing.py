@@ -57,9 +57,15 @@ def find_browser() -> str:
 def print_book(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], browser: str) -> None:
     """Write HTML/methods.pdf from the built pages."""
     print(f"Printing html/{PDF}", file=sys.stderr, flush=True)
+    parts = {
+        part["caption"]: [name for entry in part["chapters"] if _is_printed(name := entry["file"])]
+        for part in toc["parts"]
+    }
+    names = [toc["root"], *(name for chapters in parts.values() for name in chapters)]
+    articles = {name: _article(html, name, names) for name in names}
     # Chromium cannot refer to a page by its number, so a first printing finds those for the contents.
-    _print(one_page(html, config, toc, {}), html, browser)
-    _print(one_page(html, config, toc, _first_pages(html / PDF)), html, browser)
+    _print(_one_page(config, parts, articles, {}), html, browser)
+    _print(_one_page(config, parts, articles, _first_pages(html / PDF)), html, browser)
 
 
 def _first_pages(pdf: Path) -> dict[str, int]:
@@ -105,14 +111,13 @@ def _print(text: str, html: Path, browser: str) -> None:
         )
 
 
-def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], starts: Mapping[str, int]) -> str:
-    """A cover, the contents, and every page but the regions, the country index and the manual."""
-    parts = {
-        part["caption"]: [name for entry in part["chapters"] if _is_printed(name := entry["file"])]
-        for part in toc["parts"]
-    }
-    names = [toc["root"], *(name for chapters in parts.values() for name in chapters)]
-    articles = {name: _article(html, name, names) for name in names}
+def _one_page(
+    config: Mapping[str, Any],
+    parts: Mapping[str, list[str]],
+    articles: Mapping[str, Any],
+    starts: Mapping[str, int],
+) -> str:
+    """A cover, the contents with the pages in `starts`, and the articles."""
     contents = "".join(
         f"<p>{safe.html(caption)}</p><ul>"
         + "".join(
@@ -126,7 +131,7 @@ def one_page(html: Path, config: Mapping[str, Any], toc: Mapping[str, Any], star
     footers = "".join(
         f'[id="{name}--"] {{ page: p{n} }} '
         f'@page p{n} {{ @bottom-left {{ content: "{_css_text(articles[name].h1.text)}" }} }}\n'
-        for n, name in enumerate(names)
+        for n, name in enumerate(articles)
     )
     title, notice = safe.html(config["title"]), config["html"].get("announcement", "")
     return f"""<!DOCTYPE html>
@@ -145,6 +150,7 @@ def _css_text(text: str) -> str:
 
 
 def _is_printed(page: str) -> bool:
+    """Every page is, but for the regions, the country index and the manual."""
     return "/" not in page and page != "countries"
 
 
