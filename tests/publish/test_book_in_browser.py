@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 from tbcore.publish import baselines, printing
 
 PAGES = ["index.html", "03a_surveys.html", "countries.html", "countries/XAB.html"]
+needs_pdftotext = pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +171,7 @@ def test_every_page_exists_and_every_internal_link_leads_somewhere(html):
     assert broken == []
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+@needs_pdftotext
 def test_the_pdfs_contents_give_each_chapters_page(html):
     pages = subprocess.check_output(["pdftotext", "-layout", html / printing.PDF, "-"], text=True).split("\f")
     entries = re.findall(r"(?m)^ *(\d+\. .*?) {2,}(\d+)$", pages[1])
@@ -180,6 +181,7 @@ def test_the_pdfs_contents_give_each_chapters_page(html):
         assert title in " ".join(pages[int(number) - 1].split())[:250]
 
 
+@needs_pdftotext
 def test_the_pdf_has_the_chapters_with_typeset_equations_and_no_code(html):
     text = " ".join(subprocess.check_output(["pdftotext", html / printing.PDF, "-"], text=True).split())
     for expected in ("Contents", "Simulated data", "Figure 2.1", "Table 2.1", "(2.1)", "References"):
