@@ -34,7 +34,7 @@ def read_sources(path: Path) -> dict[str, Source]:
     return {
         f"{folder}/{name}": Source(
             f"{folder}/{name}",
-            f"{listed['host']}/{origin['repository']}/{origin['commit']}/{quote(name)}",
+            f"{listed['host']}/{origin['repository']}/{origin['commit']}/{quote(origin.get('within', '') + name)}",
             file["role"],
             file["bytes"],
             file["sha256"],

@@ -20,6 +20,7 @@ REPOSITORY = "gtbreport2024"
 SNAPSHOT = f"{REPOSITORY}/data/gtb/snapshot_2024-07-29"
 OTHER = f"{REPOSITORY}/data/gtb/other"
 ANALYSIS = f"{REPOSITORY}/inc_mort/analysis"
+_SNAPSHOTS = {"who-2024": SNAPSHOT, "who-2025": "gtbreport2025/data/gtb/snapshot_2025-07-30"}
 FIRST_YEAR = 2000
 # The Netherlands Antilles and Serbia and Montenegro: their successors are estimated instead.
 DISSOLVED = ("ANT", "SCG")
@@ -55,8 +56,18 @@ class WhoFiles:
 
     @property
     def updated(self) -> bool:
-        """Whether the round lays the 2025 downloads over the 2024 snapshot."""
+        """Whether the round is that of 2025."""
         return self.name == "who-2025"
+
+    @property
+    def snapshot(self) -> str:
+        """The folder of the countries' reports, as they stood when the round was computed."""
+        return _SNAPSHOTS[self.name]
+
+    def newest(self, path: str) -> str:
+        """A file by its path in WHO's repositories: the round's own, or else that of 2024."""
+        own = f"gtbreport{self.last_year + 1}/{path}"
+        return own if own in pinned() else f"{REPOSITORY}/{path}"
 
     def describe(self, file: str) -> InputFile:
         """The file's size and checksum as it is now."""
