@@ -6,6 +6,7 @@ from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import WIDTH, Uncertain, propagate
 
 RAISED = "survey trend meets notifications: the least ratio stands in"
+AT_NOTIFIED = "incidence raised to notifications"
 
 
 def standard_adjustment(notified: Uncertain, lo: Uncertain, hi: Uncertain) -> Uncertain:
@@ -47,7 +48,7 @@ def at_least_notified(incidence: Uncertain, notified: Uncertain) -> Flagged:
     """
     below = incidence.mean < notified.mean
     raised = Uncertain.relative(notified.mean, incidence.relative_sd)
-    return raised.where(below, incidence), {"incidence raised to notifications": below}
+    return raised.where(below, incidence), {AT_NOTIFIED: below}
 
 
 def above_notified(incidence: Uncertain, notified: Uncertain, least_ratio: Uncertain) -> Flagged:

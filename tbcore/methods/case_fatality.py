@@ -5,6 +5,8 @@ import numpy as np
 from tbcore.methods.time_series import Flagged, Years, fill_gaps
 from tbcore.uncertainty import Array, Uncertain, propagate
 
+AT_AIDS_DEATHS = "TB deaths with HIV limited to all AIDS deaths"
+
 
 def deaths(
     incidence: Uncertain,
@@ -68,7 +70,7 @@ def within_aids_deaths(mortality: Uncertain, aids: Uncertain, relative_sd: Uncer
     """
     limited = (aids.mean > 0) & (mortality.mean >= aids.mean)
     limit = Uncertain.relative(aids.mean, relative_sd.mean)
-    return limit.where(limited, mortality), {"TB deaths with HIV limited to all AIDS deaths": limited}
+    return limit.where(limited, mortality), {AT_AIDS_DEATHS: limited}
 
 
 def all_deaths(without_hiv: Uncertain, with_hiv: Uncertain) -> Uncertain:

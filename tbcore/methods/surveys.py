@@ -5,6 +5,8 @@ import numpy as np
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 
+EXTRAPOLATED = "incidence extrapolated from the survey year"
+
 
 def all_forms_prevalence(
     adult: Uncertain, child_share: Uncertain, child_notified: Uncertain, extrapulmonary: Uncertain
@@ -86,6 +88,4 @@ def survey_trend(
     elapsed = years - years[last]
     mean = np.exp(negative[last] - b * elapsed) / (1 - hiv_share.mean)
     relative_sd = np.sqrt(surveyed.relative_sd[last] ** 2 + variance * elapsed**2)
-    return Uncertain.relative(mean, relative_sd), {
-        "incidence extrapolated from the survey year": elapsed != 0
-    }
+    return Uncertain.relative(mean, relative_sd), {EXTRAPOLATED: elapsed != 0}

@@ -10,6 +10,8 @@ from tbcore.uncertainty import MISSING, PER, Array, Uncertain
 
 Years = NDArray[np.int64]
 Flagged = tuple[Uncertain, Mapping[str, ArrayLike]]
+HELD, PREDICTED, CONTINUED, HELD_AT = "held constant", "predicted by", "continues the", "held at its"
+"""In a flag, the words after a series' name that say how it was carried beyond its data."""
 
 
 def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
@@ -23,7 +25,7 @@ def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
     at = years[seen]
     filled = Uncertain(np.interp(years, at, observed.mean[seen]), np.interp(years, at, observed.sd[seen]))
     outside = (years < at[0]) | (years > at[-1])
-    return filled, {f"{name} interpolated": ~seen & ~outside, f"{name} held constant": outside}
+    return filled, {f"{name} interpolated": ~seen & ~outside, f"{name} {HELD}": outside}
 
 
 def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
@@ -58,7 +60,7 @@ def kalman_forecast(
     ahead = (years > last) & (years <= last + horizon)
     level, log_sd = smooth_trend(np.log(observed.mean), noise_ratio)
     predicted = Uncertain.relative(np.exp(level), np.hypot(log_sd, observed.relative_sd[seen][-1]))
-    return predicted.where(ahead, observed), {f"{name} predicted by Kalman smoother": ahead}
+    return predicted.where(ahead, observed), {f"{name} {PREDICTED} Kalman smoother": ahead}
 
 
 def logit_line(times: ArrayLike, proportions: ArrayLike) -> Array:
@@ -98,7 +100,7 @@ def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: s
         projected = PER * special.expit(a + b * (years - last))
     after = years > last
     return Uncertain(projected, rate.sd[base][-1]).where(after, rate), {
-        f"{name} continues the {first}-{last} trend": after
+        f"{name} {CONTINUED} {first}-{last} trend": after
     }
 
 
@@ -109,7 +111,7 @@ def hold(years: Years, value: Uncertain, last: int, name: str) -> Flagged:
     """
     if last not in years:
         return value, {}
-    return value[years == last].where(years > last, value), {f"{name} held at its {last} value": years > last}
+    return value[years == last].where(years > last, value), {f"{name} {HELD_AT} {last} value": years > last}
 
 
 def follow(years: Years, value: Uncertain, guide: Uncertain, start: Uncertain, flag: str) -> Flagged:

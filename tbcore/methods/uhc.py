@@ -12,6 +12,8 @@ from scipy import special
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import PER, Array, Uncertain, propagate
 
+LIMITED = "predicted coverage limited to its plausible range"
+
 
 def service_index(tracers: pd.DataFrame) -> pd.DataFrame:
     """The index of each area and year, from rows of iso3, year, domain and coverage_pct (section 3.1.4).
@@ -92,7 +94,7 @@ def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncerta
     """
     kept = Uncertain(np.clip(coverage.mean, least.mean, 100), coverage.sd)
     incidence = propagate(lambda y: 100 * notified.mean / y, kept, order=1)
-    return incidence, {"predicted coverage limited to its plausible range": kept.mean != coverage.mean}
+    return incidence, {LIMITED: kept.mean != coverage.mean}
 
 
 def stiff_smooth(years: Years, incidence: Uncertain, joined: int) -> Uncertain:
