@@ -426,7 +426,7 @@ if ran and by_sampler:
         as_who = edition["age_sex.deaths.art_among"] == "notified"
         page.say(
             "### Sensitivity to ART coverage\n\nChildren's share of the deaths with HIV depends on how their ART coverage $t$ is measured.\n\n"
-            "- WHO's code divides the TB patients on ART by *all* notified cases, which understates coverage wherever few patients "
+            "- WHO's code of 2023 divides the TB patients on ART by *all* notified cases, which understates coverage wherever few patients "
             "have HIV. Children then have **{all}** of these deaths.\n"
             "- Dividing by the patients known to have HIV probably overstates coverage among children. They then have **{positive}**.\n\n"
             "This run uses the {which}. The parameter `age_sex.deaths.art_among` chooses between them.",

@@ -2,11 +2,16 @@
 # # Differences from WHO's text and calculation
 #
 # WHO's methods have two public sources: the appendix {cite:p}`who2025`, and the code behind a report
-# {cite:p}`gtbreport2024`. They do not always agree, each has errors, and both leave things unsaid. This
-# chapter lists the places that were found, the reading used here, and what the other reading would do.
+# {cite:p}`gtbreport2024`. They do not always agree, both leave things unsaid, and like any work of their size
+# they have slips. This chapter lists the places that were found, our reading of each, and what the other
+# reading would do. It is possible only because WHO publishes its code.
 #
-# The entries come from reading those sources, and WHO has not confirmed them. Most statements about its code
-# concern the 2024 report, and may not hold for later ones.
+# **WHO has not confirmed these entries.** Each choice and slip links to its lines at a fixed commit, so that
+# you can judge it. Those places, and the figures quoted in the entries' own words, come from a second reading
+# of the code, by a language model like the first; the code was not opened again to write this chapter. The
+# links for 2025 lead to a third party's copy of WHO's repository, whose own commit is unknown. A statement about
+# one report's code may not hold for another's. WHO's fits of the transmission models are not public, so what is
+# said of their code could not be traced to a published figure.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -23,9 +28,11 @@ differences = load_differences()
 shown.show_counts(page, differences)
 
 # %% [markdown]
-# Misprints are corrected in every edition, and so are slips unless their entry says otherwise. For a
-# departure, "here" is the `2025` edition, which mostly follows WHO's calculation; `2025-printed` follows the
-# text.
+# "Our reading" is that of the default edition, `2025`, whichever edition this book was built with. It corrects
+# misprints, and slips unless their entry says otherwise. In a departure it mostly follows WHO's calculation,
+# where `2025-printed` follows the text. **`2025-published` follows WHO instead of our reading** wherever that is needed
+# to give WHO's incidence and deaths of 2025, and with the values that it inherits or is supplied it also takes
+# over whatever shaped them.
 #
 # ## What matters most
 #

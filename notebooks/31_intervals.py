@@ -46,8 +46,8 @@ shown.show_coverage(page, results)
 # %% [markdown]
 # Three features of the methods help in reading these results.
 #
-# - **Case fatality.** WHO's calculation divides the sd of incidence between treated and untreated cases, and takes the two
-#   as independent. But the treated cases are known from notifications, so all the uncertainty of incidence belongs to the untreated,
+# - **Case fatality.** By a stated convention, WHO divides the sd of incidence between treated and untreated cases, and takes the two
+#   as independent. But the treated cases are known from notifications, so all the uncertainty of incidence arguably belongs to the untreated,
 #   among whom most deaths occur. The last experiment puts it there, as `--set mortality.cfr.treated_known=true` does in a run.
 # - **Vital registration.** Its sd reflects the size of the adjustment, and leaves out chance variation in the number of deaths.
 #   Its interval is therefore least reliable for a nearly complete system with few deaths.

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import json
+import re
 import tomllib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -21,12 +24,34 @@ FORMAT_VERSION = 1
 KINDS = {
     "misprint": "The text is wrong",
     "departure": "WHO's calculation differs from its text, and either is defensible",
-    "slip": "WHO's calculation is wrong",
+    "choice": "WHO's code does this on purpose, or may do, and there is a case for doing otherwise",
+    "slip": "WHO's code appears not to do what was meant",
     "unstated": "The text is silent, and the choice is this book's",
 }
 CORE_MEASURES = ("burden:e_inc_num", "burden:e_mort_exc_tbhiv_num", "burden:e_mort_tbhiv_num")
 _ORDER = ("incidence", "earlier", "tbhiv", "mortality", "uncertainty", "dynamics")
 _MOVED = 0.01
+_NEED_A_PLACE = ("choice", "slip")
+_LINES = re.compile(r"([1-9]\d*)(?:-([1-9]\d*))?")
+
+
+@dataclass(frozen=True)
+class Place:
+    """A file of WHO's at a pinned commit, with ranges of lines as (first, last). A data file has none.
+
+    `source` names the repository in data/sources.toml, and `within` is the folder that holds a copy of WHO's.
+    """
+
+    source: str
+    repository: str
+    commit: str
+    within: str
+    file: str
+    lines: tuple[tuple[int, int], ...]
+
+    def url(self, lines: tuple[int, int] | None = None) -> str:
+        page = f"https://github.com/{self.repository}/blob/{self.commit}/{quote(self.within + self.file)}"
+        return f"{page}#L{lines[0]}-L{lines[1]}" if lines else page
 
 
 @dataclass(frozen=True)
@@ -35,6 +60,7 @@ class Difference:
 
     `measure` is the TABLE:COLUMN on which to show its effect, and `stages` any slow stages that this needs.
     `demonstration` names a function of `misprints`, and `effect` describes in words what cannot be computed.
+    `code` holds the places in WHO's code where the entry can be checked.
     """
 
     topic: str
@@ -48,6 +74,7 @@ class Difference:
     stages: list[str] = field(default_factory=list)
     demonstration: str = ""
     effect: str = ""
+    code: tuple[Place, ...] = ()
 
     @property
     def options(self) -> str:
@@ -82,12 +109,9 @@ def load_differences(folder: Path | None = None) -> list[Difference]:
             content = tomllib.loads(path.read_text(encoding="utf-8"))
             if content["format_version"] != FORMAT_VERSION:
                 raise ValueError(f"format_version must be {FORMAT_VERSION}")
-            entries = [Difference(topic=content["title"], **entry) for entry in content["difference"]]
-            if unknown := [entry.kind for entry in entries if entry.kind not in KINDS]:
-                raise ValueError(f"the kind {unknown[0]!r} is not one of {', '.join(KINDS)}")
+            differences += [_difference(content["title"], **entry) for entry in content["difference"]]
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path}: {error}") from error
-        differences += entries
     return differences
 
 
@@ -113,6 +137,40 @@ def effects(run: Run, difference: Difference) -> list[Effect]:
         for table, column in measures
         if all(f"{table}_groups" in tables and len(tables[table]) for tables in (before, after))
     ]
+
+
+def _difference(topic: str, code: dict[str, dict[str, str]] | None = None, **entry: Any) -> Difference:
+    places = [
+        _place(source, *item) for source, files in dict(code or {}).items() for item in dict(files).items()
+    ]
+    difference = Difference(topic, code=tuple(places), **entry)
+    if difference.kind not in KINDS:
+        raise ValueError(f"the kind {difference.kind!r} is not one of {', '.join(KINDS)}")
+    if difference.kind in _NEED_A_PLACE and not any(place.lines for place in places):
+        raise ValueError(
+            f"{difference.title!r} is a {difference.kind}, so `code` must give a file and its lines"
+        )
+    return difference
+
+
+def _place(source: str, file: str, lines: str) -> Place:
+    if source not in _sources():
+        raise ValueError(f"data/sources.toml has no source {source!r}")
+    ranges = []
+    for part in filter(None, map(str.strip, str(lines).split(","))):
+        found = _LINES.fullmatch(part)
+        if not found or int(found[1]) > int(found[2] or found[1]):
+            raise ValueError(f'the lines of {file} must be like "3-6, 12", not {lines!r}')
+        ranges.append((int(found[1]), int(found[2] or found[1])))
+    origin = _sources()[source]
+    return Place(
+        source, origin["repository"], origin["commit"], origin.get("within", ""), file, tuple(ranges)
+    )
+
+
+@functools.cache
+def _sources() -> dict[str, dict[str, Any]]:
+    return dict(tomllib.loads(bundled("data", "sources.toml").read_text(encoding="utf-8"))["source"])
 
 
 def _effect(

@@ -10,6 +10,15 @@ from tbcore.review import misprints, variants
 from tbcore.review.differences import Difference, effects, load_differences, takes_other_reading
 
 SWITCHABLE = [difference for difference in load_differences() if difference.other]
+SLIP = """format_version = 1
+title = "Topic"
+[[difference]]
+title = "Title"
+kind = "slip"
+where = "Where"
+theirs = "Theirs"
+ours = "Ours"
+"""
 
 
 def entry(other, measure=""):
@@ -22,6 +31,22 @@ def test_the_printed_options_give_the_other_reading(difference):
     assert settings == difference.other
     assert takes_other_reading(load_edition("2025", settings), difference)
     assert not takes_other_reading(load_edition("2025"), difference)
+
+
+def test_every_claim_about_whos_code_has_lines_to_check():
+    claims = [entry for entry in load_differences() if entry.kind in ("slip", "choice")]
+    assert {entry.kind for entry in claims} == {"slip", "choice"}
+    assert [entry.title for entry in claims if not any(place.lines for place in entry.code)] == []
+
+
+def test_a_place_in_the_copy_of_2025_links_to_its_lines(tmp_path):
+    (tmp_path / "topic.toml").write_text(SLIP + 'code.gtbreport2025."R code/a.R" = "3-6, 12"')
+    ((place,),) = [entry.code for entry in load_differences(tmp_path)]
+    assert place.lines == ((3, 6), (12, 12))
+    assert place.url((3, 6)) == (
+        "https://github.com/hssling/drtb_projections_modelling/blob/97e62c6c15782c794d5eab6211c3ac27a69b6218/"
+        "SOURCES%20DATA/gtbreport2025-main/gtbreport2025-main/R%20code/a.R#L3-L6"
+    )
 
 
 def test_every_demonstration_is_listed_and_every_listed_one_exists():
@@ -54,7 +79,14 @@ def test_effect_has_one_sign_whichever_reading_the_run_takes(closed_form_run, cl
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [('format_version = 2\ntitle = "T"', "format_version"), ("format_version = 1\ntitle = ", "topic.toml")],
+    [
+        ('format_version = 2\ntitle = "T"', "format_version"),
+        ("format_version = 1\ntitle = ", "topic.toml"),
+        (SLIP, "must give a file and its lines"),
+        (SLIP + 'code.gtbreport2024."a.rda" = ""', "must give a file and its lines"),
+        (SLIP + 'code.gtbreport2024."a.R" = "6-3"', "lines of a.R"),
+        (SLIP + 'code.gtbreport1999."a.R" = "3"', "no source 'gtbreport1999'"),
+    ],
 )
 def test_a_faulty_file_is_named(tmp_path, text, message):
     (tmp_path / "topic.toml").write_text(text)

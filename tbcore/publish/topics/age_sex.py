@@ -306,8 +306,8 @@ def show_agreement(page: Page) -> None:
         formats=dict.fromkeys(shares, ".1f"),
     )
     page.say(
-        "The shares depend on this run's own totals, and WHO's code for the priors has slips that are not "
-        "repeated here ({doc}`/23_differences`)."
+        "The shares depend on this run's own totals, and WHO's code for the priors appears to have slips "
+        "that are not repeated here ({doc}`/23_differences`)."
         + " The data set has no published deaths by age and sex, so those are not compared."
         * bool((published["measure"] == "inc").all())
     )

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from tbcore import safe
 from tbcore.errors import InputError
 from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page
 from tbcore.publish.topics import labels
-from tbcore.review.differences import KINDS, Difference, Effect, effects, takes_other_reading
+from tbcore.review.differences import KINDS, Difference, Effect, Place, effects, takes_other_reading
 from tbcore.review.misprints import DEMONSTRATIONS
 from tbcore.run.results import Run
 
@@ -85,15 +86,27 @@ def show_entries(page: Page, differences: Sequence[Difference], outcomes: Sequen
         for difference, found in entries:
             effect = _effect_text(page.run, difference, found)
             page.say(
-                "{title}\n: *{kind}. {where}.* {theirs}\n: **Here:** {ours}"
+                "{title}\n: *{kind}. {where}.* {theirs}\n: **Our reading:** {ours}"
                 + "\n: **Effect:** {effect}{changes}" * bool(effect)
+                + "\n: **In WHO's code:** {code}" * bool(difference.code)
                 + "\n: **To try it:** {options}" * bool(difference.other),
                 **{name: getattr(difference, name) for name in ("title", "where", "theirs", "ours")},
                 kind=difference.kind.capitalize(),
                 effect=effect,
                 changes=Markup("".join(f"\n  - {_change_text(x)}" for x in _noticeable(found))),
+                code=Markup("; ".join(map(_place_text, difference.code)) + "."),
                 options=Markup(f"`{difference.options}`"),
             )
+
+
+def _place_text(place: Place) -> str:
+    """The file and each range of its lines as links, after the year of its report."""
+    lines = ", ".join(
+        f"[{first}{f'–{last}' * (last > first)}]({place.url((first, last))})" for first, last in place.lines
+    )
+    return (
+        f"{place.source.removeprefix('gtbreport')}, [{safe.myst(place.file)}]({place.url()}) {lines}".strip()
+    )
 
 
 def _effect_text(run: Run, difference: Difference, found: Outcome) -> str:
