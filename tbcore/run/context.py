@@ -24,6 +24,8 @@ from tbcore.uncertainty import MISSING, Uncertain
 
 MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
 """The four rates per 100 000 from which the rest of burden.csv follows."""
+Fits = Mapping[tuple[str, str], Tables]
+"""A run's fits, by stage and label."""
 _FITTING = ("numpy", "scipy", "numba", "pymc", "nutpie")
 
 
@@ -56,6 +58,10 @@ class Context:
         """Each becomes results/detail/NAME.csv. A country page sees only those with an iso3 column."""
         self.diagnostics: dict[str, Any] = {}
         """What the fits report of themselves, for the manifest."""
+        self.fitted: dict[tuple[str, str], Tables] = {}
+        """What `fits` has given."""
+        self.held: Fits = {}
+        """Another run's fits, which `fits` gives in place of new ones, whatever their arguments."""
         self.warnings: list[dict[str, str | None]] = []
         self.overrides: dict[str, list[tuple[str, Series]]] = {measure: [] for measure in MEASURES}
         self.methods: dict[str, pd.Series] = {}
@@ -119,8 +125,10 @@ class Context:
             label: digest(function.__qualname__, version, arguments) for label, arguments in seeded.items()
         }
         found = {label: cache.get(key) for label, key in keys.items()} if self.use_cache else {}
+        found |= {label: self.held[stage, label] for label in tasks if (stage, label) in self.held}
         results = {label: tables for label, tables in found.items() if tables is not None}
         missing = {label: arguments for label, arguments in seeded.items() if label not in results}
         for label, tables in self.executor.map(function, missing, stage):
             results[label] = cache.put(keys[label], tables)
-        return {label: results[label] for label in tasks}
+        self.fitted |= {(stage, label): results[label] for label in tasks}
+        return {label: dict(results[label]) for label in tasks}

@@ -21,7 +21,7 @@ from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
-from tbcore.run.context import Context, LeftOut
+from tbcore.run.context import Context, Fits, LeftOut
 from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain, settings_key
 
 STAGES = (
@@ -118,9 +118,12 @@ class Job:
     def key(self) -> str:
         return self.settings()["key"]
 
-    def run_stages(self, executor: Executor, *, use_cache: bool = True) -> tuple[Context, dict[str, str]]:
-        """What the stages produced, and why any were left out."""
+    def run_stages(
+        self, executor: Executor, *, use_cache: bool = True, held: Fits | None = None
+    ) -> tuple[Context, dict[str, str]]:
+        """What the stages produced, and why any were left out. The fits in `held` are not made again."""
         ctx = Context(self.data, self.edition, self.history, self.seed, executor, use_cache)
+        ctx.held = held or {}
         left_out = {}
         for stage in STAGES:
             try:
