@@ -41,6 +41,7 @@ parts:
     numbered: true
     chapters:
       - file: 23_differences
+      - file: 29_plausibility
       - file: 30_agreement
       - file: 31_intervals
       - file: 32_audit

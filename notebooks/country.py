@@ -6,10 +6,11 @@ year = 0
 # %%
 from tbcore.publish import topics
 from tbcore.publish.page import Page
-from tbcore.publish.topics import area, review
+from tbcore.publish.topics import area, plausibility, review
 
 page = Page.for_country(run_dir, iso3, year)
 area.show_estimates(page)
+plausibility.show_area(page)
 
 # %%
 # Each step calls the function that the run called, and the notebook stops if a value differs from the result files.

@@ -12,7 +12,19 @@ from typing import TYPE_CHECKING, Any
 from tbcore.errors import ComputationError, InputError, TbcoreError
 
 if TYPE_CHECKING:
-    from tbcore.api import Run, build, check, compare, estimate, explain, fetch, init, open_run, verify
+    from tbcore.api import (
+        Run,
+        build,
+        check,
+        compare,
+        estimate,
+        explain,
+        fetch,
+        init,
+        open_run,
+        plausibility,
+        verify,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +40,7 @@ __all__ = [
     "fetch",
     "init",
     "open_run",
+    "plausibility",
     "verify",
 ]
 

@@ -12,9 +12,22 @@ if TYPE_CHECKING:
     from tbcore.inputs.check import Report
     from tbcore.review.compare import Comparison
     from tbcore.review.explain import Explanation
+    from tbcore.review.plausibility import Review
     from tbcore.review.verify import Verification
 
-__all__ = ["Run", "build", "check", "compare", "estimate", "explain", "fetch", "init", "open_run", "verify"]
+__all__ = [
+    "Run",
+    "build",
+    "check",
+    "compare",
+    "estimate",
+    "explain",
+    "fetch",
+    "init",
+    "open_run",
+    "plausibility",
+    "verify",
+]
 
 Files = str | Path | Sequence[str | Path]
 
@@ -121,6 +134,13 @@ def compare(a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None 
         comparison.write(Path(out))
         render(comparison, Path(out))
     return comparison
+
+
+def plausibility(run: Run | str | Path) -> Review:
+    """The estimates to look at before publishing, the largest burdens first: `.findings`."""
+    from tbcore.review import plausibility
+
+    return plausibility.review(_opened(run))
 
 
 def verify(folder: str | Path, *, recompute: bool = False) -> Verification:

@@ -170,6 +170,15 @@ def compare(
 
 
 @app.command()
+def plausibility(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    everything: Annotated[bool, Option("--all", help="List every finding, not only the largest.")] = False,
+) -> None:
+    """List the estimates to look at before publishing."""
+    print(tbcore.plausibility(folder).report(everything=everything))
+
+
+@app.command()
 def verify(
     folder: Annotated[Path, Argument(metavar="DIR")],
     recompute: Annotated[

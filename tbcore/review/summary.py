@@ -1,6 +1,7 @@
 """A run in a few lines, for the terminal."""
 
 from tbcore import safe
+from tbcore.review.plausibility import review
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 
@@ -31,6 +32,7 @@ def summary(run: Run) -> str:
     of_who = tuple(file["name"] for file in run.data.files if file["origin"] == "who")
     lines += [safe.line(note) for note in run.data.notes if not note.startswith(of_who) or "checksum" in note]
     lines += [f"Left out, {stage}: {reason}" for stage, reason in run.left_out.items()]
+    lines.append(review(run).headline)
     if manifest["warnings"]:
         lines.append(
             f"Warnings: {len(manifest['warnings'])}, listed in results/manifest.json and on the audit page"

@@ -156,7 +156,9 @@ def _compare_with(stored: Run, fresh: Run, found: Verification) -> None:
         found.notes.append("the run was made by other code or package versions than these")
     # A seed gives the same draws on one machine, and others elsewhere, which shows in the fits' diagnostics.
     redrawn = stored.manifest["diagnostics"] != fresh.manifest["diagnostics"]
-    names = dict.fromkeys([*stored.manifest["tables"], *fresh.manifest["tables"]])
+    names = dict.fromkeys(stored.manifest["tables"])
+    if stored.manifest["code"] == fresh.manifest["code"]:  # A later release may write more tables.
+        names |= dict.fromkeys(fresh.manifest["tables"])
     unjudged = []
     for name in names:
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from tbcore.editions import Edition, Entry
+from tbcore.editions import Edition, Entry, load_edition
 
 MOVED_METHODS = {
     "tbcore.run.stages.contacts.no_test": "tbcore.methods.contacts",
@@ -21,10 +21,16 @@ _ADDED_ENTRIES = {
     "mortality.registration.least_of_usual": 0,
 }
 """Entries that a stored run may lack, each with the value that does what its release did."""
+_REVIEW = "plausibility"
 
 
 def completed(stored: Edition) -> Edition:
     """A stored run's edition, with the entries that it is too old to have."""
     source = "Not in the release that made this run; this value does what that release did"
     added = {key: Entry(value, source) for key, value in _ADDED_ENTRIES.items() if key not in stored}
+    # No estimate depends on the review, so an older run is reviewed by today's thresholds.
+    if not stored.section(_REVIEW):
+        added |= {
+            key: entry for key, entry in load_edition("2025").entries.items() if key.startswith(_REVIEW)
+        }
     return replace(stored, entries={**stored.entries, **added})

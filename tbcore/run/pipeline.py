@@ -36,6 +36,7 @@ STAGES = (
     "prevalence",
     "projection",
     "consistency",
+    "plausibility",
     "resistance",
     "age_sex",
     "deaths_averted",
@@ -43,7 +44,7 @@ STAGES = (
     "risk_factors",
 )
 """The modules of `tbcore.run.stages`, in the order in which their `run` is called."""
-REQUIRED = ("notifications", "tbhiv", "registration", "incidence", "baseline", "burden")
+REQUIRED = ("notifications", "tbhiv", "registration", "incidence", "baseline", "burden", "plausibility")
 """The stages that no edition or user can leave out."""
 SAMPLED = ("india", "covid", "resistance", "age_sex")
 """The stages that draw samples: they take nearly all the time, and their draws differ between machines."""

@@ -9,6 +9,7 @@ from tbcore.resources import bundled
 def test_every_quoted_line_is_printed(closed_form_run, closed_form):
     new = closed_form_run
     printed = [
+        tbcore.plausibility(new).report(everything=True),
         tbcore.explain(new, "al marsa", 2019),
         tbcore.explain(new, "XAE", 2019, "e_mort_100k"),
         tbcore.compare(tbcore.estimate(edition="2024", overrides=closed_form), new),

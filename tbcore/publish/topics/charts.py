@@ -25,7 +25,8 @@ def panels(
 ) -> Figure:
     """A panel for each titled frame, on its own scale. Each option is for all panels, or one for each.
 
-    A frame has year, best, best_lo and best_hi. It may have notified, observed, and published with bounds.
+    A frame has year, best, best_lo and best_hi. It may have notified, observed, published with bounds, and
+    marked, which is true in the years to shade.
     """
     columns = min(columns, len(frames))
     rows = math.ceil(len(frames) / columns)
@@ -51,6 +52,8 @@ def panels(
 def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch: str) -> None:
     years, present = frame["year"], frame.columns[frame.notna().any()]
     axes.set_xlim(years.min() - 0.5, years.max() + 0.5)
+    for year in years[frame["marked"]] if "marked" in frame else ():
+        axes.axvspan(year - 0.5, year + 0.5, color=style.YELLOW, alpha=0.3, linewidth=0, zorder=0)
     if "best" in present:
         style.band(axes, years, frame["best"], frame["best_lo"], frame["best_hi"], colour=colour)
         axes.plot([], [], color=swatch, linewidth=5, alpha=0.5, label="Estimate and its 95% interval")

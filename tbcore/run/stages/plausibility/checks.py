@@ -1,0 +1,223 @@
+"""Each check of the review, with the words of its findings. An area gets one finding for each estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tbcore.methods import adjustment, case_fatality, indicators, plausibility, surveys, uhc
+from tbcore.methods.time_series import CONTINUED, HELD, HELD_AT, PREDICTED
+from tbcore.run.series import Mask
+from tbcore.run.stages import model_results
+from tbcore.run.stages.plausibility.estimates import Estimates
+from tbcore.uncertainty import Array
+
+PREDICTION = "predicted"
+TITLES = {
+    "jump": "Jump",
+    "turn": "Turn",
+    "limit": "Floor or cap",
+    "coverage": "Treatment coverage",
+    "fatality": "Case fatality",
+    "interval": "Interval",
+    PREDICTION: "Predicted years",
+}
+"""The values of the column `check`, with their names in a report."""
+
+_NAMES = {"inc": "incidence", "mort_exc_tbhiv": "mortality without HIV", "mort_tbhiv": "mortality with HIV"}
+_LIMITS = {
+    adjustment.RAISED: ("inc", "is held at its least ratio to notifications, so it rises with case finding"),
+    adjustment.AT_NOTIFIED: ("inc", "is raised to the notifications, as if no case were missed"),
+    uhc.LIMITED: ("inc", "comes from a limit on predicted coverage, and not from the prediction"),
+    case_fatality.AT_AIDS_DEATHS: ("mort_tbhiv", "is capped by all AIDS deaths, which it would exceed"),
+}
+"""By the flag that a floor or cap raises: the estimate that it sets, and what it does to it."""
+_BY_MODEL = (model_results.NOT_REPORTED, model_results.PROJECTED)
+
+
+class Finding(NamedTuple):
+    """`row` and `column` are the cell that the text describes, and `years` marks all the area's like it."""
+
+    check: str
+    measure: str
+    row: int
+    column: int
+    years: Mask
+    text: str
+    span: int = 0
+    """The years that a move took. Its burden is that of the greater of its ends."""
+
+
+def moves(x: Estimates) -> Iterator[Finding]:
+    """Jumps and turns. Deaths that only follow incidence are left to the finding on incidence."""
+    within, before = int(x.limit("moves.turn_years")), int(x.limit("moves.course_years"))
+    columns = np.arange(len(x.trace.grid.years))
+    for measure, name in _NAMES.items():
+        rate, evidence, leeway = x[f"e_{measure}_100k"], x.evidence(measure), x.disruption(measure)
+        jumps = plausibility.jumps(rate, evidence, x.limit("moves.jump")[measure], leeway)
+        turns = plausibility.turns(rate, evidence, x.limit("moves.turn")[measure], within, before, leeway)
+        span, excess = np.maximum(jumps.span, turns.span), np.maximum(jumps.excess, turns.excess)
+        start = columns - span
+        with np.errstate(divide="ignore", invalid="ignore"):
+            moved = x.people(measure) * (1 - np.take_along_axis(rate, start, axis=1) / rate)
+        for row, last, ends in _worst(x, (span > 0) & x.matters(moved), excess):
+            first, jumped = start[row, last], span[row, last] == 1
+            at, since = x.trace.grid.years[[last, first]]
+            when = f"in {at}" if jumped else f"from {since} to {at}, against its earlier course"
+            text = f"{_sentence(name)} {_moved(rate[row], first, last)} {when}."
+            text += f" {_data_of(x, measure, row, first, last)}"
+            years = ((columns > start[row, ends, None]) & (columns <= columns[ends, None])).any(axis=0)
+            yield Finding("jump" if jumped else "turn", measure, row, last, years, text, last - first)
+
+
+def _data_of(x: Estimates, measure: str, row: int, first: int, last: int) -> str:
+    """What an area's data did while its estimate moved."""
+    notified = f"notifications {_moved(x.notified[row], first, last)}"
+    if measure != "inc":
+        text = f"Incidence {_moved(x['e_inc_100k'][row], first, last)} and {notified}"
+        if measure == "mort_tbhiv":
+            shares = (_figure(x["e_tbhiv_prct"][row, at]) for at in (first, last))
+            return f"{text}; the HIV share went from {'% to '.join(shares)}%."
+        return f"{text}, and no count of deaths shows such a move."
+    rate = x["e_inc_100k"][row]
+    alike = (rate[last] - rate[first]) * (x.notified[row, last] - x.notified[row, first]) > 0
+    doubt = ", but in a survey country that may only be a change in case finding"
+    return f"{_sentence(notified)}{doubt * bool(alike and x.surveyed[row, 0])}."
+
+
+def limits(x: Estimates) -> Iterator[Finding]:
+    """Series that a floor or cap sets for some years, or in the last."""
+    for flag, (measure, effect) in _LIMITS.items():
+        # A later year can carry the flag of the year that a model started from.
+        cells = x.flagged(measure, flag) & x.matters(x.people(measure))
+        cells &= ~x.modelled(measure) | (measure != "inc")
+        driven = (cells.sum(axis=1) >= x.limit("limits.least_years")) | cells[:, -1]
+        for row, last, years in _worst(x, cells & driven[:, None], np.indices(cells.shape)[1]):
+            yield Finding("limit", measure, row, last, years, f"{_sentence(_NAMES[measure])} {effect}.")
+
+
+def coverage(x: Estimates) -> Iterator[Finding]:
+    percent, cases, least = x["c_cdr"], x.people("inc"), x.limit("coverage.least")
+    most = np.where(x.surveyed, x.limit("coverage.most_surveyed"), x.limit("coverage.most"))
+    beyond = plausibility.out_of_range(cases * percent / 100, cases, least, most, x.limit("least_z"))
+    for row, at, years in _worst(x, beyond > 0, beyond):
+        value = percent[row, at]
+        reason = (
+            "so the estimate is far above what the programme sees"
+            if value < least
+            else "so fewer cases are estimated than were notified"
+            if value > 100
+            else "so almost no case is missed, in an area that needed a prevalence survey"
+        )
+        text = f"Treatment coverage is {value:.0f}% in {x.trace.grid.years[at]}, {reason}."
+        yield Finding("coverage", "inc", row, at, years, text)
+
+
+def fatality(x: Estimates) -> Iterator[Finding]:
+    deaths, cases, least = x.people("mort"), x.people("inc"), x.limit("fatality.least")
+    beyond = plausibility.out_of_range(deaths, cases, least, x.limit("fatality.most"), x.limit("least_z"))
+    for row, at, years in _worst(x, beyond > 0, beyond):
+        value = 100 * deaths[row, at] / cases[row, at]
+        reason = "fewer than if every case were treated" if value < least else "as if none were treated"
+        reason = "so deaths exceed cases" if value > 100 else reason
+        text = f"There are {_figure(value)} deaths for every 100 cases in {x.trace.grid.years[at]}, {reason}."
+        yield Finding("fatality", "mort", row, at, years, text)
+
+
+def intervals(x: Estimates) -> Iterator[Finding]:
+    """Bounds that say nothing. A fault passes on to the estimates that follow, and is told for the first."""
+    subjects = {"e_inc_100k": ("inc", "incidence"), "e_tbhiv_prct": ("inc_tbhiv", "the HIV share")}
+    subjects |= {f"e_{measure}_100k": (measure, name) for measure, name in _NAMES.items()}
+    told, wide = np.zeros((2, *x.trace.grid.exists.shape), dtype=bool)
+    for column, (measure, name) in subjects.items():
+        best, lo, hi = (x[column + end] for end in ("", "_lo", "_hi"))
+        is_share = column.endswith("_prct")
+        # A count of no cases or deaths has no interval by convention, but a share of none needs one.
+        collapsed = plausibility.collapsed(best, lo, hi) & (x.people("inc" if is_share else measure) > 0)
+        if is_share:
+            collapsed &= lo == hi
+        vast = plausibility.vast(lo, hi, x.limit("intervals.most_span")) & x.matters(x.people(measure))
+        cells = (collapsed & ~told) | (vast & ~wide)
+        told |= cells
+        wide |= vast.any(axis=1, keepdims=True)
+        for row, at, years in _worst(x, cells, np.where(collapsed, np.inf, hi / np.fmax(lo, 1e-300))):
+            unit = "%" if is_share else " per 100 000"
+            value = f"{_figure(best[row, at])}{unit} ({_figure(lo[row, at])} to {_figure(hi[row, at])})"
+            fault = "a bound equals the estimate" if collapsed[row, at] else "the interval says nothing"
+            text = f"{_sentence(name)} is {value} in {x.trace.grid.years[at]}: {fault}."
+            yield Finding("interval", measure, row, at, years, text)
+
+
+def predictions(x: Estimates) -> Iterator[Finding]:
+    """Changes since the baseline whose last years no measurement supports."""
+    years, baseline = x.trace.grid.years, x.edition["milestones.baseline"]
+    if baseline not in years[:-1]:
+        return
+    start, end = int(baseline - years[0]), len(years) - 1
+    for measure, kind, subject, values, predicted in (
+        ("inc", "incidence", "The incidence rate", x["e_inc_100k"], _predicted_incidence(x)),
+        ("mort", "deaths", "The number of deaths", x.people("mort"), _predicted_deaths(x)),
+    ):
+        measured = plausibility.last_measured(predicted)
+        changes = 100 * (values / np.where(values[:, [start]] > 0, values[:, [start]], np.nan) - 1)
+        for row in np.flatnonzero(predicted[:, end] & x.matters(x.people(measure)[:, end])):
+            last = measured[row]
+            then, now = changes[row, [max(last, start), end]]
+            reached = indicators.milestone_reached([then, now], x.edition[f"milestones.{kind}"])
+            decides = reached[0] != reached[1]
+            if np.isnan(now) or not (decides or end - last >= x.limit("predicted.least_years")):
+                continue
+            text = f"{subject} {_moved(values[row], start, end)} from {baseline} to {years[end]}"
+            if last <= start:
+                text += f", and nothing measures it after {years[max(last, 0)]}."
+            else:
+                text += f"; to {years[last]}, its last measurement, it {_moved(values[row], start, last)}."
+            text += " The predicted years decide its milestone." * bool(decides)
+            yield Finding(PREDICTION, measure, int(row), end, np.arange(end + 1) > last, text)
+
+
+def _carried(*names: str) -> list[str]:
+    return [f"{name} {how}" for name in names for how in (HELD, PREDICTED, CONTINUED, HELD_AT)]
+
+
+def _predicted_incidence(x: Estimates) -> Mask:
+    # A model is fitted to each year's notifications, whatever the year that it starts from rests on.
+    own = x.flagged("inc", surveys.EXTRAPOLATED, *_carried("incidence", "notifications"))
+    return np.where(x.modelled("inc"), x.flagged("inc", *_BY_MODEL), own)
+
+
+def _predicted_deaths(x: Estimates) -> Mask:
+    """Deaths by case fatality are as predicted as incidence, which has its own finding."""
+    measure = "mort_exc_tbhiv"
+    own = x.flagged(measure, *_carried("mortality"))
+    return np.where(x.modelled(measure), x.flagged(measure, *_BY_MODEL), own)
+
+
+ALL = (moves, limits, coverage, fatality, intervals, predictions)
+
+
+def _worst(x: Estimates, cells: Mask, size: Array) -> Iterator[tuple[int, int, Mask]]:
+    """Each area with marked cells: its row, its worst year since the baseline or else ever, and them all."""
+    recent = cells & (x.trace.grid.years >= x.edition["milestones.baseline"])
+    for row in np.flatnonzero(cells.any(axis=1)):
+        among = np.flatnonzero(recent[row] if recent[row].any() else cells[row])[::-1]
+        yield int(row), int(among[size[row, among].argmax()]), cells[row]
+
+
+def _moved(values: Array, first: int, last: int) -> str:
+    """Such as "rose 12%"."""
+    if not values[first] > 0 or np.isnan(values[last]):
+        return "cannot be compared"
+    percent = round(100 * (values[last] / values[first] - 1))
+    return f"{'rose' if percent > 0 else 'fell'} {abs(percent)}%" if percent else "did not change"
+
+
+def _figure(value: float) -> str:
+    digits = np.format_float_positional(value, precision=3, fractional=False, trim="-")
+    return "under 0.001" if 0 < value < 0.001 else digits
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
