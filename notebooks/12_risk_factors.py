@@ -47,7 +47,8 @@ page.parameters(
 # ## Exposure
 #
 # Each area's latest figure for exposure is used, however old. An area without one has no estimate, and is left out of that
-# factor's totals.
+# factor's totals. Many countries with little undernutrition have no survey of wasting under 5: unless `wasting_needed` is set, the
+# older ages then stand for all, with a flag.
 
 # %%
 definitions = {
@@ -59,6 +60,26 @@ definitions = {
 page.say(definitions[edition["risk_factors.undernutrition"]], title=edition.title)
 if ran:
     risk_factors.show_exposure_years(page)
+
+# %% [markdown]
+# ## Where WHO's calculation departs from its text
+#
+# WHO's figures of 2025 follow from three further steps, each a switch. The edition `2025-published` repeats them.
+#
+# | Switch under `slips` | What it does |
+# |---|---|
+# | `diabetes_at_all_ages` | Applies the PAF of diabetes, which is measured in adults, to children's cases too. The count rises by the ratio of all cases to adults' |
+# | `undernutrition_weights` | Weights adults from age 15 and school age up to 19, so that ages 15–19 count twice |
+# | `adult_risk_intervals` | Multiplies the sd of adults' attributable rate by the whole population, which widens the interval |
+
+# %%
+page.parameters(
+    "slips.diabetes_at_all_ages",
+    "slips.undernutrition_weights",
+    "slips.adult_risk_intervals",
+    caption="The three switches in this run.",
+    name="risk-slips",
+)
 
 # %% [markdown]
 # ## A worked area
@@ -96,13 +117,6 @@ if ran and len(rows := splits.own_rows(page, "risk_factors")):
 # %%
 if ran:
     risk_factors.show_totals(page)
-    measured = run.table("risk_factors").query("risk_factor == 'dia'")["exposure_year"].max()
-    if measured < 2022 <= last and not run.manifest["simulated"]:
-        page.say(
-            "**Diabetes is probably underestimated here.** Its prevalence is that of {measured:.0f}. The 2025 appendix uses "
-            "much higher figures for 2022, which are not among these inputs.",
-            measured=measured,
-        )
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -116,8 +130,8 @@ if ran:
         pairs,
         f"Attributable cases in {last} against WHO's figures.",
         "risk-agreement",
-        "An area's attributable cases are proportional to its incidence, so they inherit any difference there. They also "
-        "differ where WHO had a newer figure for exposure.",
+        "An area's attributable cases are proportional to its incidence, so they inherit any difference there. Those of "
+        "alcohol and smoking also depend on the split by age.",
     )
 
 # %% [markdown]

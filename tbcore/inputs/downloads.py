@@ -35,7 +35,7 @@ DOWNLOADS = (
     Download(
         "TB_notifications",
         ("new_sp", "new_clindx", "new_ep", "ret_rel", "newrel_hivtest", "newrel_hivpos", "hivtest"),
-        {"notifications": core.notifications, "notifications_age_sex": splits.notifications_age_sex},
+        {"notifications": core.notifications, "notifications_age_sex": splits.notifications_age_sex_download},
         as_is=("notifications",),
     ),
     Download(
@@ -49,13 +49,13 @@ DOWNLOADS = (
         ("unit",),
         {
             "published_age_sex": splits.published_age_sex,
-            "published_risk_factors": splits.published_risk_factors,
+            "published_risk_factors": splits.published_risk_factors_download,
         },
     ),
     Download(
         "LTBI_estimates",
         ("source_hh", "e_prevtx_kids_pct"),
-        {"households": splits.households, "published_contacts": splits.published_contacts},
+        {"households": splits.households_download, "published_contacts": splits.published_contacts_download},
     ),
     Download(
         "TB_dr_surveillance",

@@ -41,16 +41,32 @@ def undernutrition(
     adult: Uncertain,
     share_under_five: Uncertain,
     share_school_age: Uncertain,
+    share_adult: Uncertain | None = None,
+    wasting_needed: bool = True,
 ) -> Uncertain:
     """Undernutrition at all ages, from wasting under 5, thinness at 5-19 and low BMI in adults.
 
-    Equation: P = Σ w(age)·P(age), where the population shares w add to 1
+    Equation: P = Σ w(age)·P(age) / Σ w(age), where w are shares of the population
 
-    Appendix section 13.2. The sds are averaged likewise, as WHO averages the bounds.
+    Appendix section 13.2. The sds are averaged likewise, as WHO averages the bounds. Adults are the rest of
+    the population unless `share_adult` is given. Without `wasting_needed`, a missing figure under 5 leaves
+    both sums.
     """
-    shares = [share_under_five.mean, share_school_age.mean, 1 - share_under_five.mean - share_school_age.mean]
-    parts = [x.scaled(w) for x, w in zip((under_five, school_age, adult), shares, strict=True)]
+    young, school = share_under_five.mean, share_school_age.mean
+    grown = 1 - young - school if share_adult is None else share_adult.mean
+    counted = wasting_needed | ~np.isnan(under_five.mean)
+    shares = [young * counted, school, grown]
+    ages = (under_five.where(counted, Uncertain(0.0)), school_age, adult)
+    parts = [x.scaled(w / sum(shares)) for x, w in zip(ages, shares, strict=True)]
     return Uncertain(sum(x.mean for x in parts), sum(x.sd for x in parts))
+
+
+def with_sd_of_all_ages(attributable: Uncertain, adult_share: Uncertain) -> Uncertain:
+    """Adults' attributable cases, with the sd of their rate multiplied by the whole population, as WHO has it.
+
+    Equation: sd = sd(adults' cases) / adults' share of the population
+    """
+    return Uncertain(attributable.mean, attributable.sd / adult_share.mean)
 
 
 def hiv_relative_risk(positive: Uncertain, negative: Uncertain, prevalence: Uncertain) -> Uncertain:

@@ -17,6 +17,10 @@ MOVED_METHODS = {
 
 _ADDED_ENTRIES = {
     "age_sex.deaths.adults": "incidence",
+    "risk_factors.wasting_needed": True,
+    "slips.adult_risk_intervals": False,
+    "slips.diabetes_at_all_ages": False,
+    "slips.undernutrition_weights": False,
     "india.above_notifications": False,
     "mortality.registration.least_of_usual": 0,
 }

@@ -15,6 +15,8 @@ from tbcore.inputs.schema import (
 from tbcore.inputs.tables.core import AGE_BANDS
 
 SURVEY_AGES = ("15-24", "25-34", "35-44", "45-54", "55-64", "65plus")
+HALF_BANDS = {"59": "5-9", "1014": "10-14", "1519": "15-19", "2024": "20-24"}
+"""The halves of ages 5-14 and 15-24, which only notifications have."""
 RISK_FACTORS = ("alc", "dia", "hiv", "smk", "und")
 EXPOSURES = ("alcohol", "diabetes", "smoking", "wasting", "thinness", "underweight", "undernourishment")
 _SEXES = {"m": "males", "f": "females"}
@@ -37,7 +39,7 @@ TABLES = (
         "Notified cases by age and sex. Give the broad totals where the finer groups are not known.",
         _BY_YEAR,
         (
-            *_by_sex("newrel", "New and relapse cases", AGE_BANDS | _BROAD, "cases"),
+            *_by_sex("newrel", "New and relapse cases", AGE_BANDS | HALF_BANDS | _BROAD, "cases"),
             count("newrel_sexunk04", "New and relapse cases of unknown sex aged 0-4"),
             count("newrel_sexunk514", "New and relapse cases of unknown sex aged 5-14"),
             count("new_sp_014", "New smear-positive cases aged 0-14 (2015 and 2016 editions)"),

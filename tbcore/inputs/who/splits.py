@@ -5,10 +5,9 @@ from __future__ import annotations
 import pandas as pd
 
 from tbcore.inputs.tables.core import AGE_BANDS
-from tbcore.inputs.tables.splits import RISK_FACTORS, SURVEY_AGES
-from tbcore.inputs.who.files import ANALYSIS, OTHER, REPOSITORY, SNAPSHOT, Reader, WhoFiles, download_2025
+from tbcore.inputs.tables.splits import HALF_BANDS, RISK_FACTORS, SURVEY_AGES
+from tbcore.inputs.who.files import REPOSITORY, Reader, WhoFiles, download_2025
 
-GHO = f"{REPOSITORY}/data/gho"
 CHILD_MODEL = "gtbreport2023/disaggregation/R/02children/data"
 SPLITS = f"{REPOSITORY}/disaggregation/output"
 _AGES = ("0-4", "5-14", *SURVEY_AGES)
@@ -21,6 +20,16 @@ _STRATA = {age.replace("-", "_"): [age] for age in SURVEY_AGES} | {
     "35_54": ["35-44", "45-54"],
     "55plus": ["55-64", "65plus"],
 }
+_CONTACTS = [f"{name}{end}" for name in ("e_hh_contacts", "e_prevtx_eligible") for end in ("", "_lo", "_hi")]
+_NOTIFIED = [
+    *(f"newrel_{sex}{band}" for sex in "mf" for band in (*AGE_BANDS, *HALF_BANDS, "014", "15plus")),
+    *("newrel_sexunk04", "newrel_sexunk514"),
+]
+_SMEARS = {
+    "new_sp_014": ["new_sp_m014", "new_sp_f014"],
+    "new_sp_15plus": [f"new_sp_{sex}{band}" for sex in "mf" for band in _ADULT_BANDS],
+}
+_BREAKDOWN = ["iso3", "year", *_NOTIFIED, *_SMEARS["new_sp_014"], *_SMEARS["new_sp_15plus"]]
 _FACTORS = dict(zip(("alcohol", "diabetes", "hiv", "smoking", "undernutrition"), RISK_FACTORS, strict=True))
 
 
@@ -29,24 +38,21 @@ def _with_bounds(frame: pd.DataFrame, name: str, best: str, lo: str, hi: str) ->
 
 
 def notifications_age_sex(files: WhoFiles) -> pd.DataFrame:
-    cells = [f"newrel_{sex}{band}" for sex in "mf" for band in (*AGE_BANDS, "014", "15plus")]
-    cells += ["newrel_sexunk04", "newrel_sexunk514"]
-    smears = {
-        "new_sp_014": ["new_sp_m014", "new_sp_f014"],
-        "new_sp_15plus": [f"new_sp_{sex}{band}" for sex in "mf" for band in _ADULT_BANDS],
-    }
-    columns = ["iso3", "year", *cells, *smears["new_sp_014"], *smears["new_sp_15plus"]]
-    if files.updated:
-        frame = files.csv(download_2025("TB_notifications"), columns)
-    else:
-        frame = files.rda(f"{SNAPSHOT}/tb.rda", columns)
-    frame = frame.assign(**{name: frame[parts].sum(axis=1, min_count=1) for name, parts in smears.items()})
-    return files.estimated(frame).dropna(subset=[*cells, *smears], how="all")
+    return _breakdown(files, files.rda(f"{files.snapshot}/tb.rda", _BREAKDOWN))
+
+
+def notifications_age_sex_download(files: WhoFiles) -> pd.DataFrame:
+    return _breakdown(files, files.csv(download_2025("TB_notifications"), _BREAKDOWN))
+
+
+def _breakdown(files: WhoFiles, frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.assign(**{name: frame[parts].sum(axis=1, min_count=1) for name, parts in _SMEARS.items()})
+    return files.estimated(frame).dropna(subset=[*_NOTIFIED, *_SMEARS], how="all")
 
 
 def prevalence_age_sex(files: WhoFiles) -> pd.DataFrame:
     """National surveys of confirmed TB, or of smear-positive TB where only that is given by age."""
-    rows = files.rda(f"{OTHER}/svy.prev.rda")
+    rows = files.rda(files.newest("data/gtb/other/svy.prev.rda"))
     rows = rows[(rows["area_type"] == "a") & rows["case_type"].isin(["b", "s"])]
     by_age = rows[rows["sex"] == "a"].assign(stratum=lambda r: r["age_group"].map(_STRATA.get))
     by_age = by_age.dropna(subset="stratum").explode("stratum")
@@ -71,7 +77,7 @@ def latitudes(files: WhoFiles) -> pd.DataFrame:
 
 
 def bcg(files: WhoFiles) -> pd.DataFrame:
-    frame = files.rda(f"{GHO}/bcg_gho_country.rda", ["iso3", "year", "bcg_coverage"])
+    frame = files.rda(files.newest("data/gho/bcg_gho_country.rda"), ["iso3", "year", "bcg_coverage"])
     return files.estimated(frame).rename(columns={"bcg_coverage": "bcg_pct"})
 
 
@@ -82,9 +88,11 @@ def hiv_age_sex(files: WhoFiles) -> pd.DataFrame:
         **{f"d15{sex}": f"aids_deaths_{sex}15plus" for sex in "mf"},
         "d014": "aids_deaths_014",
     }
-    frame = files.rda(f"{ANALYSIS}/unaids.rda", ["iso3", "year", *names]).rename(columns=names)
-    # Only the last year is split; earlier ones would add nothing but notes on their bounds.
-    return files.enclosed(files.estimated(frame, int(frame["year"].max())), "hiv_014")
+    frame = files.rda(files.newest("inc_mort/analysis/unaids.rda"), ["iso3", "year", *names])
+    frame = files.estimated(frame.rename(columns=names)).dropna(subset=list(names.values()), how="all")
+    # Only the last year's bounds are used; earlier ones would add nothing but notes on their faults.
+    frame.loc[frame["year"] < frame["year"].max(), ["hiv_014_lo", "hiv_014_hi"]] = float("nan")
+    return files.enclosed(frame, "hiv_014")
 
 
 def hiv_adult_ages(files: WhoFiles) -> pd.DataFrame:
@@ -109,33 +117,37 @@ def _wide(rows: pd.DataFrame, key: list[str], value: str) -> pd.DataFrame:
 
 
 def households(files: WhoFiles) -> pd.DataFrame:
-    def latest(frame: pd.DataFrame) -> pd.DataFrame:
-        known = files.estimated(frame).dropna(subset="e_hh_size")
-        return known.sort_values("year").drop_duplicates("iso3", keep="last")
+    rows = files.rda(f"{files.snapshot}/ltbi.rda", ["iso3", "year", "e_hh_size", "low_burden_country"])
+    return _latest_sizes(files, rows).rename(columns={"low_burden_country": "low_burden"})
 
-    frame = latest(files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", "e_hh_size", "low_burden_country"]))
-    frame = frame.rename(columns={"low_burden_country": "low_burden"})
-    if not files.updated:
-        return frame
-    # The download does not say which countries count as low-burden.
-    origin = {name: f"{name}_low_burden" for name in _FIRST_PROVENANCE}
-    listed = frame[["iso3", "low_burden", *origin]].rename(columns=origin)
-    sizes = latest(files.csv(download_2025("LTBI_estimates"), ["iso3", "year", "e_hh_size"]))
-    return sizes.merge(listed, how="left", on="iso3")
+
+def households_download(files: WhoFiles) -> pd.DataFrame:
+    """The download does not say which countries count as low-burden."""
+    return _latest_sizes(files, files.csv(download_2025("LTBI_estimates"), ["iso3", "year", "e_hh_size"]))
+
+
+def _latest_sizes(files: WhoFiles, rows: pd.DataFrame) -> pd.DataFrame:
+    known = files.estimated(rows).dropna(subset="e_hh_size")
+    return known.sort_values("year").drop_duplicates("iso3", keep="last")
 
 
 def exposure(files: WhoFiles) -> pd.DataFrame:
-    rows = files.rda(f"{OTHER}/sdg.rda", ["iso3", "year", "ind", "sex", "value", "lo", "hi"])
+    columns = ["iso3", "year", "ind", "sex", "value", "lo", "hi"]
+    rows = files.rda(files.newest("data/gtb/other/sdg.rda"), columns)
     rows = rows[(rows["sex"] == "a") & rows["ind"].isin(["alcohol", "diabetes", "smoking"])]
     parts = [rows.rename(columns={"ind": "exposure", "value": "val"})]
-    for name, file in (("wasting", "u5"), ("thinness", "childado"), ("underweight", "adult")):
-        parts.append(files.rda(f"{GHO}/prev_malnut_{file}.rda").assign(exposure=name))
+    own_files = {"wasting": "malnut_u5", "thinness": "malnut_childado", "underweight": "malnut_adult"}
+    if files.updated:
+        own_files["diabetes"] = "diabetes_18plus"
+    for name, file in own_files.items():
+        parts.append(files.rda(files.newest(f"data/gho/prev_{file}.rda")).assign(exposure=name))
     frame = files.estimated(pd.concat(parts, ignore_index=True).dropna(subset="val"), 1900)
     frame = frame.sort_values("year").drop_duplicates(["iso3", "exposure"], keep="last")
     return files.enclosed(_with_bounds(frame, "exposed_pct", "val", "lo", "hi"), "exposed_pct")
 
 
 def published_age_sex(files: WhoFiles) -> pd.DataFrame:
+    """The copy of the 2025 repository lacks the countries' file, so the rounded public download serves."""
     if files.updated:
         frame = files.csv(download_2025("TB_burden_age_sex"))
         frame = frame[frame["risk_factor"] == "all"]
@@ -146,25 +158,30 @@ def published_age_sex(files: WhoFiles) -> pd.DataFrame:
 
 
 def published_risk_factors(files: WhoFiles) -> pd.DataFrame:
-    if files.updated:
-        frame = files.csv(download_2025("TB_burden_age_sex"))
-    else:
-        frame = files.rda(f"{ANALYSIS}/rf.rda")
-        frame = frame.assign(risk_factor=frame["risk_factor"].map(_FACTORS))
+    frame = files.rda(files.newest("inc_mort/analysis/rf.rda"))
+    return _attributable(files, frame.assign(risk_factor=frame["risk_factor"].map(_FACTORS)))
+
+
+def published_risk_factors_download(files: WhoFiles) -> pd.DataFrame:
+    return _attributable(files, files.csv(download_2025("TB_burden_age_sex")))
+
+
+def _attributable(files: WhoFiles, frame: pd.DataFrame) -> pd.DataFrame:
     return files.estimated(frame[frame["risk_factor"].isin(RISK_FACTORS)]).dropna(subset="best")
 
 
 def published_contacts(files: WhoFiles) -> pd.DataFrame:
-    names = [f"{name}{end}" for name in ("e_hh_contacts", "e_prevtx_eligible") for end in ("", "_lo", "_hi")]
-    if files.updated:
-        frame = files.csv(download_2025("LTBI_estimates"), ["iso3", "year", *names])
-    else:
-        frame = files.rda(f"{SNAPSHOT}/ltbi.rda", ["iso3", "year", *names])
-    return files.estimated(frame).dropna(subset=names, how="all")
+    frame = files.rda(f"{files.snapshot}/ltbi.rda", ["iso3", "year", *_CONTACTS])
+    return files.estimated(frame).dropna(subset=_CONTACTS, how="all")
+
+
+def published_contacts_download(files: WhoFiles) -> pd.DataFrame:
+    frame = files.csv(download_2025("LTBI_estimates"), ["iso3", "year", *_CONTACTS])
+    return files.estimated(frame).dropna(subset=_CONTACTS, how="all")
 
 
 def published_deaths_averted(files: WhoFiles) -> pd.DataFrame:
-    """The 2025 downloads have no such figures."""
+    """The 2025 round has no such figures by country."""
     if files.updated:
         return pd.DataFrame()
     frame = files.rda(f"{REPOSITORY}/lives_saved/output/country_lives_saved.rda")

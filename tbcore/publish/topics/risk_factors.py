@@ -57,9 +57,10 @@ def show_totals(page: Page) -> None:
         }
         for row in world.to_dict("records")
     ]
+    adults = [NAMES[code] for code in world.query("age_group != 'all'")["risk_factor"]]
     caption = (
         f"Cases attributable to five risk factors in {year}, with 95% intervals, in the areas that have an "
-        "estimate. For alcohol, diabetes and smoking the PAF is a share of adults' cases."
+        f"estimate. For {', '.join(adults[:-1])} and {adults[-1]} the PAF is a share of adults' cases."
     )
     page.table(pd.DataFrame(table), caption, "risk-table-9", download=world)
     page.figure(

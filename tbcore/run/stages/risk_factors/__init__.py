@@ -10,7 +10,7 @@ import pandas as pd
 from tbcore.methods import aggregation, attributable
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Series
-from tbcore.run.stages.common import population_share, proportion_bounds
+from tbcore.run.stages.common import proportion_bounds
 from tbcore.run.stages.groups import table_of_sums
 from tbcore.run.stages.risk_factors import exposures
 from tbcore.uncertainty import Array, Uncertain, gamma_bounds, normal_bounds
@@ -23,7 +23,6 @@ NAMES = {
     "und": "undernutrition",
 }
 AMONG_ADULTS = {"alc": "alcohol", "dia": "diabetes", "smk": "smoking"}
-_ADULT_BANDS = ("1524", "2534", "3544", "4554", "5564", "65")
 _SPLIT_FLAGS = {
     "stands in for notifications": "the regional pattern stands in for notifications in the age split",
     "no draw": "no draw of the age split was accepted",
@@ -45,13 +44,14 @@ class Factor:
 def run(ctx: Context) -> None:
     trace, population = ctx.trace, ctx.trace["population"].mean
     everyone = (trace["e_inc_num"], population, "all")
-    adults = (_adult_cases(ctx), population * _adult_share(ctx).mean, "15plus")
+    adults = (_adult_cases(ctx), population * exposures.adult_share(ctx).mean, "15plus")
     prevalence, risk = exposures.hiv(ctx)
     factors = {"hiv": Factor(prevalence, risk, *everyone)}
     for code in (*AMONG_ADULTS, "und"):
         risk = trace.parameter(f"Relative risk with {NAMES[code]}", f"risk_factors.relative_risk.{code}")
         if code in AMONG_ADULTS:
-            factors[code] = Factor(exposures.latest(ctx, AMONG_ADULTS[code]), risk, *adults)
+            ages = everyone if code == "dia" and ctx.edition["slips.diabetes_at_all_ages"] else adults
+            factors[code] = Factor(exposures.latest(ctx, AMONG_ADULTS[code]), risk, *ages)
         else:
             factors[code] = Factor(exposures.undernutrition(ctx), risk, *everyone)
     tables = [_estimate(ctx, code, factors[code]) for code in NAMES]
@@ -60,10 +60,6 @@ def run(ctx: Context) -> None:
         raise LeftOut("No area has a figure for any risk factor (the tables exposure and hiv).")
     ctx.tables["risk_factors"] = countries.sort_values("iso3", kind="stable", ignore_index=True)
     ctx.tables["risk_factors_groups"] = groups
-
-
-def _adult_share(ctx: Context) -> Series:
-    return population_share(ctx, "Adults' share of the population", dict.fromkeys(_ADULT_BANDS, 1))
 
 
 def _adult_cases(ctx: Context) -> Series:
@@ -102,6 +98,11 @@ def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd
     cases = trace.formula(
         f"Cases attributable to {NAMES[code]}", attributable.attributable_cases, paf=paf, cases=factor.cases
     )
+    if factor.age_group != "all" and ctx.edition["slips.adult_risk_intervals"]:
+        adults = exposures.adult_share(ctx)
+        cases = trace.formula(
+            cases.label, attributable.with_sd_of_all_ages, attributable=cases, adult_share=adults
+        )
     cases.flag(f"no figure for exposure to {NAMES[code]}, so no estimate", ~exposed.known & last)
     cases.flag(f"no relative risk for {NAMES[code]}, so no estimate", exposed.known & ~risk.known & last)
     cases.flag("no incidence at these ages, so no estimate", ~factor.cases.known & last)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods import attributable
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -54,6 +55,10 @@ def latest(ctx: Context, name: str, spread: float = 0.0) -> Exposure:
     return Exposure(share, year[:, -1], year[:, -1])
 
 
+def adult_share(ctx: Context) -> Series:
+    return population_share(ctx, "Adults' share of the population", dict.fromkeys(list(AGE_BANDS)[2:], 1))
+
+
 def undernutrition(ctx: Context) -> Exposure:
     """Low body mass at all ages or, where the edition prefers it and it is known, undernourishment."""
     trace, label = ctx.trace, "Share with undernutrition"
@@ -68,9 +73,12 @@ def undernutrition(ctx: Context) -> Exposure:
         **{name: part.share for name, part in parts.items()},
         share_under_five=population_share(ctx, "Share of the population under 5", {"04": 1}),
         share_school_age=population_share(ctx, "Share of the population aged 5-19", {"514": 1, "1524": 0.5}),
+        **({"share_adult": adult_share(ctx)} if ctx.edition["slips.undernutrition_weights"] else {}),
+        wasting_needed=ctx.edition["risk_factors.wasting_needed"],
     )
-    years = np.array([part.first_year for part in parts.values()])
-    first, last = years.min(axis=0), years.max(axis=0)
+    share.flag("older ages stand in for wasting under 5", share.known & ~parts["under_five"].share.known)
+    years = [part.first_year for part in parts.values()]
+    first, last = (np.where(share.known[:, -1], end.reduce(years), np.nan) for end in (np.fmin, np.fmax))
     if ctx.edition["risk_factors.undernutrition"] == "body_mass":
         return Exposure(share, first, last)
     own = latest(ctx, "undernourishment")
