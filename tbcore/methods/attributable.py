@@ -62,7 +62,7 @@ def undernutrition(
 
 
 def with_sd_of_all_ages(attributable: Uncertain, adult_share: Uncertain) -> Uncertain:
-    """Adults' attributable cases, with the sd of their rate multiplied by the whole population, as WHO has it.
+    """Adults' attributable cases, with the sd of their rate times the whole population, as WHO has it.
 
     Equation: sd = sd(adults' cases) / adults' share of the population
     """

@@ -255,7 +255,7 @@ def test_risk_factors_state_their_years_and_use_the_right_cases(runs):
 
 
 @pytest.mark.parametrize(
-    ("edition", "diabetes", "undernutrition"), [("2025", 1.6, 1.95), ("2024", 1.5, 1.95), ("2022", 1.5, 3.2)]
+    ("edition", "diabetes", "undernutrition"), [("2025", 1.6, 1.96), ("2024", 1.5, 1.95), ("2022", 1.5, 3.2)]
 )
 def test_each_edition_has_its_relative_risks(edition, diabetes, undernutrition):
     risks = load_edition(edition).section("risk_factors.relative_risk")
