@@ -1,9 +1,15 @@
 """Method 1: incidence from national prevalence surveys (appendix section 3.1.1). Rates are per 100 000."""
 
 import numpy as np
+from scipy import optimize
 
-from tbcore.methods.time_series import Flagged, Years
+from tbcore.methods.adjustment import RAISED
+from tbcore.methods.time_series import Flagged, Years, smooth_trend
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
+
+CLEARED = "survey trend moved to stay above notifications"
+_LEAST_YEARS = 3
+_CORNER_YEARS = 2
 
 EXTRAPOLATED = "incidence extrapolated from the survey year"
 
@@ -26,6 +32,20 @@ def all_forms_prevalence(
 
     usable = (child_notified.mean < 1) & (extrapulmonary.mean < 1)
     return propagate(prevalence, adult, child_share, child_notified, extrapulmonary).where(usable, MISSING)
+
+
+def adjusted_alike(years: Years, adult: Uncertain, all_forms: Uncertain) -> Flagged:
+    """Prevalence of all forms at all ages, by the ratio to the adult value in the area's other surveys.
+
+    Equation: P(t) = P_adult(t) × P(u) / P_adult(u), interpolated between the surveys u that give both
+
+    Adjusting one survey in another way than the rest would read as a change in prevalence.
+    """
+    both = (adult.mean > 0) & (all_forms.mean > 0)
+    ratio = np.interp(years, years[both], all_forms.mean[both] / adult.mean[both]) if both.any() else np.nan
+    return adult.scaled(ratio), {
+        "another survey's ratio stands in for child and extrapulmonary prevalence": ~both
+    }
 
 
 def incidence_from_prevalence(
@@ -57,7 +77,18 @@ def incidence_from_prevalence(
     }
 
 
-def survey_trend(
+def comparable_surveys(years: Years, surveyed: Uncertain, molecular_since: Uncertain) -> Uncertain:
+    """The surveys that confirmed cases in the same way as the latest.
+
+    Equation: keep year t if it lies on the same side of the change to molecular tests as the latest survey
+
+    A molecular test finds cases that culture misses, so a pair from both sides would read as growth.
+    """
+    molecular = years >= molecular_since.mean
+    return surveyed.where(molecular == molecular[_latest(surveyed)], MISSING)
+
+
+def hiv_negative_trend(
     years: Years,
     surveyed: Uncertain,
     prevalence: Uncertain,
@@ -65,13 +96,13 @@ def survey_trend(
     decline: Uncertain,
     repeats: bool,
 ) -> Flagged:
-    """Incidence in every year, from the surveys, the course of HIV and an annual decline (section 3.1.1).
+    """Incidence without HIV in every year, from the surveys and an annual decline (section 3.1.1).
 
-    Equation: I(t) = I(s) × exp(−b·(t − s)) × (1 − H(s)) / (1 − H(t)), for the latest survey s
+    Equation: I⁻(t) = I(s) × (1 − H(s)) × exp(−b·(t − s)), for the latest survey s
 
-    HIV-negative incidence falls at the rate b, and H adds the cases with HIV. b is the edition's `decline`,
-    updated by any earlier surveys as a normal prior is by measurements, each weighted by the sampling error
-    of the two prevalences. The uncertainty of b widens the interval with the distance from the survey.
+    b is the edition's `decline`, updated by any earlier surveys as a normal prior is by measurements, each
+    weighted by the sampling error of the two prevalences. The uncertainty of b widens the interval with the
+    distance from the survey.
     """
     done = np.flatnonzero(surveyed.mean > 0)
     if not len(done):
@@ -86,6 +117,101 @@ def survey_trend(
         b += weight * ((negative[earlier] - negative[last]) / span - b)
         variance *= 1 - weight
     elapsed = years - years[last]
-    mean = np.exp(negative[last] - b * elapsed) / (1 - hiv_share.mean)
     relative_sd = np.sqrt(surveyed.relative_sd[last] ** 2 + variance * elapsed**2)
-    return Uncertain.relative(mean, relative_sd), {EXTRAPOLATED: elapsed != 0}
+    return Uncertain.relative(np.exp(negative[last] - b * elapsed), relative_sd), {
+        "incidence extrapolated from the survey year": elapsed != 0
+    }
+
+
+def survey_trend(
+    years: Years,
+    surveyed: Uncertain,
+    prevalence: Uncertain,
+    hiv_share: Uncertain,
+    decline: Uncertain,
+    repeats: bool,
+) -> Flagged:
+    """Incidence in every year: a steady decline without HIV, to which each year's HIV share adds the rest.
+
+    Equation: I(t) = I(s) × exp(−b·(t − s)) × (1 − H(s)) / (1 − H(t)), for the latest survey s
+
+    See `hiv_negative_trend` for b and the interval.
+    """
+    negative, flags = hiv_negative_trend(years, surveyed, prevalence, hiv_share, decline, repeats)
+    return negative.scaled(1 / (1 - hiv_share.mean)), flags
+
+
+def lasting_course(years: Years, rate: Uncertain, last_year: int, noise_ratio: float) -> Uncertain:
+    """A notification rate without its yearly noise, from the years up to `last_year` alone.
+
+    Equation: log G(t) = μ(t), the Kalman smoother of log N; after the last year, a fall goes on at its pace
+
+    A rise stops there. The course is missing unless three of those years have cases.
+    """
+    seen = (rate.mean > 0) & (years <= last_year)
+    if seen.sum() < _LEAST_YEARS:
+        return Uncertain(np.full(len(years), np.nan))
+    level, _ = smooth_trend(np.log(np.where(seen, rate.mean, np.nan)), noise_ratio)
+    first, last = np.flatnonzero(seen)[[0, -1]]
+    level[:first], level[last:] = level[first], np.minimum(level[last:], level[last])
+    return Uncertain(np.exp(level))
+
+
+def add_cases_with_hiv(
+    years: Years, negative: Uncertain, surveyed: Uncertain, hiv_share: Uncertain, course: Uncertain
+) -> Uncertain:
+    """Incidence with and without HIV, where the part with HIV moves as its notifications do.
+
+    Equation: I(t) = I⁻(t) + I(s) × H(s) × G⁺(t) / G⁺(s), keeping the relative sd of I⁻
+
+    G⁺ is the lasting course of notifications with HIV. The HIV share would be a poor guide, since it also
+    falls when more cases without HIV are found. Without G⁺, the part with HIV moves as the rest does.
+    """
+    s = _latest(surveyed)
+    guide = course.mean if course.mean[s] > 0 else negative.mean
+    positive = surveyed.mean[s] * hiv_share.mean[s] * guide / guide[s]
+    return Uncertain.relative(negative.mean + positive, negative.relative_sd)
+
+
+def follow_lasting_fall(years: Years, trend: Uncertain, surveyed: Uncertain, course: Uncertain) -> Uncertain:
+    """A survey's trend, made to fall at least as fast as the lasting course G of notifications.
+
+    Equation: Δlog I(t) = min(Δlog trend(t), Δlog G(t)), with I(s) = trend(s)
+
+    Treatment coverage is thus taken never to worsen for long. A rise in notifications is read as better
+    detection, and changes nothing.
+    """
+    faster = np.fmin(np.diff(np.log(course.mean / trend.mean), prepend=np.nan), 0).cumsum()
+    return trend.scaled(np.exp(faster - faster[_latest(surveyed)]))
+
+
+def clear_notifications(
+    years: Years, trend: Uncertain, surveyed: Uncertain, notified: Uncertain, least_ratio: Uncertain
+) -> Flagged:
+    """A survey's trend, flattened and if need be raised as a whole, until it stays above notifications.
+
+    Equation: I(t) = trend(t) × exp(a + c·w(t)) ≥ least ratio × N(t), with the least a ≥ 0, then the least c
+
+    w(t) = 2·log[(1 + exp((t − s)/2))/2] counts the years since the survey s, with a rounded corner. So the
+    assumed decline gives way before the measured level does. c is at most the mean decline since the survey:
+    finding more cases can cancel a decline, but cannot make an epidemic. The relative sd is kept.
+    """
+    s, floor = _latest(surveyed), least_ratio.mean * notified.mean
+    seen = (floor > 0) & (trend.mean > 0)
+    shortfall, elapsed = np.log(floor[seen] / trend.mean[seen]), years - years[s]
+    if not (shortfall > 0).any():
+        return trend, {}
+    end = np.flatnonzero(trend.mean > 0)[-1]
+    levelling = max(0, np.log(trend.mean[s] / trend.mean[end]) / max(elapsed[end], 1))
+    since = _CORNER_YEARS * (np.logaddexp(0, elapsed / _CORNER_YEARS) - np.log(2))
+    terms, bounds = np.column_stack([np.ones(seen.sum()), since[seen]]), [(0, None), (0, levelling)]
+    # The small cost of c only breaks ties.
+    flattening = optimize.linprog([1, 1e-3], -terms, -shortfall, bounds=bounds).x[1]
+    lift = max(0, (shortfall - flattening * since[seen]).max())
+    moved = trend.scaled(np.exp(lift + flattening * since))
+    return moved, {CLEARED: True, RAISED: moved.mean < floor * (1 + 1e-6)}
+
+
+def _latest(surveyed: Uncertain) -> int:
+    """The position of the latest survey; of the last year if there is none."""
+    return len(surveyed.mean) - 1 - int(np.argmax(surveyed.mean[::-1] > 0))

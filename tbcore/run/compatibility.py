@@ -21,6 +21,12 @@ _ADDED_ENTRIES = {
     "slips.adult_risk_intervals": False,
     "slips.diabetes_at_all_ages": False,
     "slips.undernutrition_weights": False,
+    "incidence.survey.adjust_as_other_survey": False,
+    "incidence.survey.course.last_year": 2019,
+    "incidence.survey.course.noise_ratio": 50,
+    "incidence.survey.follow_lasting_fall": False,
+    "incidence.survey.molecular_since": {},
+    "incidence.survey.trend": "floored",
     "india.above_notifications": False,
     "mortality.registration.least_of_usual": 0,
 }

@@ -1,4 +1,4 @@
-"""The tables that only the methods of 2015 to 2024 use. WHO has published none of them."""
+"""The tables that only the methods of 2015 to 2024 use. WHO's files hold only a part of survey_cases."""
 
 from tbcore.inputs.schema import (
     ISO3,

@@ -112,7 +112,8 @@ def tbhiv_surveys(files: WhoFiles) -> pd.DataFrame:
 
 def prevalence_surveys(files: WhoFiles) -> pd.DataFrame:
     names = {"prev": "prev_100k", "prev_lo": "prev_100k_lo", "prev_hi": "prev_100k_hi"}
-    rows = files.rda(f"{OTHER}/svy.prev.rda", [*KEY, "sex", "area_type", "case_type", "age_group", *names])
+    file = files.newest("data/gtb/other/svy.prev.rda")
+    rows = files.rda(file, [*KEY, "sex", "area_type", "case_type", "age_group", *names])
     rows = files.estimated(rows[(rows["sex"] == "a") & (rows["area_type"] == "a")]).rename(columns=names)
     scopes = {"a all": "all_forms", "b 15plus": "adult_confirmed"}
     rows = rows.assign(scope=(rows["case_type"] + " " + rows["age_group"]).map(scopes))

@@ -21,6 +21,14 @@ COLUMNS = (
     "c_newinc_100k",
     "c_cdr",
 )
+_STAND_INS = {
+    "inc": {
+        "survey method stands in for an unpublished inventory study": "survey",
+        "method 5 stands in": "uhc_direct",
+    },
+    "mort": {"case fatality stands in for missing death data": "case_fatality"},
+}
+"""By a phrase of its flag, the method that a stand-in really uses."""
 _MILESTONES = {"incidence": "e_inc_100k", "deaths": "e_mort_num"}
 
 
@@ -68,6 +76,8 @@ def _countries(ctx: Context) -> pd.DataFrame:
     table = trace.frame(COLUMNS)
     for column, kind, measure in (("method_inc", "inc", "inc"), ("method_mort", "mort", "mort_exc_tbhiv")):
         names = np.repeat(ctx.methods[kind].to_numpy(dtype=object)[:, None], len(ctx.years), axis=1)
+        for phrase, method in _STAND_INS[kind].items():
+            names[trace[measure].flagged(phrase)] = method
         for method, series in reversed(ctx.overrides[measure]):
             names[series.known] = method
         table.insert(len(table.columns) - 1, column, names[ctx.grid.exists])

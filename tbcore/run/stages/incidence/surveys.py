@@ -1,5 +1,7 @@
 """Incidence from prevalence surveys (appendix sections 3.1.1 and 3.1.2)."""
 
+import functools
+
 import numpy as np
 
 from tbcore.methods import adjustment, aggregation, surveys, tbhiv
@@ -9,6 +11,10 @@ from tbcore.run.stages.common import filled, having
 from tbcore.run.stages.incidence import survey_cases
 from tbcore.uncertainty import Uncertain
 
+KEY = survey_cases.KEY
+_LABEL = "TB incidence, by survey"
+_TREND = "TB incidence, from the survey and its trend"
+_SHARE = "Course of the HIV share"
 _DURATIONS = {
     "treated": "treated, without HIV",
     "untreated": "untreated, without HIV",
@@ -63,10 +69,12 @@ def _prevalence(ctx: Context) -> Series:
         axis=1, min_count=4
     )
     child_share = ctx.grid.spread(population.assign(share=children / population["e_pop_num"]), "share")
+    adult = measured("Prevalence of confirmed pulmonary TB in adults", "adult_confirmed")
+    all_forms = measured("Prevalence of all forms at all ages", "all_forms")
     trace["prevalence_adjusted"] = trace.formula(
         "Prevalence of all forms at all ages, adjusted here",
         surveys.all_forms_prevalence,
-        adult=measured("Prevalence of confirmed pulmonary TB in adults", "adult_confirmed"),
+        adult=adult,
         child_share=trace.fitted(
             "Share of the population under 15",
             Uncertain(child_share),
@@ -76,9 +84,18 @@ def _prevalence(ctx: Context) -> Series:
         extrapulmonary=share_of_notified("extrapulmonary", "c_extrapulmonary"),
     ).flag("notifications stand in for child and extrapulmonary prevalence")
     options = [
-        ("the input is already adjusted", measured("Prevalence of all forms at all ages", "all_forms"), True),
+        ("the input is already adjusted", all_forms, True),
         ("only the adult value is given", trace["prevalence_adjusted"], True),
     ]
+    if ctx.edition[f"{KEY}.adjust_as_other_survey"]:
+        alike = trace.along_years(
+            "Prevalence of all forms at all ages, adjusted as in another survey",
+            surveys.adjusted_alike,
+            areas=all_forms.known,
+            adult=adult,
+            all_forms=all_forms,
+        )
+        options.insert(1, ("only another survey of the area gives both values", alike, True))
     if ctx.edition["incidence.survey.adjust_adult_values"]:
         options = [
             ("the edition adjusts adult values itself", trace["prevalence_adjusted"], True),
@@ -88,52 +105,91 @@ def _prevalence(ctx: Context) -> Series:
 
 
 def _survey_series(ctx: Context) -> Series:
-    trace, key = ctx.trace, "incidence.survey"
-    prevalence, surveyed = trace["prevalence"], having(trace["prevalence"])
+    trace = ctx.trace
     by_durations = trace.formula(
         "TB incidence in the survey year",
         surveys.incidence_from_prevalence,
-        prevalence=prevalence,
+        prevalence=trace["prevalence"],
         notified=trace["notified"],
         hiv_share=trace["tbhiv_or_none"],
         hiv_ratio=survey_cases.hiv_ratio(ctx),
         **durations(ctx),
     )
     trace["inc_survey_year"] = survey_cases.with_treatment_ratio(ctx, by_durations)
-    if ctx.edition[f"{key}.follow_hiv"]:
-        course = trace.along_years(
-            "Course of the HIV share",
-            tbhiv.smooth_share,
-            areas=surveyed,
-            share=trace["tbhiv_or_none"],
-            bandwidth=ctx.edition["tbhiv.regression.bandwidth"],
-        )
-    else:
-        course = trace.fitted(
-            "Course of the HIV share", Uncertain(0.0), f"Ignored: {key}.follow_hiv is false"
-        )
-    trend = trace.along_years(
-        "TB incidence, from the survey and its trend",
-        surveys.survey_trend,
-        areas=surveyed,
-        surveyed=trace["inc_survey_year"],
-        prevalence=prevalence,
-        hiv_share=course,
-        decline=trace.parameter("Annual decline before repeat surveys are seen", f"{key}.annual_decline"),
-        repeats=ctx.edition[f"{key}.use_repeat_surveys"],
-    )
+    trend = _trend(ctx)
     # Every year rests on the latest survey, so it carries that survey's flags.
     known = trace["inc_survey_year"].known
     latest = known & (known[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
     for text, cells in trace["inc_survey_year"].flags.items():
         trend.flag(f"survey year: {text}", (cells & latest).any(axis=1, keepdims=True) & ~latest)
-    return above_notifications(ctx, "TB incidence, by survey", trend)
+    return trend
+
+
+def _trend(ctx: Context) -> Series:
+    """Every year's incidence from that of the survey years."""
+    trace, edition = ctx.trace, ctx.edition
+    along = functools.partial(trace.along_years, areas=having(trace["prevalence"]))
+    if edition[f"{KEY}.follow_hiv"]:
+        bandwidth = edition["tbhiv.regression.bandwidth"]
+        share = along(_SHARE, tbhiv.smooth_share, share=trace["tbhiv_or_none"], bandwidth=bandwidth)
+    else:
+        share = trace.fitted(_SHARE, Uncertain(0.0), f"Ignored: {KEY}.follow_hiv is false")
+    trace["survey_hiv_share"] = share
+    trace["survey_comparable"] = surveyed = along(
+        "TB incidence in the years of comparable surveys",
+        surveys.comparable_surveys,
+        surveyed=trace["inc_survey_year"],
+        molecular_since=trace.parameter("First year of molecular tests", f"{KEY}.molecular_since"),
+    )
+    decline = trace.parameter("Annual decline before repeat surveys are seen", f"{KEY}.annual_decline")
+    given = {
+        "surveyed": surveyed,
+        "prevalence": trace["prevalence"],
+        "hiv_share": share,
+        "decline": decline,
+        "repeats": edition[f"{KEY}.use_repeat_surveys"],
+    }
+    if edition[f"{KEY}.trend"] == "floored":
+        return above_notifications(ctx, _LABEL, along(_TREND, surveys.survey_trend, **given))
+
+    course = functools.partial(along, **edition.section(f"{KEY}.course"))
+    with_hiv = trace.formula(
+        "Notification rate with HIV", aggregation.product, x=trace["notified"], y=trace["tbhiv_or_none"]
+    )
+    trace["survey_course_hiv"] = course(
+        "Lasting course of notifications with HIV", surveys.lasting_course, rate=with_hiv
+    )
+    trace["survey_course"] = course(
+        "Lasting course of notifications", surveys.lasting_course, rate=trace["notified"]
+    )
+    trace["inc_survey_assumed"] = trend = along(
+        _TREND,
+        surveys.add_cases_with_hiv,
+        negative=along("TB incidence without HIV, declining steadily", surveys.hiv_negative_trend, **given),
+        surveyed=surveyed,
+        hiv_share=share,
+        course=trace["survey_course_hiv"],
+    )
+    if edition[f"{KEY}.follow_lasting_fall"]:
+        label, falling = f"{_TREND}, after any lasting fall in notifications", trace["survey_course"]
+        trend = along(label, surveys.follow_lasting_fall, trend=trend, surveyed=surveyed, course=falling)
+    return along(
+        _LABEL,
+        surveys.clear_notifications,
+        trend=trend,
+        surveyed=surveyed,
+        notified=trace["notified"],
+        least_ratio=_least_ratio(ctx),
+    )
 
 
 def above_notifications(ctx: Context, label: str, series: Series) -> Series:
-    """A survey country's incidence, kept at or above the edition's least ratio to its notifications."""
-    least = ctx.trace.parameter("Least ratio of incidence to notifications", "incidence.survey.least_ratio")
-    notified = ctx.trace["notified"]
+    """A survey country's incidence, raised in any year to the edition's least ratio to its notifications."""
+    notified, least = ctx.trace["notified"], _least_ratio(ctx)
     return ctx.trace.formula(
         label, adjustment.above_notified, incidence=series, notified=notified, least_ratio=least
     )
+
+
+def _least_ratio(ctx: Context) -> Series:
+    return ctx.trace.parameter("Least ratio of incidence to notifications", f"{KEY}.least_ratio")
