@@ -198,7 +198,7 @@ if measured.known.any():
         pooled=np.exp(pooled.mean[0]),
         low=np.exp(sloped.mean[0]),
         high=np.exp(sloped.mean[1]),
-        model={"fixed": "neither, and assumes a ratio", "pooled": "the first", "regression": "the second"}[
+        model={"fixed": "a fixed ratio", "pooled": "the first", "regression": "the second"}[
             edition["incidence.survey.hiv_ratio_model"]
         ],
     )

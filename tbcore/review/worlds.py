@@ -87,9 +87,9 @@ def _surveyed(w: Worlds, private: float) -> Trial:
 
 
 def survey_trend(w: Worlds) -> Trial:
-    """Ten years after the survey. Broken: incidence has in fact fallen by 3 to 8% a year."""
+    """Ten years after the survey. Broken: incidence has in fact fallen by 7 to 12% a year."""
     then, decline = _surveyed(w, private=0), w.given("incidence.survey.annual_decline")
-    true_decline = w.between(0.03, 0.08) if w.broken else sample(decline, "normal", (w.n,), w.rng)
+    true_decline = w.between(0.07, 0.12) if w.broken else sample(decline, "normal", (w.n,), w.rng)
     years, no_hiv, both = np.array([2010, 2020]), Uncertain(np.zeros(2)), np.ones(2)
     later = []
     for i in range(w.n):

@@ -30,7 +30,9 @@ def rerun(closed_form_run):
 
 
 def test_the_example_reaches_every_method_of_its_edition(closed_form_run, burden):
-    assert set(burden["method_inc"]) == {*closed_form_run.edition["incidence.method"].values(), "uhc_direct"}
+    assigned = {*closed_form_run.edition["incidence.method"].values(), "uhc_direct"}
+    # Without its transmission model, XAI is counted under the survey method that stands in.
+    assert set(burden["method_inc"]) == assigned - {"survey_model"}
     assert set(burden["method_inc"]) <= set(METHODS)
     assert set(burden["method_mort"]) >= {
         "vital_registration",

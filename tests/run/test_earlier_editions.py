@@ -67,7 +67,9 @@ def test_expert_opinion_covers_the_simulated_truth(example, truth):
 def test_edition_runs_on_who_data_with_about_the_printed_assignment(who_files, estimate, edition, counts):
     burden = estimate(edition, FEW_DRAWS, data="who-2024").burden
     assert burden[["e_inc_100k", "e_mort_100k"]].notna().all(axis=None)
-    methods = burden.query("year == 2014").groupby("method_inc")["flags"]
+    year = burden.query("year == 2014")
+    listed = year["method_inc"].mask(year["flags"].str.contains("method 5 stands in"), "uhc_regression")
+    methods = year["flags"].groupby(listed)
     assert (methods.size()["survey"], methods.size()["uhc_regression"]) == approx(counts, abs=5)
     if edition != "2025-printed":
         assert methods.get_group("uhc_regression").str.contains("stands in").all()

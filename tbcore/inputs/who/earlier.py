@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pandas as pd
 
-from tbcore.errors import InputError
 from tbcore.inputs.who import core
 from tbcore.inputs.who.files import Reader, WhoFiles
 
@@ -15,17 +14,19 @@ def survey_cases(files: WhoFiles) -> pd.DataFrame:
     """The file has names for codes, and may date a survey by its second year of fieldwork."""
     names = {"surveyTested": "hiv_tested", "surveyHIVpos": "hiv_positive"}
     rows = files.csv(_FILE, ["country", "year", *names]).rename(columns=names)
-    surveys = core.prevalence_surveys(files)[core.KEY].drop_duplicates()
-    surveys = surveys.merge(core.areas(files)[["iso3", "country"]])
-    keys = []
-    for name, year in zip(rows["country"], rows["year"], strict=True):
-        # Short names differ from WHO's full ones only in what precedes the last word.
-        same = surveys["country"].str.split().str[-1] == name.split()[-1]
-        found = surveys.loc[same & ((surveys["year"] - year).abs() <= 1), core.KEY]
-        if len(found) != 1:
-            raise InputError(f"{_FILE}: {name} {year} matches {len(found)} prevalence surveys instead of one")
-        keys.append(found)
-    return rows.assign(**pd.concat(keys, ignore_index=True))
+    surveys = core.prevalence_surveys(files)[core.KEY].drop_duplicates().merge(core.areas(files))
+
+    def with_last_word(table: pd.DataFrame) -> pd.DataFrame:
+        # Its short names differ from WHO's full ones only in what comes before.
+        return table.assign(country=table["country"].str.split().str[-1])
+
+    found = with_last_word(rows).merge(
+        with_last_word(surveys[[*core.KEY, "country"]]), on="country", suffixes=("_given", "")
+    )
+    found = found[(found["year"] - found["year_given"]).abs() <= 1]
+    if unmatched := len(rows) - len(found):
+        files.note(f"{_FILE}: {unmatched} rows were left out because they match no prevalence survey.")
+    return found
 
 
 READERS: dict[str, Reader] = {"survey_cases": survey_cases}

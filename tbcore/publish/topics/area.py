@@ -147,7 +147,7 @@ def _method(page: Page, column: str, key: str) -> Markup:
     measure = "inc" if column == "method_inc" else "mort_exc_tbhiv"
     if stand_ins := selection.stand_ins(page.run, measure, page.iso3, page.year):
         text += f" **In this run:** {safe.myst('; '.join(stand_ins))}."
-    if key != own:
+    if key != own and key in labels.MODELS:
         other = labels.method(own)
         text += (
             f" The model starts from the estimates of the area's own method, {link(other.name, other.page)}."
@@ -173,7 +173,7 @@ def _reason(run: Run, iso3: str, column: str) -> tuple[str, str]:
     if listed:
         return (
             own,
-            f"The edition lists the area under {labels.method(listed).name}, but the inputs lack its data.",
+            f"The edition lists the area under {labels.method(listed).name}, which this run cannot apply.",
         )
     least = edition["incidence.least_cases_to_adjust"]
     reasons = {

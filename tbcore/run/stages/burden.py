@@ -22,13 +22,11 @@ COLUMNS = (
     "c_cdr",
 )
 _STAND_INS = {
-    "inc": {
-        "survey method stands in for an unpublished inventory study": "survey",
-        "method 5 stands in": "uhc_direct",
-    },
-    "mort": {"case fatality stands in for missing death data": "case_fatality"},
+    "inventory": ("survey method stands in", "survey"),
+    "survey_model": ("survey method stands in", "survey"),
+    "uhc_regression": ("method 5 stands in", "uhc_direct"),
 }
-"""By a phrase of its flag, the method that a stand-in really uses."""
+"""By an area's method: a phrase of the flag that says another took its place, and that other."""
 _MILESTONES = {"incidence": "e_inc_100k", "deaths": "e_mort_num"}
 
 
@@ -76,8 +74,8 @@ def _countries(ctx: Context) -> pd.DataFrame:
     table = trace.frame(COLUMNS)
     for column, kind, measure in (("method_inc", "inc", "inc"), ("method_mort", "mort", "mort_exc_tbhiv")):
         names = np.repeat(ctx.methods[kind].to_numpy(dtype=object)[:, None], len(ctx.years), axis=1)
-        for phrase, method in _STAND_INS[kind].items():
-            names[trace[measure].flagged(phrase)] = method
+        for assigned, (phrase, used) in _STAND_INS.items():
+            names[(names == assigned) & trace[measure].flagged(phrase)] = used
         for method, series in reversed(ctx.overrides[measure]):
             names[series.known] = method
         table.insert(len(table.columns) - 1, column, names[ctx.grid.exists])
