@@ -12,6 +12,7 @@ year = 0
 # %%
 from tbcore.publish.page import Page
 from tbcore.publish.topics import agreement as shown
+from tbcore.publish.topics import trends
 from tbcore.review import agreement
 
 page = Page.open(run_dir, iso3, year)
@@ -69,13 +70,31 @@ if compared:
 
 # %%
 if compared:
-    page.figure(
-        shown.by_year,
-        agreement.scores(pairs, ["measure", "year"]),
-        caption=f"Agreement with {shown.other_side(page)} in each year.",
-        alt="Lines of the median difference and of the ratio of totals by year, for four quantities.",
-        name="agreement-years",
-    )
+    shown.show_years(page, pairs, "agreement-years")
+
+# %% [markdown]
+# ## The trends
+#
+# What gets quoted is less the burden than its change, which decides the End TB milestones ({doc}`/13_totals`). Two series
+# can lie within each other's intervals in every year and still disagree on that. A *gap* is this book's change less the
+# other side's, in percentage points. The other side's totals are summed here from its areas.
+
+# %%
+if trends.comparable(page):
+    trends.show_groups(page, "agreement-trends")
+    trends.show_largest(page, "agreement-trends-largest")
+else:
+    page.say("This needs both sides' estimates for the baseline year and a later one.")
+
+# %% [markdown]
+# An area adds to the gap of the total about its own gap times its share of the baseline year's burden. The tables list
+# the areas that add most, in either direction, each with its method and the flags of the two years. For deaths they also
+# give what our method would make of the other side's incidence: if that closes the gap, its cause lies in incidence.
+
+# %%
+if trends.comparable(page):
+    for measure in trends.MEASURES:
+        trends.show_gaps(page, measure, f"agreement-trend-gaps-{measure}")
 
 # %% [markdown]
 # ## What can be derived, and what WHO inherited
@@ -94,7 +113,7 @@ else:
     page.say("This needs two rounds of WHO's estimates, which this data set does not hold.")
 
 # %% [markdown]
-# ## The largest gaps
+# ## The largest gaps in the level
 #
 # Each cause below is read from the run's record: whether WHO's value is a repeated one, what our method would give
 # from the other side's incidence, and the flags of our own estimate. An area's page gives every step.

@@ -15,7 +15,7 @@ year = 0
 # %%
 from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page
-from tbcore.publish.topics import closeness, overview, world
+from tbcore.publish.topics import closeness, overview, plausibility, world
 from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
@@ -48,10 +48,12 @@ if "covid" in page.run.left_out and page.year >= 2020:
 #
 # The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
 # gives the progress of each region. Read the changes with care: in countries that rest on a prevalence
-# survey, much of the trend is {doc}`assumed </03a_surveys>`, not measured.
+# survey, much of the trend is {doc}`assumed </03a_surveys>`, not measured. Two sets of estimates can agree on
+# the burden and differ on its trend: {doc}`/30_agreement` shows where.
 
 # %%
 overview.show_milestones(page, WORLD, "front-milestones")
+plausibility.show_notice(page)
 
 # %% [markdown]
 # ## How close to WHO's figures

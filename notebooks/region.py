@@ -7,7 +7,7 @@ region = ""
 # %%
 from tbcore.errors import InputError
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, labels, overview, selection
+from tbcore.publish.topics import closeness, incidence, labels, overview, plausibility, selection, trends
 from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
@@ -36,6 +36,7 @@ overview.show_total(page, region, "estimates")
 
 # %%
 overview.show_milestones(page, region, "milestones")
+plausibility.show_notice(page, set(areas["iso3"]))
 
 # %% [markdown]
 # ## Countries and areas
@@ -47,6 +48,7 @@ selection.show_areas(
     f"Estimates for {page.year}, the most cases first. Cases and deaths include people with HIV.",
     "areas",
 )
+trends.show_members(page, list(areas["iso3"]), "changes")
 incidence.show_panels(page, list(areas["iso3"]), "of the region", "largest", most=6)
 
 # %% [markdown]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tbcore.resources import bundled
 from tbcore.review.replay import replay
@@ -17,7 +18,7 @@ from tbcore.review.text import number
 from tbcore.run.results import Run
 from tbcore.run.series import Series
 from tbcore.safe import read_csv
-from tbcore.uncertainty import PER, Uncertain
+from tbcore.uncertainty import PER, Array, Uncertain
 
 MEASURES = {
     "inc": "method_inc",
@@ -47,7 +48,7 @@ def paired(run: Run) -> pd.DataFrame:
     value, and `carried` of WHO's if it repeats the previous round's. `rounding` is how far WHO's may have
     been rounded. An area's years are in order.
     """
-    theirs, burden = _reference_table(run), run.burden
+    theirs, burden = reference_table(run), run.burden
     previous = run.data["previous"] if reference(run) == "published" else run.data["previous"].iloc[:0]
     keys = burden[_KEY]
     theirs, previous = (keys.merge(table, on=_KEY, how="left") for table in (theirs, previous))
@@ -126,7 +127,8 @@ def largest_gaps(run: Run, pairs: pd.DataFrame, measure: str, year: int, most: i
         series = run.trace[f"e_{measure}_100k"]
         said = ["WHO repeated its previous round's value"] * row.carried
         if measure != "inc" and row.iso3 in incidence.index:
-            rate = _given_incidence(run, series, row.iso3, year, incidence.at[row.iso3, "theirs"])
+            rates = given_incidence(run, series, row.iso3, incidence.at[row.iso3, "theirs"])
+            rate = rates[series.grid.cell(row.iso3, year)[1]]
             if abs(rate - row.ours) > _SAME_WITHIN * row.ours:
                 said.append(
                     f"with their incidence, our method gives {number(float(f'{rate * row.people:.3g}'))}"
@@ -139,13 +141,13 @@ def largest_gaps(run: Run, pairs: pd.DataFrame, measure: str, year: int, most: i
     return rows.assign(cause=causes).reset_index(drop=True)
 
 
-def _given_incidence(run: Run, series: Series, iso3: str, year: int, incidence: float) -> float:
-    """What a series would be with another incidence, which shows how much of a gap comes from upstream."""
+def given_incidence(run: Run, series: Series, iso3: str, incidence: ArrayLike) -> Array:
+    """An area's series by year with another incidence, which shows how much of a gap comes from upstream."""
 
     def leaf(step: Series) -> Uncertain | None:
         return Uncertain(incidence, step.row(iso3).sd) if step is run.trace["inc"] else None
 
-    return float(replay(series, iso3, leaf).mean[series.grid.cell(iso3, year)[1]])
+    return replay(series, iso3, leaf).mean
 
 
 def informed_choices(run: Run) -> pd.DataFrame:
@@ -159,7 +161,8 @@ def by_model(methods: pd.Series) -> pd.Series:
     return methods.str.endswith("_model", na=False)
 
 
-def _reference_table(run: Run) -> pd.DataFrame:
+def reference_table(run: Run) -> pd.DataFrame:
+    """The other side's rates, under the names of the result columns. It is empty if there is none."""
     if reference(run) != "truth":
         return run.data["published_burden"]
     truth = read_csv(bundled("data", "example", "truth.csv"), ["iso3"])

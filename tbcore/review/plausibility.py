@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from tbcore import safe
-from tbcore.review.text import listing
 from tbcore.run.results import Run
 from tbcore.run.stages import plausibility
 from tbcore.run.stages.plausibility.checks import PREDICTION
@@ -44,8 +43,8 @@ class Review:
         """The review in a line."""
         if self.findings.empty:
             return "Plausibility: no findings"
-        areas = list(self.part(RECENT)["country"].unique())
-        doubtful = f"look first at {listing(areas, _NAMED)}" if areas else "no recent estimate is doubtful"
+        areas = ", ".join(self.part(RECENT)["country"].unique()[:_NAMED])
+        doubtful = f"look first at {areas}" if areas else "no recent estimate is doubtful"
         return safe.line(
             f"Plausibility: {doubtful}. Findings: {len(self.findings)}, in results/plausibility.csv"
         )

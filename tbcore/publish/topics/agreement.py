@@ -29,10 +29,11 @@ _CLASSES = {
     "inherited": ("Inherited by this run too", style.PURPLE),
 }
 _LEAST_RATE = 0.01
+_YEARS_LISTED = 15
 
 
 def other_side(page: Page) -> str:
-    return "the simulated truth" if agreement.reference(page.run) == "truth" else labels.publisher(page.run)
+    return labels.other_side(page.run)
 
 
 def years_shown(page: Page, pairs: pd.DataFrame) -> list[int]:
@@ -107,19 +108,47 @@ def scatter(rows: pd.DataFrame, across: str) -> Figure:
     return figure
 
 
+def show_years(page: Page, pairs: pd.DataFrame, name: str) -> None:
+    """Each year's scores as a figure, and the shares within the interval as a table."""
+    scores = agreement.scores(pairs, ["measure", "year"])
+    page.figure(
+        by_year,
+        scores,
+        caption=f"Agreement with {other_side(page)} in each year.",
+        alt="Lines by year of the median difference, the share within the interval and the ratio of totals, "
+        "for four quantities.",
+        name=name,
+    )
+    inside = scores.pivot(index="year", columns="measure", values="inside")
+    inside = inside[[measure for measure in agreement.MEASURES if measure in inside]].tail(_YEARS_LISTED)
+    table = inside.rename(columns=labels.MEASURES).rename_axis(index="Year", columns=None)
+    page.table(
+        table,
+        "The share of areas within the interval, in each of the latest years.",
+        f"{name}-inside",
+        formats=dict.fromkeys(table.columns, numbers.whole_percent),
+    )
+
+
 def by_year(scores: pd.DataFrame) -> Figure:
-    figure, (left, right) = style.new_figure(1, 2)
+    figure, (left, middle, right) = style.new_figure(1, 3, height=2.9)
     for (measure, rows), dashes in zip(
         scores.groupby("measure", sort=False), ("-", "--", "-", "--"), strict=False
     ):
         rows = rows.sort_values("year")
         left.plot(rows["year"], 100 * rows["median"], dashes, label=labels.MEASURES[str(measure)])
+        middle.plot(rows["year"], 100 * rows["inside"], dashes)
         right.plot(rows["year"], rows["total_ratio"], dashes)
     right.axhline(1, color=style.GREY, linewidth=0.8)
     left.set_title("Median difference")
+    middle.set_title("Within the interval")
     right.set_title("Ratio of totals")
     style.by_year(left, "Percent")
-    style.by_year(right, "This book's total over the other", from_zero=False)
+    style.by_year(middle, "Percent of areas")
+    middle.set_ylim(top=102)
+    style.by_year(right, "This book's over the other", from_zero=False)
+    for axes in figure.axes:
+        axes.locator_params(axis="x", nbins=3)
     style.legend(figure)
     return figure
 

@@ -10,7 +10,7 @@ import pandas as pd
 from tbcore import safe
 from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page, link, region_page
-from tbcore.publish.topics import charts, flags, labels, overview, selection, steps
+from tbcore.publish.topics import charts, flags, labels, overview, selection, steps, trends
 from tbcore.run.results import Run
 
 _PANELS = {
@@ -63,6 +63,7 @@ def show_estimates(page: Page) -> None:
         "uncertainty bands.",
         name="series",
     )
+    trends.show_area(page, "changes")
 
 
 def show_steps(page: Page) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from tbcore.review.agreement import reference
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 
@@ -139,3 +140,8 @@ def listed(names: Iterable[str]) -> str:
 def publisher(run: Run) -> str:
     """Whose the figures in the table published_burden are."""
     return "the simulated comparison figures" if run.manifest["simulated"] else "WHO's published estimates"
+
+
+def other_side(run: Run) -> str:
+    """What the run's estimates are compared with."""
+    return "the simulated truth" if reference(run) == "truth" else publisher(run)

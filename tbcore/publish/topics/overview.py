@@ -9,7 +9,7 @@ import pandas as pd
 
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Markup, Page, country_page, link, region_page
-from tbcore.publish.topics import charts, labels, selection
+from tbcore.publish.topics import charts, labels, selection, trends
 from tbcore.review import agreement
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
@@ -19,7 +19,6 @@ _SHARES = {
     "c_cdr": "Treatment coverage was {}.",
     "cfr_pct": "The case fatality ratio was {}.",
 }
-_PROGRESS = {"incidence": "Incidence rate", "deaths": "Number of deaths"}
 
 
 def totals(run: Run, group: str) -> pd.DataFrame:
@@ -88,7 +87,7 @@ def show_total(page: Page, group: str, name: str) -> None:
 
 
 def show_milestones(page: Page, group: str, name: str) -> None:
-    """A group's trends against the End TB milestones, as a figure and in words."""
+    """A group's trends against the End TB milestones, and its changes beside WHO's."""
     edition, baseline = page.run.edition, page.run.edition["milestones.baseline"]
     page.figure(
         charts.milestones,
@@ -103,43 +102,11 @@ def show_milestones(page: Page, group: str, name: str) -> None:
         "milestones.",
         name=name,
     )
-    changes = _changes(page).get(group, {})
-    if not changes:
-        page.say(
-            "Progress is measured from {baseline}, and this run cannot compare {year} with it.",
-            baseline=baseline,
-            year=page.year,
-        )
-    for measure, (change, _) in changes.items():
-        falls = edition[f"milestones.{measure}"]
-        due = min((year for year in falls if int(year) >= page.year), key=int, default=max(falls, key=int))
-        page.say(
-            "The {measure} in {year} was **{change} {direction}** than in {baseline}. The aim for {due} is a "
-            "fall of {fall:g}%.",
-            measure=_PROGRESS[measure].lower(),
-            year=page.year,
-            change=numbers.percent(abs(change)),
-            direction="lower" if change < 0 else "higher",
-            baseline=baseline,
-            fall=falls[due],
-            due=due,
-        )
+    trends.show_group(page, group, f"{name}-changes")
 
 
 def _falls(falls: Mapping[str, float]) -> str:
     return labels.listed(f"{fall:g}% by {year}" for year, fall in falls.items())
-
-
-def _changes(page: Page) -> dict[str, dict[str, tuple[float, str]]]:
-    """By group and measure, the proportional change since the baseline and the milestone that it reaches."""
-    table = page.run.table("milestones_groups")
-    changes: dict[str, dict[str, tuple[float, str]]] = {}
-    for row in table[table["year"] == page.year].to_dict("records"):
-        changes.setdefault(row["group"], {})[row["measure"]] = (
-            row["change_pct"] / 100,
-            row["milestone_reached"],
-        )
-    return changes
 
 
 def show_regions(page: Page, name: str) -> None:
@@ -164,24 +131,12 @@ def show_regions(page: Page, name: str) -> None:
 
 def show_progress(page: Page, name: str) -> None:
     """Each region's change since the baseline, and how many areas have reached each milestone."""
-    baseline, changes = page.run.edition["milestones.baseline"], _changes(page)
-    if not changes:
+    trends.show_groups(page, f"{name}-regions")
+    baseline, areas = page.run.edition["milestones.baseline"], page.run.table("milestones")
+    areas = areas[areas["year"] == page.year].dropna(subset="change_pct")
+    if areas.empty or page.year == baseline:
         return
-    rows = []
-    for group in [group for group in (*regions(page.run), WORLD) if group in changes]:
-        row = {"Region": labels.group(group)}
-        for measure, (change, reached) in changes[group].items():
-            fall = page.run.edition[f"milestones.{measure}"].get(reached)
-            row |= {
-                _PROGRESS[measure]: numbers.percent(change, signed=True),
-                f"Milestone met, {measure}": f"{reached} (−{fall:g}%)" if fall else "none",
-            }
-        rows.append(row)
-    caption = f"Change from {baseline} to {page.year}, and the most ambitious milestone that it meets."
-    page.table(pd.DataFrame(rows), caption, f"{name}-regions")
-    areas = page.run.table("milestones")
-    areas = areas[areas["year"] == page.year]
-    counts = pd.crosstab(areas["milestone_reached"], areas["measure"].map(_PROGRESS))
+    counts = pd.crosstab(areas["milestone_reached"], areas["measure"].map(trends.MEASURES))
     counts = counts.sort_index(key=lambda years: years != "none", kind="stable")
     counts = counts.rename(index=lambda year: "No milestone" if year == "none" else f"That for {year}")
     page.table(

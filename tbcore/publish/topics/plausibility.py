@@ -132,10 +132,9 @@ def show_notice(page: Page, areas: Collection[str] | None = None) -> None:
     rows = rows if areas is None else rows[rows["iso3"].isin(areas)]
     if len(rows):
         named = [link(row.country, country_page(row.iso3)) for row in rows.head(4).itertuples()]
-        others = [f"{len(rows) - len(named)} more"] * (len(rows) > len(named))
         page.say(
-            "The {chapter} asks for a second look at estimates since {baseline} in {areas}.",
+            "The {chapter} asks for a second look at estimates since {baseline}, first in {areas}.",
             chapter=link("plausibility review", CHAPTER),
             baseline=found.baseline,
-            areas=Markup(labels.listed([*named, *others])),
+            areas=Markup(labels.listed(named)),
         )

@@ -27,7 +27,7 @@ TITLES = {
 """The values of the column `check`, with their names in a report."""
 
 _NAMES = {"inc": "incidence", "mort_exc_tbhiv": "mortality without HIV", "mort_tbhiv": "mortality with HIV"}
-_LIMITS = {
+LIMITS = {
     adjustment.RAISED: ("inc", "is held at its least ratio to notifications, so it rises with case finding"),
     adjustment.AT_NOTIFIED: ("inc", "is raised to the notifications, as if no case were missed"),
     uhc.LIMITED: ("inc", "comes from a limit on predicted coverage, and not from the prediction"),
@@ -89,7 +89,7 @@ def _data_of(x: Estimates, measure: str, row: int, first: int, last: int) -> str
 
 def limits(x: Estimates) -> Iterator[Finding]:
     """Series that a floor or cap sets for some years, or in the last."""
-    for flag, (measure, effect) in _LIMITS.items():
+    for flag, (measure, effect) in LIMITS.items():
         # A later year can carry the flag of the year that a model started from.
         cells = x.flagged(measure, flag) & x.matters(x.people(measure))
         cells &= ~x.modelled(measure) | (measure != "inc")
