@@ -68,7 +68,8 @@ def moves(x: Estimates) -> Iterator[Finding]:
             when = f"in {at}" if jumped else f"from {since} to {at}, against its earlier course"
             text = f"{_sentence(name)} {_moved(rate[row], first, last)} {when}."
             text += f" {_data_of(x, measure, row, first, last)}"
-            years = ((columns > start[row, ends, None]) & (columns <= columns[ends, None])).any(axis=0)
+            during = (columns > start[row, ends, None]) & (columns <= columns[ends, None])
+            years = np.asarray(during.any(axis=0))
             yield Finding("jump" if jumped else "turn", measure, row, last, years, text, last - first)
 
 

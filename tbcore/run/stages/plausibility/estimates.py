@@ -78,9 +78,15 @@ class Estimates:
     def implied_deaths(self, measure: str) -> Array:
         """The mortality that treated and untreated cases imply, at an unchanging HIV share."""
         suffix = "_hiv" if measure == "mort_tbhiv" else ""
-        ratios = [self.edition[f"mortality.cfr.{status}{suffix}"] for status in ("untreated", "treated")]
-        values = map(Uncertain, (self["e_inc_100k"], self.notified, 1.0, *ratios))
-        return case_fatality.deaths(*values, with_hiv=True, treated_known=True).mean
+        return case_fatality.deaths(
+            incidence=Uncertain(self["e_inc_100k"]),
+            treated=Uncertain(self.notified),
+            hiv_share=Uncertain(1.0),
+            cfr_untreated=Uncertain(self.edition[f"mortality.cfr.untreated{suffix}"]),
+            cfr_treated=Uncertain(self.edition[f"mortality.cfr.treated{suffix}"]),
+            with_hiv=True,
+            treated_known=True,
+        ).mean
 
     def modelled(self, measure: str) -> Mask:
         """The cells that a transmission model supplied."""
