@@ -11,13 +11,16 @@ iso3 = ""
 year = 0
 
 # %%
-from tbcore.methods import adjustment, surveys
+import numpy as np
+
+from tbcore.methods import survey_cases, surveys
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, labels, selection, steps
+from tbcore.publish.topics import closeness, incidence, selection, steps, survey_trends
+from tbcore.review import repeat_surveys
 
 page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv)
-edition = page.run.edition
+edition, trace = page.run.edition, page.run.trace
 
 # %% [markdown]
 # ## From the survey to all forms of TB
@@ -32,15 +35,8 @@ edition = page.run.edition
 # $P_a$ is the measured prevalence and $P$ that of all forms at all ages, per 100 000. $c$ is the share of the
 # population under 15, $q$ the ratio of prevalence in children to that in adults, and $e$ the extrapulmonary
 # share of cases. No survey measures $q$ or $e$, so the area's notifications in the survey year stand in for
-# both.
-
-# %%
-page.say(
-    "This edition applies {eq}`survey-all-forms` to every survey that has an adult value."
-    if edition["incidence.survey.adjust_adult_values"]
-    else "This edition applies {eq}`survey-all-forms` only where the inputs do not already give a value for "
-    "all forms."
-)
+# both. Unless `adjust_adult_values` is set, {eq}`survey-all-forms` is the last resort. A value for all forms in
+# the inputs comes first, and then the ratio $P/P_a$ of another survey of the same area.
 
 # %% [markdown]
 # ## From prevalence to incidence
@@ -69,48 +65,89 @@ page.say(
 # and the estimate is flagged. Earlier appendices also estimate duration from the survey itself: see
 # {doc}`/20_earlier_methods`.
 #
+# ### The HIV ratio
+#
+# Some surveys tested their cases for HIV. Each gives $r$ as the HIV share among those cases over that among
+# the year's notified cases. Their random-effects mean on the log scale is the source of the edition's
+# `hiv_ratio`; on other data than WHO's the two need not agree.
+
+# %%
+measured = trace["survey_log_hiv_ratio"]
+if (tested := measured.known).any():
+    shares = trace["tbhiv"].mean[tested]
+    pooled, _ = survey_cases.predicted_log_ratio(measured.value[tested], shares, shares[:1], regress=False)
+    survey_trends.show_hiv_ratios(page, pooled[0], "survey-hiv-ratios")
+
+# %% [markdown]
 # ## From the survey year to other years
 #
-# WHO set each country's trend separately, and has not published how. The rule here is this book's own.
-# Incidence without HIV declines at a steady rate, and the HIV share adds the rest:
+# WHO set each country's trend separately, and has not published how. The rule here is this book's own, and is
+# the same for every area. It starts from the latest survey, in year $s$, and has four steps.
+#
+# **1. Incidence without HIV declines steadily**, at the rate $b$:
 #
 # $$
-# I(t) = I(s)\,e^{-b\,(t - s)}\,\frac{1 - H(s)}{1 - H(t)}
+# I^-(t) = I(s)\,[1 - H(s)]\,e^{-b\,(t - s)}
 # $$ (survey-trend)
 #
-# $s$ is the year of the latest survey, $b$ the rate of decline, and $H(t)$ the HIV share smoothed over time.
-# Where HIV is common, the series therefore rises and falls with that epidemic. $b$ starts from the edition's
-# annual decline. Each earlier survey of the area then moves it a share $w$ of the way to the decline observed
-# between that survey and the latest:
+# $b$ starts from the edition's annual decline. Each earlier survey of the area then moves it a share $w$ of
+# the way to the decline observed between that survey and the latest:
 #
 # $$
 # w = \frac{\sigma_b^2}{\sigma_b^2 + (v_1^2 + v_2^2)/\Delta^2}
 # $$ (survey-weight)
 #
 # $\sigma_b$ is the sd of $b$, $v_1$ and $v_2$ are the sds of the two prevalences as shares of them, and
-# $\Delta$ is the number of years between the surveys. The series therefore passes through the latest survey,
-# but not through the earlier ones. The uncertainty that remains in $b$ widens the interval with distance from
-# the survey.
+# $\Delta$ is the number of years between the surveys. Only comparable surveys are paired. Molecular tests find
+# cases that culture misses, so a survey from before their introduction says nothing of the change up to one
+# after it.
 #
-# An assumed decline sooner or later meets rising notifications. Incidence is therefore kept at or above a
-# fixed multiple of the notification rate, the *least ratio*, and flagged where that applies.
+# **2. Incidence with HIV moves as its notifications do:**
+#
+# $$
+# I(t) = I^-(t) + I(s)\,H(s)\,\frac{G^+(t)}{G^+(s)}
+# $$ (survey-hiv)
+#
+# $G^+$ is the *lasting course* of the notification rate with HIV: its logarithm, smoothed over about eight
+# years. The course uses no year after `course.last_year`, since the pandemic and the campaigns that followed it
+# moved notifications more than they moved incidence. From then on a fall continues at its pace, and a rise
+# stops. Where HIV is common, the series therefore rises and falls with that epidemic.
+#
+# **3. A lasting fall in notifications is a fall in incidence.** With $G$ the lasting course of all
+# notifications, each year's change becomes
+#
+# $$
+# \min\left[\Delta \log I(t),\ \Delta \log G(t)\right]
+# $$ (survey-fall)
+#
+# so treatment coverage never worsens for long. A rise in notifications is read as better detection.
+#
+# **4. The whole series stays above notifications**, by a margin called the *least ratio*. An assumed decline
+# sooner or later meets rising notifications. Cutting it off there would turn case finding into an epidemic, so
+# the decline since the survey is flattened instead, at most until it is level. If that is not enough, every
+# year is raised by one factor:
+#
+# $$
+# I(t)\,e^{a + c\,u(t)} \ge \text{least ratio} \times N(t) \quad \text{for every } t
+# $$ (survey-clear)
+#
+# $u(t)$ counts the years since the survey, with its corner rounded so that the series has no kink. The lift
+# $a$ is the least that will do, and so then is the flattening $c$. A series moved in this way is flagged.
+#
+# The sd of every year, as a share of its estimate, is $\sqrt{v^2 + \sigma_b^2\,(t - s)^2}$, where $v$ is that
+# of the survey year. Steps 2 to 4 do not narrow it.
 #
 # ## Parameters
 #
 # The four durations are $d_1$ to $d_4$, `hiv_ratio` is $r$, and `annual_decline` sets the starting value of
-# $b$. Turning off `follow_hiv` drops the last factor of {eq}`survey-trend`, and turning off
-# `use_repeat_surveys` sets $w$ to zero.
+# $b$. Turning off `use_repeat_surveys` sets $w$ to zero, `follow_hiv` drops step 2, and `follow_lasting_fall`
+# step 3. The `trend` called `floored` replaces steps 2 to 4: it divides $I^-$ by $1 - H(t)$, and raises single
+# years to the least ratio.
 
 # %%
-keys = [
-    "duration",
-    "hiv_ratio",
-    "hiv_ratio_model",
-    "annual_decline",
-    "follow_hiv",
-    "use_repeat_surveys",
-    "least_ratio",
-]
+keys = ["duration", "adjust_adult_values", "adjust_as_other_survey", "hiv_ratio", "hiv_ratio_model", "trend"]
+keys += ["annual_decline", "use_repeat_surveys", "molecular_since", "follow_hiv", "course"]
+keys += ["follow_lasting_fall", "least_ratio"]
 page.parameters(*(f"incidence.survey.{key}" for key in keys), name="survey-parameters")
 if edition["incidence.survey.hiv_ratio_model"] != "fixed":
     page.say(
@@ -168,20 +205,34 @@ if survey := selection.worked_area(
 # %%
 incidence.show_surveys(page, "survey-results")
 incidence.show_series(page, ["survey"], "survey-series")
-if len(raised := incidence.flagged(page, adjustment.RAISED)):
-    page.say(
-        "**In {year} the least ratio, not the survey, sets the level of incidence in {areas}**, with {cases} "
-        "cases in all.",
-        year=page.year,
-        areas=labels.listed(raised["country"]),
-        cases=numbers.count(raised["e_inc_num"].sum()),
-    )
+survey_trends.show_cleared(page, "survey-cleared")
+
+# %% [markdown]
+# ## What repeat surveys say of the rule
+#
+# A repeat survey is the only measurement against which a trend can be tested. Here each is predicted from the
+# survey before it and the notifications up to its own year, by the smooth trend and by three simpler rules.
+# The error is $\log(\text{predicted}/\text{observed})$ of incidence. A pair that is not comparable should
+# show a negative error, since its later survey found more of the cases.
+
+# %%
+errors = repeat_surveys.back_test(page.run)
+survey_trends.show_back_test(page, errors, "survey-back-test")
+
+# %% [markdown]
+# The 95% interval of a prediction comes from the sampling error of both surveys and from $\sigma_b$. The next
+# table counts the surveys inside it, for several values of $\sigma_b$. So few surveys cannot fix that value,
+# or rank rules whose errors are close. They can show that a value is too small.
+
+# %%
+decline_sds = np.unique([0, 0.01, edition.uncertain("incidence.survey.annual_decline").sd])
+survey_trends.show_coverage(page, errors, decline_sds, "survey-back-test-coverage")
 
 # %% [markdown]
 # ## Agreement with WHO
 #
-# The trend rule, the least ratio and $r$ were chosen after comparison with WHO's series, so this table is not
-# an independent test of them.
+# The trend rule and the least ratio were chosen after comparison with WHO's series, so this table is not an
+# independent test of them.
 
 # %%
 closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
@@ -197,7 +248,11 @@ closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
 #   disease is shorter than assumed, and the estimate is too low.
 # - Away from the survey year the trend is mostly an assumption. It cannot show that a programme has succeeded
 #   or failed, and it should not be used to judge progress towards a milestone.
-# - Where notifications have caught up with the assumed trend, incidence follows them at the least ratio, and
-#   is flagged. Better detection then shows as rising incidence, and the deaths that {doc}`/04_mortality`
-#   infers rest on that ratio, not on the survey.
+# - A programme that really declines for years is read as a fall in incidence, and a real rise in incidence
+#   without HIV as better detection. Nothing after `course.last_year` can steepen the trend, so a war or a
+#   collapse of services since then shows only as lower treatment coverage.
+# - Where notifications have caught up with the assumed trend, the least ratio sets treatment coverage in the
+#   year when they come closest. The deaths that {doc}`/04_mortality` infers then rest on that ratio, not on
+#   the survey. A new year of notifications can revise the whole series.
+# - Whether two surveys are comparable is judged by their years alone, unless `molecular_since` names the area.
 # - The interval treats $H$ and $r$ as exact in the survey year.

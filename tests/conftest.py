@@ -47,3 +47,10 @@ def who_run(who_files, tmp_path_factory):
         return tbcore.estimate(data, history=history, out=tmp_path_factory.mktemp(f"{data}-{history}"))
 
     return lambda data, history="derived": run(data, history)
+
+
+@pytest.fixture(scope="session")
+def who_closed_form(who_files, tmp_path_factory, closed_form):
+    return functools.cache(
+        lambda data: tbcore.estimate(data, overrides=closed_form, out=tmp_path_factory.mktemp(data))
+    )
