@@ -33,10 +33,10 @@ Files = str | Path | Sequence[str | Path]
 
 
 def estimate(
-    data: str | Path = "example",
+    data: str | Path | None = None,
     *,
     edition: str | Path | None = None,
-    history: str = "derived",
+    history: str | None = None,
     inputs: Files = (),
     overrides: Mapping[str, Any] | None = None,
     seed: int = 1,
@@ -47,6 +47,7 @@ def estimate(
     """Compute every estimate, and write OUT/results/ if `out` is given.
 
     `data` is "example", "who-2024", "who-2025" or a folder of tables, and `inputs` are files laid over it.
+    By default it is the example, with a derived `history`; the edition "2025-published" takes "who-2025".
     `overrides` change entries of the edition by key. `jobs` processes, by default one a core, run the fits,
     unless `scheduler` is the address of a Dask scheduler.
     """
@@ -64,10 +65,10 @@ def estimate(
 
 
 def build(
-    data: str | Path = "example",
+    data: str | Path | None = None,
     *,
     edition: str | Path | None = None,
-    history: str = "derived",
+    history: str | None = None,
     inputs: Files = (),
     overrides: Mapping[str, Any] | None = None,
     seed: int = 1,

@@ -20,18 +20,27 @@ app = typer.Typer(
 )
 
 Data = Annotated[
-    str, Option(metavar="NAME|FOLDER", help="example, who-2024, who-2025, or a folder of your tables.")
+    str | None,
+    Option(
+        metavar="NAME|FOLDER",
+        help="example, who-2024, who-2025, or a folder of your tables. By default the example, or who-2025 "
+        "under --edition 2025-published.",
+    ),
 ]
 Inputs = Annotated[
     list[Path] | None,
     Option("--input", metavar="FILE", help="A CSV, TSV or xlsx table to lay over the data. Repeatable."),
 ]
 EditionName = Annotated[
-    str | None, Option(metavar="NAME|FILE", help="2025, 2025-printed, 2024, 2022, 2016, 2015 or a file.")
+    str | None,
+    Option(metavar="NAME|FILE", help="2025, 2025-published, 2025-printed, 2024, 2022, 2016, 2015 or a file."),
 ]
 History = Annotated[
-    str,
-    Option(metavar="derived|inherited", help="Whether to take underivable years from WHO's previous round."),
+    str | None,
+    Option(
+        metavar="derived|inherited",
+        help="Whether to take underivable years from WHO's previous round. By default they are derived.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change an entry of the edition. Repeatable.")
@@ -67,9 +76,9 @@ def fetch(name: Annotated[str, Argument(metavar="NAME", help="who-2024 or who-20
 
 @app.command()
 def estimate(
-    data: Data = "example",
+    data: Data = None,
     edition: EditionName = None,
-    history: History = "derived",
+    history: History = None,
     inputs: Inputs = None,
     settings: Settings = None,
     seed: Seed = 1,
@@ -95,9 +104,9 @@ def estimate(
 
 @app.command()
 def build(
-    data: Data = "example",
+    data: Data = None,
     edition: EditionName = None,
-    history: History = "derived",
+    history: History = None,
     inputs: Inputs = None,
     settings: Settings = None,
     seed: Seed = 1,
@@ -133,9 +142,9 @@ def build(
 
 
 @app.command()
-def check(data: Data = "example", inputs: Inputs = None) -> None:
+def check(data: Data = None, inputs: Inputs = None) -> None:
     """List every problem in the inputs, and each table's coverage."""
-    report = tbcore.check(data, inputs=inputs or ())
+    report = tbcore.check(data or "example", inputs=inputs or ())
     print(report)
     if not report.ok:
         raise typer.Exit(tbcore.InputError.exit_status)

@@ -20,6 +20,8 @@ from tbcore.resources import bundled
 from tbcore.uncertainty import WIDTH, Uncertain
 
 FORMAT_VERSION = 1
+HAND_EDITS = "edits.by_hand"
+"""The entries under this prefix are hand edits, to which a user's edition may add its own."""
 _HEADER = ("format_version", "title", "extend")
 _SPREAD = ("lo", "hi", "sd")
 _FIELD_KINDS = {
@@ -154,7 +156,7 @@ def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:
     for part, content in parts.items():
         for key, fields in _walk(content, "", part):
             # Only shipped editions bring methods, and so keys: a user's new key is a typing slip.
-            if not shipped and key not in entries:
+            if not shipped and key not in entries and not key.startswith(f"{HAND_EDITS}."):
                 raise InputError(f"{part}: {_unknown(key, entries)}")
             entries[key] = _merged(entries.get(key), fields, key, part)
     lineage = (path.stem, *(parent.lineage if parent else ()))

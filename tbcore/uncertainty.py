@@ -193,18 +193,18 @@ def beta_shapes(mean: ArrayLike, sd: ArrayLike) -> tuple[Array, Array]:
         return k * m, k * (1 - m)
 
 
-def beta_bounds(x: Uncertain, scale: float = PER) -> tuple[Array, Array]:
+def beta_bounds(x: Uncertain, scale: float = PER, least_shape: float = _LEAST_SHAPE) -> tuple[Array, Array]:
     """The 2.5th and 97.5th percentiles of the beta distribution with the moments of x, a rate per `scale`.
 
     An exact value, zero and `scale` are their own bounds. As the sd grows, a beta distribution piles up at
     its ends, so that its upper percentile falls again, and then ceases to exist. The smaller shape is
-    therefore held at 0.05 or more: beyond that the interval stays at its widest.
+    therefore held at `least_shape` or more: beyond that the interval stays at its widest.
     """
     m = x.mean / scale
     spread = (m > 1e-100) & (m < 1) & (x.sd > 1e-7 * x.mean)
     m = np.where(spread, m, 0.5)
     a, b = beta_shapes(m, np.where(spread, x.sd / scale, 0.1))
-    k = np.maximum(a + b, _LEAST_SHAPE / np.minimum(m, 1 - m))
+    k = np.maximum(a + b, least_shape / np.minimum(m, 1 - m))
     lo, hi = (scale * special.betaincinv(k * m, k * (1 - m), tail) for tail in TAILS)
     return _around(x, spread, lo, hi)
 

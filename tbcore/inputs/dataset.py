@@ -97,6 +97,15 @@ class Dataset:
             notes=self.notes,
         )
 
+    def without_former_areas(self) -> Dataset:
+        """A copy without the areas that others have succeeded."""
+        areas = self["areas"]
+        former = list(areas["iso3"][areas["succeeded_by"].notna()])
+        if not former:
+            return self
+        rows = {name: table["iso3"].isin(former) for name, table in self.tables.items() if "iso3" in table}
+        return self.replacing(**{name: self[name][~own] for name, own in rows.items() if own.any()})
+
     def only(self, iso3: str) -> Dataset:
         """One area's rows, without the checksums and notes that change with other areas."""
         tables = {}

@@ -35,13 +35,16 @@ DOWNLOADS = (
     Download(
         "TB_notifications",
         ("new_sp", "new_clindx", "new_ep", "ret_rel", "newrel_hivtest", "newrel_hivpos", "hivtest"),
-        {"notifications": core.notifications, "notifications_age_sex": splits.notifications_age_sex_download},
+        {
+            "notifications": core.notifications_download,
+            "notifications_age_sex": splits.notifications_age_sex_download,
+        },
         as_is=("notifications",),
     ),
     Download(
         "TB_burden_countries",
         ("e_inc_num", "e_mort_num"),
-        {"published_burden": core.published_burden},
+        {"published_burden": core.burden_download},
         as_is=("population",),
     ),
     Download(

@@ -34,7 +34,14 @@ def read_sources(path: Path) -> dict[str, Source]:
     return {
         f"{folder}/{name}": Source(
             f"{folder}/{name}",
-            f"{listed['host']}/{origin['repository']}/{origin['commit']}/{quote(origin.get('within', '') + name)}",
+            "/".join(
+                [
+                    listed["host"],
+                    origin["repository"],
+                    origin["commit"],
+                    quote(origin.get("within", "") + name),
+                ]
+            ),
             file["role"],
             file["bytes"],
             file["sha256"],

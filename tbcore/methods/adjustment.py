@@ -25,6 +25,14 @@ def no_adjustment(notified: Uncertain, relative_sd: Uncertain) -> Uncertain:
     return Uncertain.relative(notified.mean, relative_sd.mean)
 
 
+def by_factor(notified: Uncertain, factor: Uncertain, relative_sd: Uncertain) -> Uncertain:
+    """Notifications raised by a factor that was agreed or published for the area (section 3, items ii to iv).
+
+    Equation: I = N × factor, with sd a fixed share of I
+    """
+    return Uncertain.relative(notified.mean * factor.mean, relative_sd.mean)
+
+
 def declared_ratio(lo: Uncertain, hi: Uncertain) -> Uncertain:
     """The ratio of incidence to notifications that an inventory study reported as a range (section 3.1.3).
 
@@ -96,6 +104,19 @@ def mean_annual_rise(years: Years, notified: Uncertain, weights: Uncertain, sinc
             rises.append((rates[seen[-1]] / rates[seen[0]]) ** (1 / (years[seen[-1]] - years[seen[0]])) - 1)
             used.append(weight[seen[-1]])
     return float(np.average(rises, weights=used)) if rises else np.nan
+
+
+def mean_yearly_change(years: Years, notified: Uncertain, weights: Uncertain, since: int) -> float:
+    """The weighted mean, over countries (rows), of the mean yearly change in their notification rates.
+
+    Equation: Σw·mean[N(t)/N(t − 1) − 1] / Σw, over the years t after `since`
+
+    Unlike `mean_annual_rise`, it grows with a series' noise. NaN if no country has two successive years.
+    """
+    rates = np.ma.masked_invalid(notified.mean[:, years >= since])
+    changes = (rates[:, 1:] / rates[:, :-1] - 1).mean(axis=1)
+    latest = np.array([row[~np.isnan(row)][-1] if not np.isnan(row).all() else 0 for row in weights.mean])
+    return float(np.ma.average(changes, weights=latest)) if changes.count() else np.nan
 
 
 def decline_to_last_year(years: Years, anchor: Uncertain, decline: Uncertain) -> Uncertain:

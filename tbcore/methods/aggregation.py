@@ -65,6 +65,32 @@ def ratio(x: Uncertain, y: Uncertain) -> Uncertain:
     return propagate(lambda a, b: a / b, x, Uncertain(np.where(y.mean > 0, y.mean, np.nan), y.sd), order=1)
 
 
+def expected_ratio(x: Uncertain, y: Uncertain) -> Uncertain:
+    """The ratio of two independent values as WHO computes it, with a mean of second order (section 5).
+
+    Equation: x/y + x·var(y)/y³, with variance var(x)/y² + x²·var(y)/y⁴
+    """
+    plain = ratio(x, y)
+    return Uncertain(plain.mean * (1 + y.relative_sd**2), plain.sd)
+
+
+def remainder(whole: Uncertain, part: Uncertain, correlation: Uncertain) -> Uncertain:
+    """What is left of a total without one of its parts, whose errors are correlated (section 5).
+
+    Equation: max(0, whole − part), with variance var(whole) + var(part) − 2r·sd(whole)·sd(part)
+    """
+    variance = whole.variance + part.variance - 2 * correlation.mean * whole.sd * part.sd
+    return Uncertain(np.maximum(whole.mean - part.mean, 0), np.sqrt(np.maximum(variance, 0)))
+
+
+def with_least_sd(value: Uncertain, least: Uncertain) -> Uncertain:
+    """A value whose sd is at least a share of it.
+
+    Equation: x, with sd = max(sd, least × x)
+    """
+    return Uncertain(value.mean, np.maximum(value.sd, least.mean * value.mean))
+
+
 def total(counts: Uncertain) -> Uncertain:
     """The sum over the first axis of independent counts. Missing ones are left out, unless all are.
 

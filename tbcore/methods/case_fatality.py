@@ -73,6 +73,14 @@ def within_aids_deaths(mortality: Uncertain, aids: Uncertain, relative_sd: Uncer
     return limit.where(limited, mortality), {AT_AIDS_DEATHS: limited}
 
 
+def share_of_aids_deaths(aids: Uncertain, share: Uncertain, relative_sd: Uncertain) -> Flagged:
+    """TB deaths with HIV where the estimate reached all AIDS deaths, of which they are a part.
+
+    Equation: M⁺ = share × AIDS mortality, with an assumed sd
+    """
+    return Uncertain.relative(share.mean * aids.mean, relative_sd.mean), {AT_AIDS_DEATHS: True}
+
+
 def all_deaths(without_hiv: Uncertain, with_hiv: Uncertain) -> Uncertain:
     """TB mortality in both HIV groups, taken as independent (section 4).
 

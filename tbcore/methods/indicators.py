@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tbcore.methods.aggregation import ratio
-from tbcore.uncertainty import Array, Uncertain
+from tbcore.methods.aggregation import expected_ratio, ratio
+from tbcore.uncertainty import MISSING, Array, Uncertain, beta_bounds, normal_bounds
 
 
 def treatment_coverage(notified: Uncertain, incidence: Uncertain) -> Uncertain:
@@ -31,6 +31,23 @@ def fatality_ratio(mortality: Uncertain, incidence: Uncertain) -> Uncertain:
     """
     value = ratio(mortality, incidence)
     return Uncertain(np.minimum(value.mean, 1), value.sd)
+
+
+def expected_fatality_ratio(mortality: Uncertain, incidence: Uncertain) -> Uncertain:
+    """The fatality ratio as WHO publishes it: a mean of second order, at most one (sections 5 and 10).
+
+    Equation: min(1, M/I + M·var(I)/I³)
+    """
+    value = expected_ratio(mortality, incidence)
+    return Uncertain(np.minimum(value.mean, 1), value.sd)
+
+
+def fatality_bounds(cfr: Uncertain) -> tuple[Array, Array]:
+    """WHO's bounds of a fatality ratio: beta where one has its moments, or else ± 1.96 sd within 0 and 1."""
+    has_beta = cfr.variance < cfr.mean * (1 - cfr.mean)
+    beta = beta_bounds(cfr.where(has_beta, MISSING), scale=1, least_shape=0)
+    lo, hi = normal_bounds(cfr)
+    return np.where(has_beta, beta[0], lo), np.where(has_beta, beta[1], np.minimum(hi, 1))
 
 
 def milestone_reached(change_pct: ArrayLike, reductions: Mapping[str, float]) -> NDArray[np.str_]:

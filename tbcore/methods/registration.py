@@ -28,6 +28,20 @@ def registered_deaths(tb: Uncertain, sequelae: Uncertain) -> Uncertain:
     return Uncertain(tb.mean + np.nan_to_num(sequelae.mean))
 
 
+def between_returns(years: Years, deaths: Uncertain, all_deaths: Uncertain) -> Flagged:
+    """TB deaths in the returns that give none, interpolated from one return to the next (WHO's practice).
+
+    Equation: linear in the position of the return, and constant before the first count and after the last
+    """
+    returns = ~np.isnan(all_deaths.mean)
+    position = np.cumsum(returns)
+    counted = returns & ~np.isnan(deaths.mean)
+    if not counted.any():
+        return deaths, {}
+    counts = Uncertain(np.interp(position, position[counted], deaths.mean[counted]))
+    return counts.where(returns, MISSING), {"registered TB deaths interpolated": ~counted}
+
+
 def adjusted_deaths(
     deaths: Uncertain, coverage: Uncertain, ill_defined: Uncertain, cap_coverage: bool
 ) -> Uncertain:
@@ -42,6 +56,16 @@ def adjusted_deaths(
     defined = np.where(ill_defined.mean < 1, 1 - ill_defined.mean, np.nan)
     adjusted = deaths.mean / ((capped if cap_coverage else coverage.mean) * defined)
     return Uncertain.relative(adjusted, (1 / (capped * defined) - 1) / 4).where(coverage.mean > 0, MISSING)
+
+
+def with_sd_from_coverage(adjusted: Uncertain, coverage: Uncertain, ill_defined: Uncertain) -> Uncertain:
+    """Adjusted deaths, with the sd that another coverage would give them (section 4.1).
+
+    Equation: sd = (κₐ/4) × (1/(min(v, 1)·(1 − g)) − 1)
+    """
+    return Uncertain.relative(
+        adjusted.mean, adjusted_deaths(adjusted, coverage, ill_defined, True).relative_sd
+    )
 
 
 def with_assumed_sd(value: Uncertain, relative_sd: Uncertain) -> Uncertain:

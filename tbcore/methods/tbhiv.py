@@ -31,6 +31,15 @@ def routine_share(
     return share.where(usable, MISSING)
 
 
+def routine_share_of_notified(share: Uncertain, notified: Uncertain) -> Uncertain:
+    """The routine HIV share with WHO's sd, which is as if every notified patient had been tested.
+
+    Equation: H, with sd the width of the exact binomial interval of H·n in n notified cases over 3.92
+    """
+    positive = np.round(share.mean * notified.mean)
+    return Uncertain.from_interval(share.mean, *exact_interval(positive, notified.mean))
+
+
 def surveyed_share(percent: Uncertain, margin: Uncertain) -> Uncertain:
     """The HIV share found by a survey or sentinel system; 0% and 100% count as errors (section 3.2).
 

@@ -28,6 +28,18 @@ def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
     return filled, {f"{name} interpolated": ~seen & ~outside, f"{name} {HELD}": outside}
 
 
+def carry_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
+    """Missing years, which repeat the last observed year before them, or else the first.
+
+    Equation: x(t) = x(a), for the latest observed year a ≤ t
+    """
+    seen = np.flatnonzero(~np.isnan(observed.mean))
+    if not len(seen):
+        return observed, {}
+    source = seen[np.maximum(np.searchsorted(seen, np.arange(len(years)), side="right") - 1, 0)]
+    return observed[source], {f"{name} {HELD}": np.isnan(observed.mean)}
+
+
 def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
     """The Kalman smoother of a local linear trend at every time, and the sd of a new observation.
 
@@ -102,6 +114,19 @@ def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: s
     return Uncertain(projected, rate.sd[base][-1]).where(after, rate), {
         f"{name} {CONTINUED} {first}-{last} trend": after
     }
+
+
+def extend_trend(years: Years, rate: Uncertain, fitted: int, name: str) -> Flagged:
+    """The years after a series ends, continuing the trend of its last `fitted` years.
+
+    Equation: logit(rate(t) / 100 000) = a + b·t, fitted by quasi-binomial regression; the last relative sd is
+    kept
+    """
+    known = ~np.isnan(rate.mean)
+    last = int(years[known].max(initial=years[0]))
+    continued, flags = continue_trend(years, rate, last - fitted + 1, last, name)
+    relative = Uncertain.relative(continued.mean, rate.relative_sd[years == last])
+    return relative.where(years > last, rate), flags
 
 
 def hold(years: Years, value: Uncertain, last: int, name: str) -> Flagged:

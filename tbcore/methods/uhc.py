@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tbcore.methods.time_series import Flagged, Years
-from tbcore.uncertainty import PER, Array, Uncertain, propagate
+from tbcore.methods import curves
+from tbcore.methods.time_series import Flagged, Years, fill_gaps
+from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds, propagate
 
 LIMITED = "predicted coverage limited to its plausible range"
+_LEAST_YEARS = 7
 
 
 def service_index(tracers: pd.DataFrame) -> pd.DataFrame:
@@ -23,6 +25,14 @@ def service_index(tracers: pd.DataFrame) -> pd.DataFrame:
     logs = tracers.assign(uhc_index=np.log(tracers["coverage_pct"].astype(float)))
     domains = logs.groupby(["iso3", "year", "domain"])["uhc_index"].mean()
     return np.exp(domains.groupby(["iso3", "year"]).mean()).reset_index()
+
+
+def notified_over_index(notified: Uncertain, index: Uncertain) -> Uncertain:
+    """Notifications over the index, as a guide to the course of incidence.
+
+    Equation: N / UHC
+    """
+    return Uncertain(notified.mean / index.mean)
 
 
 def direct_adjustment(notified: Uncertain, index: Uncertain, relative_sd: Uncertain) -> Uncertain:
@@ -95,6 +105,45 @@ def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncerta
     kept = Uncertain(np.clip(coverage.mean, least.mean, 100), coverage.sd)
     incidence = propagate(lambda y: 100 * notified.mean / y, kept, order=1)
     return incidence, {LIMITED: kept.mean != coverage.mean}
+
+
+def inverted_bounds(notified: Array, coverage: Uncertain, least: float) -> tuple[Array, Array]:
+    """WHO's bounds of method 4: notifications over the bounds of predicted coverage.
+
+    Equation: 100 × N / each beta bound of ŷ, where ŷ and its sd are read as a rate per 100 000
+    """
+    lo, hi = beta_bounds(Uncertain(np.clip(coverage.mean, least, 100), coverage.sd))
+    return 100 * notified / hi, 100 * notified / lo
+
+
+def loess_smooth(years: Years, incidence: Uncertain) -> Uncertain:
+    """Method 4's series smoothed by loess, and scaled to the unsmoothed last year (WHO's practice).
+
+    Equation: loess(I)(t) × I(last) / loess(I)(last); the sd is left as it was
+
+    A series that is too short, or whose curve would reach zero, stays as it is.
+    """
+    return Uncertain(_loess(years, incidence.mean, incidence.mean), incidence.sd)
+
+
+def loess_bounds(years: Years, incidence: Array, lo: Array, hi: Array) -> tuple[Array, Array]:
+    """The bounds of `loess_smooth`: each is smoothed by itself, and scaled by the estimate's factor.
+
+    Where a smoothed bound falls on the wrong side of the estimate, it is interpolated from the other years.
+    """
+    best, lo, hi = (_loess(years, values, incidence) for values in (incidence, lo, hi))
+    lo, hi = np.where((lo > best) | (lo < 0), np.nan, lo), np.where(hi < best, np.nan, hi)
+    lo, hi = (fill_gaps(years, Uncertain(bound), "")[0].mean for bound in (lo, hi))
+    return np.minimum(lo, best), np.maximum(hi, best)
+
+
+def _loess(years: Years, values: Array, incidence: Array) -> Array:
+    known = ~np.isnan(incidence)
+    if known.sum() < _LEAST_YEARS or (curve := curves.loess(years[known], incidence[known])).min() <= 0:
+        return values
+    smooth = values.copy()
+    smooth[known] = curves.loess(years[known], values[known]) * incidence[known][-1] / curve[-1]
+    return smooth
 
 
 def stiff_smooth(years: Years, incidence: Uncertain, joined: int) -> Uncertain:

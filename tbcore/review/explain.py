@@ -18,7 +18,9 @@ from tbcore.review.replay import from_stored_inputs, replay
 from tbcore.review.text import listing, number, spans
 from tbcore.review.tree import Node, draw, how_of, kind_of, tree_of
 from tbcore.run.context import WORLD
+from tbcore.run.origins import BASES, Origins
 from tbcore.run.results import Run
+from tbcore.run.withholding import withheld
 from tbcore.safe import line
 from tbcore.uncertainty import Uncertain
 
@@ -51,6 +53,8 @@ class Explanation:
     flags: list[str]
     root: Node
     shares: list[Share]
+    rests_on: str = ""
+    """The data row, inherited value, hand edit or supplied model result; for a total, the share of each."""
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -81,7 +85,9 @@ class Explanation:
 
     def __str__(self) -> str:
         width = max(shutil.get_terminal_size((110, 24)).columns, 100)
-        lines = [line(self.headline), *(f"! {line(flag)}" for flag in self.flags), "", self.tree(width), ""]
+        basis = [line(f"It rests on {self.rests_on}.")] if self.rests_on else []
+        flags = [f"! {line(flag)}" for flag in self.flags]
+        lines = [line(self.headline), *basis, *flags, "", self.tree(width), ""]
         if not self.shares:
             return "\n".join([*lines, "Uncertainty budget: this value has no uncertainty to share out."])
         lines.append("Uncertainty budget (share of the variance)")
@@ -105,6 +111,10 @@ def explain(run: Run, area: str, year: int, quantity: str = "e_inc_100k") -> Exp
         raise InputError(
             f"{iso3} has estimates for {spans(series.grid.years[series.grid.exists[cell[0]]])} only"
         )
+    if withheld(run.edition, iso3, quantity):
+        raise InputError(
+            f"WHO withholds {quantity} of {iso3}, and so does this edition (publication.withhold)"
+        )
     bounds = [bound[cell] for bound in series.bounds or ()]
     place = f"{_names(run.data)[iso3]} ({iso3})"
     headline = _headline(run, place, year, quantity, series.mean[cell], bounds)
@@ -114,9 +124,25 @@ def explain(run: Run, area: str, year: int, quantity: str = "e_inc_100k") -> Exp
         if share[cell[1]] > 0
     ]
     root = tree_of(run, series, iso3, year)
-    return Explanation(
-        run, iso3, year, quantity, headline, series.flags_at(iso3, year), root, _merged(shares)
-    )
+    flags, basis = series.flags_at(iso3, year), rests_on(run, iso3, year, quantity)
+    return Explanation(run, iso3, year, quantity, headline, flags, root, _merged(shares), basis)
+
+
+def rests_on(run: Run, iso3: str, year: int, quantity: str) -> str:
+    """The data row, inherited value, hand edit or supplied model result behind a value, in words."""
+    origins = Origins(run.data)
+    origin = origins.of(run.trace[quantity])[run.trace.grid.cell(iso3, year)]
+    return "" if origin is None else origins.describe(origin, iso3)
+
+
+def _bases(run: Run, group: str, year: int, count: str) -> str:
+    if "basis_groups" not in run.tables:
+        return ""
+    rows = run.table("basis_groups")
+    rows = rows[
+        (rows["group"] == group) & (rows["year"] == year) & ("e_" + rows["measure"] + "_num" == count)
+    ]
+    return ", ".join(f"{BASES[x.basis]} ({x.share_pct:.0f}%)" for x in rows.itertuples() if x.share_pct > 0)
 
 
 @functools.lru_cache(maxsize=1)
@@ -160,10 +186,10 @@ def _total(run: Run, group: str, year: int, quantity: str) -> Explanation:
         mean, variance = (sum(getattr(values[a], moment) for a in areas) for moment in ("mean", "variance"))
         return Node(label, "area", (year,), Uncertain([mean], [np.sqrt(variance)]), how)
 
-    children = [
-        part(f"{names[a]} ({a})", [a], f"tbcore explain {a} {year} {count}") for a in members[:_MOST_AREAS]
-    ]
-    if rest := members[_MOST_AREAS:]:
+    public = [a for a in members if not withheld(run.edition, a, count)]
+    largest = public[:_MOST_AREAS]
+    children = [part(f"{names[a]} ({a})", [a], f"tbcore explain {a} {year} {count}") for a in largest]
+    if rest := [a for a in members if a not in largest]:
         children.append(part(f"{len(rest)} other areas", rest, ""))
     for position, child in enumerate(children, 2):
         child.number = position
@@ -172,10 +198,14 @@ def _total(run: Run, group: str, year: int, quantity: str) -> Explanation:
     value = Uncertain([stored[quantity]], [stored.get(f"{quantity}_sd", 0.0)])
     root = Node(run.trace[quantity].label, "method", (year,), value, how, children=children, number=1)
     variance = sum(float(values[a].variance) for a in members)
+    named = {a: (names[a], a) if a in public else ("Areas that WHO withholds", "") for a in members}
     shares = [
-        Share(names[a], "area", float(values[a].variance) / variance, a) for a in members if values[a].sd > 0
+        Share(named[a][0], "area", float(values[a].variance) / variance, named[a][1])
+        for a in members
+        if values[a].sd > 0
     ]
     bounds = [stored[f"{quantity}_{end}"] for end in ("lo", "hi") if f"{quantity}_{end}" in stored]
     headline = _headline(run, group, year, quantity, stored[quantity], bounds)
     flags = [flag for flag in stored["flags"].split("; ") if flag]
-    return Explanation(run, group, year, quantity, headline, flags, root, _merged(shares))
+    basis = _bases(run, group, year, count)
+    return Explanation(run, group, year, quantity, headline, flags, root, _merged(shares), basis)

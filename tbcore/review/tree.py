@@ -6,7 +6,7 @@ import functools
 import re
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from tbcore.review.dependence import Columns, sources
 from tbcore.review.text import number, spans
 from tbcore.run.results import Run
 from tbcore.run.series import Series
+from tbcore.run.withholding import FLAG, withheld
 from tbcore.safe import line
-from tbcore.uncertainty import Uncertain
+from tbcore.uncertainty import MISSING, Uncertain
 
 
 @dataclass
@@ -69,10 +70,12 @@ class _Builder:
         self.run, self.iso3, self.row = run, iso3, run.trace.grid.rows[iso3]
         self.seen: dict[tuple[Series, Columns], int] = {}
         self.count = 0
+        named = [step for name, step in run.trace.named.items() if withheld(run.edition, iso3, name)]
+        self.hidden = {option for step in named for option in _with_options(step)}
 
     def node(self, step: Series, columns: Columns, argument: str = "") -> Node:
         label, raised, because = step.label, self._flags(step, columns), []
-        behind = list(sources(step, self.iso3, columns))
+        behind, hidden = list(sources(step, self.iso3, columns)), step in self.hidden
         # A choice, or a step that left these years as they were, is shown as part of what it passed on.
         while len(behind) == 1 and (step.kind == "choice" or self._passes_on(step, columns, *behind[0][1:])):
             if behind[0][2] != columns:
@@ -80,10 +83,13 @@ class _Builder:
             because += [behind[0][0]] if step.kind == "choice" else []
             step = behind[0][1]
             label, behind = step.label, list(sources(step, self.iso3, columns))
+            hidden |= step in self.hidden
         self.count += 1
         years = tuple(step.grid.years[list(columns)].tolist())
         value = step.value[self.row, list(columns)]
         node = Node(label, kind_of(step), years, value, "", argument, number=self.count)
+        if hidden:
+            return replace(node, value=value.where(False, MISSING), how=f"The value is {FLAG}")
         if behind and (step, columns) in self.seen:
             node.repeats = self.seen[step, columns]
             return node
@@ -109,6 +115,14 @@ class _Builder:
             and bool(same.all())
             and bool(step.mean[cells].any() or step.kind != "formula")
         )
+
+
+def _with_options(step: Series) -> Iterator[Series]:
+    """A step and, if it is a choice, all the steps whose values it may pass on."""
+    yield step
+    if step.kind == "choice":
+        for option in step.parents.values():
+            yield from _with_options(option)
 
 
 def kind_of(step: Series) -> str:

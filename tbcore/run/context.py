@@ -26,6 +26,8 @@ MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
 """The four rates per 100 000 from which the rest of burden.csv follows."""
 Fits = Mapping[tuple[str, str], Tables]
 """A run's fits, by stage and label."""
+SUPPLIED = "supplied_model"
+"""The method of a value that comes from the table model_results."""
 _FITTING = ("numpy", "scipy", "numba", "pymc", "nutpie")
 
 
@@ -63,7 +65,7 @@ class Context:
         self.held: Fits = {}
         """Another run's fits, which `fits` gives in place of new ones, whatever their arguments."""
         self.warnings: list[dict[str, str | None]] = []
-        self.overrides: dict[str, list[tuple[str, Series]]] = {measure: [] for measure in MEASURES}
+        self.overrides: dict[str, list[tuple[str, Series]]] = {measure: [] for measure in (*MEASURES, "mort")}
         self.methods: dict[str, pd.Series] = {}
         """Each area's method for "inc" and for "mort", before any transmission model."""
 
@@ -95,8 +97,18 @@ class Context:
             self.warnings.append(warning)
 
     def override(self, measure: str, series: Series, method: str) -> None:
-        """Replace one of `MEASURES` wherever the series has a value. The latest override wins."""
+        """Replace one of `MEASURES`, or "mort", wherever the series has a value. The latest override wins."""
         self.overrides[measure].insert(0, (method, series))
+
+    def overridden(self, measure: str, method: str | None = None) -> Mask:
+        """The cells of a measure that any model replaces, or this one."""
+        known = [series.known for name, series in self.overrides[measure] if method in (None, name)]
+        return np.asarray(np.any([np.zeros_like(self.grid.exists), *known], axis=0))
+
+    @cached_property
+    def lost(self) -> Mask:
+        """The cells of areas that have left the totals, without others taking their place."""
+        return self.grid.ended & self.areas["succeeded_by"].isna().to_numpy()[:, None]
 
     def seed_for(self, stage: str, label: str) -> int:
         """A seed that depends on the run's seed, the stage and the area, and not on order or worker count."""

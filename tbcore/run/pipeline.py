@@ -21,6 +21,7 @@ from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
+from tbcore.run import edits, withholding
 from tbcore.run.context import Context, Fits, LeftOut
 from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain, settings_key
 
@@ -32,7 +33,9 @@ STAGES = (
     "baseline",
     "india",
     "covid",
+    "supplied",
     "burden",
+    "basis",
     "prevalence",
     "projection",
     "consistency",
@@ -44,7 +47,16 @@ STAGES = (
     "risk_factors",
 )
 """The modules of `tbcore.run.stages`, in the order in which their `run` is called."""
-REQUIRED = ("notifications", "tbhiv", "registration", "incidence", "baseline", "burden", "plausibility")
+REQUIRED = (
+    "notifications",
+    "tbhiv",
+    "registration",
+    "incidence",
+    "baseline",
+    "supplied",
+    "burden",
+    "plausibility",
+)
 """The stages that no edition or user can leave out."""
 SAMPLED = ("india", "covid", "resistance", "age_sex")
 """The stages that draw samples: they take nearly all the time, and their draws differ between machines."""
@@ -64,33 +76,52 @@ class Job:
     history: str
     seed: int
 
+    def __post_init__(self) -> None:
+        # The edition has a say in the history and the areas, also where it replaces another job's.
+        if self.edition["history.inherit"] == "round":
+            object.__setattr__(self, "history", "inherited")
+        if self.history == "inherited" and not self.data.has("previous"):
+            cause = (
+                f"edition {self.edition.name}"
+                if self.edition["history.inherit"] == "round"
+                else "--history inherited"
+            )
+            raise InputError(
+                f"{cause} needs the previous round (the table 'previous'), which {self.data.name} lacks"
+            )
+        if not self.edition["run.count_former_areas"]:
+            object.__setattr__(self, "data", self.data.without_former_areas())
+
     @classmethod
     def prepare(
         cls,
-        data: str | Path,
+        data: str | Path | None,
         edition: str | Path | None,
-        history: str,
+        history: str | None,
         inputs: Sequence[str | Path],
         overrides: Mapping[str, Any] | None,
         seed: int,
     ) -> Job:
-        """Load and check the user's choices, the quick ones first."""
-        if history not in HISTORIES:
+        """Load and check the user's choices, the quick ones first. The edition settles any that is None."""
+        if history not in (None, *HISTORIES):
             raise InputError(f"--history must be {' or '.join(HISTORIES)}, not {history!r}")
         methods = load_edition(edition or ("2024" if data == "who-2024" else "2025"), overrides)
+        data = methods["run.data"] if data is None else data
+        if methods["history.inherit"] == "round" and history == "derived":
+            raise InputError(
+                f"edition {methods.name} inherits its history: leave out --history, "
+                "or add --set history.inherit=none"
+            )
+        list(edits.planned(methods))
         optional = [stage for stage in STAGES if stage not in REQUIRED]
         for key in ("run.skip", "run.lacks"):
             if unknown := [stage for stage in methods[key] if stage not in optional]:
                 raise InputError(f"{key}: {unknown[0]!r} is not one of {', '.join(optional)}")
         dataset = load(data, [Path(file) for file in inputs])
-        if history == "inherited" and not dataset.has("previous"):
-            raise InputError(
-                f"--history inherited needs the previous round (the table 'previous'), which {data} lacks"
-            )
         _check_areas_set(methods, dataset)
         for warning in _unused_areas(methods, dataset):
             logging.getLogger("tbcore").warning("%s.", warning)
-        return cls(dataset, methods, history, seed)
+        return cls(dataset, methods, history or "derived", seed)
 
     @classmethod
     def of(cls, run: Run) -> Job:
@@ -135,6 +166,7 @@ class Job:
                 importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
             except LeftOut as reason:
                 left_out[stage] = str(reason)
+        withholding.apply(ctx)
         return ctx, left_out
 
     def compute(self, executor: Executor, *, use_cache: bool = True) -> Run:

@@ -65,6 +65,7 @@ def tables(world: World, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         "ihme": _ihme,
         "sample_registration": _sample_registration,
         "previous": _previous,
+        "model_results": _model_results,
     }
     streams = rng.spawn(len(draws))
     drawn = {name: draw(world.truth, own) for (name, draw), own in zip(draws.items(), streams, strict=True)}
@@ -265,3 +266,16 @@ def _previous(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         lo, hi = beta_bounds(value, scale=100 if name.endswith("prct") else 1e5)
         columns |= {name: value.mean, f"{name}_lo": lo, f"{name}_hi": hi, f"{name}_sd": value.sd}
     return _keys(rows, **columns, e_pop_num=rows["population"]).round(4)
+
+
+def _model_results(truth: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Someone else's model of three disrupted areas: the truth, off by a factor in each."""
+    rows = _rows(truth, {iso3: list(range(2019, 2025)) for iso3 in ("XAA", "XAE", "XAS")})
+    error = _by_area(rows, rng, 0.08)
+    rates = {name: rows[name] for name in ("inc", "inc_tbhiv", "mort_tbhiv")}
+    rates["mort"] = rows["mort_exc_tbhiv"] + rows["mort_tbhiv"]
+    table = pd.concat(
+        _keys(rows, measure=name, best=rate * error, lo=0.72 * rate * error, hi=1.35 * rate * error)
+        for name, rate in rates.items()
+    )
+    return table[(table["iso3"] == "XAA") | ~table["measure"].str.endswith("tbhiv")].round(4)

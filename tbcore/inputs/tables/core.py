@@ -4,10 +4,12 @@ from tbcore.inputs.schema import (
     ISO3,
     YEAR,
     Check,
+    Column,
     Table,
     at_most,
     bounds_of,
     count,
+    ordered,
     percent,
     proportion,
     rate,
@@ -43,6 +45,7 @@ _BURDEN = (
     *(column for best in _ESTIMATES for column in with_bounds(best, sd=True)),
     count("e_pop_num", "Population that the rates refer to", "persons"),
 )
+MODELLED = ("inc", "inc_tbhiv", "mort", "mort_exc_tbhiv", "mort_tbhiv")
 _BY_YEAR = (ISO3, YEAR)
 
 TABLES = (
@@ -55,6 +58,7 @@ TABLES = (
             text("iso2", "ISO 3166 alpha-2 code"),
             text("iso_numeric", "ISO 3166 numeric code"),
             text("g_whoregion", "WHO region, or any grouping of your own"),
+            text("succeeded_by", "For a former area, the codes of those that took its place"),
         ),
         required=True,
     ),
@@ -108,7 +112,10 @@ TABLES = (
         "tbhiv_surveys",
         "HIV among TB patients from surveys and sentinel sites, under the year of measurement.",
         (*_BY_YEAR, text("kind", "Type of study", "survey", "sentinel", required=True)),
-        with_bounds(percent("hiv_pct", "TB patients with HIV", required=True)),
+        (
+            *with_bounds(percent("hiv_pct", "TB patients with HIV", required=True)),
+            Column("reported_in", "integer", "The year whose report last gave the result", minimum=1990),
+        ),
         (bounds_of("hiv_pct"),),
     ),
     Table(
@@ -129,9 +136,12 @@ TABLES = (
     ),
     Table(
         "uhc",
-        "The universal health coverage (UHC) service coverage index as published, with its TB tracer.",
+        "The universal health coverage (UHC) service coverage index.",
         _BY_YEAR,
-        (percent("uhc_index", "The index, from 0 to 100", required=True),),
+        (
+            percent("uhc_index", "The index, from 0 to 100", required=True),
+            text("tb_tracer", "Whether TB coverage is part of it; if empty, it is", "included", "removed"),
+        ),
     ),
     Table(
         "uhc_tracers",
@@ -190,9 +200,20 @@ TABLES = (
     ),
     Table(
         "previous",
-        "The previous round's estimates. They are an input only under --history inherited.",
+        "The previous round's estimates. They are an input only where the history is inherited.",
         _BY_YEAR,
-        _BURDEN,
+        (*_BURDEN, Column("report_year", "integer", "The round that published the row", minimum=1990)),
+    ),
+    Table(
+        "model_results",
+        "The results of a transmission model that was run elsewhere, used if models.supplied is true.",
+        (*_BY_YEAR, text("measure", "The rate; mort includes people with HIV", *MODELLED, required=True)),
+        (
+            rate("best", "Estimate", required=True),
+            rate("lo", "Lower 95% bound"),
+            rate("hi", "Upper 95% bound"),
+        ),
+        (ordered("lo", "best", "hi"),),
     ),
     Table(
         "published_burden",

@@ -8,10 +8,10 @@ from tbcore.inputs.schema import PROVENANCE
 from tbcore.inputs.tables.core import ESTIMATES, POPULATION_BANDS
 from tbcore.inputs.who.files import (
     ANALYSIS,
+    DISSOLVED,
     FIRST_YEAR,
     OTHER,
     REPOSITORY,
-    SNAPSHOT,
     Reader,
     WhoFiles,
     download_2025,
@@ -59,51 +59,54 @@ def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def notifications(files: WhoFiles) -> pd.DataFrame:
-    if files.updated:
-        table = notifications_from_download(
-            files.csv(download_2025("TB_notifications"), [*KEY, *_DOWNLOAD_COLUMNS])
-        )
-    else:
-        final, provisional = ["hivtest_f", "hivtest_pos_f"], ["hivtest_p", "hivtest_pos_p"]
-        rows = files.rda(f"{SNAPSHOT}/tb.rda", [*KEY, *_REPORTED, "c_notified", *final, *provisional])
-        # Final HIV figures came a year late, and were last collected for 2013.
-        for name, late, early in zip(("hivtest", "hivtest_pos"), final, provisional, strict=True):
-            rows[name] = rows[late].where(rows["year"] < 2014, rows[early])
-        table = notifications_from_download(rows).assign(c_notified=rows["c_notified"])
-    table = files.estimated(table)
+    final, provisional = ["hivtest_f", "hivtest_pos_f"], ["hivtest_p", "hivtest_pos_p"]
+    rows = files.rda(f"{files.snapshot}/tb.rda", [*KEY, *_REPORTED, "c_notified", *final, *provisional])
+    # Final HIV figures came a year late, and were last collected for 2013.
+    for name, late, early in zip(("hivtest", "hivtest_pos"), final, provisional, strict=True):
+        rows[name] = rows[late].where(rows["year"] < 2014, rows[early])
+    table = notifications_from_download(rows).assign(c_notified=rows["c_notified"])
+    return _possible(files, files.with_former(table))
+
+
+def notifications_download(files: WhoFiles) -> pd.DataFrame:
+    rows = files.csv(download_2025("TB_notifications"), [*KEY, *_DOWNLOAD_COLUMNS])
+    return _possible(files, files.estimated(notifications_from_download(rows)))
+
+
+def _possible(files: WhoFiles, table: pd.DataFrame) -> pd.DataFrame:
     impossible = table["hiv_positive"] > table["hiv_tested"]
     return files.blank(table, impossible, ["hiv_tested", "hiv_positive"], "more were positive than tested")
 
 
 def areas(files: WhoFiles) -> pd.DataFrame:
     columns = ["iso3", "country", "iso2", "iso_numeric", "g_whoregion"]
-    if files.updated:
-        rows = files.csv(download_2025("TB_notifications"), columns).drop_duplicates("iso3", keep="last")
-    else:
-        rows = files.rda(f"{OTHER}/cty.rda", columns)
-    return files.estimated(rows.assign(iso_numeric=rows["iso_numeric"].map("{:03.0f}".format)))
+    rows = files.with_former(files.rda(files.newest("data/gtb/other/cty.rda"), columns))
+    codes = rows["iso_numeric"].map("{:03.0f}".format)
+    return rows.assign(iso_numeric=codes, succeeded_by=rows["iso3"].map(DISSOLVED))
 
 
 def population(files: WhoFiles) -> pd.DataFrame:
     bands = [column.name for column in POPULATION_BANDS]
-    return files.estimated(files.rda(f"{OTHER}/pop.rda", [*KEY, "e_pop_num", *bands]))
+    return files.with_former(files.rda(f"{OTHER}/pop.rda", [*KEY, "e_pop_num", *bands]))
 
 
 def hiv(files: WhoFiles) -> pd.DataFrame:
     names = {"hiv_lo_num": "hiv_num_lo", "hiv_hi_num": "hiv_num_hi", "d": "aids_deaths"}
-    rows = files.rda(f"{ANALYSIS}/unaids.rda", [*KEY, "hiv_num", *names]).rename(columns=names)
+    rows = files.rda(files.newest("inc_mort/analysis/unaids.rda"), [*KEY, "hiv_num", *names]).rename(
+        columns=names
+    )
     return files.enclosed(files.estimated(rows), "hiv_num")
 
 
 def tbhiv_surveys(files: WhoFiles) -> pd.DataFrame:
     """Countries report a study again in later years, at times corrected: the latest report is used."""
-    file, studies = f"{SNAPSHOT}/sty.rda", []
+    file, studies = f"{files.snapshot}/sty.rda", []
     parts = {"yr": "year", "prev": "hiv_pct", "cil": "hiv_pct_lo", "ciu": "hiv_pct_hi"}
     for kind, prefix in (("survey", "tbhiv_surv"), ("sentinel", "tbhiv_sentin")):
-        names = {"year": "reported", **{f"{prefix}_{part}": name for part, name in parts.items()}}
+        names = {"year": "reported_in", **{f"{prefix}_{part}": name for part, name in parts.items()}}
         rows = files.rda(file, ["iso3", *names]).rename(columns=names)
         studies.append(rows.dropna(subset="hiv_pct").assign(kind=kind))
-    rows = pd.concat(studies, ignore_index=True).sort_values("reported", kind="stable")
+    rows = pd.concat(studies, ignore_index=True).sort_values("reported_in", kind="stable")
     if undated := int((~(rows["year"] >= FIRST_YEAR)).sum()):
         files.note(f"{file}: {undated} HIV studies were left out because they give no year of measurement.")
     rows = files.estimated(rows).drop_duplicates([*KEY, "kind"], keep="last")
@@ -121,6 +124,9 @@ def prevalence_surveys(files: WhoFiles) -> pd.DataFrame:
 
 
 def uhc(files: WhoFiles) -> pd.DataFrame:
+    if files.updated:
+        rows = files.rda(files.newest("inc_mort/analysis/uhcsciddi.rda"), [*KEY, "uhcsci_mod"])
+        return files.estimated(rows.rename(columns={"uhcsci_mod": "uhc_index"})).assign(tb_tracer="removed")
     rows = files.rda(f"{OTHER}/sdg.rda", [*KEY, "indicator_id", "value"])
     rows = rows[rows["indicator_id"] == "UHC_INDEX_REPORTED"]
     return files.estimated(rows.rename(columns={"value": "uhc_index"}))
@@ -134,7 +140,7 @@ def vital_registration(files: WhoFiles) -> pd.DataFrame:
         "total": "all_deaths",
         "codqual": "quality",
     }
-    rows = files.rda(f"{ANALYSIS}/vr.rda", [*KEY, *names]).rename(columns=names)
+    rows = files.rda(files.newest("inc_mort/analysis/vr.rda"), [*KEY, *names]).rename(columns=names)
     # No method tells WHO's two lowest grades apart.
     return files.estimated(rows.replace({"quality": {"very low": "low"}}))
 
@@ -158,14 +164,31 @@ def sample_registration(files: WhoFiles) -> pd.DataFrame:
     return rows.dropna(subset="srs_raw").rename(columns={"srs_raw": "tb_death_share"})
 
 
+def model_results(files: WhoFiles) -> pd.DataFrame:
+    """The file that WHO's scripts read in 2025. Its models' output of 2024 serves only for comparison."""
+    if not files.updated:
+        return pd.DataFrame()
+    file = files.newest("dynamic/output/250803_Estimates_Country.csv")
+    rows = files.csv(file, names=["iso3", "hiv", "measure", "year", "best", "lo", "hi"])
+    measure = rows["measure"] + rows["hiv"].map({"a": "", "pos": "_tbhiv"})
+    # The file has no header, so its rows start from 1.
+    return files.estimated(rows.assign(measure=measure, source_row=rows["source_row"] - 1))
+
+
 def previous(files: WhoFiles) -> pd.DataFrame:
-    file = f"{ANALYSIS}/est.rda" if files.updated else f"{REPOSITORY}/inc_mort/estimates2023/old.rda"
-    return _estimates(files, file)
+    of_2023 = _estimates(files, f"{REPOSITORY}/inc_mort/estimates2023/old.rda").assign(report_year=2023)
+    if not files.updated:
+        return of_2023
+    # The round of 2024 left out the former countries.
+    of_2024 = _estimates(files, f"{ANALYSIS}/est.rda").assign(report_year=2024)
+    return pd.concat([of_2024, of_2023[of_2023["iso3"].isin(list(DISSOLVED))]])
 
 
 def published_burden(files: WhoFiles) -> pd.DataFrame:
-    if not files.updated:
-        return _estimates(files, f"{ANALYSIS}/est.rda")
+    return _estimates(files, files.newest("inc_mort/analysis/est.rda"))
+
+
+def burden_download(files: WhoFiles) -> pd.DataFrame:
     columns = [f"{name}{end}" for name in ESTIMATES for end in ("", "_lo", "_hi")]
     return files.estimated(files.csv(download_2025("TB_burden_countries"), [*KEY, "e_pop_num", *columns]))
 
@@ -173,9 +196,11 @@ def published_burden(files: WhoFiles) -> pd.DataFrame:
 def _estimates(files: WhoFiles, file: str) -> pd.DataFrame:
     ends = ("", "_lo", "_hi", "_sd")
     names = {f"{theirs}{end}": f"{ours}{end}" for ours, theirs in _IN_R_FILES.items() for end in ends}
-    rows = files.rda(file, [*KEY, "pop", *names]).rename(columns={**names, "pop": "e_pop_num"})
+    # The round of 2025 stores no bounds of the HIV share.
+    rows = files.rda(file).reindex(columns=[*KEY, "pop", *names, *PROVENANCE])
+    rows = rows.rename(columns={**names, "pop": "e_pop_num"})
     rows[[f"e_tbhiv_prct{end}" for end in ends]] *= 100
-    rows = files.estimated(rows)
+    rows = files.with_former(rows)
     for bound in (f"{name}_lo" for name in ESTIMATES):
         rows = files.blank(rows, rows[bound] < 0, [bound], "they are negative")
     return rows
@@ -195,6 +220,7 @@ READERS: dict[str, Reader] = {
         death_envelope,
         ihme,
         sample_registration,
+        model_results,
         previous,
         published_burden,
     )

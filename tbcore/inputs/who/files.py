@@ -22,8 +22,8 @@ OTHER = f"{REPOSITORY}/data/gtb/other"
 ANALYSIS = f"{REPOSITORY}/inc_mort/analysis"
 _SNAPSHOTS = {"who-2024": SNAPSHOT, "who-2025": "gtbreport2025/data/gtb/snapshot_2025-07-30"}
 FIRST_YEAR = 2000
-# The Netherlands Antilles and Serbia and Montenegro: their successors are estimated instead.
-DISSOLVED = ("ANT", "SCG")
+DISSOLVED = {"ANT": "CUW SXM", "SCG": "MNE SRB"}
+"""The Netherlands Antilles and Serbia and Montenegro, with the areas that are estimated in their place."""
 
 
 def download_2025(name: str) -> str:
@@ -124,7 +124,7 @@ class WhoFiles:
 
     def areas(self) -> list[str]:
         """The codes of the 215 areas that WHO estimates."""
-        return sorted(set(self.rda(f"{OTHER}/cty.rda", ["iso3"])["iso3"]) - set(DISSOLVED))
+        return sorted(set(self.rda(self.newest("data/gtb/other/cty.rda"), ["iso3"])["iso3"]) - set(DISSOLVED))
 
     def estimated(self, frame: pd.DataFrame, first_year: int = FIRST_YEAR) -> pd.DataFrame:
         """The rows of the estimated areas and, if there is a year column, of the round's years."""
@@ -132,6 +132,13 @@ class WhoFiles:
         if "year" in frame:
             keep &= frame["year"].between(first_year, self.last_year)
         return frame[keep]
+
+    def with_former(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The `estimated` rows and, in 2025, those of the former countries that WHO's totals count."""
+        former = frame["iso3"].isin(list(DISSOLVED)) & self.updated
+        if "year" in frame:
+            former &= frame["year"] >= FIRST_YEAR
+        return frame[frame.index.isin(self.estimated(frame).index) | former]
 
     def note(self, text: str) -> None:
         """Tell the reader of the manifest and the audit page something about the data."""

@@ -97,6 +97,9 @@ MODELS = {
         "06_covid",
         "from a transmission model of the disruption to its region's TB services",
     ),
+    "supplied_model": Method(
+        "Supplied model", "06_covid", "the result of a transmission model that was run elsewhere"
+    ),
 }
 METHODS = {"method_inc": INCIDENCE, "method_mort": MORTALITY}
 """An area's own methods, which `MODELS` may replace from 2020, by the result column that names them."""

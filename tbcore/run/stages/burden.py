@@ -1,5 +1,7 @@
 """burden.csv and milestones.csv, with their regional and global totals."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -50,9 +52,10 @@ def _publish(ctx: Context) -> None:
     trace.publish("e_tbhiv_prct", as_percent(ctx, trace["hiv_share"]), percent_bounds)
 
     cfr = trace.formula(
-        "Case fatality ratio", indicators.fatality_ratio, mortality=trace["mort"], incidence=trace["inc"]
+        "Case fatality ratio", _fatality(ctx), mortality=trace["mort"], incidence=trace["inc"]
     )
-    trace["cfr_pct"] = as_percent(ctx, trace.publish("cfr", cfr, proportion_bounds))
+    bounds = indicators.fatality_bounds if ctx.edition["run.second_order_ratios"] else proportion_bounds
+    trace["cfr_pct"] = as_percent(ctx, trace.publish("cfr", cfr, bounds))
     trace["cfr_pct"].bounds = cfr.scaled_bounds(100)
 
     reported = trace.publish("c_newinc_100k", trace["reported"], None)
@@ -60,6 +63,11 @@ def _publish(ctx: Context) -> None:
         "Treatment coverage (%)", indicators.treatment_coverage, notified=reported, incidence=trace["inc"]
     )
     trace["c_cdr"].bounds = indicators.coverage_bounds(reported.mean, *trace["inc"].scaled_bounds(1))
+
+
+def _fatality(ctx: Context) -> Callable[[Uncertain, Uncertain], Uncertain]:
+    second_order = ctx.edition["run.second_order_ratios"]
+    return indicators.expected_fatality_ratio if second_order else indicators.fatality_ratio
 
 
 def _countries(ctx: Context) -> pd.DataFrame:
@@ -76,7 +84,8 @@ def _countries(ctx: Context) -> pd.DataFrame:
         names = np.repeat(ctx.methods[kind].to_numpy(dtype=object)[:, None], len(ctx.years), axis=1)
         for assigned, (phrase, used) in _STAND_INS.items():
             names[(names == assigned) & trace[measure].flagged(phrase)] = used
-        for method, series in reversed(ctx.overrides[measure]):
+        totals = ctx.overrides["mort"] if kind == "mort" else []
+        for method, series in reversed([*totals, *ctx.overrides[measure]]):
             names[series.known] = method
         table.insert(len(table.columns) - 1, column, names[ctx.grid.exists])
     names = ctx.areas.reset_index()[["country", "iso2", "iso3", "iso_numeric", "g_whoregion"]]
@@ -92,7 +101,9 @@ def _groups(ctx: Context) -> pd.DataFrame:
 
     among_known = ctx.totals(trace["e_inc_num"].value, trace["inc_tbhiv"].known)
     share = aggregation.ratio(ctx.totals(trace["e_inc_tbhiv_num"].value), among_known)
-    cfr = indicators.fatality_ratio(rates["mort"], rates["inc"])
+    if ctx.edition["run.second_order_ratios"]:
+        share = aggregation.expected_ratio(rates["inc_tbhiv"], rates["inc"])
+    cfr = _fatality(ctx)(rates["mort"], rates["inc"])
     columns |= groups.with_bounds({"e_tbhiv_prct": share.scaled(100)}, percent_bounds)
     columns |= groups.with_bounds({"cfr": cfr}, proportion_bounds)
     columns |= groups.with_bounds({"cfr_pct": cfr.scaled(100)}, percent_bounds)
@@ -107,7 +118,7 @@ def _groups(ctx: Context) -> pd.DataFrame:
         "includes filled notifications": trace["notified"].known & ~trace["reported"].known,
         "HIV-positive rates leave out areas without HIV data": exists & ~trace["inc_tbhiv"].known,
         groups.UNESTIMATED: exists & ~trace["inc"].known,
-        groups.ENDED: ctx.grid.ended,
+        groups.ENDED: ctx.lost,
         **groups.caveats(*(trace[name] for name in RATES)),
     }
     areas = groups.count_cells(ctx, trace["inc"].known)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tbcore.inputs.tables.core import AGE_BANDS
-from tbcore.methods import aggregation, time_series
+from tbcore.methods import aggregation, curves, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds
@@ -68,10 +68,11 @@ def having(series: Series) -> Mask:
 
 
 def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
-    """Apply the rule that the entry `key` gives an area for 2020 onwards: "trend" or "held"."""
+    """Apply the rule that the entry `key` gives an area for 2020 onwards: "trend", "held" or "line"."""
     first, last = ctx.edition["run.trend_years"]
     rule = {
-        r: ctx.grid.among(a for a, own in ctx.edition[key].items() if own == r) for r in ("trend", "held")
+        r: ctx.grid.among(a for a, own in ctx.edition[key].items() if own == r)
+        for r in ("trend", "held", "line")
     }
     along = ctx.trace.along_years
     trend = along(
@@ -86,8 +87,18 @@ def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
     held = along(
         f"{series.label}, held", time_series.hold, areas=rule["held"], value=series, last=last, name=name
     )
-    later = ctx.years > last
+    end = int(min(ctx.edition["run.rejoin_year"], ctx.years[-1]))
+    line = along(
+        f"{series.label}, on a line",
+        curves.through_years,
+        areas=rule["line"],
+        value=series,
+        through=[last, end],
+    )
+    later, between = ctx.years > last, (ctx.years > last) & (ctx.years < end)
+    line.flag(f"{name} interpolated between {last} and {end}", line.known & between)
     options = [
+        (f"the edition joins {last} to {end} by a line ({key})", line, between),
         (f"the edition continues the {first}-{last} trend ({key})", trend, later),
         (f"the edition holds the {last} value ({key})", held, later),
         ("", series, True),
@@ -95,40 +106,19 @@ def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
     return ctx.trace.choose(series.label, options)
 
 
-def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, *, linked: bool) -> Series:
-    """Under `--history inherited`, the previous round's `column` for these areas' earlier years.
+def unless_modelled(ctx: Context, measure: str, series: Series) -> Series:
+    """A series with the cells that a transmission model replaces."""
+    for method, modelled in reversed(ctx.overrides[measure]):
+        options = [(f"the year comes from {method}", modelled, True), ("", series, True)]
+        series = ctx.trace.choose(series.label, options)
+    # Always a step of its own, since `burden` adds bounds and flags to it.
+    return ctx.trace.choose(series.label, [("", series, True)])
 
-    If `linked`, later years move from the inherited level as the derived series does, so that there is no
-    step.
-    """
-    if ctx.history != "inherited":
-        return derived
-    trace, last = ctx.trace, ctx.edition["history.last_inherited_year"]
-    previous = trace.column(
-        f"{derived.label}, as WHO's previous round published it", "previous", column, interval=True
-    )
-    if column.endswith("_prct"):
-        previous = trace.formula(previous.label, aggregation.rescale, value=previous, factor=0.01)
-    previous.flag(f"{name} inherited from WHO's previous round", previous.known)
-    reason = "--history inherited, and WHO's series cannot be derived from the inputs"
-    joined = trace.choose(
-        derived.label, [(reason, previous, areas & (ctx.years <= last)), ("", derived, True)]
-    )
-    if not linked:
-        return joined
-    continued = trace.along_years(
-        f"{derived.label}, continued from the inherited level",
-        time_series.follow,
-        areas=areas & previous.known & (ctx.years == last),
-        value=joined,
-        guide=derived,
-        start=trace.parameter("Last inherited year", "history.last_inherited_year"),
-        flag=f"{name} continued from an inherited value",
-    )
-    return trace.choose(
-        derived.label,
-        [("the year follows the inherited ones", continued, ctx.years > last), ("", joined, True)],
-    )
+
+def remainder(ctx: Context, label: str, whole: Series, part: Series) -> Series:
+    """A total less its HIV-positive part."""
+    correlation = ctx.trace.parameter("Correlation of a total with its HIV part", "models.correlation")
+    return ctx.trace.formula(label, aggregation.remainder, whole=whole, part=part, correlation=correlation)
 
 
 def population_share(ctx: Context, label: str, weights: Mapping[str, float]) -> Series:

@@ -86,5 +86,5 @@ def flagged_table(
 def table_of_sums(ctx: Context, columns: Mapping[str, Any], summed: Series) -> pd.DataFrame:
     """The `flagged_table` of one series' totals, with the number of areas in each."""
     exists = ctx.grid.exists
-    flags = {UNESTIMATED: exists & ~summed.known, ENDED: ctx.grid.ended, **caveats(summed, of=SPLIT_CAVEATS)}
+    flags = {UNESTIMATED: exists & ~summed.known, ENDED: ctx.lost, **caveats(summed, of=SPLIT_CAVEATS)}
     return flagged_table(ctx, {**columns, "areas": count_cells(ctx, summed.known)}, flags, exists)

@@ -1,15 +1,34 @@
 """Population, and the notification rate in every year."""
 
+from tbcore.methods import kalman
+from tbcore.run import edits
 from tbcore.run.context import Context
 from tbcore.run.stages.common import as_rate, filled, having, without_discarded
+
+LABEL = "Notification rate"
 
 
 def run(ctx: Context) -> None:
     trace = ctx.trace
     trace["population"] = trace.column("Population", "population", "e_pop_num")
     trace["notified_count"] = trace.column("New and relapse cases notified", "notifications", "c_newinc")
-    trace["reported"] = as_rate(ctx, "Notification rate as reported", trace["notified_count"])
+    trace["reported"] = as_rate(ctx, f"{LABEL} as reported", trace["notified_count"])
     kept = without_discarded(ctx, trace["reported"], "notifications.discard")
-    trace["notified"] = filled(ctx, "Notification rate", kept, "notifications")
-    for iso3 in ctx.areas.index[~having(trace["notified"])[:, 0]]:
+    series = interpolated = filled(ctx, LABEL, kept, "notifications")
+    if ctx.edition["notifications.fill"] == "kalman":
+        smoothed = trace.along_years(
+            f"{LABEL}, filled",
+            kalman.fill_series,
+            areas=having(kept) & ~kept.known,
+            observed=kept,
+            population=trace["population"],
+            name="notifications",
+        )
+        series = trace.choose(LABEL, [("", kept, True), ("the year has no report", smoothed, True)])
+    gaps = trace.choose(LABEL, [("", series, ~kept.known)])
+    edited = edits.apply(ctx, "notified", gaps, {"interpolated": lambda: interpolated})
+    if edited is not gaps:
+        series = trace.choose(LABEL, [("", kept, True), ("the year has no report", edited, True)])
+    trace["notified"] = series
+    for iso3 in ctx.areas.index[~having(series)[:, 0]]:
         ctx.warn("No notifications in any year, so incidence cannot be estimated", iso3)

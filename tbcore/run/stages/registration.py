@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from tbcore.methods import aggregation, registration, smoothing, time_series
+from tbcore.methods import aggregation, kalman, registration, smoothing, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.common import after_2019, as_rate, filled, having, inherit
+from tbcore.run.stages.common import after_2019, as_rate, filled, having
+from tbcore.run.stages.inheritance import as_the_round, inherit, previous
 
 LABEL = "HIV-negative TB mortality"
 
@@ -33,17 +34,57 @@ def run(ctx: Context) -> None:
     routes["ihme"].flag(
         "IHME stands in for national death data", ctx.grid.among(ctx.edition["mortality.ihme_stand_in"])
     )
+    if as_the_round(ctx):
+        routes = _of_the_round(ctx, routes)
     method = ctx.methods["mort"] = _assign(ctx, routes)
     options = [
         (f"the area's method is {name}", series, ctx.grid.among(method.index[method == name]))
         for name, series in routes.items()
     ]
     direct = trace.choose(f"{LABEL}, from causes of death", options)
+    if as_the_round(ctx):
+        trace["mort_direct"] = direct
+        return
     underivable = ctx.grid.among(method.index[method.isin(ctx.edition["history.inherit_mortality"])])
     direct = inherit(ctx, direct, "e_mort_exc_tbhiv_100k", "mortality", underivable, linked=True)
     trace["mort_direct"] = after_2019(ctx, direct, "mortality.after_2019", "mortality")
     set_aside = trace["mort_accepted"].known & (trace["mort_direct"].mean != direct.mean)
     trace["mort_direct"].flag("registered deaths set aside for the earlier trend", set_aside)
+
+
+def _of_the_round(ctx: Context, derived: dict[str, Series]) -> dict[str, Series]:
+    """Each route as WHO's round has it: the previous round's rates, which only accepted returns change."""
+    trace, accepted = ctx.trace, ctx.trace["mort_accepted"]
+    earlier = previous(ctx, LABEL, "e_mort_exc_tbhiv_100k", "mortality")
+    counted = ctx.grid.among(ctx.edition["mortality.method"]) | having(accepted)
+    known = trace.choose(LABEL, [("", accepted, True), ("the year has no accepted return", earlier, counted)])
+    repeated = trace.along_years(
+        LABEL, time_series.carry_gaps, areas=known.known, observed=known, name="mortality"
+    )
+    last = int(ctx.data["previous"]["year"].max())
+    predicted = trace.along_years(
+        f"{LABEL}, predicted",
+        kalman.refill,
+        areas=ctx.grid.among(a for a, name in ctx.edition["mortality.method"].items() if name == "ihme"),
+        value=earlier,
+        first=last + 1,
+        last=int(ctx.years[-1]),
+    )
+    predicted.flag(f"mortality {time_series.PREDICTED} Kalman smoother", predicted.known & (ctx.years > last))
+    ihme = trace.choose(
+        LABEL,
+        [("the round keeps the previous one's years", earlier, True), ("the year is new", predicted, True)],
+    )
+    return {
+        name: trace.choose(
+            LABEL,
+            [
+                ("", ihme if name == "ihme" else repeated, True),
+                ("the previous round lacks the area", own, True),
+            ],
+        )
+        for name, own in derived.items()
+    }
 
 
 def _rule(ctx: Context) -> str:
@@ -92,10 +133,19 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         return trace.choose(label, [("", trace.column(label, "vital_registration", column), whole)])
 
     everyone = reported("Deaths of all causes, registered", "all_deaths")
+    certified = reported("Deaths certified as TB", "tb_deaths")
+    if settings["interpolate_counts"]:
+        certified = trace.along_years(
+            certified.label,
+            registration.between_returns,
+            areas=everyone.known,
+            deaths=certified,
+            all_deaths=everyone,
+        )
     deaths = trace.formula(
         "TB deaths registered",
         registration.registered_deaths,
-        tb=reported("Deaths certified as TB", "tb_deaths"),
+        tb=certified,
         sequelae=reported("Deaths from sequelae of TB", "sequelae_deaths"),
     )
     if not settings["sequelae"]:
@@ -106,10 +156,11 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         part=reported("Deaths of ill-defined cause", "ill_defined_deaths"),
         whole=everyone,
     )
-    # Coverage is carried forward, not the envelope, whose last year holds the pandemic's deaths.
-    measured = trace.formula(
-        "Coverage as measured", aggregation.share, part=everyone, whole=trace["envelope"]
-    )
+    envelope = trace["envelope"]
+    if settings["after_envelope"] == "hold_envelope":
+        of_returns = trace.choose(envelope.label, [("", envelope, everyone.known)])
+        envelope = filled(ctx, envelope.label, of_returns, "envelope")
+    measured = trace.formula("Coverage as measured", aggregation.share, part=everyone, whole=envelope)
     complete = trace.parameter("Coverage of a complete register", "mortality.registration.complete_coverage")
     complete.flag("registration taken as complete")
     since = trace.parameter("First complete year", "mortality.registration.complete_since")
@@ -147,6 +198,18 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         ill_defined=trace["vr_ill_defined"],
         cap_coverage=settings["cap_coverage"],
     )
+    if ctx.edition["slips.coverage_before_envelope"]:
+        stale = trace.formula(
+            adjusted.label,
+            registration.with_sd_from_coverage,
+            adjusted=adjusted,
+            coverage=measured,
+            ill_defined=trace["vr_ill_defined"],
+        )
+        reason = "WHO takes the sd from the coverage that it then replaces (slips.coverage_before_envelope)"
+        adjusted = trace.choose(
+            adjusted.label, [(reason, stale, ctx.years >= since.mean), ("", adjusted, True)]
+        )
     assumed = trace.formula(
         adjusted.label,
         registration.with_assumed_sd,

@@ -1,9 +1,11 @@
 """The HIV share of incident TB in every year (appendix section 3.2)."""
 
-from tbcore.methods import aggregation, rate_ratio, tbhiv
+from tbcore.methods import aggregation, rate_ratio, tbhiv, time_series
+from tbcore.run import edits
 from tbcore.run.context import Context
 from tbcore.run.series import Series
-from tbcore.run.stages.common import filled, having, inherit, without_discarded
+from tbcore.run.stages.common import filled, having, without_discarded
+from tbcore.run.stages.inheritance import as_the_round, inherit, previous
 
 LABEL = "HIV share of incident TB"
 
@@ -21,10 +23,39 @@ def run(ctx: Context) -> None:
     if ctx.edition["tbhiv.one_rate_ratio"]:
         share = _by_rate_ratio(ctx, share)
     # WHO keeps every country's earlier series, but only years without an observation cannot be derived.
-    trace["tbhiv"] = inherit(
-        ctx, share, "e_tbhiv_prct", "HIV share", ~trace["tbhiv_observed"].known, linked=False
-    )
+    share = inherit(ctx, share, "e_tbhiv_prct", "HIV share", ~trace["tbhiv_observed"].known, linked=False)
+    share = edits.apply(ctx, "hiv_share", _of_the_round(ctx) if as_the_round(ctx) else share)
+    if ctx.edition["tbhiv.least_sd"] > 0:
+        least = trace.parameter("Least relative sd", "tbhiv.least_sd")
+        share = trace.formula(LABEL, aggregation.with_least_sd, value=share, least=least)
+    trace["tbhiv"] = share
     trace["tbhiv_or_none"] = trace.formula(f"{LABEL}, or none", tbhiv.none_if_unknown, value=trace["tbhiv"])
+
+
+def _of_the_round(ctx: Context) -> Series:
+    """The previous round's shares, whatever has been reported since. Only its later years are observed."""
+    trace = ctx.trace
+    covered = ctx.years <= ctx.data["previous"]["year"].max()
+    options = [
+        ("the round keeps the previous one's years", previous(ctx, LABEL, "e_tbhiv_prct", "HIV share"), True),
+        ("", trace["tbhiv_observed"], ~covered),
+        ("the year's report has a sentinel result", _sentinel_reported(ctx), ctx.years == ctx.years[-1]),
+    ]
+    known = trace.choose(LABEL, options)
+    return trace.along_years(
+        LABEL, time_series.carry_gaps, areas=known.known, observed=known, name="HIV share"
+    )
+
+
+def _sentinel_reported(ctx: Context) -> Series:
+    """The sentinel result in the last year's report, which WHO takes for that year whatever its date."""
+    trace, where = ctx.trace, {"kind": "sentinel", "reported_in": int(ctx.years[-1])}
+    percent = trace.column("HIV in TB patients by sentinel (%)", "tbhiv_surveys", "hiv_pct", where=where)
+    margin = trace.parameter("Margin where bounds are missing", "tbhiv.assumed_margin")
+    share = trace.formula("HIV share by sentinel", tbhiv.surveyed_share, percent=percent, margin=margin)
+    return trace.along_years(
+        LABEL, time_series.carry_gaps, areas=share.known, observed=share, name="HIV share"
+    )
 
 
 def _observed(ctx: Context) -> Series:
@@ -61,6 +92,13 @@ def _observed(ctx: Context) -> Series:
         coverage=trace["hiv_testing"],
         threshold=trace.parameter("Least testing coverage", "tbhiv.testing_threshold"),
     )
+    if edition["tbhiv.routine_sd_from"] == "notified":
+        trace["tbhiv_routine"] = trace.formula(
+            trace["tbhiv_routine"].label,
+            tbhiv.routine_share_of_notified,
+            share=trace["tbhiv_routine"],
+            notified=trace["notified_count"],
+        )
     survey, routine, sentinel = (trace[f"tbhiv_{kind}"] for kind in ("survey", "routine", "sentinel"))
     if edition["tbhiv.method"] == "annual":
         options = [

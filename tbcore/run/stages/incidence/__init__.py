@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
 from tbcore.methods import adjustment, time_series
+from tbcore.methods.uhc import notified_over_index
+from tbcore.run import edits
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.common import after_2019, having, inherit
-from tbcore.run.stages.incidence import experts, inventory, notified, surveys, uhc
+from tbcore.run.stages.common import after_2019, having
+from tbcore.run.stages.incidence import experts, inventory, notified, surveys, uhc, uhc_index
+from tbcore.run.stages.inheritance import as_the_round, inherit, previous
 from tbcore.run.trace import Options
-from tbcore.uncertainty import PER
+from tbcore.uncertainty import PER, Array
 
 Method = Callable[[Context, Mask], Series]
 """Incidence for at least the areas of a column mask; missing where an area lacks the method's data."""
@@ -37,7 +41,7 @@ def run(ctx: Context) -> None:
     trace, edition = ctx.trace, ctx.edition
     surveys.prepare(ctx)
     inventory.prepare(ctx)
-    uhc.prepare(ctx)
+    uhc_index.prepare(ctx)
     experts.prepare(ctx)
     method = ctx.methods["inc"] = experts.with_experts(ctx, _assign(ctx))
     options = []
@@ -63,7 +67,13 @@ def run(ctx: Context) -> None:
     series = inherit(ctx, series, "e_inc_100k", "incidence", underivable, linked=True)
     series = after_2019(ctx, series, "incidence.after_2019", "incidence")
     by_survey = underivable & having(trace["prevalence"]) & (ctx.history == "derived")
-    trace["inc_method"] = _not_below_notifications(ctx, _following_notifications(ctx, series), by_survey)
+    series = _following_notifications(ctx, series)
+    if as_the_round(ctx):
+        series = _of_the_round(
+            ctx, series, underivable | ctx.grid.among(edition["history.round.incidence_of"])
+        )
+    series = _edited(ctx, series)
+    trace["inc_method"] = _not_below_notifications(ctx, series, by_survey)
 
 
 def _assign(ctx: Context) -> pd.Series:
@@ -79,7 +89,7 @@ def _assign(ctx: Context) -> pd.Series:
     studied, surveyed, indexed = (
         having(trace[name])[:, 0] for name in ("inventory_ratio", "prevalence", "uhc_index")
     )
-    last_cases = (trace["notified"].mean * trace["population"].mean / PER).round(6)
+    few = _fewest_cases(ctx) < edition["incidence.least_cases_to_adjust"]
 
     methods = []
     for row, iso3 in enumerate(ctx.grid.areas):
@@ -89,7 +99,7 @@ def _assign(ctx: Context) -> pd.Series:
             method = assigned[iso3]
         elif studied[row] or surveyed[row]:
             method = "inventory" if studied[row] else "survey"
-        elif last_cases[row, ctx.grid.exists[row]][-1] < edition["incidence.least_cases_to_adjust"]:
+        elif few[row]:
             method = "no_adjustment"
         else:
             method = edition["incidence.default_method"]
@@ -98,6 +108,55 @@ def _assign(ctx: Context) -> pd.Series:
                 method = "standard_adjustment"
         methods.append(method)
     return pd.Series(methods, index=ctx.areas.index)
+
+
+def _fewest_cases(ctx: Context) -> Array:
+    """The cases by which each area counts as small: the fewest reported, or those of its last year."""
+    trace = ctx.trace
+    if ctx.edition["incidence.few_cases_in"] == "any_year":
+        return np.fmin.reduce(trace["notified_count"].mean, axis=1)
+    cases = (trace["notified"].mean * trace["population"].mean / PER).round(6)
+    return np.array([row[exists][-1] for row, exists in zip(cases, ctx.grid.exists, strict=True)])
+
+
+def _of_the_round(ctx: Context, derived: Series, areas: Mask) -> Series:
+    """These areas keep the previous round's incidence, and continue its last trend."""
+    earlier = previous(ctx, LABEL, "e_inc_100k", "incidence")
+    continued = ctx.trace.along_years(
+        f"{LABEL}, on the inherited trend",
+        time_series.extend_trend,
+        areas=areas & earlier.known,
+        rate=earlier,
+        fitted=int(ctx.edition["history.round.trend_years"]),
+        name="incidence",
+    )
+    options: Options = [
+        ("the round keeps the previous one's years", earlier, areas),
+        ("the year follows the inherited ones", continued, True),
+        ("", derived, True),
+    ]
+    return ctx.trace.choose(LABEL, options)
+
+
+def _edited(ctx: Context, series: Series) -> Series:
+    trace = ctx.trace
+
+    def inherited() -> Series:
+        earlier = previous(ctx, LABEL, "e_inc_100k", "incidence")
+        earlier.bounds = trace.stated_bounds(earlier)
+        return earlier
+
+    sources: edits.Sources = {
+        "inherited": inherited,
+        "notified": lambda: trace["notified"],
+        "notified_over_index": lambda: trace.formula(
+            "Notifications over the UHC index",
+            notified_over_index,
+            notified=trace["notified"],
+            index=trace["uhc_every_year"],
+        ),
+    }
+    return edits.apply(ctx, "incidence", series, sources)
 
 
 def _following_notifications(ctx: Context, series: Series) -> Series:
@@ -120,6 +179,8 @@ def _following_notifications(ctx: Context, series: Series) -> Series:
 
 def _not_below_notifications(ctx: Context, series: Series, by_survey: Mask) -> Series:
     """A trend can fall below the notifications. Only the cells where it does take this step."""
+    if not ctx.edition["incidence.raise_to_notifications"]:
+        return series
     floor = ctx.trace["notified"]
     raised = ctx.trace.formula(LABEL, adjustment.at_least_notified, incidence=series, notified=floor)
     below = series.mean < floor.mean * (1 - 1e-12)

@@ -22,12 +22,13 @@ def standard(ctx: Context, areas: Mask) -> Series:
 
 
 def unadjusted(ctx: Context, areas: Mask) -> Series:
-    return ctx.trace.formula(
+    series = ctx.trace.formula(
         "TB incidence, as notified",
         adjustment.no_adjustment,
         notified=ctx.trace["notified"],
         relative_sd=ctx.trace.parameter("Relative sd", "incidence.unadjusted_sd"),
     )
+    return _unless_agreed(ctx, series, "incidence.unadjusted_factor")
 
 
 def with_deaths(ctx: Context, areas: Mask) -> Series:
@@ -41,4 +42,20 @@ def with_deaths(ctx: Context, areas: Mask) -> Series:
         untreated=trace.parameter("Case fatality, untreated", "mortality.cfr.untreated"),
         treated=trace.parameter("Case fatality, treated", "mortality.cfr.treated"),
     )
-    return series.flag("case-fatality equation stands in for WHO's unpublished method")
+    series.flag("case-fatality equation stands in for WHO's unpublished method")
+    return _unless_agreed(ctx, series, "incidence.deaths_factor")
+
+
+def _unless_agreed(ctx: Context, series: Series, key: str) -> Series:
+    """Notifications times the area's own factor, where the edition has one."""
+    trace = ctx.trace
+    agreed = trace.formula(
+        "TB incidence, by the area's own factor",
+        adjustment.by_factor,
+        notified=trace["notified"],
+        factor=trace.parameter("Ratio of incidence to notifications", key),
+        relative_sd=trace.parameter("Relative sd", "incidence.unadjusted_sd"),
+    )
+    return trace.choose(
+        series.label, [("the edition gives the area's factor", agreed, True), ("", series, True)]
+    )

@@ -4,45 +4,13 @@ import numpy as np
 import pandas as pd
 
 from tbcore.methods import adjustment, aggregation, uhc
+from tbcore.methods.edits import with_sd_of
+from tbcore.run import edits
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.common import filled, having
+from tbcore.run.stages.common import having
 from tbcore.run.trace import Options
-from tbcore.uncertainty import MISSING, Uncertain
-
-TB_TRACER = "tb"
-
-
-def prepare(ctx: Context) -> None:
-    """The index of every area and year, without its TB tracer wherever the tracers are supplied."""
-    trace = ctx.trace
-    published = trace.column("UHC index as published", "uhc", "uhc_index")
-    published = filled(ctx, "UHC index", published, "UHC index").flag(
-        "UHC index includes TB coverage (circular)"
-    )
-    options = [("its tracers are not supplied", published, True)]
-    tracers = ctx.data["uhc_tracers"]
-    tracers = tracers[(tracers["tracer"].str.lower() != TB_TRACER) & tracers["coverage_pct"].notna()]
-    if len(tracers):
-        notes = {str(iso3): _tracer_note(rows) for iso3, rows in tracers.groupby("iso3")}
-        index = Uncertain(ctx.grid.spread(uhc.service_index(tracers), "uhc_index"))
-        recomputed = trace.fitted("UHC index without the TB tracer", index, notes)
-        options.insert(
-            0, ("its tracers are supplied", filled(ctx, "UHC index", recomputed, "UHC index"), True)
-        )
-    own = trace.choose("UHC index", options)
-
-    regions = ctx.areas["g_whoregion"].fillna("").to_numpy()
-    means = pd.DataFrame(own.mean).groupby(regions).transform("mean").to_numpy()
-    regional = trace.fitted(
-        "UHC index of the region", Uncertain(means), "Unweighted mean of the region's indices"
-    )
-    regional.flag("regional mean stands in for the UHC index")
-    for text, cells in own.flags.items():
-        regional.flag(text, pd.DataFrame(cells).groupby(regions).transform("any").to_numpy())
-    trace["uhc_index"] = trace.choose(
-        "UHC index", [("", own, True), ("the area has no index", regional, True)]
-    )
+from tbcore.uncertainty import MISSING, Uncertain, beta_bounds
 
 
 def direct(ctx: Context, areas: Mask) -> Series:
@@ -68,11 +36,26 @@ def direct(ctx: Context, areas: Mask) -> Series:
 
 def regression(ctx: Context, areas: Mask) -> Series:
     """Method 4: treatment coverage predicted from the index."""
-    series = _by_regression(ctx)
-    if ctx.edition["incidence.uhc.smooth"]:
-        joined = ctx.edition["incidence.uhc.joined_years"]
-        label = "TB incidence, by method 4, smoothed"
-        series = ctx.trace.along_years(label, uhc.stiff_smooth, areas=areas, incidence=series, joined=joined)
+    raw = _by_regression(ctx)
+    return edits.apply(
+        ctx, "incidence_by_regression", _smoothed(ctx, raw, areas), {"unsmoothed": lambda: raw}
+    )
+
+
+def _smoothed(ctx: Context, raw: Series, areas: Mask) -> Series:
+    settings, label = ctx.edition.section("incidence.uhc"), "TB incidence, by method 4, smoothed"
+    if not settings["smooth"]:
+        return raw
+    if settings["smoother"] == "spline":
+        joined = settings["joined_years"]
+        return ctx.trace.along_years(label, uhc.stiff_smooth, areas=areas, incidence=raw, joined=joined)
+    series = ctx.trace.along_years(label, uhc.loess_smooth, areas=areas, incidence=raw)
+    if raw.bounds is not None:
+        lo, hi = series.bounds = np.full_like(raw.mean, np.nan), np.full_like(raw.mean, np.nan)
+        for row in np.flatnonzero(having(series)):
+            lo[row], hi[row] = uhc.loess_bounds(
+                ctx.years, raw.mean[row], raw.bounds[0][row], raw.bounds[1][row]
+            )
     return series
 
 
@@ -81,37 +64,46 @@ def customised(ctx: Context, areas: Mask) -> Series:
     trace, key = ctx.trace, "incidence.customised"
     notified, rows = trace["notified"].value[areas[:, 0]], ctx.areas.index[areas[:, 0]]
     cases = aggregation.count(notified, trace["population"].value[areas[:, 0]])
+    yearly = ctx.edition[f"{key}.rise"] == "mean_of_years"
+    mean_rise = adjustment.mean_yearly_change if yearly else adjustment.mean_annual_rise
     rise = trace.fitted(
         "Mean annual rise in notification rates",
-        Uncertain(adjustment.mean_annual_rise(ctx.years, notified, cases, ctx.edition[f"{key}.since"])),
+        Uncertain(mean_rise(ctx.years, notified, cases, ctx.edition[f"{key}.since"])),
         f"Since {ctx.edition[f'{key}.since']}, over {', '.join(rows)}, weighted by latest notifications",
     )
     share = trace.parameter("Decline as a share of that rise", f"{key}.share_of_rise")
+    anchor = _by_regression(ctx)
+    if anchor.bounds is not None:
+        smoothed = _smoothed(ctx, anchor, areas)
+        lo, hi = smoothed.bounds or anchor.bounds
+        note = "The width of the smoothed bounds of method 4, over 3.92"
+        spread = trace.fitted("Interval of method 4", Uncertain.from_interval(anchor.mean, lo, hi), note)
+        anchor = trace.formula(anchor.label, with_sd_of, value=anchor, other=spread)
+        anchor.bounds = lo, hi
     series = trace.along_years(
         "TB incidence, declining to the last year's estimate",
         adjustment.decline_to_last_year,
         areas=areas,
-        anchor=_by_regression(ctx),
+        anchor=anchor,
         decline=trace.formula("Annual decline", aggregation.product, x=rise, y=share),
     )
-    return series.flag("reconstruction stands in for WHO's unpublished method")
-
-
-def _tracer_note(rows: pd.DataFrame) -> str:
-    return (
-        f"Geometric means within and then across domains of {rows['tracer'].nunique()} tracers, from "
-        f"{rows['source_file'].iloc[0]}, rows {rows['source_row'].min()}-{rows['source_row'].max()}"
-    )
+    if anchor.bounds is not None:
+        last = ctx.grid.exists & (ctx.grid.exists[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lo, hi = (series.mean * (bound / anchor.mean)[last][:, None] for bound in anchor.bounds)
+        series.bounds = lo, hi
+    return series if yearly else series.flag("reconstruction stands in for WHO's unpublished method")
 
 
 def _by_index(ctx: Context) -> Series:
-    return ctx.trace.formula(
+    series = ctx.trace.formula(
         "TB incidence, by method 5",
         uhc.direct_adjustment,
         notified=ctx.trace["notified"],
         index=ctx.trace["uhc_index"],
         relative_sd=ctx.trace.parameter("Relative sd", "incidence.uhc.direct_sd"),
     )
+    return edits.apply(ctx, "incidence_by_index", series)
 
 
 def _by_regression(ctx: Context) -> Series:
@@ -125,14 +117,21 @@ def _by_regression(ctx: Context) -> Series:
             coverage=trace["uhc_coverage"],
             least=trace.parameter("Least coverage", "incidence.uhc.least_coverage"),
         )
+        if ctx.edition["slips.coverage_sd_as_incidence_sd"]:
+            label = f"{modelled.label}, with the sd of coverage as WHO stores it"
+            modelled = trace.formula(label, with_sd_of, value=modelled, other=trace["uhc_coverage"])
         unsurveyed = _by_index(ctx).flag(
             "method 5 stands in: too few surveys in the region to train method 4"
         )
+        if ctx.edition["incidence.uhc.bounds"] == "inverted":
+            least = ctx.edition["incidence.uhc.least_coverage"]
+            modelled.bounds = uhc.inverted_bounds(trace["notified"].mean, trace["uhc_coverage"].value, least)
+            unsurveyed.bounds = beta_bounds(unsurveyed.value)
         options: Options = [
             ("", modelled, True),
             ("the area's region has too few surveys", unsurveyed, ~having(modelled)),
         ]
-        trace["inc_regression"] = trace.choose(modelled.label, options)
+        trace["inc_regression"] = trace.choose("TB incidence, by method 4", options)
     return trace["inc_regression"]
 
 

@@ -27,7 +27,7 @@ def table(ctx: Context, reported: Mask) -> pd.DataFrame:
     without_fluoroquinolone = cases.known & ~fluoroquinolone.known & fluoroquinolone.known.any(axis=0)
     flags = {
         groups.UNESTIMATED: reported & ~cases.known,
-        groups.ENDED: ctx.grid.ended,
+        groups.ENDED: ctx.lost,
         "includes areas without resistance data": cases.flagged("without own data"),
         **groups.caveats(cases),
         "fluoroquinolone resistance is of areas with data": without_fluoroquinolone,

@@ -1,0 +1,64 @@
+"""The results of a transmission model run elsewhere, in place of our own fits (appendix section 6)."""
+
+import numpy as np
+
+from tbcore.errors import InputError
+from tbcore.inputs.tables.core import MODELLED
+from tbcore.run import edits
+from tbcore.run.context import SUPPLIED, Context
+from tbcore.run.series import Mask, Series
+from tbcore.run.stages.common import having
+
+_EDITED_AS = {"inc": "supplied_incidence", "mort": "supplied_mortality"}
+
+
+def run(ctx: Context) -> None:
+    edition, rows = ctx.edition, ctx.data["model_results"]
+    if not edition["models.supplied"]:
+        own = [file["name"] for file in ctx.data.files if file["origin"] == "user"]
+        if rows["source_file"].isin(own).any():
+            ctx.warn("Your table model_results is not used: add --set models.supplied=true")
+        return
+    if rows.empty:
+        raise InputError(
+            f"edition {edition.name} takes the transmission models' results from the table model_results, "
+            f"which {ctx.data.name} lacks; add it with --input, or fit them with --set models.supplied=false"
+        )
+    areas = ctx.grid.among(rows["iso3"]) & ctx.grid.among(edition["models.areas"] or rows["iso3"])
+    supplied = {measure: _measure(ctx, measure, areas) for measure in MODELLED}
+    _withdraw_fits(ctx, areas)
+    for measure, series in supplied.items():
+        if series.known.any():
+            ctx.override(measure, series, SUPPLIED)
+
+
+def _measure(ctx: Context, measure: str, areas: Mask) -> Series:
+    trace, edition, label = ctx.trace, ctx.edition, ctx.trace[measure].label
+    model = trace.column(
+        f"{label} in the supplied model", "model_results", "best", interval=True, where={"measure": measure}
+    )
+    if lacking := list(ctx.areas.index[(areas & model.known & np.isnan(model.sd)).any(axis=1)]):
+        raise InputError(f"model_results: {measure} of {', '.join(lacking)} needs both bounds, lo and hi")
+    model.bounds = trace.stated_bounds(model)
+    model.flag("from a supplied model result", model.known)
+    later = ctx.years >= edition["models.first_year"]
+    for iso3, caveat in edition["models.caveats"].items():
+        model.flag(caveat, ctx.grid.among([iso3]) & model.known & later)
+
+    kept = edition["models.keep_incidence" if measure.startswith("inc") else "models.keep_mortality"]
+    used = areas & ~ctx.grid.among(kept) & having(model)
+    series = trace.choose(label, [("", model, used & later)])
+    if measure in _EDITED_AS:
+        sources = {"model": lambda: model, "own": lambda: trace[measure]}
+        edited = edits.apply(ctx, _EDITED_AS[measure], series, sources)
+        series = trace.choose(label, [("", edited, used)])
+    return series
+
+
+def _withdraw_fits(ctx: Context, areas: Mask) -> None:
+    """Our fits of these areas stay in the run for comparison, and replace nothing."""
+    for measure, fitted in ctx.overrides.items():
+        others = [
+            (method, ctx.trace.choose(series.label, [("", series, ~areas)])) for method, series in fitted
+        ]
+        ctx.overrides[measure] = [(method, series) for method, series in others if series.known.any()]
