@@ -72,8 +72,12 @@ page.figure(
 # | $\rho$, $r$ | Relapse, and the passage to a stable risk (`s` among the parameters) |
 # | $k$, $b$ | The pandemic's multiplier on care-seeking; births, equal to all deaths |
 #
-# The model is at equilibrium at the start of 2011. From then to 2020, $\gamma$ and $p_s$ change linearly. From
-# 2020, $k$ follows the notifications as in {doc}`/06_covid`, here against the treatment starts of both sectors, and
+# The model is at equilibrium at the start of 2011. From then to 2020, $p_s$ changes linearly, and in the paper so does
+# $\gamma$. But one of its targets is a fall in public notifications from 2011 to 2019, and under steadily rising
+# care-seeking the fit cannot reconcile that with the paper's results. It can if $\gamma$ takes its whole rise as a step at the
+# start of 2011, so that the first years treat a backlog. India's fit departs from the paper in this way (`care_seeking`).
+#
+# From 2020, $k$ follows the notifications as in {doc}`/06_covid`, here against the treatment starts of both sectors, and
 # transmission is reduced during the lockdown of 2020 and the wave of 2021. The sampler is also that chapter's.
 #
 # The paper's equations lose people and omit some deaths, and it gives no prior for several parameters;
@@ -84,6 +88,8 @@ page.parameters("india.priors", name="india-priors")
 page.parameters(
     "india.targets",
     "india.public_trend",
+    "india.care_seeking",
+    "india.reduced_targets",
     "india.paper.cases_found",
     "india.lockdown_starts",
     "india.lockdown_months",
@@ -127,20 +133,10 @@ if fitted:
 # %% [markdown]
 # ### The pandemic years
 #
-# The paper's incidence stays almost level from 2020 to 2022. Its stated method, rebuilt here, gives a fall. The
-# table separates the causes:
-#
-# - **The trend.** The fit is already declining faster than the paper's in 2019, and goes on doing so. The paper
-#   does not say how care-seeking or case finding continue after 2020.
-# - **The reduced transmission.** The targets cannot tell recent infection ($u$) from reactivation ($w$). This
-#   posterior has more of the first than the paper's, so halving transmission for nine months prevents more cases.
-#   The paper's priors for several parameters are unknown, and its chains were short for so weakly identified a pair.
-# - **The size of the disruption.** India's notifications were rising before 2020, largely through private
-#   reporting, while the model's treatment starts were falling. Measured from 2019, the shortfall therefore looks
-#   smaller and shorter than it would against the notifications' own trend.
-#
-# No factor is added to close the gap, and the paper's case is left as the paper states it. But in India's own data the
-# fall would take incidence below the notified cases, which the run's estimates rule out by {eq}`india-condition`.
+# The paper's incidence stays almost level from 2020 to 2022, and its stated method, rebuilt here, gives a small fall.
+# The table separates the causes. Halving transmission for nine months prevents more cases than the missed diagnoses
+# add, and the shortfall itself looks small, because India's notifications were rising before 2020 while the model's
+# treatment starts were falling. No factor is added to close the gap.
 
 # %% tags=["nbval-ignore-output"]
 if fitted:
@@ -150,8 +146,8 @@ if fitted:
 # ### The reduced model
 #
 # Earlier estimates assumed an equilibrium. For comparison the paper also fits a model in which nothing changes
-# over time. Its targets are the survey, the notifications of 2019 and mortality. The lower limit on private
-# treatment is not counted among them here: with it, incidence comes out more than a tenth above the paper's.
+# over time. Its targets are the survey, the notifications of 2019 and mortality (`reduced_targets`). The paper does not
+# say whether the lower limit on private treatment counts among them; it is left out, after comparison with the result.
 
 # %% tags=["nbval-ignore-output"]
 if fitted:
@@ -193,16 +189,10 @@ if fitted:
 # 2019 ({doc}`/04_mortality`) replaces the paper's target.
 #
 # The paper's targets end in 2019, and nothing in them stops the model from later having fewer cases than were
-# notified. With `above_notifications`, a posterior draw $\theta$ is therefore kept only if
+# notified. Should its median do so, {eq}`covid-tilt` raises its trend. The option `above_notifications` goes further,
+# and keeps only the draws whose incidence is at least the notification rate in every year. No edition needs it.
 #
-# $$
-# I_\theta(t) \ge N(t) \quad \text{in every year } t \text{ with notifications}
-# $$ (india-condition)
-#
-# $I_\theta$ is the draw's incidence, with the pandemic's disruption, and $N$ the notification rate. The condition is
-# this book's addition, made after its estimates had been seen to fall below both notifications and WHO's. It has no
-# margin and no factor. It selects whole draws, those that fall more slowly, so it flattens the years before 2020 too.
-# The estimates are then:
+# The estimates are:
 #
 # | Years | Incidence | Deaths without HIV |
 # |---|---|---|
@@ -247,15 +237,15 @@ if areas:
 # %% [markdown]
 # ## Limits
 #
-# - The paper prints a *reduction* in public notifications between 2011 and 2019. It is read here as a rise,
-#   because only that reproduces its results. The reading reconstructs the paper and is not established by India's
-#   reported notifications; `india.public_trend` gives the other.
+# - The step in care-seeking is a reconstruction, chosen because it reproduces the paper, whose code is not public.
+#   Nothing suggests that care changed overnight, so the model's first years, and above all its deaths in them, should
+#   not be read as history. Those deaths are not used.
 # - The paper has a target for under-reporting, but gives no value for it. It is left out.
 # - WHO's 2025 fit also uses registered mortality for 2020 and 2022, which is not in its public files. WHO's
 #   published series come from later versions of the model, whose code is not public.
-# - {eq}`india-condition` is the least that the notifications imply. The model's treatment starts still fall while
-#   India's notifications rise, and the gap is shown as unmatched. In the last year the lower bound of incidence
-#   lies near the notification rate, and would be too high if many notified people did not have TB.
+# - The model's treatment starts fall while India's notifications rise, and the gap is shown as unmatched. By the last
+#   year notifications come near the estimate, and above its lower bound. That is possible only if some notified people
+#   do not have TB.
 # - Transmission is halved for nine months, as the paper assumes. That prevents more cases than the missed diagnoses
 #   cause, so the pandemic's net effect on India's incidence comes out negative. It rests on that assumption.
 # - The two mortality targets share their adjustment for misclassified deaths, and are treated as independent.

@@ -21,7 +21,7 @@ from tbcore.dynamics.model import BASE_YEAR
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.publish.topics import dynamics, dynamics_figures, dynamics_overview, selection
-from tbcore.run.stages import model_inputs, model_labels
+from tbcore.run.stages import model_inputs, model_labels, model_results
 
 page = Page.open(run_dir, iso3, year)
 run = page.run
@@ -32,8 +32,21 @@ modelled = page.has("covid")
 #
 # A country has a model of its own if it is among those that together lost most of the world's notifications,
 # unless its earlier trend explains the fall. Other countries with a large fall share a model for their region,
-# unless they have a high income or their confirmed cases have recovered. The edition's lists decide what is
-# modelled. They also reflect WHO's discussions with countries, so the criteria need not reproduce them.
+# unless they have a high income.
+#
+# From the 2025 round, a country leaves the models once its bacteriologically confirmed cases have recovered. The
+# text says to their level before the pandemic. WHO's code asks that their rate $x$, new and relapse together, reach
+# its own earlier trend in any of the `recovery_years`:
+#
+# $$
+# x(t) \ge \operatorname{expit}(a + b\,t)
+# $$ (covid-recovered)
+#
+# $a$ and $b$ are a quasi-binomial fit to the years `recovery_trend`. The rule applies to countries with either kind
+# of model, but only to those that have a method based on the UHC index to return to.
+#
+# The edition's lists decide what is modelled. They also reflect WHO's discussions with countries, so the criteria
+# need not reproduce them: WHO kept Peru and Ukraine, which meet {eq}`covid-recovered`.
 
 # %%
 page.parameters("covid.selection", name="covid-selection-parameters")
@@ -113,6 +126,11 @@ page.parameters("covid.priors", "covid.protection", "covid.history", name="covid
 # density for a rate or a beta density for a proportion, fitted to the target's interval. The weight $a_j$ is 1,
 # except for the public share of treatment. A region's targets are its countries' means, weighted by population.
 #
+# Without a private sector the model leaves every unnotified case untreated. Some estimates have too few deaths for
+# that: $M < f\,(I - N)$, for mortality $M$, incidence $I$, notifications $N$ and the lowest fatality $f$ of untreated
+# TB that the priors allow. With `unnotified_treatment`, such a model gains a sector that treats without notifying,
+# and its estimates are flagged.
+#
 # Several chains of adaptive Metropolis sample {eq}`covid-posterior`. They double in length until every parameter
 # and target passes the limits on R-hat and effective sample size; a fit that runs out of extensions is flagged in
 # `burden.csv`, in the manifest and on its country's page.
@@ -161,9 +179,29 @@ if areas:
 # draw's own rate in 2019, and $x$ the share of treatment starts that went unreported. A period is a year, or a
 # month or quarter if the edition uses provisional counts and the year's are complete. During a lockdown $\beta$
 # falls by a share drawn anew for each draw. The counterfactual has $k = 1$ and no lockdown.
+#
+# $x$ is zero unless the edition lists the country: the appendix allows for under-reporting only where a programme
+# confirmed that its services had recovered. After the year `fitted_until`, $k$ is 1.
+#
+# Equation {eq}`covid-k` is unstable. While treatment is below incidence, untreated TB grows and infects more people,
+# so the same notifications imply an ever lower $k$. It can then go on falling while notifications return to normal.
+# WHO edits such series by hand. With `steady_recovery`, $k$ instead has a floor after the period $t_0$ with the
+# fewest notifications:
+#
+# $$
+# k(t) \ge k(t_0) + \big(1 - k(t_0)\big)\,\frac{t - t_0}{t_1 - t_0}
+# $$ (covid-recovery)
+#
+# $t_1$ is the middle of the first year with $k = 1$. The floor and the cap are this book's additions.
 
 # %%
-page.parameters("dynamics.k", "covid.lockdown", "covid.underreporting", name="covid-disruption-parameters")
+page.parameters(
+    "dynamics.k",
+    "covid.steady_recovery",
+    "covid.lockdown",
+    "covid.underreporting",
+    name="covid-disruption-parameters",
+)
 
 # %% tags=["nbval-ignore-output"]
 if worked:
@@ -186,20 +224,38 @@ if worked:
 # ## Joining the estimates of 2019
 #
 # The model ties incidence, mortality and notifications together, so its intervals for 2019 are not those of the
-# targets. Only its changes are used:
+# targets. Only its changes are used. Each draw gives a ratio $r = y_t / y_{2019}$ of the model's rates, and
 #
 # $$
-# Z_q(t) = Z_q(2019)\,\frac{Q_q(y_t)}{Q_q(y_{2019})}
+# Z(t) = Z(2019)\,\tilde r, \qquad
+# \ln^2 \frac{Z_q(t)}{Z(t)} = \ln^2 \frac{Z_q(2019)}{Z(2019)} + \ln^2 \frac{r_q}{\tilde r}
 # $$ (covid-alignment)
 #
-# $Z_q$ is the estimate's centre or one of its bounds, and $Q_q(y_t)$ the matching quantile of the model's rate
-# over the draws. The countries of a region each apply its ratios to their own $Z_q(2019)$. The 2022 appendix
+# $Z$ is the estimate and $Z_q$ one of its bounds; $\tilde r$ is the median over the draws and $r_q$ the matching
+# quantile. So the interval carries the uncertainty of both the level and the change. The countries of a region each
+# apply its ratios to their own $Z(2019)$.
+#
+# Earlier editions keep WHO's two ways. Its 2024 code multiplies each $Z_q(2019)$ by $Q_q(y_t)/Q_q(y_{2019})$, the ratio
+# of that quantile in the two years. On a narrow interval this could take a bound past the estimate, so here no
+# interval becomes relatively narrower than in 2019. The 2022 appendix
 # {cite:p}`who2022` first replaces each draw's $y_{2019}$ by a draw $z$ from the estimate of 2019, through a
 # regression on the parameters $\theta_i$:
 #
 # $$
 # y_t \approx b_0(t)\,y_{2019} + \sum_i b_i(t)\,\theta_i, \qquad z_t = b_0(t)\,z + \sum_i b_i(t)\,\theta_i
 # $$ (covid-regression)
+#
+# Where notifications outgrow a model, its incidence could fall to them, or below. So incidence keeps a least ratio
+# $\rho$ to notifications: that of {doc}`/03a_surveys` in a survey country, `least_ratio` elsewhere, or the country's
+# ratio of 2019 if that is lower. Any year $s$
+# that is short by a factor $g_s = \rho N(s)/Z(s) > 1$ raises the whole trend towards it, and the series stays raised:
+#
+# $$
+# Z^*(t) = Z(t)\,\max_s\, g_s^{\,\min\left(1,\ \frac{t - 2019}{s - 2019}\right)}
+# $$ (covid-tilt)
+#
+# The counterfactual and the incidence with HIV take the same factor, and the years are flagged. Modelled deaths do
+# not, since the added cases are those being treated.
 #
 # A model without HIV strata gives total incidence and deaths without HIV; the rates with HIV then follow from the
 # new incidence as in {doc}`/03f_tbhiv` and {doc}`/04_mortality`. A model with HIV strata gives the {term}`HIV share`
@@ -208,6 +264,7 @@ if worked:
 # %%
 page.parameters(
     "covid.alignment",
+    "dynamics.tilt",
     "covid.keep_incidence",
     "covid.keep_mortality",
     "covid.mortality_trend_after",
@@ -219,10 +276,9 @@ if worked:
     if area not in run.edition["covid.keep_incidence"]:
         stored = dynamics.part(run, "projections", area).query("scenario == 'disrupted' and measure == 'inc'")
         ratios = stored[["ratio_lo", "ratio", "ratio_hi"]].to_numpy().T
-        if run.edition["covid.alignment"] == "quantiles":
-            page.check(
-                "The ratios to 2019", alignment.quantile_ratios(course.yearly[:, :, 0]), ratios, rtol=1e-4
-            )
+        ways = {"draws": alignment.draw_ratios, "quantiles": alignment.quantile_ratios}
+        if way := ways.get(run.edition["covid.alignment"]):
+            page.check("The ratios to 2019", way(course.yearly[:, :, 0]), ratios, rtol=1e-4)
         lower, centre, upper = ratios[:, worked.year - BASE_YEAR]
         base, result = run.trace["inc"].at(area, BASE_YEAR), selection.result(worked)
         page.say(
@@ -232,23 +288,49 @@ if worked:
             year=worked.year,
             ratio=centre,
         )
+        if "model_tilt" in run.trace:
+            base = base.scaled(selection.value(worked, "model_tilt").mean)
         page.check(f"Incidence in {worked.year}", base.mean * centre, result["e_inc_100k"])
-        bounds = alignment.aligned_bounds(base, centre, lower, upper)
+        bounds = model_results.joining(run.edition)[1](base, centre, lower, upper)
         page.check("Its bounds", bounds, result[["e_inc_100k_lo", "e_inc_100k_hi"]])
     dynamics.show_projections(worked, "covid-projections")
     dynamics.say_excess(worked)
 
 # %% [markdown]
 # ## All the models
-#
-# The excess is the estimate less its counterfactual. It can be negative in 2020, when a lockdown prevents more
-# cases than the missed diagnoses have yet caused. `covid_impact.csv` holds it by country and year.
 
 # %% tags=["nbval-ignore-output"]
 if modelled:
     dynamics_overview.show_fits(page)
     dynamics_overview.show_ratios(page)
+
+# %% [markdown]
+# ## Excess cases and deaths
+#
+# A model's excess is its estimate less its counterfactual. It can be negative in 2020, when a lockdown prevents more
+# cases than the missed diagnoses have yet caused. `covid_impact.csv` holds it by country and year.
+
+# %% tags=["nbval-ignore-output"]
+if modelled:
     dynamics_overview.show_excess(page)
+
+# %% [markdown]
+# WHO's figure for excess deaths has another definition: all the world's deaths above a continuation of its own
+# earlier trend,
+#
+# $$
+# E(t) = \big(M(t) - e^{a + b t}\big)\,P(t)
+# $$ (covid-excess-trend)
+#
+# where $M$ is mortality with and without HIV, $P$ the population, and $a$ and $b$ a line through $\ln M$ from
+# `excess_trend_from` to 2019. This counts every country, modelled or not. It also assumes that the earlier decline
+# would have gone on at the same pace, whereas in the models it slows even without a pandemic, as the gains from
+# antiretroviral therapy and wider treatment run out. The two definitions are not estimates of one quantity.
+
+# %% tags=["nbval-ignore-output"]
+if modelled:
+    page.parameters("covid.excess_trend_from", name="covid-excess-parameters")
+    dynamics_overview.show_excess_definitions(page)
 
 # %% [markdown]
 # ## Notifications that the fit leaves unmatched
@@ -260,9 +342,11 @@ if modelled:
 # Notifications alone cannot tell these apart, so $k$ is capped and the rest is shown as unmatched. Where it is
 # less than the treatment that the model has outside the notifying sector, better reporting could account for all of it.
 #
-# Elsewhere notifications have not returned. The last column gives the median draw's under-reporting at which $k$ would
-# be back at 1 by the end of `recovery_year`. That is the appendix's rule, and the 2025 edition uses it. Where it
-# exceeds the share used, the model takes the remainder for continuing disruption, and the estimates go on rising.
+# Elsewhere notifications have not returned, and the model treats more people than were reported, so the unmatched
+# share is negative. That happens wherever {eq}`covid-recovery` binds or $k$ is back at 1. It is no evidence of
+# under-reporting: disruption may have lasted, or incidence may be lower than the model's. The last column gives the
+# under-reporting at which the median draw's $k$ would return to 1 by the end of `recovery_year` without any floor,
+# which is how the appendix derives its shares.
 
 # %% tags=["nbval-ignore-output"]
 if modelled:
@@ -272,7 +356,8 @@ if modelled:
 # ## Sensitivity
 #
 # Each scenario changes one assumption and fits $k$ again. "Lockdown alone" keeps $k = 1$, "Care recovers" uses
-# the implied under-reporting, and "k above 1" raises the cap to `free_cap`.
+# the implied under-reporting, "k may keep falling" drops {eq}`covid-recovery`, and "k above 1" raises the cap to
+# `free_cap`. The ratios are the models' own, before {eq}`covid-tilt`.
 
 # %% tags=["nbval-ignore-output"]
 if modelled:
@@ -297,27 +382,19 @@ if modelled:
 #
 # The tables above give the size of each of these in this run.
 #
-# - **Following notifications is unstable.** If treatment is held below the model's incidence, untreated TB grows,
-#   infects more people, and so widens the gap. A shortfall of a few percent that lasts can double incidence within
-#   five years, the more so where TB is mostly from recent infection. This, and not the calibration, is why Brazil,
-#   Peru and Mongolia drift far above WHO's figures when no under-reporting is allowed for: compare the scenarios "No
-#   under-reporting" and "Care recovers". WHO avoids it by editing $k$ by hand and by its recovery rule. The 2024 and
-#   2022 editions, which use WHO's listed shares or none, keep this drift.
-# - **The recovery rule cannot tell under-reporting from lasting disruption.** Where care has not recovered, as is
-#   likely in Myanmar and Ukraine, it understates the burden, and WHO's figures are higher.
-# - **The trend before 2020 decides how large a shortfall looks.** WHO's targets leave it almost free, so that with
-#   HIV strata the counterfactual can rise or fall steeply, which made Zimbabwe drift. Here the run's own trend over
-#   2014–2019 is a target. But the structures can hardly produce a rising or, with much TB, a flat trend. The
-#   Philippines and the Americas then miss it, and the Philippines' fit gives up its incidence target in trying.
-# - **Some targets contradict the structure.** Mongolia's estimates have so few deaths among so many unnotified
-#   cases that no untreated fatality in the priors allows them. Its model therefore gets a sector that treats without
-#   notifying, but its incidence still lies at or below the lower bound of the target. Kyrgyzstan has a
-#   milder form of the same conflict. Thailand notifies four fifths of its incidence, which leaves no room for the
-#   private sector that the prior on the public share expects; with WHO's weak weight on that prior its other targets
-#   are met.
+# - **The floor on $k$ assumes that care recovers.** Without it Brazil and Peru, which treat most of their cases, drift
+#   far above WHO's figures: see the scenario "k may keep falling". With it, and with $k = 1$ afterwards, a lasting
+#   collapse of care is understated. That is likely in Myanmar, where WHO's figure is higher.
+# - **The trend before 2020 decides how large a shortfall looks.** The targets leave it to the structure, which can
+#   hardly produce a flat or rising trend. With a private sector the counterfactual always falls, so Indonesia and the
+#   Philippines end below WHO's figures, and the pooled Americas can miss their target for 2014. `trend_sd` adds a
+#   target for the trend, but the structures cannot meet it there, and no edition uses it.
+# - **Some targets contradict the structure.** Mongolia's estimates have very few deaths among very many unnotified
+#   cases, so most of its modelled treatment lies in the added sector, for which there is no other evidence. Thailand
+#   notifies so much of its incidence that there is little room for the private sector that the prior expects.
 # - **The cap on $k$ ignores real gains in diagnosis,** so it may overstate recent mortality where notifications
 #   have surged, as in Indonesia.
 # - Every country has the same lockdown unless the edition says otherwise. HIV services, preventive therapy,
 #   treatment completion and determinants such as undernutrition are taken as undisturbed.
 # - The intervals carry the uncertainty of 2019, of the parameters and of the lockdown. They omit that of the
-#   structure, the cap and the under-reporting, which the scenarios show to be larger.
+#   structure, the limits on $k$ and the under-reporting, which the scenarios show to be larger.

@@ -10,9 +10,18 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from tbcore.dynamics.model import BASE_YEAR
 from tbcore.uncertainty import TAILS, WIDTH, Array, Uncertain, beta_bounds
 
 QUANTILES = (TAILS[0], 0.5, TAILS[1])
+
+
+def draw_ratios(projection: Array) -> Array:
+    """The three quantiles of each draw's own ratio to 2019, for `compounded`.
+
+    Equation: ratio_q(t) = Q_q(y_t / y_2019)
+    """
+    return np.quantile(projection / projection[:, :1], QUANTILES, axis=0)
 
 
 def quantile_ratios(projection: Array) -> Array:
@@ -46,10 +55,12 @@ def in_year(years: Array, value: Uncertain, year: int) -> Uncertain:
 
 
 def aligned_bounds(base: Uncertain, ratio: Array, ratio_lo: Array, ratio_hi: Array) -> tuple[Array, Array]:
-    """The bounds of the 2019 estimate times their own ratios, kept on their sides of the centre."""
+    """The bounds of the 2019 estimate times their own ratios, but never relatively nearer the centre.
+
+    The ratios describe the model's interval. On a narrower one they could take a bound past the centre.
+    """
     lo, hi = beta_bounds(base)
-    centre = base.mean * ratio
-    return np.minimum(lo * ratio_lo, centre), np.maximum(hi * ratio_hi, centre)
+    return lo * np.minimum(ratio_lo, ratio), hi * np.maximum(ratio_hi, ratio)
 
 
 def aligned(base: Uncertain, ratio: Uncertain, ratio_lo: Uncertain, ratio_hi: Uncertain) -> Uncertain:
@@ -61,6 +72,45 @@ def aligned(base: Uncertain, ratio: Uncertain, ratio_lo: Uncertain, ratio_hi: Un
     """
     lo, hi = aligned_bounds(base, ratio.mean, ratio_lo.mean, ratio_hi.mean)
     return Uncertain(base.mean * ratio.mean, (hi - lo) / WIDTH)
+
+
+def compounded_bounds(base: Uncertain, ratio: Array, ratio_lo: Array, ratio_hi: Array) -> tuple[Array, Array]:
+    """The bounds of `compounded`."""
+    level = np.where(base.mean > 0, base.mean, np.nan)
+    with np.errstate(divide="ignore"):
+        below, above = (
+            np.nan_to_num(np.hypot(np.log(bound / level), np.log(change / ratio)))
+            for bound, change in zip(beta_bounds(base), (ratio_lo, ratio_hi), strict=True)
+        )
+    return base.mean * ratio * np.exp(-below), base.mean * ratio * np.exp(above)
+
+
+def compounded(base: Uncertain, ratio: Uncertain, ratio_lo: Uncertain, ratio_hi: Uncertain) -> Uncertain:
+    """The 2019 estimate times the model's ratio to 2019, with the uncertainty of both.
+
+    Equation: value(t) = value(2019) × ratio(t);  on each side, ln²(bound/value) is the sum of those of the
+    two factors;  sd = (upper − lower)/3.92
+
+    Appendix 2025, section 6.1.5, asks for continuity in 2019 and gives no formula.
+    """
+    lo, hi = compounded_bounds(base, ratio.mean, ratio_lo.mean, ratio_hi.mean)
+    return Uncertain(base.mean * ratio.mean, (hi - lo) / WIDTH)
+
+
+def tilt(years: Array, modelled: Uncertain, notified: Uncertain, least_ratio: Uncertain) -> Uncertain:
+    """The factor, growing steadily from 2019, that keeps a model's incidence above the notifications.
+
+    Equation: f(t) = max over s of g(s)^min(1, (t − 2019)/(s − 2019)),  g(s) = max(1, r N(s)/I(s))
+
+    r is the least ratio of incidence I to notifications N, or their ratio in 2019 if that is lower. The
+    model knows its trend only from the years before 2020, and notifications that outgrow it show that trend
+    to be too steep. So each year's shortfall is spread over the years that led to it, and then kept.
+    """
+    since = np.maximum(years - BASE_YEAR, 0)
+    ratios = modelled.mean / np.where(notified.mean > 0, notified.mean, np.nan)
+    needed = np.fmax(np.fmin(least_ratio.mean, ratios[years == BASE_YEAR]) / ratios, 1)[since > 0]
+    reached = np.minimum(since[:, None] / since[since > 0], 1)
+    return Uncertain((needed**reached).max(axis=1, initial=1))
 
 
 def hiv_share(with_hiv: Uncertain, incidence: Uncertain, base: Uncertain, spread: Uncertain) -> Uncertain:
@@ -109,3 +159,15 @@ def excess(base: Uncertain, change: Uncertain, population: Uncertain) -> Uncerta
     """
     variance = (base.sd * change.mean) ** 2 + (base.mean * change.sd) ** 2 + (base.sd * change.sd) ** 2
     return Uncertain(base.mean * change.mean, np.sqrt(variance)).scaled(population.mean / 1e5)
+
+
+def excess_over_trend(years: Array, rates: Array, population: Array, first: int) -> Array:
+    """The other definition of an excess: the counts above a log-linear trend of the rates of `first`-2019.
+
+    Equation: E(t) = (X(t) − exp(a + b t)) × population/100 000, for the years from 2020
+
+    It also counts any slowing of the earlier decline that the pandemic did not cause.
+    """
+    before = (years >= first) & (years <= BASE_YEAR)
+    line = np.polyfit(years[before] - BASE_YEAR, np.log(rates[before]), 1)
+    return ((rates - np.exp(np.polyval(line, years - BASE_YEAR))) * population / 1e5)[years > BASE_YEAR]

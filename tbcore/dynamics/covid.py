@@ -240,7 +240,6 @@ def needs_unnotified_treatment(incidence: float, notified: float, mortality: flo
 
     Equation: M < f (I − N), where f is the lowest case fatality of untreated TB that the priors allow.
 
-    Given the lower bound of I and the upper bounds of N and M, it means that no parameters meet all three
-    targets.
+    Given the targets' central values, it means that no parameters meet all three.
     """
     return mortality < fatality * (incidence - notified)

@@ -34,7 +34,8 @@ class Disruption:
 
     In each of the `lockdowns` (start, end), transmission falls by a share drawn from the range `reduction`,
     times the share `locked_down` of the population. The draws are divided equally among the shares
-    `underreporting`, which apply from `onset`. k is at most `cap`.
+    `underreporting`, which apply from `onset`. k is at most `cap`, and with `steady_recovery` at least
+    `recovery_line`.
     """
 
     periods: tuple[Period, ...]
@@ -44,6 +45,7 @@ class Disruption:
     underreporting: tuple[float, ...] = (0.0,)
     onset: float = PANDEMIC
     cap: float = 1.0
+    steady_recovery: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,30 @@ def periods(
     return tuple(divided)
 
 
+def recovery_line(within: Sequence[Period]) -> tuple[int, Array]:
+    """The fitted period with the fewest notifications, and the least share of its loss regained in each.
+
+    Equation: k(t) ≥ k(t₀) + (1 − k(t₀)) (t − t₀)/(t₁ − t₀), for t after that trough t₀
+
+    Times are the middles of periods, and t₁ that of the first year in which services are taken to be normal.
+    Without this limit a small lasting shortfall feeds itself: the untreated infect others, the same
+    notifications then imply a lower k, and k goes on falling while notifications recover.
+    """
+    levels = np.array([period.notified if period.fitted else np.nan for period in within])
+    if np.isnan(levels).all():
+        return len(within), np.zeros(len(within))
+    trough, middles = int(np.nanargmin(levels)), np.array([(x.start + x.end) / 2 for x in within])
+    normal = max(period.end for period in within if period.fitted) + 0.5
+    return trough, np.clip((middles - middles[trough]) / (normal - middles[trough]), 0, 1)
+
+
 def follow(model: Model, parameters: Parameters, disruption: Disruption, seed: int) -> Course:
     """Carry each parameter set through the periods, choosing k in each to match the notifications.
 
     Equation: (1 − x) ∫ k d I dt = (N / N₂₀₁₉) n₂₀₁₉ Δt, with x the share not reported, N the reported rate
     and n₂₀₁₉ the set's own treatment starts in 2019. k is found by bisection on [0, cap].
 
-    Where even k = cap gives too few notifications, the rest stay unmatched.
+    Where a limit on k binds, the difference from the notifications stays unmatched.
     """
     count, tallies = len(parameters), len(TALLIES)
     _, history = model.simulate(parameters)
@@ -112,7 +131,8 @@ def follow(model: Model, parameters: Parameters, disruption: Disruption, seed: i
         return moved, starts @ counted * (1 - hidden * exposed), starts @ others
 
     k, steps = np.ones(count), []
-    for period in disruption.periods:
+    trough, regained = recovery_line(disruption.periods)
+    for position, period in enumerate(disruption.periods):
         if not period.fitted:
             k = np.ones(count)
         elif not np.isnan(period.notified):
@@ -123,6 +143,9 @@ def follow(model: Model, parameters: Parameters, disruption: Disruption, seed: i
                     width /= 2
                     below += width * (attempt(period, below + width)[1] < period.notified)
                 k = np.where(over, below + width / 2, k)
+        if disruption.steady_recovery and position > trough:
+            lowest = np.minimum(steps[trough][0], 1)
+            k = np.maximum(k, lowest + regained[position] * (1 - lowest))
         states, notified, unnotified = attempt(period, k)
         steps.append((k, notified, unnotified))
         if period.end == round(period.end):

@@ -32,11 +32,13 @@ class IndiaModel:
     """The model in one country. It is at equilibrium on 1 January 2011.
 
     `found` is the people found by active case finding, per person, in each year from 2011; the last value
-    holds afterwards. The `reduced` model stays at equilibrium with the care-seeking of 2020.
+    holds afterwards. The `reduced` model stays at equilibrium with the care-seeking of 2020. Care-seeking
+    rises linearly to 2020, or with `step` takes its whole rise at the start of 2011.
     """
 
     found: Array
     reduced: bool = False
+    step: bool = False
 
     PARAMETERS: ClassVar[np.dtype[Any]] = record_type(
         *("u", "v", "w", "c", "h", "sigma", "mu_tb", "mu_pu", "mu_pr", "rho_lo", "rho_hi", "rho", "s", "mu"),
@@ -66,16 +68,16 @@ class IndiaModel:
 
         if self.reduced:
             parameters["gamma_growth"], parameters["p_2011"] = 1, parameters["p_2020"]
-        return india_kernel.simulate(*workspace(parameters, _SIZE), parameters, self.found, self.reduced)
+        memory = workspace(parameters, _SIZE)
+        return india_kernel.simulate(*memory, parameters, self.found, self.reduced, self.step)
 
     def advance(
         self, states: Array, parameters: Parameters, start: float, end: float, k: Array, contact: Array
     ) -> None:
         from tbcore.dynamics import india_kernel
 
-        india_kernel.advance(
-            *workspace(parameters, _SIZE), states, self.found, start - START, end - start, k, contact
-        )
+        memory = workspace(parameters, _SIZE)
+        india_kernel.advance(*memory, states, self.found, start - START, end - start, k, contact, self.step)
 
 
 def derivative(
@@ -84,7 +86,7 @@ def derivative(
     """The rates of change of the tallies and compartments at time t (the paper's supplement)."""
     U, L_fast, L_slow, I, D_pu, D_pr, E, T_pu, T_pr, R_lo, R_hi, R = y[len(TALLIES) :].tolist()  # noqa: E741
     progress = min((t - START) / (PANDEMIC - START), 1)
-    gamma = k * p.gamma * (1 + progress * (p.gamma_growth - 1))
+    gamma = k * p.gamma * (1 + (1 if model.step else progress) * (p.gamma_growth - 1))
     gamma_again = k * p.gamma * p.gamma_again
     public = p.p_2011 + progress * (p.p_2020 - p.p_2011)
     found = min(float(model.found[min(int(t - START), len(model.found) - 1)]), FASTEST_FINDING * I)

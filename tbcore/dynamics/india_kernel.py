@@ -52,13 +52,13 @@ def equilibrium(p: Any, foi: float, y: Array) -> float:
 
 
 @inlined
-def _derivative(b: Any, progress: float, cases_found: float) -> None:
+def _derivative(b: Any, progress: float, risen: float, cases_found: float) -> None:
     y, dy = b.trial, b.slope
     for i in range(LANES):
         U, L_fast, L_slow, sick, D_pu, D_pr = y[6, i], y[7, i], y[8, i], y[9, i], y[10, i], y[11, i]
         E, T_pu, T_pr, R_lo, R_hi, R = y[12, i], y[13, i], y[14, i], y[15, i], y[16, i], y[17, i]
         mu, tau, delta, c, s = b.mu[i], b.tau[i], b.delta[i], b.c[i], b.s[i]
-        gamma = b.k[i] * b.gamma[i] * (1 + progress * (b.gamma_growth[i] - 1))
+        gamma = b.k[i] * b.gamma[i] * (1 + risen * (b.gamma_growth[i] - 1))
         again = b.k[i] * b.gamma[i] * b.gamma_again[i]
         public = b.p_2011[i] + progress * (b.p_2020[i] - b.p_2011[i])
         ending_pu, ending_pr = tau / b.completion_pu[i], tau / b.completion_pr[i]
@@ -87,7 +87,7 @@ def _derivative(b: Any, progress: float, cases_found: float) -> None:
 
 
 @compiled
-def _integrate(block: Any, raw: Array, found: Array, t: float, span: float) -> None:
+def _integrate(block: Any, raw: Array, found: Array, t: float, span: float, stepped: bool) -> None:
     """Move `y` on by `span`, within one year. `t` counts years from 2011."""
     b, fastest = block[0], 0.0
     for i in range(LANES):
@@ -101,7 +101,8 @@ def _integrate(block: Any, raw: Array, found: Array, t: float, span: float) -> N
     for n in range(steps):
         for stage in range(4):
             now = t + step * (n + (0.0 if stage == 0 else 1.0 if stage == 3 else 0.5))
-            _derivative(b, min(now / YEARS, 1.0), cases_found)
+            progress = min(now / YEARS, 1.0)
+            _derivative(b, progress, 1.0 if stepped else progress, cases_found)
             if stage == 3:
                 for j in range(GRID):
                     grids[total + j] += step / 6 * grids[slope + j]
@@ -136,6 +137,7 @@ def advance(
     span: float,
     k: Array,
     contact: Array,
+    step: bool = False,
 ) -> None:
     b = block[0]
     for first in range(0, len(sets), LANES):
@@ -143,7 +145,7 @@ def advance(
         _load(block, raw, sets, states, first)
         for i in range(used):
             b.k[i], b.contact[i] = k[first + i], contact[first + i]
-        _integrate(block, raw, found, t, span)
+        _integrate(block, raw, found, t, span, step)
         for i in range(used):
             for j in range(SIZE):
                 states[first + i, j] = b.y[j, i]
@@ -151,7 +153,7 @@ def advance(
 
 @compiled
 def simulate(
-    sets: Array, block: Any, raw: Array, parameters: Any, found: Array, reduced: bool
+    sets: Array, block: Any, raw: Array, parameters: Any, found: Array, reduced: bool, step: bool = False
 ) -> tuple[Array, Array]:
     """The outputs of `IndiaModel`, and the states on 1 January of 2011 to 2020."""
     outputs, states = np.zeros((len(sets), OUTPUTS)), np.zeros((YEARS + 1, len(sets), SIZE))
@@ -165,7 +167,7 @@ def simulate(
         for year in range(YEARS):
             # At equilibrium every year adds the same to the tallies as the first.
             if year == 0 or not reduced:
-                _integrate(block, raw, found, float(year), 1.0)
+                _integrate(block, raw, found, float(year), 1.0, step)
             for i in range(min(LANES, len(sets) - first)):
                 for j in range(SIZE):
                     states[year + 1, first + i, j] = block[0].y[j, i] * (

@@ -29,6 +29,7 @@ def scenarios(disruption: Disruption, free_cap: float, implied: Array) -> dict[s
         "lockdown alone": replace(disruption, periods=undisturbed(disruption).periods),
         "no under-reporting": replace(disruption, underreporting=(0.0,)),
         "care recovers": recovering(disruption, implied),
+        "k may keep falling": replace(disruption, steady_recovery=False),
         "k above 1": replace(disruption, cap=max(free_cap, disruption.cap)),
     }
 
@@ -43,9 +44,11 @@ def project(
     regress_to: Mapping[str, Target] | None = None,
     most_underreporting: float | None = None,
     every: int = 1,
+    by_draw: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Run every scenario for every draw. Alignment is by regression if `regress_to` gives the 2019 estimates.
+    """Run every scenario for every draw.
 
+    The ratios are by regression if `regress_to` gives the 2019 estimates, else `by_draw` or by quantile.
     With `most_underreporting`, the disruption's own shares give way to the implied one, up to that limit. The
     years from 2020 use one draw in `every`.
 
@@ -78,7 +81,7 @@ def project(
                     rates, varying, estimate.centre, estimate.shapes()[1], seed
                 )
             else:
-                ratios = alignment.quantile_ratios(rates)
+                ratios = (alignment.draw_ratios if by_draw else alignment.quantile_ratios)(rates)
             keys = {"scenario": name, "measure": measure, "year": BASE_YEAR + np.arange(rates.shape[1])}
             share = rates / course.yearly[:, :, TALLIES.index("inc")]
             columns = {
@@ -126,7 +129,9 @@ def implied_underreporting(
         return np.full(len(parameters), np.nan)
 
     def recovered(shares: Array) -> NDArray[np.bool_]:
-        trial = replace(disruption, periods=until, underreporting=tuple(shares), cap=1.0)
+        trial = replace(
+            disruption, periods=until, underreporting=tuple(shares), cap=1.0, steady_recovery=False
+        )
         return follow(model, parameters, trial, seed).k[:, -1] >= _RECOVERED
 
     already = recovered(np.zeros(len(parameters)))

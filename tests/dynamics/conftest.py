@@ -71,8 +71,9 @@ def setting():
     """A model by name, and `count` parameter sets scattered by `spread` about plausible values."""
 
     def make(name, count=1, spread=0.0, **changes):
-        if name == "india":
-            model, values = india.IndiaModel(np.array([0] * 6 + [2e-5, 3.5e-5, 4.6e-5, 3.8e-5])), INDIA
+        if name.startswith("india"):
+            found = np.array([0] * 6 + [2e-5, 3.5e-5, 4.6e-5, 3.8e-5])
+            model, values = india.IndiaModel(found, step=name == "india, step"), INDIA
         else:
             structure = covid.STRUCTURES[name]
             history = {

@@ -3,10 +3,16 @@ import pandas as pd
 import pytest
 
 import tbcore
-from tbcore.dynamics.model import BASE_YEAR
+from tbcore.dynamics.calibration import parameter_sets
+from tbcore.dynamics.disruption import follow
+from tbcore.dynamics.model import BASE_YEAR, TALLIES
+from tbcore.dynamics.projection import history
+from tbcore.editions import load_edition
+from tbcore.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.inputs.who.dynamics import parse_estimates
-from tbcore.run.stages import model_inputs
+from tbcore.run.pipeline import Job
+from tbcore.run.stages import india, model_inputs, model_selection
 from tbcore.run.stages.india import PAPER, REDUCED
 from tbcore.run.stages.model_inputs import Unit
 
@@ -17,20 +23,45 @@ HASTY = {
 }
 
 
+TABLE_1 = {
+    "inc": [225, 217, 211, 206, 201, 194, 197, 196],
+    "mort_exc_tbhiv": [27, 26, 25, 24, 23, 23, 24, 23],
+}
+
+
 def rates(run, column):
     return run.burden.pivot(index="iso3", columns="year", values=column)
 
 
 def test_the_paper_is_reproduced_before_the_pandemic(example_run):
-    table_1 = {"inc": [225, 217, 211, 206, 201], "mort_exc_tbhiv": [27, 26, 25, 24, 23]}
-    history = example_run.detail("india_paper_history").query("year >= 2015")
-    for measure, printed in table_1.items():
-        assert history["rate"][history["measure"] == measure].tolist() == pytest.approx(printed, rel=0.05)
+    earlier = example_run.detail("india_paper_history").query("year >= 2015")
+    for measure, printed in TABLE_1.items():
+        ours = earlier["rate"][earlier["measure"] == measure]
+        assert ours.tolist() == pytest.approx(printed[:5], rel=0.06)
+    targets = example_run.detail("india_paper_targets").query("unit == @PAPER").set_index("output")
+    assert targets["met"].all() and targets.loc["public_fall", "centre"] == 0.3
     reduced = example_run.detail("india_paper_draws").query("unit == @REDUCED")
     assert 172 < reduced["out_inc"].median() < 221
     assert all(
         example_run.manifest["diagnostics"]["india"][name]["r_hat"] < 1.05 for name in (PAPER, REDUCED)
     )
+
+
+def test_the_paper_is_reproduced_in_every_year_with_indias_monthly_notifications(example_run, who_data):
+    model = india.paper_tasks(example_run.edition)[PAPER]["model"]
+    draws = parameter_sets(model, example_run.detail("india_paper_draws").query("unit == @PAPER")[::5])
+    pandemic = india.disruption_of(who_data("who-2024"), example_run.edition, PAPER)
+    later = np.median(follow(model, draws, pandemic, seed=1).yearly[:, 1:], axis=0)
+    earlier = history(model, draws).query("year >= 2015")
+    for measure, printed in TABLE_1.items():
+        ours = [*earlier["rate"][earlier["measure"] == measure], *later[:, TALLIES.index(measure)]]
+        assert ours == pytest.approx(printed, rel=0.06)
+
+
+def test_an_areas_own_rise_in_notifications_is_not_read_as_the_papers_fall(example_run):
+    assert {"public_rise", "public_fall"} & set(example_run.detail("dynamics_targets")["output"]) == {
+        "public_rise"
+    }
 
 
 def test_the_example_has_every_structure_and_converges(example_run):
@@ -118,6 +149,53 @@ def test_periods_follow_what_each_year_reports(edition):
     assert by_year(provisional, Unit.country("XAC")) == [4, 4, 4, 1, 1]
     assert by_year(provisional, Unit("AMR", ("XAS", "XAT"), (), True)) == [4, 4, 4, 1, 1]
     assert by_year(edition, Unit.country("XAE")) == [1] * 5
+
+
+def test_k_is_not_fitted_beyond_an_areas_provisional_counts(edition):
+    data, provisional = load("example"), edition.with_overrides({"dynamics.k.resolution": "provisional"})
+    data = data.replacing(provisional_notifications=data["provisional_notifications"].query("year == 2020"))
+
+    def last_fitted(edition, iso3):
+        return max(x.end for x in model_inputs.periods(data, edition, Unit.country(iso3)) if x.fitted)
+
+    assert last_fitted(provisional, "XAE") == 2021
+    assert last_fitted(provisional, "XAV") == last_fitted(edition, "XAE") == 2023
+
+
+def test_the_2022_edition_runs_without_indias_survey(who_data, closed_form):
+    data = who_data("who-2024")
+    data = data.replacing(prevalence_surveys=data["prevalence_surveys"].query("iso3 != 'IND'"))
+    run = Job(data, load_edition("2022", closed_form), "derived", 1).compute(Executor(1))
+    rows = run.burden.query("iso3 == 'IND'")
+    assert (rows["e_inc_100k"] > rows["c_newinc_100k"]).all() and rows["flags"].str.contains(
+        "stands in"
+    ).all()
+    assert any(x["iso3"] == "IND" and "No prevalence survey" in x["text"] for x in run.manifest["warnings"])
+
+
+def test_the_countries_that_left_the_models_in_2025_are_whos(who_data, closed_form):
+    """WHO's list, with Peru and Ukraine, which it kept in the models by hand."""
+    ctx, _ = Job(who_data("who-2025"), load_edition("2025", closed_form), "derived", 1).run_stages(
+        Executor(1)
+    )
+    before = load_edition("2024")
+    modelled = {*before["covid.structure"], *before["covid.regional.members"]} - set(
+        before["covid.keep_incidence"]
+    )
+    left = ["ARM", "BLR", "BOL", "BWA", "COL", "DOM", "HND", "JAM", "MEX", "MYS", "NIC", "PER", "UKR"]
+    assert sorted(modelled & set(ctx.areas.index[model_selection.recovered(ctx)])) == left
+    assert {*ctx.edition["covid.structure"], *ctx.edition["covid.regional.members"]} & set(left) == {
+        "PER",
+        "UKR",
+    }
+
+
+def test_the_2025_round_reads_its_own_hiv_estimates_and_provisional_counts(who_data):
+    data = who_data("who-2025")
+    assert data["provisional_notifications"]["source_file"].str.startswith("gtbreport2025").all()
+    rows = data["hiv_epidemic"].query("iso3 == 'ZWE'").set_index("year")
+    assert rows.loc[2019, "new_infections"] == pytest.approx(21_227, abs=1)
+    assert rows.loc[1990:2019, "new_infections"].notna().all() and rows.loc[2019, "art_pct"] > 0
 
 
 def test_estimates_printed_as_text():

@@ -56,6 +56,23 @@ def test_a_rebound_beyond_the_cap_stays_unmatched(setting):
     assert free.k[0, 1] > 1 and free.notified[0] == pytest.approx([0.7, 1.6], abs=1e-3)
 
 
+def test_a_steady_recovery_stops_a_small_shortfall_from_running_away(setting):
+    """Nine in ten cases are treated, so a tenth fewer notifications is a large rise in untreated TB."""
+    model, sets = setting("case_finding", d_pu=3, g=0)
+    free = Disruption(periods({2020: 0.88, 2021: 0.92, 2022: 0.95, 2023: 1}, {}, 2022, 2020))
+    away, steady = (follow(model, sets, replace(free, steady_recovery=x), 1) for x in (False, True))
+    assert away.k[0, 0] > away.k[0, 1] > away.k[0, 2]
+    assert steady.k[0] == pytest.approx(np.linspace(away.k[0, 0], 1, 4))
+    assert away.yearly[0, -1, 0] > 1.2 * steady.yearly[0, -1, 0]
+
+
+def test_a_steady_recovery_leaves_a_deepening_fall_and_a_quick_rebound_alone(setting):
+    model, sets = setting("private")
+    free = Disruption(periods({2020: 0.8, 2021: 0.5, 2022: 1.25, 2023: 1}, {}, 2022, 2020))
+    k = follow(model, sets, replace(free, steady_recovery=True), 1).k
+    assert k[0, 1] < k[0, 0] and k == pytest.approx(follow(model, sets, free, 1).k)
+
+
 def test_a_year_without_notifications_keeps_k_and_later_years_return_to_one(setting):
     model, sets = setting("private")
     k = follow(
@@ -107,9 +124,47 @@ def test_quantile_scaling_by_hand():
     ratios = alignment.quantile_ratios(np.column_stack([first, first + 10]))
     assert ratios[:, 1] == pytest.approx([15 / 5, 110 / 100, 205 / 195])
     base = Uncertain(100, 10)
+    lo, hi = map(float, beta_bounds(base))
+    assert alignment.aligned_bounds(base, 1.1, 1.0, 1.3) == pytest.approx((lo, 1.3 * hi))
+    assert alignment.aligned_bounds(base, 1.1, 3.0, 0.5) == pytest.approx((1.1 * lo, 1.1 * hi))
+
+
+def test_an_exact_estimate_takes_on_the_uncertainty_of_the_draws_change():
+    """The draws' levels differ fivefold, which hides their changes of ±10% from quantile scaling."""
+    rng = np.random.default_rng(0)
+    levels, changes = rng.uniform(1, 5, 2001), rng.permutation(np.linspace(0.9, 1.1, 2001))
+    lower, centre, upper = alignment.draw_ratios(np.column_stack([levels, levels * changes]))[:, 1]
+    assert alignment.compounded_bounds(Uncertain(100), centre, lower, upper) == pytest.approx((90.5, 109.5))
+
+
+def test_compounded_margins_add_in_squares():
+    base = Uncertain(100, 10)
     lo, hi = beta_bounds(base)
-    assert alignment.aligned_bounds(base, 1.1, 1.2, 1.3) == pytest.approx((1.2 * lo, 1.3 * hi))
-    assert alignment.aligned_bounds(base, 1.1, 3.0, 0.5) == pytest.approx((110, 110))
+    # Margins in the proportion 3 : 4 give 5.
+    ratios = 2, 2 * (lo / 100) ** (4 / 3), 2 * (hi / 100) ** (4 / 3)
+    expected = 200 * (lo / 100) ** (5 / 3), 200 * (hi / 100) ** (5 / 3)
+    assert alignment.compounded_bounds(base, *ratios) == pytest.approx(expected)
+    assert alignment.compounded_bounds(Uncertain(0), *ratios) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("notified", "expected"),
+    [
+        ([50, 50, 40, 60, 80, np.nan], [1] * 6),
+        ([99, 50, 40, 96.8, 60, 60], [1, 1, 1.1, 1.21, 1.21, 1.21]),
+        ([50, 90, 90, 90, 90, 99], [1, 1, 1.1**0.25, 1.1**0.5, 1.1**0.75, 1.1]),
+    ],
+    ids=["clear", "one year too close", "closer already in 2019"],
+)
+def test_the_tilt_by_hand(notified, expected):
+    tilt = alignment.tilt(np.arange(2018, 2024), Uncertain([100] * 6), Uncertain(notified), Uncertain(1.25))
+    assert tilt.mean == pytest.approx(expected)
+
+
+def test_excess_over_a_trend_by_hand():
+    rates = np.array([500, 100, 90, 81, 81, 70])
+    excess = alignment.excess_over_trend(np.arange(2016, 2022), rates, np.full(6, 1e6), first=2017)
+    assert excess == pytest.approx([810 - 729, 700 - 656.1])
 
 
 def test_the_regression_carries_the_wider_interval_forward():

@@ -13,7 +13,7 @@ FIRST = len(TALLIES)
 
 
 def twin(name):
-    return india if name == "india" else covid
+    return india if name.startswith("india") else covid
 
 
 def plain(record):
@@ -52,7 +52,7 @@ def test_the_start_is_an_equilibrium_of_the_readable_equations(setting, name):
         )
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, "india, step"])
 def test_the_twins_agree_on_every_calibration_output(setting, name):
     # Eleven sets fill one block of the kernel and part of the next.
     model, sets = setting(name, 11, spread=0.3)
@@ -63,7 +63,7 @@ def test_the_twins_agree_on_every_calibration_output(setting, name):
         assert dict(zip(model.OUTPUTS[2:], outputs[n, 2:], strict=True)) == pytest.approx(reference, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, "india, step"])
 def test_the_twins_agree_in_the_pandemic(setting, name):
     model, sets = setting(name)
     ours = model.simulate(sets)[1][-1].copy()
@@ -107,6 +107,15 @@ def test_the_reduced_india_model_is_the_full_one_with_nothing_changing(setting):
     reduced, _ = india.IndiaModel(np.zeros(1), reduced=True).simulate(sets)
     assert sets["gamma_growth"] == 1
     assert reduced == pytest.approx(india.IndiaModel(np.zeros(1)).simulate(sets)[0], abs=1e-8)
+
+
+def test_only_a_step_in_care_seeking_lets_public_notifications_fall(setting):
+    """It treats the backlog of 2011 at once, so that the later years start fewer."""
+    falls = {}
+    for name in ("india", "india, step"):
+        model, sets = setting(name, gamma_growth=3, p_2020=0.45)
+        falls[name] = model.simulate(sets)[0][0, model.OUTPUTS.index("public_fall")]
+    assert falls["india, step"] > 0.3 > 0.1 > falls["india"]
 
 
 def test_the_history_of_each_driver():

@@ -12,6 +12,7 @@ MODEL_TARGETS = (
     "private_starts",
     "mort_2015",
     "public_rise",
+    "public_fall",
     "private_fall",
 )
 
@@ -41,8 +42,9 @@ TABLES = (
         "Calibration targets of incidence method 2, the India model. Rates per 100 000: prevalence (end of "
         "2019), public_starts (treatment starts, 2019), private_starts (a lower limit for 2019, without "
         "bounds) and mort_2015. Proportions: on_treatment (of prevalent cases), infected (of the "
-        "population), public_rise (1 less the public starts of 2011 over those of 2019) and private_fall "
-        "(1 less the private starts of 2019 over those of 2015).",
+        "population), public_rise (1 less the public starts of 2011 over those of 2019), public_fall "
+        "(1 less those of 2019 over those of 2011) and private_fall (1 less the private starts of 2019 over "
+        "those of 2015).",
         (ISO3, text("target", "The quantity", *MODEL_TARGETS, required=True)),
         with_bounds(
             Column("target_value", "number", "Its estimate", minimum=0, maximum=100_000, required=True)

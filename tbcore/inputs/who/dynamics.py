@@ -6,7 +6,7 @@ import pandas as pd
 
 from tbcore.inputs.schema import PROVENANCE
 from tbcore.inputs.tables.dynamics import MONTHS, QUARTERS
-from tbcore.inputs.who.files import OTHER, REPOSITORY, SNAPSHOT, Reader, WhoFiles
+from tbcore.inputs.who.files import REPOSITORY, Reader, WhoFiles
 
 DYNAMIC = f"{REPOSITORY}/dynamic"
 _SHEETS = {
@@ -16,6 +16,13 @@ _SHEETS = {
 }
 # The spreadsheets are keyed by name, and these names have since changed.
 _OLD_NAMES = {"Netherlands": "NLD", "Turkey": "TUR", "United Kingdom": "GBR", "United States": "USA"}
+_KEY = ["iso3", "year"]
+_UNAIDS = {
+    "inchiv_num": "new_infections",
+    "hiv_num": "living_with_hiv",
+    "hiv_lo_num": "living_with_hiv_lo",
+    "hiv_hi_num": "living_with_hiv_hi",
+}
 _ESTIMATE = r"^(<?[\d ]+)\[(<?[\d ]+)- (<?[\d ]+)\]"
 
 
@@ -30,24 +37,26 @@ def parse_estimates(cells: pd.Series) -> pd.DataFrame:
 
 def provisional_notifications(files: WhoFiles) -> pd.DataFrame:
     names = {f"{period[0]}_{period[1:]}": period for period in (*MONTHS, *QUARTERS)}
-    wide = files.estimated(files.rda(f"{SNAPSHOT}/monthly.rda", ["iso3", "year", *names])).rename(
-        columns=names
-    )
+    wide = files.estimated(files.rda(f"{files.snapshot}/monthly.rda", ["iso3", "year", *names]))
+    wide = wide.rename(columns=names)
     long = wide.melt(["iso3", "year", *PROVENANCE], var_name="period", value_name="provisional_cases")
     return long.dropna(subset="provisional_cases")
 
 
 def hiv_epidemic(files: WhoFiles) -> pd.DataFrame:
-    countries = files.rda(f"{OTHER}/cty.rda", ["country", "iso3"])
+    """The spreadsheets of WHO's models. In 2025 they give only what that round's UNAIDS file lacks."""
+    countries = files.rda(files.newest("data/gtb/other/cty.rda"), ["country", "iso3"])
     codes = dict(zip(countries["country"], countries["iso3"], strict=True)) | _OLD_NAMES
-    parts = []
+    parts = [_unaids(files)] if files.updated else []
     for name, file in _SHEETS.items():
         sheet = files.xlsx(f"{DYNAMIC}/Data/HIV data/{file}")
         rows = sheet.melt(["Country", *PROVENANCE], var_name="year", value_name="text")
         rows[[name, f"{name}_lo", f"{name}_hi"]] = parse_estimates(rows["text"]).to_numpy()
         rows = rows.assign(iso3=rows["Country"].map(codes), year=rows["year"].astype(int))
         rows = rows.drop(columns=["Country", "text"]).dropna(subset=["iso3", name])
-        parts.append((name, rows if name == "new_infections" else files.enclosed(rows, name)))
+        parts.append(
+            rows[[*_KEY, name, *PROVENANCE]] if name == "new_infections" else files.enclosed(rows, name)
+        )
 
     reported = files.csv(
         f"{DYNAMIC}/Data/TB Notifications/TB_notifications_2024-06-23.csv",
@@ -55,19 +64,19 @@ def hiv_epidemic(files: WhoFiles) -> pd.DataFrame:
     ).query("year == 2020 and hiv_elig_all > 0 and hiv_elig_new_tpt <= hiv_elig_all")
     # WHO's ratio, although its two counts refer to different groups.
     coverage = 100 * reported["hiv_elig_new_tpt"] / reported["hiv_elig_all"]
-    parts.append(("tpt_pct", reported[["iso3", "year", *PROVENANCE]].assign(tpt_pct=coverage)))
+    parts.append(reported[[*_KEY, *PROVENANCE]].assign(tpt_pct=coverage))
+    # Each cell comes from the first part that has it.
+    return files.estimated(pd.concat(parts).groupby(_KEY, as_index=False).first(), first_year=1980)
 
-    table = parts[0][1]
-    for name, rows in parts[1:]:
-        rows = rows.rename(columns={part: f"{part}_{name}" for part in PROVENANCE})
-        table = table.merge(rows, how="outer", on=["iso3", "year"])
-        for part in PROVENANCE:
-            table[part] = table[part].fillna(table[f"{part}_{name}"])
-    return files.estimated(table, first_year=1980)
+
+def _unaids(files: WhoFiles) -> pd.DataFrame:
+    """It starts in 2000, and has no coverage of antiretroviral therapy."""
+    rows = files.rda(files.newest("inc_mort/analysis/unaids.rda"), [*_KEY, *_UNAIDS]).rename(columns=_UNAIDS)
+    return files.enclosed(rows.dropna().query("year <= 2019").astype({"year": int}), "living_with_hiv")
 
 
 def income_groups(files: WhoFiles) -> pd.DataFrame:
-    rows = files.rda(f"{OTHER}/grpmbr.rda", ["iso3", "group_type", "group_name"])
+    rows = files.rda(files.newest("data/gtb/other/grpmbr.rda"), ["iso3", "group_type", "group_name"])
     return files.estimated(rows[rows["group_type"] == "g_income"]).rename(columns={"group_name": "g_income"})
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from tbcore.dynamics.alignment import excess_over_trend
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.projection import COUNTERFACTUAL, DISRUPTED
 from tbcore.publish import numbers
@@ -93,7 +94,7 @@ def show_fits(page: Page) -> None:
 
 
 def show_unmatched(page: Page) -> None:
-    """By model: what the cap on k leaves unmatched in the last year, and the under-reporting."""
+    """By model: what the limits on k leave unmatched in the last year, and the under-reporting."""
     rows, periods = units(page.run), page.run.detail("dynamics_periods")
     periods = periods[periods["start"].astype(int) == page.run.manifest["years"][-1]]
     last = periods.groupby("iso3")[["notified", "k", "unmatched", "unnotified"]].mean().loc[rows["iso3"]]
@@ -210,3 +211,26 @@ def show_excess(page: Page) -> None:
     }
     caption = "The pandemic's net effect, summed over the areas whose estimates come from a model."
     page.table(pd.DataFrame(table), caption, "covid-excess", download=groups)
+
+
+def show_excess_definitions(page: Page) -> None:
+    """The world's excess deaths by the models' counterfactuals, and above its earlier trend."""
+    world, impact = (
+        page.run.table(name).query("group == 'global'").set_index("year")
+        for name in ("burden_groups", "covid_impact_groups")
+    )
+    first = page.run.edition["covid.excess_trend_from"]
+    if (world.loc[first:BASE_YEAR, "e_mort_100k"] > 0).sum() < BASE_YEAR + 1 - first:
+        page.say("These data lack the mortality of {first}–2019 for a trend.", first=first)
+        return
+    columns = (world.index, world["e_mort_100k"], world["e_pop_num"])
+    table = pd.DataFrame(
+        {
+            "Above the models' counterfactuals": impact.filter(regex="excess_mort.*_num$").sum(axis=1),
+            "Above the trend": excess_over_trend(*(x.to_numpy(dtype=float) for x in columns), first=first),
+        },
+        world.index[world.index > BASE_YEAR],
+    ).rename(index=str)
+    table.loc["All"] = table.sum()
+    shown = table.map(lambda deaths: numbers.significant(deaths, 2)).rename_axis("Year").reset_index()
+    page.table(shown, "Excess TB deaths in the world, by each definition.", "covid-excess-definitions")

@@ -63,10 +63,11 @@ def show_rates(page: Page) -> None:
         name="india-rates",
     )
     both = table.dropna(subset="gap")
-    worst = both[both["year"] <= BASE_YEAR].groupby("measure")["gap"].agg(lambda gap: gap.abs().max())
+    worst = both.groupby("measure")["gap"].agg(lambda gap: gap.abs().max())
     page.say(
-        "Before the pandemic, incidence is within {inc} of the paper's in every year, and mortality "
-        "within {mort}. The paper prints whole numbers, which alone can put its mortality out by 2%.",
+        "In every year to {last}, incidence is within {inc} of the paper's, and mortality within {mort}. "
+        "The paper prints whole numbers, which alone can put its mortality out by 2%.",
+        last=both["year"].max(),
         inc=numbers.percent(worst["inc"]),
         mort=numbers.percent(worst["mort_exc_tbhiv"]),
     )

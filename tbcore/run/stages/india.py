@@ -26,8 +26,8 @@ from tbcore.uncertainty import PER, Uncertain
 METHOD = "survey_model"
 PAPER, REDUCED = "India paper", "India paper, reduced"
 BACKCAST = f"before {india.START} the survey method's trend stands in for the model"
-_PROPORTIONS = ("on_treatment", "infected", "public_rise", "private_fall")
-_NOT_REDUCED = ("public_rise", "public_fall", "private_fall", "private_starts")
+_PROPORTIONS = ("on_treatment", "infected", "public_rise", "public_fall", "private_fall")
+_PUBLIC_TRENDS = ("public_rise", "public_fall")
 _MORE_DRAWS = 5
 """The paper's case keeps this many times the draws, since it is compared with the paper to a percent."""
 _ESSENTIAL = ("prevalence", "on_treatment", "public_starts")
@@ -67,15 +67,16 @@ def run(ctx: Context) -> None:
 
 def paper_tasks(edition: Edition) -> dict[str, dict[str, Any]]:
     """The full and the reduced model, with nothing but the paper's printed figures."""
-    targets, priors = _targets(edition, _paper_figures(edition)), edition.section("india.priors")
+    targets, priors = _targets(_paper_figures(edition)), edition.section("india.priors")
     rates, millions = edition["india.paper.inc"], edition["india.paper.cases_millions"]
     people = pd.Series({int(year): 1e6 * cases / rates[year][0] * PER for year, cases in millions.items()})
+    model = _model(edition, edition["india.paper.area"], _paper_found(edition), people)
     return {
-        PAPER: {"model": _model(_paper_found(edition), people), "priors": priors, "targets": targets},
+        PAPER: {"model": model, "priors": priors, "targets": targets},
         REDUCED: {
             "model": india.IndiaModel(np.zeros(1), reduced=True),
             "priors": {name: prior for name, prior in priors.items() if name not in india.CHANGES},
-            "targets": [target for target in targets if target.output not in _NOT_REDUCED],
+            "targets": [target for target in targets if target.output in edition["india.reduced_targets"]],
         },
     }
 
@@ -84,7 +85,7 @@ def model_of(data: Dataset, edition: Edition, iso3: str) -> india.IndiaModel:
     found = model_inputs.by_year(data, "case_finding", "cases_found", (iso3,))[iso3].dropna()
     if iso3 == edition["india.paper.area"]:
         found = found.combine_first(_paper_found(edition))
-    return _model(found, model_inputs.by_year(data, "population", "e_pop_num", (iso3,))[iso3])
+    return _model(edition, iso3, found, model_inputs.by_year(data, "population", "e_pop_num", (iso3,))[iso3])
 
 
 def disruption_of(data: Dataset, edition: Edition, name: str) -> disruption.Disruption:
@@ -110,32 +111,36 @@ def _paper_found(edition: Edition) -> pd.Series:
 
 def _paper_figures(edition: Edition) -> _Given:
     entries = {name: edition.entries[f"india.targets.{name}"] for name in edition.section("india.targets")}
+    entries[f"public_{edition['india.public_trend']}"] = entries.pop("public_rise")
     return {name: (x.value, x.lo or np.nan, x.hi or np.nan) for name, x in entries.items()}
 
 
-def _model(found: pd.Series, people: pd.Series) -> india.IndiaModel:
+def _model(edition: Edition, iso3: str, found: pd.Series, people: pd.Series) -> india.IndiaModel:
     years = range(india.START, max([PANDEMIC, *found.index]) + 1)
     per_person = found.reindex(years).ffill().fillna(0) / people.reindex(years).ffill().bfill()
-    return india.IndiaModel(np.array([rounded(x) for x in per_person]))
+    step = model_inputs.own(edition, "india.care_seeking", iso3) == "step"
+    return india.IndiaModel(np.array([rounded(x) for x in per_person]), step=step)
 
 
-def _targets(edition: Edition, given: _Given) -> list[Target]:
+def _targets(given: _Given) -> list[Target]:
     targets = []
     for name, (centre, lo, hi) in sorted(given.items()):
         if name == "private_starts":
             targets.append(Target(name, np.nan, float(centre), np.inf, "limits"))
         else:
-            target = Target.of(name, centre, lo, hi, "beta" if name in _PROPORTIONS else "lognormal")
-            literal = name == "public_rise" and edition["india.public_trend"] == "fall"
-            targets.append(replace(target, output="public_fall") if literal else target)
+            targets.append(Target.of(name, centre, lo, hi, "beta" if name in _PROPORTIONS else "lognormal"))
     return targets
 
 
 def _area_task(ctx: Context, iso3: str) -> dict[str, Any] | None:
     """An area's calibration, or None, with a warning, if its data do not allow one."""
-    rows = ctx.data["model_targets"]
+    rows = ctx.data["model_targets"].query("iso3 == @iso3")
+    if set(_PUBLIC_TRENDS) <= set(rows["target"]):
+        raise InputError(f"model_targets, {iso3}: give {' or '.join(_PUBLIC_TRENDS)}, not both")
     given = _paper_figures(ctx.edition) if iso3 == ctx.edition["india.paper.area"] else {}
-    for x in rows[rows["iso3"] == iso3].itertuples():
+    if rows["target"].isin(_PUBLIC_TRENDS).any():
+        given = {name: figures for name, figures in given.items() if name not in _PUBLIC_TRENDS}
+    for x in rows.itertuples():
         given[x.target] = (x.target_value, x.target_value_lo, x.target_value_hi)
     missing = [f"{name} in the table model_targets" for name in _ESSENTIAL if name not in given]
     if BASE_YEAR not in ctx.years[ctx.grid.exists[ctx.grid.rows[iso3]]]:
@@ -144,7 +149,7 @@ def _area_task(ctx: Context, iso3: str) -> dict[str, Any] | None:
         ctx.warn(f"Incidence method 2 has no transmission model without {', '.join(missing)}", iso3)
         return None
     try:
-        targets = _targets(ctx.edition, given)
+        targets = _targets(given)
     except InputError as error:
         raise InputError(f"model_targets, {iso3}: {error}") from error
     if ctx.edition["india.mortality_target"] == "registration":

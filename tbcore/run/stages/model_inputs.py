@@ -88,9 +88,10 @@ def periods(data: Dataset, edition: Edition, unit: Unit) -> tuple[Period, ...]:
             )
             if within is not None:
                 shares[year] = within
-    return disruption.periods(
-        relative, shares, edition["dynamics.k.fitted_until"], edition["dynamics.k.onset"]
-    )
+    until = edition["dynamics.k.fitted_until"]
+    if shares and not edition["dynamics.k.beyond_provisional"]:
+        until = min(until, provisional["year"].max())
+    return disruption.periods(relative, shares, until, edition["dynamics.k.onset"])
 
 
 def _within_year(provisional: pd.DataFrame, cases: pd.Series, quarterly: bool) -> list[float] | None:
@@ -122,6 +123,7 @@ def covid_disruption(data: Dataset, edition: Edition, unit: Unit) -> Disruption:
         tuple(listed.astype(float).tolist()),
         edition["dynamics.k.onset"],
         float(edition["dynamics.k.cap"]),
+        own(edition, "covid.steady_recovery", unit.name),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from tbcore.dynamics import alignment
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.projection import DISRUPTED
 from tbcore.dynamics.targets import Target
+from tbcore.editions import Edition
+from tbcore.methods import aggregation
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.model_inputs import Unit
 from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
-from tbcore.uncertainty import Uncertain, beta_bounds
+from tbcore.run.trace import Options
+from tbcore.uncertainty import Array, Uncertain, beta_bounds
 
 _MODELS = ("model", "covid", "covid_kernel", "india", "india_kernel")
 CALIBRATION_CODE = tuple(
@@ -30,6 +33,7 @@ MISSED = "the transmission model misses a calibration target"
 UNMATCHED = "the transmission model leaves notifications unmatched"
 NOT_REPORTED = "no notifications to fit, so the disruption is carried forward"
 PROJECTED = "projected, with services assumed back to normal"
+TILTED = "the transmission model's trend is raised to stay above notifications"
 NOTABLE_GAP = 0.1
 """The share of the 2019 notifications that may go unmatched in a year without a flag."""
 _BY_AREA = ("targets", "periods", "projections")
@@ -147,10 +151,12 @@ def projected(ctx: Context, measure: str, scenario: str, column: str, areas: Mas
 def carried_forward(ctx: Context, measure: str, areas: Mask, scenario: str = DISRUPTED) -> Series:
     """The areas' 2019 estimates and bounds, times their model's ratios to 2019."""
     trace, base, described = ctx.trace, base_year(ctx, measure), notes(ctx)
+    if measure.startswith("inc") and ctx.edition["dynamics.tilt.apply"]:
+        base = _tilted(ctx, base)
     what = {"ratio": "median", "ratio_lo": "lower bound", "ratio_hi": "upper bound"}
     ratios = {
         column: trace.fitted(
-            f"The model's {quantile}, relative to its {quantile} in {BASE_YEAR}",
+            f"The model's ratio to {BASE_YEAR}: {quantile}",
             Uncertain(projected(ctx, measure, scenario, column, areas)),
             described if column == "ratio" else "From the same draws as the median.",
         )
@@ -162,9 +168,48 @@ def carried_forward(ctx: Context, measure: str, areas: Mask, scenario: str = DIS
     label = trace[measure].label + (
         ", projected by the model" if scenario == DISRUPTED else f", with {scenario}"
     )
-    series = trace.formula(label, alignment.aligned, base=base, **ratios)
-    series.bounds = alignment.aligned_bounds(base.value, *(ratio.mean for ratio in ratios.values()))
+    join, bounds = joining(ctx.edition)
+    series = trace.formula(label, join, base=base, **ratios)
+    series.bounds = bounds(base.value, *(ratio.mean for ratio in ratios.values()))
     return series
+
+
+def joining(edition: Edition) -> tuple[Callable[..., Uncertain], Callable[..., tuple[Array, Array]]]:
+    """The functions by which an edition joins a model's ratios to the 2019 estimate, and to its bounds."""
+    if edition["covid.alignment"] == "draws":
+        return alignment.compounded, alignment.compounded_bounds
+    return alignment.aligned, alignment.aligned_bounds
+
+
+def _tilted(ctx: Context, base: Series) -> Series:
+    """A 2019 incidence, growing just enough that the model's total stays above the notifications."""
+    trace, areas = ctx.trace, ctx.grid.among(ctx.details["dynamics_fits"]["iso3"])
+    ratio = np.where(ctx.years == BASE_YEAR, 1, projected(ctx, "inc", DISRUPTED, "ratio", areas))
+    modelled = trace.formula(
+        "TB incidence by the model alone",
+        aggregation.product,
+        x=base_year(ctx, "inc"),
+        y=trace.fitted(f"The model's ratio to {BASE_YEAR}: median", Uncertain(ratio), notes(ctx)),
+    )
+    surveyed = ctx.grid.among(ctx.methods["inc"].index[ctx.methods["inc"] == "survey"])
+    label = "Least ratio of incidence to notifications"
+    options: Options = [
+        ("the area's method is survey", trace.parameter(label, "incidence.survey.least_ratio"), surveyed),
+        ("", trace.parameter(label, "dynamics.tilt.least_ratio"), True),
+    ]
+    tilt = trace["model_tilt"] = trace.along_years(
+        "Growth that keeps the model above notifications",
+        alignment.tilt,
+        areas=areas,
+        modelled=modelled,
+        notified=trace["notified"],
+        least_ratio=trace.choose(label, options),
+    )
+    tilt.flags = {TILTED: tilt.mean > 1}
+    raised = trace.formula(f"{base.label}, with that growth", aggregation.product, x=base, y=tilt)
+    return trace.choose(
+        base.label, [("notifications outgrow the model", raised, tilt.mean > 1), ("", base, True)]
+    )
 
 
 def hiv_share(ctx: Context, modelled: Mask) -> Series:
@@ -205,6 +250,7 @@ def projection_task(ctx: Context, fit: Tables, **arguments: Any) -> dict[str, An
     return {
         "draws": fit["draws"],
         "free_cap": float(ctx.edition["dynamics.k.free_cap"]),
+        "by_draw": ctx.edition["covid.alignment"] == "draws",
         "recovery_year": int(ctx.edition["covid.underreporting.recovery_year"]),
         **arguments,
     }

@@ -1,11 +1,16 @@
 """The appendix's criteria for choosing the modelled countries, applied beside the edition's lists."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from tbcore.dynamics import selection
 from tbcore.dynamics.model import BASE_YEAR, PANDEMIC
+from tbcore.methods.time_series import logit_line
 from tbcore.run.context import Context
+from tbcore.run.series import Mask
 from tbcore.uncertainty import Array
 
 _LAST_SHORTFALL_YEAR = 2022
@@ -13,11 +18,8 @@ _LAST_SHORTFALL_YEAR = 2022
 
 def table(ctx: Context) -> pd.DataFrame:
     given, notifications = ctx.edition.section("covid.selection"), ctx.data["notifications"]
-
-    def in_years(cells: Array, *years: int) -> Array:
-        return pd.DataFrame(cells, columns=ctx.years).reindex(columns=list(years)).to_numpy()
-
-    cases, confirmed = (ctx.grid.spread(notifications, name) for name in ("c_newinc", "new_labconf"))
+    in_years = partial(_in_years, ctx)
+    cases = ctx.grid.spread(notifications, "c_newinc")
     before, worst = in_years(cases, BASE_YEAR), in_years(cases, PANDEMIC, PANDEMIC + 1)
     first, last = ctx.edition["run.trend_years"]
     fall = selection.reduction(before, worst)
@@ -31,9 +33,9 @@ def table(ctx: Context) -> pd.DataFrame:
 
     income = ctx.data["income_groups"].set_index("iso3")["g_income"].reindex(ctx.areas.index)
     rich = (income == "HIC").to_numpy(dtype=bool, na_value=False)
-    back = selection.recovered(
-        in_years(confirmed, BASE_YEAR)[:, 0], in_years(confirmed, *given["recovery_years"])
-    )
+    back = recovered(ctx)
+    if given["recovery_methods"]:
+        country &= ~back
     regional = selection.regional_candidates(fall, country | rich | explained | back, given["least_fall"])
     hiv_share = in_years(ctx.trace["tbhiv"].mean, BASE_YEAR)[:, 0]
 
@@ -55,3 +57,36 @@ def table(ctx: Context) -> pd.DataFrame:
             "structure": fits["structure"].reindex(ctx.areas.index).fillna("none").to_numpy(),
         }
     )
+
+
+def _in_years(ctx: Context, cells: Array, *years: int) -> Array:
+    return pd.DataFrame(cells, columns=ctx.years).reindex(columns=list(years)).to_numpy()
+
+
+def recovered(ctx: Context) -> Mask:
+    """The areas that leave the models: those that have recovered, and have a method to return to."""
+    methods = ctx.edition["covid.selection.recovery_methods"]
+    return _confirmed_cases_back(ctx) & (ctx.methods["inc"].isin(methods).to_numpy() | (not methods))
+
+
+def _confirmed_cases_back(ctx: Context) -> Mask:
+    """Whether confirmed cases are back at the quasi-binomial trend of their rate, or at the count of 2019."""
+    given, notifications = ctx.edition.section("covid.selection"), ctx.data["notifications"]
+    new, relapses = (ctx.grid.spread(notifications, name) for name in ("new_labconf", "ret_rel_labconf"))
+    confirmed, later, earlier = (
+        new + np.nan_to_num(relapses),
+        given["recovery_years"],
+        given["recovery_trend"],
+    )
+    if not earlier:
+        return selection.recovered(
+            _in_years(ctx, confirmed, BASE_YEAR)[:, 0], _in_years(ctx, confirmed, *later)
+        )
+    rates = confirmed / ctx.trace["population"].mean
+    trend = np.full((len(rates), len(later)), np.nan)
+    for row, before in enumerate(_in_years(ctx, rates, *earlier)):
+        if (before > 0).sum() > 1:
+            known = ~np.isnan(before)
+            level, slope = logit_line(np.subtract(earlier, BASE_YEAR)[known], before[known])
+            trend[row] = special.expit(level + slope * np.subtract(later, BASE_YEAR))
+    return selection.recovered(np.ones(len(rates)), _in_years(ctx, rates, *later) / trend)

@@ -97,6 +97,9 @@ def _assign(ctx: Context) -> pd.Series:
             method = "inventory"
         elif iso3 in assigned:
             method = assigned[iso3]
+            if method == "survey" and not surveyed[row] and iso3 in edition["incidence.without_survey"]:
+                method = edition["incidence.without_survey"][iso3]
+                ctx.warn(f"No prevalence survey: the method {method} stands in", iso3)
         elif studied[row] or surveyed[row]:
             method = "inventory" if studied[row] else "survey"
         elif few[row]:

@@ -30,6 +30,7 @@ _NAMES = {"inc": "incidence", "mort_exc_tbhiv": "mortality without HIV", "mort_t
 LIMITS = {
     adjustment.RAISED: ("inc", "is held at its least ratio to notifications, so it rises with case finding"),
     adjustment.AT_NOTIFIED: ("inc", "is raised to the notifications, as if no case were missed"),
+    model_results.TILTED: ("inc", "is raised above its transmission model, to stay above notifications"),
     uhc.LIMITED: ("inc", "comes from a limit on predicted coverage, and not from the prediction"),
     case_fatality.AT_AIDS_DEATHS: ("mort_tbhiv", "is capped by all AIDS deaths, which it would exceed"),
 }
