@@ -6,11 +6,15 @@ OUT ?= out
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: book test test-wheel lint bench baselines constraints
+.PHONY: book appendix test test-wheel lint bench baselines constraints
 
 book: $(READY)  ## The book, at $(OUT)/html/index.html. ARGS="--years all" passes options on.
 	$(if $(filter who-%,$(DATA)),$(BIN)/tbcore fetch $(DATA))
 	$(BIN)/tbcore build --data "$(DATA)" --out "$(OUT)" $(ARGS)
+
+appendix: $(READY)  ## The book whose numbers are those that WHO published in 2025.
+	$(BIN)/tbcore fetch who-2025
+	$(BIN)/tbcore build --edition 2025-published --out "$(OUT)" $(ARGS)
 
 test: $(READY)
 	$(BIN)/pytest $(ARGS)

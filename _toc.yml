@@ -41,6 +41,7 @@ parts:
     numbered: true
     chapters:
       - file: 23_differences
+      - file: 24_published
       - file: 29_plausibility
       - file: 30_agreement
       - file: 31_intervals
@@ -52,6 +53,7 @@ parts:
   - caption: Manual
     chapters:
       - file: manual/regenerating
+      - file: manual/published
       - file: manual/reviewing
       - file: manual/own-data
       - file: manual/building

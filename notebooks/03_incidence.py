@@ -26,6 +26,7 @@ from tbcore.publish.topics import closeness, incidence, labels, selection, steps
 page = Page.open(run_dir, iso3, year, prefer=incidence.short_trend_first)
 edition = page.run.edition
 least = edition["incidence.least_cases_to_adjust"]
+when = {"any_year": "any year", "last_year": "its last year"}[edition["incidence.few_cases_in"]]
 
 # %% [markdown]
 # ## Which method an area gets
@@ -43,7 +44,7 @@ least = edition["incidence.least_cases_to_adjust"]
 # The {term}`UHC index` measures how far a population is covered by essential health services.
 #
 # The {term}`edition` lists a method for many areas. The appendices give only the number of countries for most
-# methods, so the lists are inferred, from their criteria and from WHO's code {cite:p}`gtbreport2024`. Counts
+# methods, so the lists are those of WHO's code {cite:p}`gtbreport2024,gtbreport2025`. Counts
 # from an inventory study, when the inputs hold them, take precedence over the list.
 
 # %%
@@ -56,9 +57,7 @@ page.say(
     "region has "
     "one, the standard adjustment stands in, with a flag.",
     edition=edition.title,
-    few=Markup(
-        f"3. no adjustment, if it notified fewer than {least:g} cases in its last year;\n" if least else ""
-    ),
+    few=Markup(f"3. no adjustment, if it notified fewer than {least:g} cases in {when};\n" if least else ""),
     last=4 if least else 3,
     default=labels.method(edition["incidence.default_method"]).name,
 )
@@ -82,18 +81,26 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 # $$ (incidence-notified)
 #
 # $n$ is the number of new and relapse cases notified. Reported values are not smoothed, but the edition
-# discards a few as errors. A year without a report is interpolated on a straight line between the reports
-# around it, or takes the nearest report at either end of the series, and is flagged. WHO fills these gaps
-# with a Kalman smoother, so its values differ in such years. A missing report is never read as zero.
+# discards a few as errors. A missing report is never read as zero. Such a year is flagged, and filled as WHO
+# fills it, by the Kalman smoother of a local linear trend:
+#
+# $$
+# N_t = \mu_t + \varepsilon_t, \qquad \mu_{t+1} = \mu_t + \nu_t + \eta_t, \qquad \nu_{t+1} = \nu_t + \zeta_t
+# $$ (incidence-kalman)
+#
+# $\mu$ is the level and $\nu$ its slope. The variances of the three errors are fitted to the area's series by
+# maximum likelihood. If the series has under three reports, or the trend would fall below zero, the gaps are
+# interpolated on straight lines instead.
 #
 # ## The years from 2020
 #
 # In 2020 and 2021 notifications fell in many countries because services were disrupted, not because there was
 # less TB. A method that multiplies notifications would turn that into a fall in incidence. An area's series
-# therefore continues in one of five ways:
+# therefore continues in one of six ways:
 #
 # - **Its own method**, where notifications were not disturbed.
 # - **A transmission model**, where they fell steeply: see {doc}`/06_covid`.
+# - **A straight line** from 2019 to `run.rejoin_year`, where they fell and have since recovered.
 # - **Held** at its last value before the pandemic.
 # - **Following notifications** from a given year, at that year's treatment coverage.
 # - **The earlier trend**, continued as a straight line on the logit scale:
@@ -108,6 +115,7 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 # (sd) stays at its last value.
 #
 # Outside the transmission models, an estimate that falls below notifications is raised to them, and flagged.
+# The edition `2025-published` does not raise it, and inherits or edits some series: see {doc}`/24_published`.
 #
 # ## Parameters
 
@@ -115,8 +123,11 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 page.parameters(
     "incidence.default_method",
     "incidence.least_cases_to_adjust",
-    "notifications.discard",
+    "incidence.few_cases_in",
+    "incidence.raise_to_notifications",
+    "notifications",
     "run.trend_years",
+    "run.rejoin_year",
     "incidence.after_2019",
     "incidence.follow_notifications",
     name="incidence-parameters",
@@ -169,7 +180,6 @@ closeness.show_by_method(page, "inc", "incidence-agreement")
 #   to methods whose sd is a convention.
 # - A trend continued from before the pandemic uses no later data, and its interval does not widen as it
 #   should.
-# - The lists of areas by method are inferred, and may differ from WHO's for a few. The areas with too few
-#   cases to adjust are picked from this run's notifications, so their number need not be the appendix's.
+# - A filled year of notifications is treated as exact, like a reported one.
 # - A transmission model's estimate is not raised to notifications, and can fall below them. It is then
 #   flagged.

@@ -12,7 +12,7 @@ iso3 = ""
 year = 0
 
 # %%
-from tbcore.methods import uhc
+from tbcore.methods import edits, uhc
 from tbcore.publish.page import Page
 from tbcore.publish.topics import closeness, incidence, labels, selection, steps
 
@@ -31,23 +31,25 @@ run, edition = page.run, page.run.edition
 #
 # $u$ is the index, from 0 to 100. $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers
 # in domain $k$, and $K$ the number of domains. One tracer is TB treatment coverage, which is itself computed
-# from estimated incidence. To avoid that circle, the index is computed again without it wherever the inputs
-# hold the tracers. Elsewhere the published index is used and the estimates are flagged as circular.
+# from estimated incidence. To avoid that circle WHO computes the index without it, and its data of 2025 hold
+# that version. Where the inputs hold the tracers, the same is done here. Elsewhere the index is used as
+# published, and the estimates are flagged as circular.
 #
-# The index is interpolated between the years that have one, and held constant after the last. An area with
-# none takes the mean of its region.
+# The index is interpolated between the years that have one, or between those of `index_years`, and held
+# constant after the last. An area with none takes the mean of its region, without the areas whose method
+# `mean_leaves_out` lists.
 
 # %%
-traced = set(run.data["uhc_tracers"]["iso3"])
-indexed = set(run.data["uhc"].dropna(subset="uhc_index")["iso3"]) - traced
+given = run.data["uhc"].dropna(subset="uhc_index")
+circular = given["tb_tracer"] != "removed"
+without_tb = set(run.data["uhc_tracers"]["iso3"]) | set(given["iso3"][~circular])
+with_tb = set(given["iso3"][circular]) - without_tb
 page.say(
-    "Areas in this data set with tracers: {traced}; with only the published index: {indexed}; with neither: "
-    "{neither}."
-    + " **So TB coverage is not removed from the index anywhere**, although WHO removes it."
-    * (bool(indexed) and not traced),
-    traced=len(traced),
-    indexed=len(indexed),
-    neither=len(set(run.trace.grid.areas) - traced - indexed),
+    "Areas in this data set with an index without TB: {without}; with only an index that includes it: "
+    "{with_tb}; with neither: {neither}.",
+    without=len(without_tb),
+    with_tb=len(with_tb),
+    neither=len(set(run.trace.grid.areas) - without_tb - with_tb),
 )
 
 # %% [markdown]
@@ -70,7 +72,12 @@ page.say(
 #
 # The appendix prints this without the factor of 100. The sd of $\hat y$ comes from fitting the model again
 # without each survey country in turn: it is the sd of that year's errors in predicting the country left out.
-# A region without surveys has no $\gamma$, so method 5 stands in there, with a flag.
+# A region without surveys has no $\gamma$, so method 5 stands in there, with a flag. With `bounds` set to
+# `inverted`, as in WHO's code, the bounds of $I$ are $100\,N$ over those of $\hat y$.
+#
+# WHO's code then smooths each series, which the appendix does not mention. With `smooth`, so does this book:
+# by loess, a local quadratic over the nearest three quarters of the years, scaled to meet the unsmoothed last
+# year. The `spline` of WHO's later code is the other `smoother`.
 
 # %%
 settings = edition.section("incidence.uhc")
@@ -85,13 +92,9 @@ else:
     )
 page.say(
     "Predicted coverage is kept between {least:g}% and 100%."
-    + " As in WHO's code, though not in the appendix, each area's incidence is then smoothed by a stiff "
-    "spline, and a straight line over the last {joined:g} years joins it to the unsmoothed last estimate."
-    * settings["smooth"]
     + " **In this edition, method 4 only stands in for expert opinion that WHO has not published.**"
     * settings["stands_in"],
     least=settings["least_coverage"],
-    joined=settings["joined_years"],
 )
 if len(unsurveyed := incidence.flagged(page, "method 5 stands in")):
     page.say(
@@ -114,11 +117,11 @@ if len(unsurveyed := incidence.flagged(page, "method 5 stands in")):
 bridge = edition.section("incidence.uhc.bridge")
 page.say(
     (
-        "As in WHO's code, though not in the appendix, such a dip is bridged. If notifications fell by more "
+        "As in WHO's code of 2026, though not in the appendix, such a dip is bridged. If notifications fell by more "
         "than {fall:.0%} and then rose from their low by more than {rebound:.0%}, incidence from {first} to "
         "{last} is interpolated from the other years."
         if bridge["apply"]
-        else "This edition lets it do so, as the appendix does."
+        else "This edition has no general rule against that, and neither has the appendix."
     )
     + " The sd is fixed at {sd:.0%} of $I$.",
     sd=settings["direct_sd"],
@@ -181,6 +184,8 @@ if area := selection.worked_area(
         selection.value(area, "uhc_coverage"),
         least=edition.uncertain("incidence.uhc.least_coverage"),
     )
+    if edition["slips.coverage_sd_as_incidence_sd"]:
+        estimate = edits.with_sd_of(estimate, selection.value(area, "uhc_coverage"))
     steps.check(area, "Incidence per 100 000 before any smoothing", estimate, "inc_regression")
     steps.show_result(area, "e_inc_100k", "incidence", "uhc-regression-steps")
 incidence.show_series(page, ["uhc_regression"], "uhc-regression-series", most=6)

@@ -2,8 +2,8 @@
 # # Other methods for incidence
 #
 # Four further approaches serve the countries that the five main methods do not suit. Section 3 of the
-# appendix {cite:p}`who2025` names them without giving a formula for any. Two are simple and follow WHO's code
-# {cite:p}`gtbreport2024`. The other two are reconstructions, and their estimates are flagged as stand-ins.
+# appendix {cite:p}`who2025` names them without giving a formula for any. The formulas are those of WHO's code
+# {cite:p}`gtbreport2024,gtbreport2025`.
 #
 # Throughout, $I$ is incidence and $N$ the notification rate, per 100 000 a year.
 
@@ -48,11 +48,16 @@ if area := selection.worked_area(page, "method_inc", "standard_adjustment"):
 # $$ (other-none)
 #
 # This applies where there are too few cases for an adjustment to mean anything, and where screening is so
-# wide that over-diagnosis may offset the missed cases. The sd is a fixed share of $I$.
+# wide that over-diagnosis may offset the missed cases. The sd is a fixed share of $I$. In two countries
+# WHO still adds 1% (`unadjusted_factor`).
 
 # %%
 page.parameters(
-    "incidence.least_cases_to_adjust", "incidence.unadjusted_sd", name="other-unadjusted-parameters"
+    "incidence.least_cases_to_adjust",
+    "incidence.few_cases_in",
+    "incidence.unadjusted_sd",
+    "incidence.unadjusted_factor",
+    name="other-unadjusted-parameters",
 )
 if area := selection.worked_area(page, "method_inc", "no_adjustment"):
     steps.show_result(area, "e_inc_100k", "incidence", "other-unadjusted-steps")
@@ -60,7 +65,10 @@ if area := selection.worked_area(page, "method_inc", "no_adjustment"):
 # %% [markdown]
 # ## Notifications and deaths
 #
-# For Brazil, WHO combines notifications with registered deaths, and does not say how. The reconstruction here
+# For Brazil, WHO divides notifications by a treatment coverage that a study derived from notifications and
+# deaths (Chitwood et al. 2021, as cited in WHO's code). Its inverse is the entry `deaths_factor`.
+#
+# An area that takes this method without such a factor gets a flagged stand-in, which
 # solves the case-fatality equation of {doc}`/04_mortality` for incidence. Deaths beyond those expected among
 # notified cases are taken to come from cases that were never treated:
 #
@@ -72,6 +80,7 @@ if area := selection.worked_area(page, "method_inc", "no_adjustment"):
 # fatality ratios of treated and untreated TB without HIV.
 
 # %%
+page.parameters("incidence.deaths_factor", name="other-deaths-parameters")
 if area := selection.worked_area(page, "method_inc", "notifications_and_deaths"):
     steps.show_result(area, "e_inc_100k", "incidence", "other-deaths-steps")
 
@@ -80,14 +89,14 @@ if area := selection.worked_area(page, "method_inc", "notifications_and_deaths")
 #
 # The appendix says that the UHC methods did not work well in six African countries, and that each got an
 # approach of its own. Their notifications have risen quickly, which method 4 reads as a rise in incidence.
-# The reconstruction here follows some disabled lines of WHO's later code. It keeps method 4 for the last year
+# WHO's code keeps method 4 for the last year
 # $T$ only, and reaches it by a steady decline:
 #
 # $$
 # I(t) = \frac{I(T)}{(1 - k\,\bar g)^{\,T - t}}
 # $$ (other-customised)
 #
-# $\bar g$ is the mean annual rise in these countries' notification rates, weighted by their notified cases,
+# $\bar g$ is the mean of the yearly rises in these countries' notification rates, weighted by their notified cases,
 # and $k$ is the share of that rise by which incidence is taken to fall. {numref}`other-customised-parameters`
 # gives $k$ (`share_of_rise`) and the year from which the rise is measured (`since`).
 
@@ -111,8 +120,7 @@ incidence.show_series(page, methods[2:], "other-reconstructed-series", most=9)
 # %% [markdown]
 # ## Agreement with WHO
 #
-# Close agreement for the two reconstructions suggests that they resemble what WHO did. It is no evidence that
-# either is right.
+# Close agreement shows that these formulas are WHO's. It is no evidence that they are right.
 
 # %%
 closeness.show_by_method(page, "inc", "other-agreement", methods)

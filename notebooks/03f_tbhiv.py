@@ -86,19 +86,25 @@ if edition["tbhiv.one_rate_ratio"]:
 # slope fixed at 1.
 #
 # Without $h$, the share itself is interpolated. With neither, $H$ and $I^+$ are missing, and formulas that
-# need a share count all cases as HIV-negative and say so in a flag.
+# need a share count all cases as HIV-negative and say so in a flag. Last, the sd is raised to at least
+# `least_sd` of the share, since a binomial interval allows for chance alone.
+#
+# The edition `2025-published` does not use {eq}`tbhiv-ratio`. Like WHO, it keeps the previous round's shares
+# and carries the last one forward ({doc}`/24_published`).
 #
 # ## Parameters
 #
 # The edition discards some reported values as errors, and each is named in a warning on its area's page. The
-# table lists those from routine testing, with the reason for any that WHO does not discard. Those from
-# surveys and sentinel sites, under `tbhiv.discard`, are WHO's choice.
+# table lists those from routine testing. Like those from surveys and sentinel sites, under `tbhiv.discard`,
+# they are WHO's choice.
 
 # %%
 page.parameters(
     "tbhiv.method",
     "tbhiv.testing_threshold",
     "tbhiv.assumed_margin",
+    "tbhiv.least_sd",
+    "tbhiv.routine_sd_from",
     "tbhiv.regression",
     "tbhiv.discard.routine",
     name="tbhiv-parameters",
@@ -178,8 +184,8 @@ closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 #
 # - The share is measured in notified patients and applied to all cases. People with HIV may be more likely to
 #   be diagnosed, through their HIV care, or less, because they die sooner.
-# - Where testing is incomplete, those tested are not a random sample. The binomial interval ignores that, and
-#   is very narrow in a large country.
+# - Where testing is incomplete, those tested are not a random sample. The least sd allows for that
+#   only by convention.
 # - Where testing never reaches the threshold, one old survey or sentinel value can set $\rho$ for the whole
 #   series, whatever the later tests show.
 # - Antiretroviral treatment lowers $\rho$. Holding it constant before the first observation may understate

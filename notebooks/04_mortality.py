@@ -6,7 +6,7 @@
 # {cite:p}`who2025`.
 #
 # The death of a person with TB and HIV is registered as due to HIV, so registers show only TB deaths without
-# HIV, $M^-$. Deaths with HIV, $M^+$, are inferred everywhere. The total is always their sum:
+# HIV, $M^-$. Deaths with HIV, $M^+$, are inferred everywhere. The total is their sum:
 #
 # $$
 # M = M^- + M^+
@@ -35,7 +35,8 @@ run, edition = page.run, page.run.edition
 # The edition lists the areas that use IHME's estimates, sample registration, or registration whatever its
 # quality. Any other area uses its register if some year meets the quality rule, then a sample register, and
 # otherwise case fatality. From 2020 a transmission model ({doc}`/06_covid`), or the earlier trend as in
-# {eq}`incidence-trend`, replaces the method in some areas.
+# {eq}`incidence-trend`, replaces the method in some areas. The edition `2025-published` takes most years
+# without an accepted return from WHO's previous round instead ({doc}`/24_published`).
 
 # %%
 page.parameters(
@@ -207,8 +208,9 @@ if area := selection.worked_area(page, "method_mort", "sample_registration"):
 #
 # $I$ is incidence, $T$ the treated cases per 100 000, and $H$ the {term}`HIV share`, taken to be the same in
 # both groups. $f_u$ and $f_t$ are the case fatality ratios of untreated and treated TB, without ($-$) and
-# with ($+$) HIV. With `limit_to_aids_deaths`, $M^+$ cannot exceed the estimated deaths from AIDS, of which it
-# is a part.
+# with ($+$) HIV. With `limit_to_aids_deaths`, an $M^+$ that reaches the estimated deaths from AIDS, of which
+# it is a part, is reset to `aids_limit_share` of them. On the routes in `aids_limit_keeps_total`, the deaths
+# taken off are counted in $M^-$.
 #
 # Antiretroviral treatment (ART) lowers the risk. With `art.strata`, each ratio with HIV becomes an average
 # over ART status:
@@ -240,6 +242,8 @@ page.parameters(
     "mortality.cfr",
     "mortality.art",
     "mortality.limit_to_aids_deaths",
+    "mortality.aids_limit_share",
+    "mortality.aids_limit_keeps_total",
     "mortality.aids_limit_sd",
     name="mortality-fatality-parameters",
 )

@@ -54,3 +54,11 @@ def who_closed_form(who_files, tmp_path_factory, closed_form):
     return functools.cache(
         lambda data: tbcore.estimate(data, overrides=closed_form, out=tmp_path_factory.mktemp(data))
     )
+
+
+@pytest.fixture(scope="session")
+def replayed(who_files, closed_form, tmp_path_factory):
+    """WHO's calculation of 2025, without the sampled stages."""
+    return tbcore.estimate(
+        edition="2025-published", overrides=closed_form, out=tmp_path_factory.mktemp("replay")
+    )

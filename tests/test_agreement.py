@@ -23,3 +23,10 @@ def test_targets_are_met(scorer, who_run, data, topic):
         [sys.executable, scorer, who_run(data).folder, topic], capture_output=True, text=True
     )
     assert scored.returncode == 0 and "targets met" in scored.stdout, scored.stdout + scored.stderr
+
+
+def test_the_replay_passes(scorer, replayed):
+    scored = subprocess.run(
+        [sys.executable, scorer, replayed.folder, "replay"], capture_output=True, text=True
+    )
+    assert scored.returncode == 0 and "4 of 4 targets met" in scored.stdout, scored.stdout + scored.stderr

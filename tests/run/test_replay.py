@@ -9,7 +9,8 @@ from tbcore.editions import load_edition
 from tbcore.errors import InputError
 from tbcore.inputs.sources import pinned
 from tbcore.inputs.who.files import WhoFiles
-from tbcore.run.pipeline import REQUIRED, STAGES
+from tbcore.review.variants import rerun
+from tbcore.run.pipeline import SAMPLED
 
 THEIRS = {
     "e_inc_100k": "inc",
@@ -19,18 +20,17 @@ THEIRS = {
     "e_mort_100k": "mort",
     "cfr": "cfr",
 }
-CORE = {"run.skip": [stage for stage in STAGES if stage not in (*REQUIRED, "basis")]}
 # The copy of WHO's repository has only a later run of these two countries' models.
 LATER_RUN = {(iso3, year) for iso3 in ("PER", "PHL") for year in range(2020, 2025)}
 
 
-def replay(inputs=(), **settings):
-    return tbcore.estimate(edition="2025-published", inputs=inputs, overrides={**CORE, **settings}, jobs=1)
+def replay(inputs=()):
+    return tbcore.estimate(edition="2025-published", inputs=inputs, overrides={"run.skip": list(SAMPLED)})
 
 
 @pytest.fixture(scope="module")
-def run(who_files):
-    return replay()
+def run(replayed):
+    return replayed
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +82,7 @@ def test_rows_are_blank_where_whos_public_file_is(run, who_files):
         # WHO publishes the fatality ratio of the last year only, and no bounds of the HIV share.
         rows = public.index.get_level_values("year") == 2024 if "cfr" in column else slice(None)
         assert list(ours[column].isna()[rows]) == list((public[column] == "")[rows]), column
-    for name in set(run.tables) - {"burden"}:
+    for name in set(run.tables) - {"burden", "contacts", "consistency"}:
         assert "PRK" not in set(run.table(name).get("iso3", []))
 
 
@@ -130,8 +130,10 @@ def test_the_rounds_own_results_are_no_input(run, who_files, tmp_path, monkeypat
     monkeypatch.setenv("TBCORE_DATA", str(tmp_path))
     without = replay()
     assert run.data.has("published_burden") and not without.data.has("published_burden")
-    for name in run.tables:
-        pd.testing.assert_frame_equal(without.table(name), run.table(name), check_exact=True)
+    without.save(tmp_path / "run")
+    results = tbcore.open_run(tmp_path / "run").manifest["results"]
+    for name in (f"{table}.csv" for table in run.tables):
+        assert results[name] == run.manifest["results"][name]
 
 
 def test_notifications_move_an_estimate_as_its_rule_says(run, tmp_path):
@@ -158,7 +160,7 @@ def test_notifications_move_an_estimate_as_its_rule_says(run, tmp_path):
     ],
 )
 def test_each_slip_is_a_switch(run, slip, column, areas):
-    corrected = replay(**{f"slips.{slip}": False}).burden
+    corrected = rerun(run, run.edition.with_overrides({f"slips.{slip}": False}))["burden"]
     moved = set(corrected["iso3"][~np.isclose(corrected[column], run.burden[column], equal_nan=True)])
     assert moved >= areas if slip == "coverage_sd_as_incidence_sd" else moved == areas
 

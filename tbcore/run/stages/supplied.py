@@ -16,7 +16,7 @@ def run(ctx: Context) -> None:
     edition, rows = ctx.edition, ctx.data["model_results"]
     if not edition["models.supplied"]:
         own = [file["name"] for file in ctx.data.files if file["origin"] == "user"]
-        if rows["source_file"].isin(own).any():
+        if rows["source_file"].isin(own).any() or (ctx.data.changes["table"] == "model_results").any():
             ctx.warn("Your table model_results is not used: add --set models.supplied=true")
         return
     if rows.empty:

@@ -1,0 +1,122 @@
+# %% [markdown]
+# # How WHO computed its figures of 2025
+#
+# The appendix describes methods. WHO's published figures also depend on four things that it does not
+# describe: values kept from the previous report, edits made by hand, the results of models that were run
+# elsewhere, and a few slips. The edition `2025-published` repeats all of them, as read from a third party's
+# copy of WHO's repository {cite:p}`gtbreport2025`. It **reproduces WHO's figures, and is no independent
+# evidence for them.** This chapter describes that edition, whichever one the book was built with.
+
+# %% tags=["parameters"]
+run_dir = ""
+iso3 = ""
+year = 0
+
+# %%
+import pandas as pd
+
+from tbcore.editions import HAND_EDITS, load_edition
+from tbcore.publish.page import Page
+from tbcore.run.edits import planned
+
+page = Page.open(run_dir, iso3, year)
+own = "2025-published" in page.run.edition.lineage
+edition = page.run.edition if own else load_edition("2025-published")
+areas = set(page.run.trace.grid.areas)
+
+# %% [markdown]
+# ## The order of work
+#
+# Later steps overwrite earlier ones.
+#
+# 1. Gaps in notifications are filled ({doc}`/03_incidence`).
+# 2. The countries on a UHC method are computed again in every year ({doc}`/03d_uhc`), and so are those with
+#    the ratio of an inventory study. Method 4 is trained on the previous round's incidence.
+# 3. The other countries keep the previous round's incidence.
+# 4. The transmission models' results replace the years from 2020 in the countries that have one.
+# 5. Incidence is split by HIV status, and deaths come from a register, the previous round or case fatality.
+# 6. Deaths with HIV are limited by all AIDS deaths ({doc}`/04_mortality`).
+#
+# Hand edits enter after most of these steps.
+#
+# ## What is inherited
+#
+# | Quantity | Keeps the previous round's years in | The new year |
+# |---|---|---|
+# | Incidence | Survey countries, China, Indonesia, Russia and Saudi Arabia | Continues the trend of the last three, as in {eq}`incidence-trend`, with the last relative sd |
+# | HIV share | Every country, whatever has been reported since | The year's observation, or else the last value |
+# | Deaths without HIV, from a register | Every year without an accepted return | An accepted return, or else the last value |
+# | Deaths without HIV, from IHME | Every such country | A Kalman smoother's prediction |
+# | Deaths without HIV, by case fatality | Survey and inventory countries | Case fatality |
+#
+# The previous round had inherited most of these values in its turn, and their first derivation is not public.
+# Two former countries, the Netherlands Antilles and Serbia and Montenegro, take theirs from the round of 2023,
+# and count in the totals of their years.
+#
+# ## Supplied model results
+#
+# WHO's scripts read the results of the transmission models from a file, and so does this edition, as the
+# input table `model_results`. The chapters on {doc}`India </03b_india>` and {doc}`COVID-19 </06_covid>` still
+# fit the models, for comparison. A model gives all deaths, $M$, and in some countries those with HIV, $M^+$.
+# The rest is the remainder:
+#
+# $$
+# M^- = M - M^+, \qquad \operatorname{var}(M^-) = s^2 + s_+^2 - 2\,r\,s\,s_+
+# $$ (published-remainder)
+#
+# $s$ and $s_+$ are the sds of $M$ and $M^+$, each a 95% interval's width over 3.92, and $r$ is their assumed
+# correlation (`models.correlation`).
+#
+# WHO read most countries from model runs of July 2025, which the copy lacks. Its file of August has the same
+# values except in **Peru and the Philippines**. Their years from 2020 are flagged, and are the only estimates
+# that this edition misses by more than a twentieth of a percent.
+#
+# ## Hand edits
+#
+# Each edit is a list of a few {doc}`general operations </manual/published>`. A value that one of them sets is
+# flagged, and its derivation names the edit.
+
+# %%
+operations = pd.DataFrame([vars(edit) for edit in planned(edition)], columns=["key", "of", "areas"])
+operations = operations.explode("areas").query("areas in @areas")
+edits = operations.groupby("key", sort=False).agg(lambda names: ", ".join(dict.fromkeys(names)))
+if len(edits):
+    table = {
+        "Edit": edits.index.str.removeprefix(f"{HAND_EDITS}."),
+        "Areas": edits["areas"].to_numpy(),
+        "What is done": edits.index.map(edition.source),
+    }
+    page.table(pd.DataFrame(table), "The hand edits that concern this book's areas.", "published-edits")
+else:
+    page.say("No hand edit concerns this book's areas.")
+
+# %% [markdown]
+# ## Slips
+#
+# Each slip that reaches a published figure is a switch, which `--set` turns off. The default edition has them
+# all off. {doc}`/23_differences` gives each one's place in WHO's code, and its size.
+
+# %%
+slips = [(key, edition.source(f"slips.{key}")) for key, on in edition.section("slips").items() if on]
+page.table(pd.DataFrame(slips, columns=["Switch, under slips", "Repeats"]), "WHO's slips.", "published-slips")
+
+# %% [markdown]
+# ## What WHO withholds
+#
+# WHO counts some estimates in its totals and does not publish them by country, and this edition does the same.
+#
+# | Area | Left out of its rows and pages |
+# |---|---|
+# | Democratic People's Republic of Korea | All estimates of incidence and deaths, and what follows from them |
+# | Republic of Korea | The HIV share and incidence with HIV |
+# | The small areas, with under 10 cases in some year | Those two, the split of deaths by HIV status, and the fatality ratio |
+#
+# ## Limits
+#
+# - The copy of WHO's repository is a third party's, and WHO's own commit is unknown. Its results agree with
+#   WHO's public files to their rounding.
+# - The UHC index without its TB tracer, the death registers and UNAIDS' series are read as WHO's scripts left
+#   them. Their own sources are not in the copy.
+# - Agreement with WHO shows that the calculation is understood. It says nothing of the inherited values or of
+#   the models, on which most of the burden rests.
+# - The operations hold WHO's years. With later data they do not move on, so a new round needs its own edition.
