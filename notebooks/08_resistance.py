@@ -15,7 +15,7 @@ year = 0
 from tbcore.methods.resistance import burden, proportions
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import flags, resistance, steps
+from tbcore.publish.topics import resistance, steps
 from tbcore.run.stages.resistance.fluoroquinolones import METHODS
 
 page = Page.open(run_dir, iso3, year, prefer=resistance.best_observed)
@@ -35,7 +35,8 @@ interval.
 
 The table gives the thresholds. Where the data already carry a verdict on these criteria, as WHO's snapshot does,
 `trust_screening` lets it stand. The entries under `observations` are exceptions for single areas; those ending in `_new`
-concern new patients, and those in `_ret` previously treated ones.""")
+concern new patients, and those in `_ret` previously treated ones. A factor for misclassification lowers one year's
+resistant count before the fit.""")
     page.parameters(
         "resistance.criteria",
         "resistance.observations",
@@ -295,18 +296,9 @@ fluoroquinolone. No preference is given to recent years, so a trend is averaged 
 incidence in the last year.""")
     page.parameters("resistance.fluoroquinolones", caption="Parameters of fluoroquinolone resistance.")
     left = run.detail("fluoroquinolone_excluded")
-    reasons = (
-        left["reason"]
-        .map(flags.sentence)
-        .value_counts()
-        .sort_index()
-        .rename_axis("Reason")
-        .reset_index(name="Observations")
-    )
     if len(left):
-        page.table(
-            reasons, "Data on fluoroquinolones that are not used.", "resistance-fq-excluded", download=left
-        )
+        caption = "Data on fluoroquinolones that are not used."
+        page.table(resistance.reasons(left), caption, "resistance-fq-excluded", download=left)
     measured = resistance.of_area(run, "fluoroquinolone_observations", page.iso3)
     if len(measured):
         names = {
@@ -337,6 +329,44 @@ incidence in the last year.""")
             last["e_fqr_pct"],
         )
 
+# %% [markdown]
+# ## Resistance to isoniazid
+#
+# The appendix does not describe it, but since 2025 WHO's code also estimates how many incident cases resist isoniazid,
+# whatever their result for rifampicin. It does so for the last year only, and without a model of time or neighbours.
+#
+# An area's proportion, $h_n$ among new and $h_r$ among previously treated patients, is that of its latest recent survey or,
+# without one, of its latest recent year of representative surveillance. Its sd is the width of its interval over 3.92. An area
+# with neither takes the random-effects mean of similar areas. The formula of RR-TB then gives the cases, with the same
+# $f$, $r$ and $\rho$, and a variance of second order:
+#
+# $$
+# I_{hr} = I \left[(1 - f)\, h_n\, (1 - r + r\rho) + f\, h_r\right]
+# $$ (resistance-isoniazid)
+#
+# Some returns that passed WHO's screening are hard to believe. In some, nearly everyone tested is resistant. In others, far
+# fewer resist isoniazid than rifampicin, although most RR-TB resists both. `max_share` and `min_ratio_to_rr` set them aside. WHO
+# uses them, which widens its intervals for every imputed area, and `2025-published` does the same.
+
+# %% tags=["nbval-ignore-output"]
+if resistance.has_isoniazid(run):
+    page.parameters("resistance.isoniazid", caption="Parameters of isoniazid resistance.")
+    resistance.show_isoniazid_data(page)
+    last = run.table("resistance").set_index("iso3").loc[[page.iso3]].iloc[-1]
+    terms = resistance.show_isoniazid_terms(page, last["year"])
+    if page.iso3 not in edition["resistance.isoniazid.left_out"]:
+        cases = burden.isoniazid_resistant_incidence(**terms)
+        label = f"Incident cases of isoniazid-resistant TB in {page.name}, {last['year']}"
+        page.check(label, cases.mean, last["e_inc_hr_num"])
+        page.check("Their sd", cases.sd, last["e_inc_hr_num_sd"])
+else:
+    page.say("This run has no estimate of it: either the edition or the data leave isoniazid out.")
+
+# %% [markdown]
+# This estimate is rougher than that of RR-TB. One year's tests decide an area's value, however few they are. An imputed area
+# gets the error of its group's mean, not the spread between areas, and totals take the imputed areas as independent. $\rho$ was
+# measured for rifampicin, and is probably too high for isoniazid.
+
 # %% tags=["nbval-ignore-output"]
 if ran:
     page.say("## Results")
@@ -359,19 +389,35 @@ if ran:
     caption = f"Drug-resistant TB in {last_year}, with 95% intervals. {weights}. Flags: {'; '.join(raised) or 'none'}."
     page.table(resistance.totals(groups, last_year), caption, "resistance-totals", download=groups)
 
-    page.say("## Agreement with WHO")
+# %% [markdown]
+# ## Agreement with WHO
+#
+# WHO's code has four slips that reach its figures ({doc}`/23_differences`). Each is a switch: `2025-published` repeats
+# them, and the other editions do not. A fifth, the returns on an older form that drop out unnoticed, needs no switch,
+# because every edition leaves those returns out and lists them.
+
+# %% tags=["nbval-ignore-output"]
+if ran:
+    page.parameters(
+        *resistance.SLIPS, caption="Which of WHO's slips this run repeats.", name="resistance-slips"
+    )
     if pairs := resistance.beside_published(run):
         resistance.show_agreement(page, pairs)
-        page.say("""The differences have three known causes ({doc}`/23_differences`).
-
-- WHO's code matches areas to regions by their position in two lists, which are in different orders. Here they are matched by
-  code. This matters most for areas with few data of their own.
-- For the 2025 round, only the reports for 2024 are added to the earlier snapshot, so newer surveys and revised reports are missing.
-- RR-TB incidence inherits any difference in total incidence.""")
     else:
         page.say(
             "This data set does not include WHO's own estimates of drug resistance, so there is no comparison."
         )
+
+# %% [markdown]
+# Numbers of cases inherit any difference in total incidence. Even with WHO's incidence and all its slips, three
+# differences remain.
+#
+# - The proportions are means of random draws, here and at WHO. Areas with few data vary most from one sample to the next,
+#   and so do the bounds.
+# - WHO's graph of neighbours and its order of areas were last stored in 2022. They stand in for the later ones.
+# - WHO's file on fluoroquinolones of 2025 has two rows each for Ethiopia and Timor-Leste, and its world figure counts both.
+#   Here each area has one value, which moves that figure and the imputed areas a little. Where several counts all found
+#   no resistance, WHO's interval starts above zero; here it starts at zero.
 
 # %%
 if spatial:

@@ -44,7 +44,7 @@ patients, weighted by notifications, and $R$ as a relative risk. They give no va
     page.say(
         "WHO's calculation {cite:p}`gtbreport2024` instead holds $p$ at a constant from earlier reports. Both results are given here."
     )
-    page.parameters("resistance.deaths", caption="The ratio R, and WHO's fixed value of p.")
+    page.parameters("resistance.deaths", caption="The choice of p, the ratio R, and WHO's fixed value of p.")
 
 # %% tags=["nbval-ignore-output"]
 if ran:
@@ -55,11 +55,8 @@ if ran:
     ratio = edition.uncertain("resistance.deaths.ratio")
     current = Uncertain(world["e_rr_pct_prevalent"], world["e_rr_pct_prevalent_sd"]).scaled(0.01)
     readings = {
-        "e_mort_rr_num": ("The current proportion, as in the appendix", current),
-        "e_mort_rr_fixed_num": (
-            "WHO's fixed proportion",
-            edition.uncertain("resistance.deaths.fixed_proportion"),
-        ),
+        "current": ("The current proportion, as in the appendix", current),
+        "fixed": ("WHO's fixed proportion", edition.uncertain("resistance.deaths.fixed_proportion")),
     }
     page.say(
         "In {year} there were {deaths} TB deaths in all.",
@@ -67,7 +64,10 @@ if ran:
         deaths=numbers.estimate(total, "e_mort_num", numbers.count),
     )
     rows, computed, stored = [], [], []
-    for column, (label, proportion) in readings.items():
+    for name, (label, proportion) in readings.items():
+        column = (
+            "e_mort_rr_num" if name == edition["resistance.deaths.proportion"] else f"e_mort_rr_{name}_num"
+        )
         found = burden.resistant_deaths(deaths, proportion, ratio)
         computed += [found.mean, found.sd]
         stored += [world[column], world[f"{column}_sd"]]
@@ -96,10 +96,15 @@ if ran:
 # %% [markdown]
 # ## Agreement with WHO
 #
-# A run does not read WHO's figure, so no comparison is computed here. It uses the fixed proportion, so it should be set beside the
-# second row above, which differs from it only as far as total deaths do. In the result files, `e_mort_rr_num` is the first row and
-# `e_mort_rr_fixed_num` the second.
-#
+# WHO uses the fixed proportion, so its figure differs from the second row above only as far as total deaths do. In the
+# result files, `e_mort_rr_current_num` is the first row and `e_mort_rr_fixed_num` the second. The estimate, `e_mort_rr_num`, is the one
+# that `resistance.deaths.proportion` names.
+
+# %% tags=["nbval-ignore-output"]
+if ran:
+    resistance.show_world(page, "resistance-deaths-world", {"e_mort_rr_num": "Deaths from RR-TB"})
+
+# %% [markdown]
 # ## Limits
 #
 # - Equation {eq}`resistance-deaths` is exact if $R$ is a ratio of risks. An odds ratio above 1 is larger than the risk ratio, so using

@@ -66,12 +66,13 @@ DOWNLOADS = (
         {
             "resistance_surveillance": resistance.surveillance_download,
             "fluoroquinolone_resistance": resistance.fluoroquinolones_download,
+            "isoniazid_resistance": resistance.isoniazid_download,
         },
     ),
     Download(
         "MDR_RR_TB_burden_estimates",
         ("source_rr_new", "source_rr_ret"),
-        {"published_resistance": resistance.published},
+        {"published_resistance": resistance.published_download},
     ),
 )
 _WORDS = ("measure", "unit", "age_group", "sex", "risk_factor")

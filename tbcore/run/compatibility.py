@@ -81,6 +81,22 @@ _ADDED_ENTRIES = {
     "mortality.sd_if_exact": 0,
     "mortality.registration.after_envelope": "hold_coverage",
     "mortality.registration.interpolate_counts": False,
+    "resistance.deaths.proportion": "current",
+    "resistance.fluoroquinolones.counts_beside_percent": 0,
+    "resistance.isoniazid.left_out": [],
+    "resistance.isoniazid.max_share": 0.8,
+    "resistance.isoniazid.method": "none",
+    "resistance.isoniazid.min_ratio_to_rr": 0.5,
+    "resistance.isoniazid.same_year": False,
+    "resistance.isoniazid.years": 6,
+    "resistance.model.slipped_level": 1.5,
+    "resistance.observations.misclassification_new": {},
+    "resistance.observations.misclassification_ret": {},
+    "resistance.total_bounds": "beta",
+    "slips.fluoroquinolone_duplicates": False,
+    "slips.resistance_intervals": False,
+    "slips.resistance_prior": False,
+    "slips.resistance_regions": False,
 }
 """Entries that a stored run may lack, each with the value that does what its release did."""
 _REVIEW = "plausibility"

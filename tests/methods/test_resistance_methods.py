@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from tbcore.inputs.tables import all_tables
 from tbcore.methods.binomial import exact_interval
-from tbcore.methods.resistance import burden, fluoroquinolones, observations, proportions
+from tbcore.methods.resistance import burden, fluoroquinolones, isoniazid, observations, proportions
 from tbcore.methods.resistance.observations import Criteria, Rules
 from tbcore.uncertainty import Uncertain
 
@@ -216,3 +216,72 @@ def test_the_printed_ratio_is_binomial():
     own = pd.DataFrame({"tested": [300, np.nan], "pct": [10, 20], "se": [2, 4]})
     found = fluoroquinolones.simple_ratio(own)
     assert (found.mean, found.sd) == pytest.approx((12.5, 100 * (0.125 * 0.875 / 400) ** 0.5))
+
+
+def test_a_percentage_may_need_counts_beside_it():
+    counted = [{"year": year, "form": "rr", "tested": 20, "resistant": 2} for year in (2018, 2019)]
+    stated = {"form": "percent", "fqr_pct": 9, "fqr_pct_lo": 4, "fqr_pct_hi": 16}
+    rows = table("fluoroquinolone_resistance", *counted, stated, stated | {"iso3": "B"}, kind="survey")
+    screened = fluoroquinolones.screen(rows, (2007, 2024), 0.8, (), counts_beside_percent=2)
+    assert (screened["reason"] == "").tolist() == [True, True, True, False]
+
+
+def test_no_resistance_among_few_tested_has_the_exact_interval():
+    # With none of 5, the upper bound solves (1 − p)⁵ = 0.025.
+    width = 100 * (1 - 0.025**0.2)
+    lo, hi = fluoroquinolones.bounds(U([0, 100], width / 3.92))
+    assert [*lo, *hi] == pytest.approx([0, 100 - width, width, 100], rel=1e-4)
+
+
+def screened_for_isoniazid(*rows, **shared):
+    usual = {"kind": "surveillance", "tested": 1000, "resistant": 80, "screening": "accepted"}
+    rows = table("isoniazid_resistance", *rows, **{"patients": "new", **usual, **shared})
+    rules = (Rules(patients, OF_2025, 2019, 2024) for patients in ("new", "ret"))
+    return pd.concat(isoniazid.screen(rows, own, max_share=0.8, min_ratio_to_rr=0.5) for own in rules)
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ({"year": 2018}, "outside 2019-2024"),
+        ({"resistant": None}, "neither counts"),
+        ({"resistant": None, "hr_pct": 8}, "neither counts"),
+        ({"screening": "rejected"}, "rejected"),
+        ({"screening": None, "confirmed_new": 1300}, "have an isoniazid result"),
+        ({"resistant": 801}, "over 80%"),
+        ({"rr_cases": 200}, "far fewer"),
+    ],
+)
+def test_an_excluded_measurement_of_isoniazid_has_its_reason(row, words):
+    assert words in screened_for_isoniazid(row)["reason"].item()
+
+
+def test_a_shortfall_that_chance_explains_is_not_implausible():
+    few = screened_for_isoniazid({"tested": 50, "resistant": 0, "rr_cases": 2}).iloc[0]
+    assert (few["reason"], few["proportion"]) == ("", 0)
+    assert few["sd"] == pytest.approx((1 - 0.025 ** (1 / 50)) / 3.92, rel=1e-4)
+
+
+@pytest.mark.parametrize(("same_year", "of_ret"), [(False, [["A", "ret", 2021]]), (True, [])])
+def test_the_latest_survey_of_isoniazid_displaces_later_surveillance(same_year, of_ret):
+    survey = {"kind": "survey", "resistant": None, "hr_pct": 7, "hr_pct_lo": 5, "hr_pct_hi": 9}
+    rows = screened_for_isoniazid(
+        survey,
+        {"year": 2024},
+        {"year": 2021, "patients": "ret"},
+        {"iso3": "B", "year": 2022},
+        {"iso3": "B", "year": 2023},
+        {"iso3": "B", "year": 2024, "resistant": 1000},
+    )
+    used = isoniazid.latest(rows, same_year=same_year).query("reason == ''")
+    assert used[["iso3", "patients", "year"]].values.tolist() == [
+        ["A", "new", 2020],
+        ["B", "new", 2023],
+        *of_ret,
+    ]
+
+
+def test_isoniazid_resistant_incidence_by_hand():
+    # The share is 0.9 × 0.1 × (0.95 + 0.05 × 3) + 0.1 × 0.2 = 0.119, and its sd 0.99 × 0.02.
+    found = burden.isoniazid_resistant_incidence(U(1000, 100), U(0.1, 0.02), U(0.2), U(0.1), U(0.05), U(3))
+    assert (found.mean, found.variance) == pytest.approx((119, 11.9**2 + 19.8**2 + 1.98**2))

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 from tbcore.editions import load_edition
+from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.inputs.example import generate
 from tbcore.inputs.example import resistance as simulation
 from tbcore.inputs.load import load
-from tbcore.inputs.who.files import ANALYSIS, REPOSITORY, WhoFiles
+from tbcore.inputs.who.files import ANALYSIS, REPOSITORY, WhoFiles, download_2025
 from tbcore.methods.resistance import burden, proportions
+from tbcore.review.explain import explain
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.pipeline import Job
 from tbcore.run.stages import resistance
@@ -15,6 +17,8 @@ from tbcore.uncertainty import Uncertain
 
 SKIP = {"run.skip": ["india", "covid", "age_sex"]}
 KEY = ["iso3", "year"]
+ENDS = ("", "_lo", "_hi")
+QUADRATICS = "resistance.replace.quadratic_new"
 
 
 def computed(edition="2025", settings=None, history="derived", **tables):
@@ -83,6 +87,35 @@ def test_totals_and_deaths_follow_from_the_areas(run):
         assert groups[column].count() == 1
 
 
+def test_isoniazid_resistance_is_near_the_simulated_truth_and_explained(run):
+    truth = simulation.true_proportions(generate.example_world(), generate.stream("resistance"))
+    used = run.detail("isoniazid_observations").query("patients == 'new'").merge(truth, on=KEY)
+    errors = (used["proportion"] - simulation.true_isoniazid(used["new"], "new")) / used["sd"]
+    assert set(used["kind"]) == {"survey", "surveillance"} and errors.abs().max() < 3
+
+    table = run.table("resistance").dropna(subset="e_inc_hr_num").set_index("iso3")
+    assert set(table["year"]) == {2024} and len(table) == 24
+    imputed = table["flags"].str.contains("isoniazid resistance in new patients imputed")
+    assert set(table.index[~imputed]) == set(used["iso3"])
+    world = run.table("resistance_groups").iloc[-1]
+    assert world["e_inc_hr_num"] == pytest.approx(table["e_inc_hr_num"].sum())
+    for area in (used["iso3"][0], "XAL"):
+        explained = explain(run, area, 2024, "e_inc_hr_num")
+        assert explained.recompute().mean == pytest.approx(table.loc[area, "e_inc_hr_num"])
+
+
+def test_without_usable_data_on_isoniazid_there_is_no_estimate_and_a_flag():
+    rejected = load("example")["isoniazid_resistance"].assign(screening="rejected")
+    last = computed(isoniazid_resistance=rejected).table("resistance").query("year == 2024")
+    assert last["e_inc_hr_num"].isna().all() and last["e_inc_rr_num"].notna().all()
+    assert last["flags"].str.contains("no usable data on isoniazid").all()
+
+
+def test_a_factor_for_misclassification_needs_its_year():
+    with pytest.raises(InputError, match="factors by year"):
+        context(load("example"), "2025", {"resistance.observations.misclassification_new.XAA": {"all": 0.9}})
+
+
 def test_runs_with_the_same_observations_share_the_fit(run, monkeypatch):
     monkeypatch.setattr("tbcore.methods.resistance.fit._sample", lambda *_: pytest.fail("sampled again"))
     printed = computed("2025-printed", {"resistance.history.relapse_ratio": 3}).table("resistance")
@@ -109,7 +142,7 @@ def test_2016_takes_the_latest_measurement_or_imputes():
     assert (
         set(table["year"]) == {2024}
         and table["e_inc_rr_num"].notna().all()
-        and table["e_fqr_pct"].isna().all()
+        and table[["e_fqr_pct", "e_inc_hr_num"]].isna().all(axis=None)
     )
     latest = old.data["resistance_surveillance"].query("iso3 == 'XAP' and patients == 'new'").iloc[-1]
     assert table.loc["XAP", "e_rr_pct_new"] == pytest.approx(100 * latest["resistant"] / latest["tested"])
@@ -155,22 +188,100 @@ def of_2024(who_data):
     return context(who_data("who-2024"), "2024", {"resistance.fluoroquinolones.keep_duplicates": True})
 
 
-def test_the_2025_round_adds_2024_by_the_criteria_india_included(who_data):
-    ctx, _, used = context(who_data("who-2025"), "2025")
-    india = used["new"].query("iso3 == 'IND'")
-    assert india[["year", "kind"]].drop_duplicates().values.tolist() == [
-        [2016, "survey"],
-        [2024, "surveillance"],
-    ]
-    added = (
-        used["new"]
-        .query("year == 2024 and divisor == 1")
-        .merge(ctx.data["resistance_surveillance"].query("patients == 'new'"), on=KEY)
+@pytest.fixture(scope="module")
+def of_2025(who_data, who_files):
+    """The stage under 2025-published, given WHO's own incidence, deaths and proportions in place of a fit."""
+    ctx = Context(who_data("who-2025"), load_edition("2025-published"), "inherited", 1, Executor(1))
+    total = WhoFiles("who-2025", who_files).rda("gtbreport2025/inc_mort/analysis/est.rda")
+    for name in ("inc", "mort"):
+        ctx.trace[f"e_{name}_num"] = given(ctx, total, [f"{name}{end}_num" for end in ENDS])
+    theirs = whos_proportions(ctx)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(resistance.proportions, "estimate", lambda *_: theirs)
+        resistance.run(ctx)
+    return ctx
+
+
+def given(ctx, table, names, factor=1):
+    best, lo, hi = (ctx.grid.spread(table, name) * factor for name in names)
+    return ctx.trace.fitted("WHO's", Uncertain.from_interval(best, lo, hi), "", bounds=(lo, hi))
+
+
+def whos_proportions(ctx):
+    published = ctx.data["published_resistance"]
+    return {p: given(ctx, published, [f"e_rr_pct_{p}{end}" for end in ENDS], 0.01) for p in ("new", "ret")}
+
+
+def test_the_2025_round_reads_its_own_snapshot_and_corrects_india(of_2025):
+    for name in ("resistance_surveillance", "resistance_surveys", "fluoroquinolone_resistance"):
+        assert of_2025.data[name]["source_file"].str.contains("snapshot_2025").all()
+    india = of_2025.details["resistance_observations"].query("iso3 == 'IND'")
+    assert set(zip(india["year"], india["kind"], strict=True)) == {(2016, "survey"), (2024, "surveillance")}
+    # 38 807 × 0.945 and 14 926 × 0.94, rounded down.
+    assert india["resistant"].dropna().tolist() == [36_672, 14_030]
+
+
+def test_the_quadratics_added_in_2025_are_whos(of_2025):
+    used = of_2025.details["resistance_observations"].query("patients == 'new'")
+    published = of_2025.data["published_resistance"].set_index(KEY)["e_rr_pct_new"]
+    added = {*of_2025.edition[QUADRATICS]} - {*load_edition("2024")[QUADRATICS]}
+    assert len(added) == 3
+    for area in added:
+        curve = proportions.quadratic(used[used["iso3"] == area], [2024], 2000, [1, 1, 100])
+        assert 100 * curve["mean"].item() == pytest.approx(published[area, 2024], abs=0.1)
+
+
+def test_the_worlds_figures_and_intervals_of_2025_are_whos(of_2025):
+    ours, theirs = of_2025.tables["resistance_groups"].iloc[-1], of_2025.data["published_resistance_world"]
+    for name in (
+        "e_rr_pct_new",
+        "e_rr_pct_ret",
+        "e_inc_rr_num",
+        "e_inc_hr_num",
+        "e_mort_rr_num",
+        "e_fqr_pct",
+    ):
+        columns = [name + end for end in ENDS]
+        # WHO's fluoroquinolone figure counts two areas twice.
+        limit = 0.01 if name == "e_fqr_pct" else 5e-4
+        np.testing.assert_allclose(ours[columns].astype(float), theirs[columns].iloc[0], rtol=limit)
+
+
+def test_each_areas_isoniazid_resistance_is_whos(of_2025):
+    ours = of_2025.tables["resistance"].dropna(subset="e_inc_hr_num")
+    both = ours.merge(of_2025.data["published_isoniazid"], on=KEY)
+    assert len(both) == len(ours) == 213
+    for column in ("e_inc_hr_num", "e_inc_hr_num_hi"):
+        np.testing.assert_allclose(both[f"{column}_x"], both[f"{column}_y"], rtol=1e-3, atol=0.01)
+    assert "more isoniazid-resistant cases than" in ours.set_index("iso3").loc["CAF", "flags"]
+
+
+def test_the_slips_misplace_the_regions_and_shift_the_prior(who_data):
+    def arguments(edition):
+        ctx, reported, used = context(who_data("who-2025"), edition)
+        return resistance.proportions.model_arguments(
+            ctx, used, resistance.proportions.graph_of(ctx, reported)
+        )
+
+    right, slipped = arguments("2025"), arguments("2025-published")
+    assert right["graph"].edges == slipped["graph"].edges
+    assert sorted(right["graph"].regions) == sorted(slipped["graph"].regions)
+    # Afghanistan is first in WHO's graph, and Aruba in the alphabet.
+    assert slipped["graph"].regions[slipped["graph"].areas.index("AFG")] == "AMR"
+    assert (right["priors"].level_mean, slipped["priors"].level_mean, slipped["priors"].level_sd) == (
+        0,
+        1.5,
+        1,
     )
-    assert len(added) > 100 and (added["tested_x"] >= 0.8 * added["confirmed_new"]).all()
-    assert (
-        2024 in ctx.details["resistance_excluded"].query("reason.str.startswith('under 80%')")["year"].values
-    )
+
+
+def test_whos_public_files_can_still_be_given(who_files):
+    names = ("TB_dr_surveillance", "MDR_RR_TB_burden_estimates", "TB_burden_countries")
+    data = load("who-2024", [who_files / download_2025(name) for name in names])
+    for name in ("resistance_surveillance", "isoniazid_resistance"):
+        india = data[name].query("iso3 == 'IND' and year == 2024 and patients == 'new'").iloc[0]
+        assert "TB_dr_surveillance" in india["source_file"] and india["confirmed_new"] >= india["tested"] > 0
+    assert data["published_resistance"]["year"].max() == 2024
 
 
 def test_the_graph_is_joined_by_code(of_2024):
@@ -196,16 +307,9 @@ def test_quadratics_are_whos(of_2024):
 
 def test_incidence_is_whos_when_fed_its_proportions_and_total_incidence(of_2024, who_files):
     ctx, published = of_2024[0], of_2024[0].data["published_resistance"]
-
-    def given(table, names, factor):
-        value = Uncertain.from_interval(*(ctx.grid.spread(table, name) for name in names))
-        return ctx.trace.fitted("WHO's", value.scaled(factor), "")
-
     total = WhoFiles("who-2024", who_files).rda(f"{ANALYSIS}/est.rda")
-    new, ret = (
-        given(published, [f"e_rr_pct_{p}{end}" for end in ("", "_lo", "_hi")], 0.01) for p in ("new", "ret")
-    )
-    resistance.incidence.estimate(ctx, given(total, ["inc_num", "inc_lo_num", "inc_hi_num"], 1), new, ret)
+    cases = given(ctx, total, [f"inc{end}_num" for end in ENDS])
+    resistance.incidence.estimate(ctx, cases, **whos_proportions(ctx))
     both = ctx.trace.frame(["e_inc_rr_num"]).merge(published, on=KEY).query("e_inc_rr_num_y > 0")
     assert len(both) == 1880
     for column in ("e_inc_rr_num", "e_inc_rr_num_hi"):

@@ -38,6 +38,9 @@ _SURVEYS = {
 _NO_DATA = ("XAL", "XAM", "XAR")
 _POOR_HISTORIES = "XAQ"
 _DESIGN_EFFECT = 1.6
+_RR_WITH_ISONIAZID = 0.8
+_ISONIAZID_ALONE = {"new": 0.065, "ret": 0.1}
+_SURVEY_SIZES = {"new": 1400, "ret": 220}
 
 
 def true_proportions(world: World, rng: np.random.Generator) -> pd.DataFrame:
@@ -74,14 +77,20 @@ def tables(world: World, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
             _survey(surveyed, surveyed[patients], size, "rr_pct", rng).assign(
                 patients=patients, test="rifampicin"
             )
-            for patients, size in (("new", 1400), ("ret", 220))
+            for patients, size in _SURVEY_SIZES.items()
         ),
         "fluoroquinolone_resistance": _fluoroquinolones(truth, surveillance, relapses, rng),
         "relapse_resistance": relapses[["iso3", "year"]].assign(
             ratio=ratio.round(2), ratio_sd=(ratio / 4).round(2)
         ),
         "neighbours": pd.DataFrame(_pairs(), columns=["iso3", "neighbour"]),
+        "isoniazid_resistance": _isoniazid(truth, surveillance, relapses, rng),
     }
+
+
+def true_isoniazid(rr: pd.Series, patients: str) -> pd.Series:
+    """The true proportion with isoniazid resistance, from that with RR-TB."""
+    return rr * _RR_WITH_ISONIAZID + (1 - rr) * _ISONIAZID_ALONE[patients]
 
 
 def _pairs() -> list[tuple[str, str]]:
@@ -133,3 +142,22 @@ def _fluoroquinolones(
     )
     stated = _survey(surveyed, surveyed["fluoroquinolone"], 90, "fqr_pct", rng)
     return pd.concat([counted, stated.assign(kind="survey", form="percent")])
+
+
+def _isoniazid(
+    truth: pd.DataFrame, surveillance: pd.DataFrame, surveyed: pd.DataFrame, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Only the better equipped areas test for isoniazid nearly all whom they test for rifampicin."""
+    parts = []
+    for patients, size in _SURVEY_SIZES.items():
+        own = surveillance[(surveillance["patients"] == patients) & (surveillance["year"] >= 2019)]
+        health = own[["iso3", "year"]].merge(truth)["uhc_index"]
+        coverage = special.expit((health - 58) / 5)
+        rr, others = (rng.binomial(n, coverage) for n in (own["resistant"], own["tested"] - own["resistant"]))
+        resistant = rng.binomial(rr, _RR_WITH_ISONIAZID) + rng.binomial(others, _ISONIAZID_ALONE[patients])
+        stated = _survey(surveyed, true_isoniazid(surveyed[patients], patients), size, "hr_pct", rng)
+        parts += [
+            own.assign(kind="surveillance", tested=rr + others, resistant=resistant, rr_cases=rr),
+            stated.assign(kind="survey", patients=patients),
+        ]
+    return pd.concat(parts)

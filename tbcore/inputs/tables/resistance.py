@@ -25,6 +25,12 @@ _TEST = text(
 )
 _SCOPE = text("scope", "The territory covered; empty means national", "national", "subnational")
 _SCREENED = "The verdict of an earlier screening; leave it empty to have the edition's criteria applied"
+_KIND = text("kind", "The source", "surveillance", "survey", required=True)
+_CONFIRMED = (
+    count("confirmed_new", "All new confirmed pulmonary cases"),
+    count("confirmed_ret", "All previously treated confirmed pulmonary cases"),
+    count("confirmed_unknown", "All confirmed pulmonary cases with unknown treatment history"),
+)
 _SURVEYED = (
     percent("rr_pct", "Patients with RR-TB"),
     percent("mdr_pct", "Patients with MDR-TB; with other_rr_pct it stands for an empty rr_pct"),
@@ -35,6 +41,9 @@ _PUBLISHED = (
     percent("e_rr_pct_ret", "Previously treated patients with RR-TB"),
     count("e_inc_rr_num", "Incident cases of RR-TB"),
 )
+_FLUOROQUINOLONE = percent("e_fqr_pct", "Patients with RR-TB who have fluoroquinolone resistance")
+_ISONIAZID = count("e_inc_hr_num", "Incident cases of isoniazid-resistant TB")
+_TOTALS = (*_PUBLISHED, _FLUOROQUINOLONE, _ISONIAZID, count("e_mort_rr_num", "Deaths from RR-TB", "deaths"))
 
 TABLES = (
     Table(
@@ -44,9 +53,7 @@ TABLES = (
         (
             count("tested", "Patients with a result", required=True),
             count("resistant", "Patients with RR-TB", required=True),
-            count("confirmed_new", "All new confirmed pulmonary cases"),
-            count("confirmed_ret", "All previously treated confirmed pulmonary cases"),
-            count("confirmed_unknown", "All confirmed pulmonary cases with unknown treatment history"),
+            *_CONFIRMED,
             _SCOPE,
             text("screening", _SCREENED, "accepted", "rejected", "rejected_for_isoniazid"),
         ),
@@ -66,7 +73,7 @@ TABLES = (
         (
             ISO3,
             YEAR,
-            text("kind", "The source", "surveillance", "survey", required=True),
+            _KIND,
             text(
                 "form",
                 "Counts among RR-TB (rr), the same on older forms (rr_second_line, mdr), or a percentage",
@@ -87,6 +94,21 @@ TABLES = (
             text("screening", _SCREENED, "accepted", "rejected"),
         ),
         (at_most("resistant", "tested"), bounds_of("fqr_pct")),
+    ),
+    Table(
+        "isoniazid_resistance",
+        "Resistance to isoniazid, whatever the result for rifampicin, as counts or as a survey's percentage",
+        (ISO3, YEAR, _PATIENTS, _KIND),
+        (
+            count("tested", "Patients with results for isoniazid and rifampicin"),
+            count("resistant", "Of those tested, patients with isoniazid resistance"),
+            count("rr_cases", "Of those tested, patients with RR-TB"),
+            *with_bounds(percent("hr_pct", "Patients with isoniazid resistance, if there are no counts")),
+            *_CONFIRMED,
+            _SCOPE,
+            text("screening", _SCREENED, "accepted", "rejected"),
+        ),
+        (at_most("resistant", "tested"), at_most("rr_cases", "tested"), bounds_of("hr_pct")),
     ),
     Table(
         "relapse_resistance",
@@ -114,6 +136,12 @@ TABLES = (
         ),
     ),
     Table(
+        "graph_order",
+        "The order of the areas in WHO's matrix of neighbours, needed only to repeat its misplaced regions",
+        (ISO3,),
+        (Column("position", "integer", "The area's row of the matrix", minimum=1, required=True),),
+    ),
+    Table(
         "published_resistance",
         "WHO's estimates of RR-TB, for comparison only",
         (ISO3, YEAR),
@@ -123,6 +151,18 @@ TABLES = (
         "published_fluoroquinolone",
         "WHO's estimates of fluoroquinolone resistance, for comparison only",
         (ISO3, YEAR),
-        (percent("e_fqr_pct", "Patients with RR-TB who have fluoroquinolone resistance"),),
+        with_bounds(_FLUOROQUINOLONE),
+    ),
+    Table(
+        "published_isoniazid",
+        "WHO's estimates of isoniazid resistance, for comparison only",
+        (ISO3, YEAR),
+        with_bounds(_ISONIAZID),
+    ),
+    Table(
+        "published_resistance_world",
+        "WHO's estimates of drug resistance in the world in its last year, for comparison only",
+        (YEAR,),
+        tuple(column for best in _TOTALS for column in with_bounds(best)),
     ),
 )

@@ -84,20 +84,16 @@ def new_and_relapse_proportion(new: Uncertain, r: Uncertain, rho: Uncertain) -> 
     return propagate(_among_first_episodes, new, r, rho, order=1)
 
 
+def _share(new: Any, ret: Any, f: Any, r: Any, rho: Any) -> Any:
+    return (1 - f) * _among_first_episodes(new, r, rho) + f * ret
+
+
 def resistant_share(new: Uncertain, ret: Uncertain, f: Uncertain, r: Uncertain, rho: Uncertain) -> Uncertain:
     """The proportion of incident TB that is, or becomes, RR-TB (appendix section 8.2).
 
     Equation: share = (1 − f) p_n (1 − r + r ρ) + f p_r
     """
-    return propagate(
-        lambda n, t, f, r, rho: (1 - f) * _among_first_episodes(n, r, rho) + f * t,
-        new,
-        ret,
-        f,
-        r,
-        rho,
-        order=1,
-    )
+    return propagate(_share, new, ret, f, r, rho, order=1)
 
 
 def resistant_incidence(incidence: Uncertain, share: Uncertain) -> Uncertain:
@@ -106,6 +102,19 @@ def resistant_incidence(incidence: Uncertain, share: Uncertain) -> Uncertain:
     Equation: I_rr = I × share
     """
     return propagate(lambda i, s: i * s, incidence, share, order=1)
+
+
+def isoniazid_resistant_incidence(
+    incidence: Uncertain, new: Uncertain, ret: Uncertain, f: Uncertain, r: Uncertain, rho: Uncertain
+) -> Uncertain:
+    """The number of incident cases that resist isoniazid, whatever their result for rifampicin.
+
+    Equation: I_hr = I [(1 − f) h_n (1 − r + r ρ) + f h_r]
+
+    Not in the appendix: WHO's 2025 code puts the proportions with isoniazid resistance into the formula of
+    section 8.2, keeps the f, r and ρ of RR-TB, and takes the variance to second order.
+    """
+    return propagate(lambda i, *terms: i * _share(*terms), incidence, new, ret, f, r, rho)
 
 
 def share_from_notifications(

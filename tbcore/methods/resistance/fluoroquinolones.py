@@ -10,7 +10,7 @@ import pandas as pd
 from tbcore.methods.binomial import exact_interval
 from tbcore.methods.meta_analysis import pool
 from tbcore.methods.resistance.observations import first_reason
-from tbcore.uncertainty import WIDTH, Uncertain
+from tbcore.uncertainty import WIDTH, Array, Uncertain, beta_bounds
 
 FORMS = ("percent", "rr", "rr_second_line", "mdr")
 """How a result was reported, best first: a survey's own estimate, then counts from newer to older forms."""
@@ -23,12 +23,14 @@ def screen(
     representative: Collection[tuple[str, int]],
     *,
     keep_duplicates: bool = False,
+    counts_beside_percent: int = 0,
 ) -> pd.DataFrame:
     """The rows, each with the `reason` for excluding it, if any.
 
     Surveillance that has not been screened must be `representative` for rifampicin in that area and year, and
     have a fluoroquinolone result for at least `coverage` of its RR-TB cases. A study that is reported in
-    several forms counts once, unless `keep_duplicates`.
+    several forms counts once, unless `keep_duplicates`. A survey's percentage is used if its area also has
+    `counts_beside_percent` measurements from counts.
     """
     rows = rows.astype(
         dict.fromkeys(("resistant", "tested", "rr_cases", "fqr_pct", "fqr_pct_lo", "fqr_pct_hi"), float)
@@ -56,6 +58,10 @@ def screen(
     if not keep_duplicates:
         ranked = rows[reason == ""].sort_values("form", key=lambda form: form.map(FORMS.index), kind="stable")
         reason[ranked.index[ranked.duplicated(["iso3", "year", "kind"])]] = "the same study, in another form"
+    percent = rows["form"] == "percent"
+    counts = rows[(reason == "") & ~percent].drop_duplicates(["iso3", "year", "form"])["iso3"].value_counts()
+    alone = percent & (rows["iso3"].map(counts).astype(float).fillna(0) < counts_beside_percent)
+    reason[alone & (reason == "")] = f"a percentage, in an area with under {counts_beside_percent} counts"
     return rows.assign(reason=reason)
 
 
@@ -81,6 +87,17 @@ def pooled(own: pd.DataFrame) -> Uncertain:
     Equation: Σwᵢyᵢ / Σwᵢ, where wᵢ = 1/(sᵢ² + τ²)
     """
     return pool(Uncertain(own["pct"], own["se"]))
+
+
+def bounds(percent: Uncertain) -> tuple[Array, Array]:
+    """The 95% bounds of a percentage: those of a beta distribution, which has no spread at 0% or 100%.
+
+    There the interval is 3.92 sds wide, which for a single count is its exact interval.
+    """
+    lo, hi = beta_bounds(percent, scale=100)
+    width = np.minimum(WIDTH * percent.sd, 100)
+    none, every = np.isclose(percent.mean, 0), np.isclose(percent.mean, 100)
+    return np.where(every, 100 - width, lo), np.where(none, width, hi)
 
 
 def simple_ratio(own: pd.DataFrame) -> Uncertain:

@@ -36,6 +36,7 @@ class Rules:
 
     With `trust_screening`, a verdict recorded in the data stands, and the criteria judge only the other rows.
     `subnational` areas may use data from part of their territory. `discarded` and `blank_is_zero` list years.
+    `misclassification` gives, by area and year, the share of a return's resistant patients who truly are.
     """
 
     patients: str
@@ -46,6 +47,7 @@ class Rules:
     subnational: Sequence[str] = ()
     discarded: Mapping[str, Sequence[int]] = field(default_factory=dict)
     blank_is_zero: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    misclassification: Mapping[tuple[str, int], float] = field(default_factory=dict)
 
 
 def first_reason(rows: pd.DataFrame, faults: Mapping[str, pd.Series]) -> pd.Series:
@@ -54,7 +56,9 @@ def first_reason(rows: pd.DataFrame, faults: Mapping[str, pd.Series]) -> pd.Seri
     return pd.Series(np.select(masks, list(faults), ""), rows.index, dtype=object)
 
 
-def unrepresentative(rows: pd.DataFrame, patients: str, criteria: Criteria) -> pd.Series:
+def unrepresentative(
+    rows: pd.DataFrame, patients: str, criteria: Criteria, result: str = "a rifampicin result"
+) -> pd.Series:
     """The criterion that each surveillance return fails, or empty text if it is representative.
 
     Equation: tested ≥ coverage × confirmed; unknown ≤ max_unknown × (new + ret + unknown); new ≥ ratio ×
@@ -66,7 +70,7 @@ def unrepresentative(rows: pd.DataFrame, patients: str, criteria: Criteria) -> p
     confirmed, unknown = new if patients == "new" else ret, unknown.fillna(0)
     faults = {
         "the number of confirmed cases is not reported, so coverage is unknown": ~(confirmed > 0),
-        f"under {criteria.coverage:.0%} of confirmed cases have a rifampicin result": (
+        f"under {criteria.coverage:.0%} of confirmed cases have {result}": (
             rows["tested"].astype(float) / confirmed < criteria.coverage
         ),
     }
@@ -90,7 +94,7 @@ def screen_surveillance(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     judged = (verdict == "") | (rows[f"confirmed_{rules.patients}"].notna() & (not rules.trust_screening))
     failed = unrepresentative(rows, rules.patients, rules.criteria)
     faults = {
-        **_out_of_scope(rows, rules),
+        **out_of_scope(rows, rules),
         "no patient was tested": ~(rows["tested"] > 0),
         "the number with rifampicin resistance is not reported": rows["resistant"].isna(),
         "older reporting form, and not accepted for isoniazid": verdict == "rejected_for_isoniazid",
@@ -99,6 +103,9 @@ def screen_surveillance(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
         "meets the criteria, but was rejected when the data were screened": ~judged & (verdict == "rejected"),
     }
     reason = first_reason(rows, faults)
+    for (area, year), factor in rules.misclassification.items():
+        own = (rows["iso3"] == area) & (rows["year"] == year)
+        rows.loc[own, "resistant"] = np.floor(factor * rows.loc[own, "resistant"])
     return rows.assign(kind="surveillance", proportion=np.nan, variance=np.nan, reason=reason)
 
 
@@ -117,7 +124,7 @@ def screen_surveys(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
         )
     )
     faults = {
-        **_out_of_scope(rows, rules),
+        **out_of_scope(rows, rules),
         "the percentage with rifampicin resistance is not reported": mean.isna(),
         "the percentage has no interval": variance.isna(),
     }
@@ -166,7 +173,8 @@ def _listed(rows: pd.DataFrame, years: Mapping[str, Sequence[int]]) -> pd.Series
     return pd.Series(listed, rows.index, dtype=bool)
 
 
-def _out_of_scope(rows: pd.DataFrame, rules: Rules) -> dict[str, pd.Series]:
+def out_of_scope(rows: pd.DataFrame, rules: Rules) -> dict[str, pd.Series]:
+    """The rows whose year or territory the rules do not take, by reason."""
     return {
         f"outside {rules.first_year}-{rules.last_year}": ~rows["year"].between(
             rules.first_year, rules.last_year

@@ -72,7 +72,7 @@ def build_model(graph: Graph, priors: Priors, data: dict[str, Any]) -> pm.Model:
             pm.Data(name, data[name]) for name in ("area", "back", "rows", "guess", "spatial")
         )
         guess, spatial = pt.specify_shape(guess, (5, size)), pt.specify_shape(spatial, 2)
-        beta = pm.Normal("region_level", 0, priors.level_sd, shape=regions)
+        beta = pm.Normal("region_level", priors.level_mean, priors.level_sd, shape=regions)
         alpha = pm.Normal("region_trend", 0, priors.trend_sd, shape=regions)
         spread = pm.HalfNormal("spread", priors.spread_scale, shape=2, initval=np.array([0.5, 0.05]))
         dependence = pm.Deterministic("dependence", pm.Uniform("unit", 0, 1, shape=2) * spatial)

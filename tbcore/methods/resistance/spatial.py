@@ -76,11 +76,12 @@ class Graph:
 
 @dataclass(frozen=True)
 class Priors:
-    """The sds of the normal priors on β and α, and the scale of the half-normal prior on each ω."""
+    """The sds of the normal priors on β and α, the scale of the half-normal on each ω, and the mean of β."""
 
     level_sd: float
     trend_sd: float
     spread_scale: float
+    level_mean: float = 0.0
 
 
 def leroux_log_density(z: Any, spread: Any, dependence: Any, graph: Graph, xp: Any = np) -> Any:

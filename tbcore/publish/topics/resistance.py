@@ -15,6 +15,7 @@ from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, link
 from tbcore.publish.topics import flags, labels, selection
 from tbcore.run.results import Run
+from tbcore.uncertainty import Uncertain
 
 PATIENTS = {"new": "New", "ret": "Previously treated"}
 MEASURES = {
@@ -22,6 +23,21 @@ MEASURES = {
     "e_rr_pct_ret": "RR-TB in previously treated patients (%)",
     "e_inc_rr_num": "Incident cases of RR-TB",
     "e_fqr_pct": "RR-TB with fluoroquinolone resistance (%)",
+    "e_inc_hr_num": "Incident cases of isoniazid-resistant TB",
+}
+SLIPS = (
+    "slips.resistance_regions",
+    "slips.resistance_prior",
+    "slips.resistance_intervals",
+    "slips.fluoroquinolone_duplicates",
+)
+_ISONIAZID_TERMS = {
+    "incidence": "e_inc_num",
+    "new": "hr_new",
+    "ret": "hr_ret",
+    "f": "rr_f",
+    "r": "rr_r",
+    "rho": "rr_rho",
 }
 _UNIT = "Percent with RR-TB"
 _MARKS = {"surveillance": (style.OBSERVED, "o"), "survey": (style.VERMILION, "s")}
@@ -203,22 +219,88 @@ def totals(groups: pd.DataFrame, year: int) -> pd.DataFrame:
     cells = {
         title: [_estimate(row, column) for _, row in rows.iterrows()]
         for column, title in MEASURES.items()
-        if rows[column].notna().any()
+        if column in rows and rows[column].notna().any()
     }
     return pd.DataFrame({"Region": list(rows["group"].map(labels.group)), **cells})
+
+
+def reasons(excluded: pd.DataFrame) -> pd.DataFrame:
+    """The number of rows excluded for each reason."""
+    counts = excluded["reason"].map(flags.sentence).value_counts().sort_index()
+    return counts.rename_axis("Reason").reset_index(name="Observations")
+
+
+def has_isoniazid(run: Run) -> bool:
+    return "isoniazid_observations" in run.details
+
+
+def show_isoniazid_data(page: Page) -> None:
+    """The rows that are not used, and how much of the estimate rests on the areas' own measurements."""
+    run = page.run
+    if len(left := run.detail("isoniazid_excluded")):
+        caption = "Data on isoniazid that are not used."
+        page.table(reasons(left), caption, "resistance-hr-excluded", download=left)
+    used = run.detail("isoniazid_observations")
+    cases = run.table("resistance").dropna(subset="e_inc_hr_num")
+    if cases["e_inc_hr_num"].sum() > 0:
+        own = cases["iso3"].isin(used.loc[used["patients"] == "new", "iso3"])
+        page.say(
+            "Of {areas} areas, {own} have a usable measurement in new patients. They account for {share:.0%} "
+            "of the estimated cases; the rest is imputed.",
+            areas=len(cases),
+            own=int(own.sum()),
+            share=cases.loc[own, "e_inc_hr_num"].sum() / cases["e_inc_hr_num"].sum(),
+        )
+
+
+def show_isoniazid_terms(page: Page, year: int) -> dict[str, Uncertain]:
+    """Show what an area's isoniazid-resistant incidence is made of, and return it by argument name."""
+    series = {name: page.run.trace[stored] for name, stored in _ISONIAZID_TERMS.items()}
+    terms = {name: own.at(page.iso3, year) for name, own in series.items()}
+    rows = [(series[name].label, float(x.mean), float(x.sd)) for name, x in terms.items()]
+    page.table(
+        pd.DataFrame(rows, columns=["Term", "Value", "sd"]),
+        f"The terms of isoniazid-resistant incidence: {page.name}, {year}.",
+        "resistance-hr-terms",
+        formats=dict.fromkeys(("Value", "sd"), numbers.rounded),
+    )
+    return terms
 
 
 def beside_published(run: Run) -> dict[str, pd.DataFrame]:
     """For each measure that WHO published: ours, theirs, and their interval, by area and year."""
     ours, pairs = run.table("resistance").set_index(["iso3", "year"]), {}
-    for table in ("published_resistance", "published_fluoroquinolone"):
+    for table in ("published_resistance", "published_fluoroquinolone", "published_isoniazid"):
         theirs = run.data[table].set_index(["iso3", "year"])
-        for column in theirs.columns.intersection(list(MEASURES)):
+        for column in theirs.columns.intersection(list(MEASURES)).intersection(ours.columns):
             both = theirs.reindex(columns=[column, f"{column}_lo", f"{column}_hi"])
             both = both.set_axis(["theirs", "lo", "hi"], axis=1).join(ours[column].rename("ours"))
             if len(both := both.dropna(subset=["ours", "theirs"])):
                 pairs[column] = both.reset_index()
     return pairs
+
+
+def world_beside_published(run: Run, measures: Mapping[str, str] = MEASURES) -> pd.DataFrame:
+    """The world's estimates and WHO's, for the last year that both have."""
+    ours = run.table("resistance_groups").query("group == 'global'").set_index("year")
+    theirs = run.data["published_resistance_world"].set_index("year")
+    rows = []
+    for year in ours.index.intersection(theirs.index)[-1:]:
+        a, b = ours.loc[year], theirs.loc[year]
+        rows += [
+            (title, _estimate(a, column), _estimate(b, column), 100 * (a[column] / b[column] - 1))
+            for column, title in measures.items()
+            if pd.notna(a.get(column)) and b[column] > 0
+        ]
+    return pd.DataFrame(rows, columns=["Measure", "This run", "WHO", "Relative difference (%)"])
+
+
+def show_world(page: Page, name: str, measures: Mapping[str, str] = MEASURES) -> None:
+    if len(table := world_beside_published(page.run, measures)):
+        caption = "The world's estimates beside WHO's, in its last year, with 95% intervals."
+        page.table(table, caption, name, formats={table.columns[-1]: "+.2f"})
+    else:
+        page.say("This data set does not include WHO's figures for the world.")
 
 
 def agreement(pairs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -239,15 +321,7 @@ def show_agreement(page: Page, pairs: Mapping[str, pd.DataFrame]) -> None:
         "resistance-agreement",
         formats=dict.fromkeys(table.columns[2:4], numbers.rounded),
     )
-    if (both := pairs.get("e_inc_rr_num")) is not None:
-        last = both[both["year"] == both["year"].max()]
-        page.say(
-            "In {year}, the {areas} areas with both figures have {ours} cases of RR-TB here and {theirs} by "
-            "WHO's estimates.",
-            year=str(last["year"].max()),
-            areas=len(last),
-            **{side: numbers.count(last[side].sum()) for side in ("ours", "theirs")},
-        )
+    show_world(page, "resistance-world")
     page.figure(
         draw_agreement,
         pairs,
@@ -303,6 +377,11 @@ def _basis(page: Page, row: pd.Series) -> dict[str, str]:
         years = of_area(page.run, "fluoroquinolone_observations", page.iso3)["year"]
         if len(years):
             basis["e_fqr_pct"] = f"Tests in {selection.year_ranges(years)}"
+    if has_isoniazid(page.run):
+        measured = of_area(page.run, "isoniazid_observations", page.iso3)
+        own = {row["patients"]: f"{row['kind']} of {row['year']}" for row in measured.to_dict("records")}
+        parts = [f"{words}: {own.get(key, 'similar areas')}" for key, words in PATIENTS.items()]
+        basis["e_inc_hr_num"] = ". ".join(parts)
     return basis
 
 
@@ -320,17 +399,22 @@ def country_section(page: Page) -> None:
     )
     if row is not None:
         basis = _basis(page, row)
-        found = [(title, _estimate(row, c), basis[c]) for c, title in MEASURES.items() if pd.notna(row[c])]
+        known = {column: title for column, title in MEASURES.items() if pd.notna(row.get(column))}
+        found = [(title, _estimate(row, column), basis[column]) for column, title in known.items()]
         caption = f"Drug resistance: {page.name}, {page.year}, with 95% intervals."
         page.table(pd.DataFrame(found, columns=["Measure", "Estimate", "Based on"]), caption, "resistance")
     if len(of_area(run, "resistance_curves", page.iso3)):
         show_fit(page, "resistance-fit")
-    if len(left := of_area(run, "resistance_excluded", page.iso3)):
-        years: dict[str, dict[str, list[int]]] = {}
-        for reason, patients, year in left[["reason", "patients", "year"]].to_numpy():
-            years.setdefault(flags.sentence(reason), {key: [] for key in PATIENTS})[patients].append(year)
-        rows = [(reason, *map(selection.year_ranges, own.values())) for reason, own in years.items()]
+    _show_excluded(page, of_area(run, "resistance_excluded", page.iso3), "rifampicin", "resistance-excluded")
+    if has_isoniazid(run):
+        left = of_area(run, "isoniazid_excluded", page.iso3)
+        _show_excluded(page, left, "isoniazid", "resistance-hr-excluded")
+
+
+def _show_excluded(page: Page, left: pd.DataFrame, drug: str, name: str) -> None:
+    years: dict[str, dict[str, list[int]]] = {}
+    for reason, patients, year in left[["reason", "patients", "year"]].to_numpy():
+        years.setdefault(flags.sentence(reason), {key: [] for key in PATIENTS})[patients].append(year)
+    if rows := [(reason, *map(selection.year_ranges, own.values())) for reason, own in years.items()]:
         table = pd.DataFrame(rows, columns=["Reason", *PATIENTS.values()])
-        page.table(
-            table, "The years whose data on rifampicin resistance are not used.", "resistance-excluded"
-        )
+        page.table(table, f"The years whose data on {drug} resistance are not used.", name)

@@ -1,10 +1,19 @@
-"""resistance.csv and its totals: RR-TB, its deaths and fluoroquinolone resistance (sections 8 and 9)."""
+"""resistance.csv and its totals: RR-TB, its deaths, and resistance to other drugs (sections 8 and 9)."""
 
+from tbcore.methods.resistance.fluoroquinolones import bounds as fluoroquinolone_bounds
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.stages.common import as_percent, percent_bounds
-from tbcore.run.stages.resistance import fluoroquinolones, incidence, observations, proportions, totals
+from tbcore.run.stages.resistance import (
+    fluoroquinolones,
+    incidence,
+    isoniazid,
+    observations,
+    proportions,
+    totals,
+)
+from tbcore.uncertainty import normal_bounds
 
-COLUMNS = ("e_rr_pct_new", "e_rr_pct_ret", "e_rr_pct_inc", "e_inc_rr_num", "e_fqr_pct")
+COLUMNS = ("e_rr_pct_new", "e_rr_pct_ret", "e_rr_pct_inc", "e_inc_rr_num", "e_fqr_pct", "e_inc_hr_num")
 
 
 def run(ctx: Context) -> None:
@@ -24,7 +33,8 @@ def run(ctx: Context) -> None:
         percent.bounds = series.scaled_bounds(100)
     share = incidence.estimate(ctx, trace["e_inc_num"], resistant["new"], resistant["ret"])
     trace.publish("e_rr_pct_inc", as_percent(ctx, share), percent_bounds)
-    trace.publish("e_fqr_pct", fluoroquinolones.estimate(ctx, observed["new"]), percent_bounds)
+    trace.publish("e_fqr_pct", fluoroquinolones.estimate(ctx, observed["new"]), fluoroquinolone_bounds)
+    trace.publish("e_inc_hr_num", isoniazid.estimate(ctx, trace["e_inc_num"]), normal_bounds)
 
     table = trace.frame(COLUMNS, reported)
     for patients, rows in observed.items():

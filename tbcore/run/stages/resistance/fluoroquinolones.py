@@ -38,7 +38,8 @@ def estimate(ctx: Context, new: pd.DataFrame) -> Series:
         (settings["first_year"], int(ctx.years[-1])),
         settings["coverage"],
         set(zip(routine["iso3"], routine["year"], strict=True)),
-        keep_duplicates=settings["keep_duplicates"],
+        keep_duplicates=settings["keep_duplicates"] or ctx.edition["slips.fluoroquinolone_duplicates"],
+        counts_beside_percent=settings["counts_beside_percent"],
     )
     ctx.details["fluoroquinolone_excluded"] = rows.loc[rows["reason"] != "", _COLUMNS].reset_index(drop=True)
     ctx.details["fluoroquinolone_observations"] = measured = fluoroquinolones.measurements(

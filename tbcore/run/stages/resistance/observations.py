@@ -33,7 +33,15 @@ def rules(edition: Edition, patients: str, last_year: int) -> methods.Rules:
         chosen["subnational"],
         years["discard"],
         years["blank_is_zero"],
+        _factors(edition, f"resistance.observations.misclassification_{patients}"),
     )
+
+
+def _factors(edition: Edition, key: str) -> dict[tuple[str, int], float]:
+    try:
+        return {(area, int(year)): float(x) for area, own in edition[key].items() for year, x in own.items()}
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"{key} needs factors by year for each area, such as {{ 2024 = 0.95 }}") from error
 
 
 def select(ctx: Context, reported: Mask) -> dict[str, pd.DataFrame]:
@@ -63,6 +71,10 @@ def select(ctx: Context, reported: Mask) -> dict[str, pd.DataFrame]:
             raise LeftOut(
                 f"All data on resistance in {words} patients are excluded, most often as: {commonest}."
             )
+        for area, year in kept.loc[kept["kind"] == "surveillance", ["iso3", "year"]].values:
+            if (factor := own.misclassification.get((area, year))) is not None:
+                what = f"the resistant count of {year} is multiplied by {factor:g}, for misclassification"
+                ctx.warn(f"Surveillance of RR-TB in {words} patients: {what}", area)
         used[patients] = kept[[*methods.COLUMNS, "patients", "observed", "lo", "hi", "divisor", *_ORIGIN]]
         excluded.append(rows[rows["reason"] != ""])
     ctx.details["resistance_observations"] = pd.concat(used.values(), ignore_index=True)

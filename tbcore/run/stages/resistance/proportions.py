@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,18 +61,36 @@ def graph_of(ctx: Context, reported: Mask) -> Graph:
         if area in ctx.grid.rows and other not in ctx.grid.rows:
             ctx.warn(f"The neighbour {other} is not among the areas, and is ignored", area)
     regions = grouping(ctx, "resistance.model.regions")[reported.any(axis=1)]
-    return Graph.of(regions.drop(list(borrowing(ctx)), errors="ignore").to_dict(), pairs)
+    regions = regions.drop(list(borrowing(ctx)), errors="ignore")
+    if ctx.edition["slips.resistance_regions"]:
+        regions = _misplaced(ctx, regions)
+    return Graph.of(regions.to_dict(), pairs)
+
+
+def _misplaced(ctx: Context, regions: pd.Series) -> pd.Series:
+    """The n-th area of WHO's graph gets the region of the n-th in alphabetical order."""
+    order = ctx.data["graph_order"].sort_values("position")["iso3"]
+    order = list(order[order.isin(regions.index)])
+    if not order:
+        ctx.warn("slips.resistance_regions changes nothing, because the table graph_order is empty")
+    slipped = regions.copy()
+    slipped[order] = regions[sorted(order)].to_numpy()
+    return slipped
 
 
 def model_arguments(ctx: Context, observations: Mapping[str, pd.DataFrame], graph: Graph) -> dict[str, Any]:
     """All that a fit depends on, and so its key in the cache: runs that differ in anything else share it."""
     model, effort = ctx.edition.section("resistance.model"), ctx.edition.section("resistance.sampling")
+    priors = Priors(model["level_sd"], model["trend_sd"], model["spread_scale"])
+    if ctx.edition["slips.resistance_prior"]:
+        level = ctx.edition.uncertain("resistance.model.slipped_level")
+        priors = replace(priors, level_mean=float(level.mean), level_sd=float(level.sd))
     first = min(ctx.years[0], *(rows["year"].min() for rows in observations.values()))
     return {
         "observations": {patients: rows[COLUMNS] for patients, rows in observations.items()},
         "graph": graph,
         "years": list(range(first, ctx.years[-1] + 1)),
-        "priors": Priors(model["level_sd"], model["trend_sd"], model["spread_scale"]),
+        "priors": priors,
         "sampling": fit.Sampling(
             **effort | {name: int(effort[name]) for name in ("chains", "tune", "draws")}
         ),
@@ -107,6 +126,9 @@ def _spatial(
         flags[~flags.index.isin(rows["iso3"])] = "predicted without own data"
         flags[~regions.isin(regions[rows["iso3"]])] += (
             "; no data in the whole region, so set mostly by the prior"
+        )
+        flags[regions != grouping(ctx, "resistance.model.regions")[regions.index]] += (
+            "; modelled in another area's region, as by WHO"
         )
         if not verdict["converged"]:
             flags += "; the fit did not converge"

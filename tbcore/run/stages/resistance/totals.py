@@ -1,5 +1,7 @@
 """resistance_groups.csv: RR-TB in the regions and the world, and the world's deaths (sections 8 and 9)."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -15,13 +17,16 @@ from tbcore.uncertainty import MISSING, Array, Uncertain, normal_bounds, propaga
 
 def table(ctx: Context, reported: Mask) -> pd.DataFrame:
     cases, fluoroquinolone = ctx.trace["e_inc_rr_num"], ctx.trace["e_fqr_pct"]
+    isoniazid = ctx.trace["e_inc_hr_num"]
     shares, proportion = _shares(ctx)
     percents = {f"e_rr_pct_{name}": share.scaled(100) for name, share in shares.items()}
     pre_xdr = _means(ctx, fluoroquinolone.value, Uncertain(cases.mean))
+    bounds = _symmetric if ctx.edition["resistance.total_bounds"] == "normal" else percent_bounds
     columns = {
-        **groups.with_bounds(percents, percent_bounds),
+        **groups.with_bounds(percents, bounds),
         **groups.with_bounds({"e_inc_rr_num": ctx.totals(cases.value)}, normal_bounds),
-        **groups.with_bounds({"e_fqr_pct": pre_xdr}, percent_bounds),
+        **groups.with_bounds({"e_fqr_pct": pre_xdr}, bounds),
+        **groups.with_bounds({"e_inc_hr_num": ctx.totals(isoniazid.value)}, normal_bounds),
         **_deaths(ctx, proportion),
     }
     without_fluoroquinolone = cases.known & ~fluoroquinolone.known & fluoroquinolone.known.any(axis=0)
@@ -31,8 +36,17 @@ def table(ctx: Context, reported: Mask) -> pd.DataFrame:
         "includes areas without resistance data": cases.flagged("without own data"),
         **groups.caveats(cases),
         "fluoroquinolone resistance is of areas with data": without_fluoroquinolone,
+        "includes imputed isoniazid resistance": isoniazid.flagged("isoniazid resistance in"),
+        "isoniazid resistance leaves out some areas": cases.known
+        & ~isoniazid.known
+        & isoniazid.known.any(axis=0),
     }
     return groups.flagged_table(ctx, columns, flags, reported)
+
+
+def _symmetric(percent: Uncertain) -> tuple[Array, Array]:
+    lo, hi = normal_bounds(percent)
+    return lo, np.minimum(hi, 100)
 
 
 def _deaths(ctx: Context, proportion: Uncertain) -> dict[str, Array]:
@@ -43,10 +57,11 @@ def _deaths(ctx: Context, proportion: Uncertain) -> dict[str, Array]:
         ctx.edition.uncertain(f"resistance.deaths.{key}") for key in ("ratio", "fixed_proportion")
     )
     prevalent = {"e_rr_pct_prevalent": proportion.where(world_now, MISSING).scaled(100)}
-    counts = {
-        "e_mort_rr_num": burden.resistant_deaths(deaths, proportion, ratio),
-        "e_mort_rr_fixed_num": burden.resistant_deaths(deaths, fixed, ratio),
+    both = {
+        f"e_mort_rr_{name}_num": burden.resistant_deaths(deaths, p, ratio)
+        for name, p in (("fixed", fixed), ("current", proportion))
     }
+    counts = {"e_mort_rr_num": both[f"e_mort_rr_{ctx.edition['resistance.deaths.proportion']}_num"], **both}
     return groups.with_bounds(prevalent, percent_bounds) | groups.with_bounds(counts, normal_bounds)
 
 
@@ -63,8 +78,10 @@ def _shares(ctx: Context) -> tuple[dict[str, Uncertain], Uncertain]:
     cases = ctx.trace["e_inc_num"].value
     overall = _means(ctx, share, cases)
     if ctx.edition["resistance.method"] == "spatial":
-        first_episodes = propagate(lambda i, f: i * (1 - f), cases, f, order=1)
-        of_new = _means(ctx, burden.new_and_relapse_proportion(new, r, rho), first_episodes)
+        with_relapses = burden.new_and_relapse_proportion(new, r, rho)
+        if ctx.edition["slips.resistance_intervals"]:
+            return _slipped(ctx, with_relapses, ret, f), overall
+        of_new = _means(ctx, with_relapses, propagate(lambda i, f: i * (1 - f), cases, f, order=1))
         of_ret = _means(ctx, ret, aggregation.product(cases, f))
         return {"new": of_new, "ret": of_ret, "inc": overall}, overall
 
@@ -75,3 +92,21 @@ def _shares(ctx: Context) -> tuple[dict[str, Uncertain], Uncertain]:
     both = Uncertain([x.mean for x in pooled], [x.sd for x in pooled])
     weights = Uncertain([ctx.totals(counts[i]).mean for i in range(2)])
     return {"new": pooled[0], "ret": pooled[1], "inc": overall}, burden.weighted_mean(both, weights)
+
+
+def _slipped(ctx: Context, new: Uncertain, ret: Uncertain, f: Uncertain) -> dict[str, Uncertain]:
+    """The same proportions with WHO's sds: each is a ratio of two sums that are taken as independent."""
+    cases, resistant = ctx.trace["e_inc_num"].value, ctx.trace["e_inc_rr_num"].value
+    first = Uncertain(1 - f.mean, f.sd)
+    with_error_of_f = Uncertain(first.mean, first.mean * np.nan_to_num(f.relative_sd))
+
+    def product(*factors: Uncertain) -> Uncertain:
+        return propagate(lambda *x: math.prod(x), *factors, order=1)
+
+    sums = {
+        "new": (product(cases, first, new), product(cases, with_error_of_f)),
+        "ret": (product(cases, f, ret), product(cases, f)),
+        "inc": (resistant, cases),
+    }
+    known = ~np.isnan(resistant.mean)
+    return {name: aggregation.ratio(*(ctx.totals(x, known) for x in pair)) for name, pair in sums.items()}
