@@ -352,9 +352,9 @@ incidence in the last year.""")
 if resistance.has_isoniazid(run):
     page.parameters("resistance.isoniazid", caption="Parameters of isoniazid resistance.")
     resistance.show_isoniazid_data(page)
-    last = run.table("resistance").set_index("iso3").loc[[page.iso3]].iloc[-1]
-    terms = resistance.show_isoniazid_terms(page, last["year"])
-    if page.iso3 not in edition["resistance.isoniazid.left_out"]:
+    estimated = run.table("resistance").dropna(subset="e_inc_hr_num")
+    for last in estimated[estimated["iso3"] == page.iso3].to_dict("records"):
+        terms = resistance.show_isoniazid_terms(page, last["year"])
         cases = burden.isoniazid_resistant_incidence(**terms)
         label = f"Incident cases of isoniazid-resistant TB in {page.name}, {last['year']}"
         page.check(label, cases.mean, last["e_inc_hr_num"])

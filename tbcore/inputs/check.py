@@ -74,7 +74,8 @@ def coverage(data: Dataset) -> pd.DataFrame:
             if cells.notna().any(axis=None)
             else 0
         )
-        rows.append((name, len(frame), frame["iso3"].nunique(), years.min(), years.max(), filled))
+        areas = frame["iso3"].nunique() if "iso3" in frame else 0
+        rows.append((name, len(frame), areas, years.min(), years.max(), filled))
     columns = ["table", "rows", "areas", "first_year", "last_year", "filled_pct"]
     return pd.DataFrame(rows, columns=columns).astype(
         {"first_year": "Int64", "last_year": "Int64", "filled_pct": float}

@@ -94,7 +94,7 @@ def _parts(sheet: Sheet, taken: Mapping[str, list[str]], areas: AreaCodes, findi
     tables = [all_tables()[name] for name in taken]
     wanted = [table[name] for table in tables for name in taken[table.name]]
     reader = ColumnReader(sheet, wanted, areas, findings)
-    codes = reader.codes(skip_unknown=from_who)
+    codes = reader.codes(skip_unknown=from_who) if sheet.area_columns else None
     parts = []
     for table in tables:
         keys = {c.name: codes if c.name == "iso3" else reader.column(c, key=True) for c in table.key}

@@ -37,7 +37,9 @@ def apply(ctx: Context) -> None:
         everything = [iso3 for iso3, scope in ctx.edition["publication.withheld"].items() if scope == "all"]
         for name, table in ctx.details.items():
             # Training rows are the previous round's, and the fit could not be repeated without them.
-            if "iso3" in table and name.startswith(("age_sex", "dynamics")):
+            if "iso3" in table and name.startswith(
+                ("age_sex", "dynamics", "resistance_curves", "resistance_variants")
+            ):
                 ctx.details[name] = table[~table["iso3"].isin(everything)].reset_index(drop=True)
 
 

@@ -41,7 +41,7 @@ def test_each_round_has_its_own_grid_and_regions(who_data, name, rows, indonesia
 
 def test_no_file_is_downloaded_that_is_not_read(who_data):
     read = {file["name"] for name in ("who-2024", "who-2025") for file in who_data(name).files}
-    for_tests = {"global.rda", "tbhiv.rda", "FQR_in_RR_global.rda"}
+    for_tests = {"global.rda", "tbhiv.rda"}
     assert {name.rpartition("/")[2] for name in pinned().keys() - read} == for_tests
 
 

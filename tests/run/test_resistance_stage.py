@@ -232,7 +232,8 @@ def test_the_quadratics_added_in_2025_are_whos(of_2025):
 
 
 def test_the_worlds_figures_and_intervals_of_2025_are_whos(of_2025):
-    ours, theirs = of_2025.tables["resistance_groups"].iloc[-1], of_2025.data["published_resistance_world"]
+    tables = of_2025.tables["resistance_groups"], of_2025.data["published_resistance_groups"]
+    ours, theirs = (table.set_index(["group", "year"]).loc["global", 2024] for table in tables)
     for name in (
         "e_rr_pct_new",
         "e_rr_pct_ret",
@@ -244,7 +245,7 @@ def test_the_worlds_figures_and_intervals_of_2025_are_whos(of_2025):
         columns = [name + end for end in ENDS]
         # WHO's fluoroquinolone figure counts two areas twice.
         limit = 0.01 if name == "e_fqr_pct" else 5e-4
-        np.testing.assert_allclose(ours[columns].astype(float), theirs[columns].iloc[0], rtol=limit)
+        np.testing.assert_allclose(ours[columns].astype(float), theirs[columns].astype(float), rtol=limit)
 
 
 def test_each_areas_isoniazid_resistance_is_whos(of_2025):
@@ -330,3 +331,9 @@ def test_fluoroquinolone_resistance_is_whos_when_its_duplicates_are_kept(of_2024
 @pytest.mark.parametrize("data", ["who-2024", "who-2025"])
 def test_whos_data_converge(who_run, data):
     assert_converged(who_run(data))
+
+
+def test_published_totals_can_be_given_in_a_file(tmp_path):
+    (tmp_path / "totals.csv").write_text("group,year,e_inc_rr_num\nglobal,2024,500\n")
+    totals = load("example", [tmp_path / "totals.csv"])["published_resistance_groups"]
+    assert totals[["group", "year", "e_inc_rr_num"]].values.tolist() == [["global", 2024, 500]]

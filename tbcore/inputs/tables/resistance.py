@@ -139,7 +139,7 @@ TABLES = (
         "graph_order",
         "The order of the areas in WHO's matrix of neighbours, needed only to repeat its misplaced regions",
         (ISO3,),
-        (Column("position", "integer", "The area's row of the matrix", minimum=1, required=True),),
+        (Column("graph_row", "integer", "The area's row of the matrix", minimum=1, required=True),),
     ),
     Table(
         "published_resistance",
@@ -160,9 +160,9 @@ TABLES = (
         with_bounds(_ISONIAZID),
     ),
     Table(
-        "published_resistance_world",
-        "WHO's estimates of drug resistance in the world in its last year, for comparison only",
-        (YEAR,),
+        "published_resistance_groups",
+        "WHO's estimates of drug resistance in the regions and the world, for comparison only",
+        (text("group", "A region's code, or global", required=True), YEAR),
         tuple(column for best in _TOTALS for column in with_bounds(best)),
     ),
 )

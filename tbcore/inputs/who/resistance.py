@@ -195,7 +195,7 @@ def neighbours(files: WhoFiles) -> pd.DataFrame:
 
 def graph_order(files: WhoFiles) -> pd.DataFrame:
     rows = pd.DataFrame({"iso3": _graph_codes(files), "source_file": _GRAPH_ORDER})
-    return rows.assign(position=rows.index + 1, source_row=rows.index + 1)
+    return rows.assign(graph_row=rows.index + 1, source_row=rows.index + 1)
 
 
 def _output(files: WhoFiles, name: str) -> pd.DataFrame:
@@ -229,9 +229,9 @@ def published_isoniazid(files: WhoFiles) -> pd.DataFrame:
     return files.estimated(_output(files, "HR_country").assign(year=files.last_year))
 
 
-def published_world(files: WhoFiles) -> pd.DataFrame:
-    groups = _in_percent(_output(files, "db_dr_group"))
-    world = groups[(groups["group_name"] == "global") & (groups["year"] == files.last_year)]
+def published_groups(files: WhoFiles) -> pd.DataFrame:
+    """RR-TB by region and year; its deaths, and the other drugs, for the world in the last year."""
+    groups = _in_percent(_output(files, "db_dr_group")).rename(columns={"group_name": "group"})
     (deaths,) = files.r_objects(files.newest("drtb/output/global.mort.rr.rda")).values()
     best, _, lo, hi = np.asarray(deaths)
     others = {"e_mort_rr_num": best, "e_mort_rr_num_lo": lo, "e_mort_rr_num_hi": hi}
@@ -240,7 +240,8 @@ def published_world(files: WhoFiles) -> pd.DataFrame:
     if files.updated:
         isoniazid = _output(files, "HR_global").iloc[0]
         others |= {f"e_inc_hr_num{end}": isoniazid[f"inc_H{end}"] for end in _ENDS}
-    return world.assign(**others)
+    world = pd.DataFrame([{"group": "global", "year": files.last_year, **others}])
+    return groups.merge(world, how="left", on=["group", "year"])
 
 
 READERS: dict[str, Reader] = {
@@ -254,5 +255,5 @@ READERS: dict[str, Reader] = {
     "published_resistance": published,
     "published_fluoroquinolone": published_fluoroquinolones,
     "published_isoniazid": published_isoniazid,
-    "published_resistance_world": published_world,
+    "published_resistance_groups": published_groups,
 }

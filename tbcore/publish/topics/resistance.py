@@ -282,8 +282,10 @@ def beside_published(run: Run) -> dict[str, pd.DataFrame]:
 
 def world_beside_published(run: Run, measures: Mapping[str, str] = MEASURES) -> pd.DataFrame:
     """The world's estimates and WHO's, for the last year that both have."""
-    ours = run.table("resistance_groups").query("group == 'global'").set_index("year")
-    theirs = run.data["published_resistance_world"].set_index("year")
+    ours, theirs = (
+        table[table["group"] == "global"].set_index("year")
+        for table in (run.table("resistance_groups"), run.data["published_resistance_groups"])
+    )
     rows = []
     for year in ours.index.intersection(theirs.index)[-1:]:
         a, b = ours.loc[year], theirs.loc[year]
@@ -392,7 +394,7 @@ def country_section(page: Page) -> None:
     row = result(page)
     page.say(
         "## Drug-resistant TB\n\n"
-        + "Drug resistance is not estimated for {year}. " * (row is None)
+        + "There is no estimate of drug resistance for {year}. " * (row is None)
         + "RR-TB is TB that resists rifampicin, and includes multidrug-resistant TB. See {chapter}.",
         year=str(page.year),
         chapter=link("the methods", "08_resistance"),

@@ -69,7 +69,7 @@ def graph_of(ctx: Context, reported: Mask) -> Graph:
 
 def _misplaced(ctx: Context, regions: pd.Series) -> pd.Series:
     """The n-th area of WHO's graph gets the region of the n-th in alphabetical order."""
-    order = ctx.data["graph_order"].sort_values("position")["iso3"]
+    order = ctx.data["graph_order"].sort_values("graph_row")["iso3"]
     order = list(order[order.isin(regions.index)])
     if not order:
         ctx.warn("slips.resistance_regions changes nothing, because the table graph_order is empty")
