@@ -46,15 +46,17 @@ def apply(ctx: Context) -> None:
 def _without(edition: Edition, table: pd.DataFrame, keep_rows: bool) -> pd.DataFrame:
     table, dropped = table.copy(), np.zeros(len(table), dtype=bool)
     numbers = [name for name in table.select_dtypes("float") if name != "year"]
-    for iso3, scope in edition["publication.withheld"].items():
-        own = (table["iso3"] == iso3).to_numpy()
+    scopes = table["iso3"].map(edition["publication.withheld"])
+    for scope in scopes.dropna().unique():
+        own = (scopes == scope).to_numpy()
+        iso3 = table["iso3"][own].iloc[0]
         if scope == "all" and not keep_rows:
             dropped |= own
         for column, prefix in (("measure", ""), ("risk_factor", "inc_")):
             if column in table:
                 hidden = [x for x in table[column][own].unique() if withheld(edition, iso3, prefix + x)]
                 dropped |= own & table[column].isin(hidden).to_numpy()
-        if own.any() and (hidden := [name for name in numbers if withheld(edition, iso3, name)]):
+        if hidden := [name for name in numbers if withheld(edition, iso3, name)]:
             table.loc[own, hidden] = np.nan
             if "flags" in table:
                 table.loc[own, "flags"] = (table["flags"][own] + f"; {FLAG}").str.removeprefix("; ")
