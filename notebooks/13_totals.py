@@ -47,7 +47,10 @@ page = Page.open(run_dir, iso3, year)
 
 # %%
 # The group with the fewest estimates from a transmission model, whose total is the easiest to follow.
-rows = selection.in_year(page.run, page.year).dropna(subset="e_inc_num")
+# One that holds a withheld estimate cannot be added up here.
+rows = selection.in_year(page.run, page.year)
+partial = rows["g_whoregion"][rows["iso3"].isin(selection.withheld(page.run, "e_inc_num"))]
+rows = rows[~rows["g_whoregion"].isin(partial)].dropna(subset="e_inc_num")
 group = selection.modelled(rows["method_inc"]).groupby(rows["g_whoregion"]).sum().idxmin()
 group = group if group in overview.regions(page.run) else WORLD
 members = rows if group == WORLD else rows[rows["g_whoregion"] == group]

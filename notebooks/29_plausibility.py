@@ -90,5 +90,6 @@ shown.show_others(page, "plausibility-others")
 # - A series can pass every check and be wrong: a level that is too high in every year, or a slow drift, is not seen.
 # - An estimate that follows a faulty report is supported by its data. Sudden changes in the reports themselves
 #   are found by the consistency checks of {doc}`/20_earlier_methods`.
-# - An area has one finding for each check and estimate. It describes the worst case, and lists the years of all.
+# - An area has one finding for each check and estimate. It describes the worst case, or a move into the last
+#   year, and lists the years of all.
 # - Only incidence, the HIV share and deaths are reviewed.

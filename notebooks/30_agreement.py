@@ -2,7 +2,8 @@
 # # Agreement with WHO's estimates
 #
 # How close does this book come to what WHO published, and how much of the published burden can be derived from primary
-# data at all? The published figures serve only for comparison: no estimate here is computed from them.
+# data at all? The published figures serve only for comparison: no estimate here is computed from those of its
+# own round.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -10,10 +11,12 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish import site
 from tbcore.publish.page import Page
 from tbcore.publish.topics import agreement as shown
-from tbcore.publish.topics import trends
+from tbcore.publish.topics import basis, trends
 from tbcore.review import agreement
+from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
 pairs = agreement.paired(page.run)
@@ -22,6 +25,13 @@ years = shown.years_shown(page, pairs) if compared else []
 published = agreement.reference(page.run) == "published"
 if not compared:
     page.say("**This data set holds no published estimates**, so only the last two sections apply to it.")
+elif agreement.repeats_who(page.run):
+    page.say(
+        "**{notice}** Every value is compared here, inherited or not, to show how exactly {doc}`WHO's calculation "
+        "</24_published>` is repeated. Those that WHO withholds are compared only within totals.",
+        notice=site.repetition(page.run),
+    )
+    shown.show_exactness(page, pairs, "agreement-exactness")
 elif not published:
     page.say(
         "**WHO has published nothing for these fictional areas.** This chapter compares their estimates with the truth "
@@ -40,8 +50,9 @@ elif not published:
 # the interval" is the share of our estimates inside WHO's 95% interval; against a simulated truth, it is the share of
 # truths inside ours.
 #
-# **An inherited value never counts.** Under `--history inherited` a run copies part of WHO's previous round, and would
-# agree by construction. Such values, and those that continue from them or are calibrated to them, are counted apart.
+# **An inherited value is never evidence.** Under `--history inherited` a run copies part of WHO's previous round, and would
+# agree by construction. Such values, and those that continue from them or are calibrated to them, are counted apart,
+# except in a book that sets out to repeat WHO's calculation.
 #
 # ## By quantity
 
@@ -88,7 +99,7 @@ else:
 
 # %% [markdown]
 # An area adds to the gap of the total about its own gap times its share of the baseline year's burden. The tables list
-# the areas that add most, in either direction, each with its method and the flags of the two years. For deaths they also
+# the areas that add most, in either direction, unless the gap is under half a point. Each has its method and the flags of the two years. For deaths they also
 # give what our method would make of the other side's incidence: if that closes the gap, its cause lies in incidence.
 
 # %%
@@ -107,7 +118,12 @@ if trends.comparable(page):
 # unrelated series meet wherever they cross, so a shorter match does not count; a longer one can still be chance.
 
 # %%
-if compared and published and page.run.data.has("previous"):
+if agreement.repeats_who(page.run):
+    page.say(
+        "That comparison needs a book from primary data. This one knows what each of its values rests on."
+    )
+    basis.show_group(page, WORLD, "agreement-basis")
+elif compared and published and page.run.data.has("previous"):
     shown.show_derivable(page, pairs, years)
 else:
     page.say("This needs two rounds of WHO's estimates, which this data set does not hold.")
@@ -116,7 +132,8 @@ else:
 # ## The largest gaps in the level
 #
 # Each cause below is read from the run's record: whether WHO's value is a repeated one, what our method would give
-# from the other side's incidence, and the flags of our own estimate. An area's page gives every step.
+# from the other side's incidence, and the flags of our own estimate. An area's page gives every step. Gaps of under half a
+# percent are left out.
 
 # %%
 for one in years:
@@ -144,7 +161,7 @@ else:
 # - Agreement is not accuracy: both sets of estimates share their data and most of their assumptions.
 #   {doc}`/31_intervals` tests the methods against a known truth.
 # - Which country uses which method was read or inferred from WHO's repositories, and is not itself a finding.
-# - WHO's public downloads are rounded, at worst by 5%, which sets a floor under the differences for the 2025 round and
-#   makes "repeated" and "reproduced" easier to meet.
+# - WHO's public downloads are rounded, at worst by 5%. Given through `--input` in place of its unrounded files, they set a
+#   floor under the differences and make "repeated" and "reproduced" easier to meet.
 # - An edition other than that of the data's own round is expected to differ.
 # - Drug resistance, age and sex, and the other derived estimates are compared in their own chapters.

@@ -26,8 +26,9 @@ audit.show_settings(page)
 # %% [markdown]
 # ## Data files
 #
-# A file whose role starts with `published` holds WHO's results. It serves for comparison and, under `--history inherited`, as the
-# previous round. Of a `mixed` file, only the input columns reach the methods.
+# A file whose role starts with `published` holds WHO's results. It serves for comparison and, under the inherited history, as the
+# previous round. Of a `mixed` file, only the input columns reach the methods. A `model-output` file holds the results of WHO's
+# transmission models, which only an edition with `models.supplied` uses.
 
 # %%
 audit.show_files(page)
@@ -56,7 +57,7 @@ audit.show_warnings(page)
 # %% [markdown]
 # ## Flags
 #
-# A flag marks an estimate that rests on a filled gap, a stand-in, a doubtful fit or an inherited value. Whatever is computed
+# A flag marks an estimate that rests on a filled gap, a stand-in, a doubtful fit, an inherited value or a hand edit. Whatever is computed
 # from that estimate carries the flag too. An area's page lists its own flags, with their years.
 
 # %%

@@ -14,7 +14,7 @@ import pandas as pd
 
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, country_page
-from tbcore.publish.topics import labels
+from tbcore.publish.topics import labels, selection
 
 page = Page.open(run_dir, iso3, year)
 burden = page.run.burden
@@ -52,3 +52,4 @@ page.table(
         ["iso3", "country", "g_whoregion", "year", *estimates, "method_inc", "method_mort", "flags"]
     ],
 )
+selection.say_withheld(page, rows)

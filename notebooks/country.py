@@ -18,7 +18,8 @@ area.show_steps(page)
 review.show_budget(page)
 
 # %%
-topics.country_sections(page)
+# Contacts and the checks of consistency follow from reported data alone, so WHO's withholding spares them.
+topics.country_sections(page, skip=topics.OF_ESTIMATES if area.is_withheld(page) else ())
 
 # %%
 area.show_record(page)

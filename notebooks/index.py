@@ -2,10 +2,7 @@
 # # Estimating the burden of tuberculosis
 #
 # WHO's methods for estimating how many people fall ill with TB and die from it, written out as code that
-# runs. Every number in this book is computed from the data by the method described beside it.
-#
-# **This is independent work, not a WHO publication.** WHO has not reviewed it, and these are not WHO's
-# estimates.
+# runs. Every number in this book is computed from its inputs by the steps described beside it.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -13,12 +10,26 @@ iso3 = ""
 year = 0
 
 # %%
-from tbcore.publish import numbers
+from tbcore.publish import numbers, site
 from tbcore.publish.page import Markup, Page
-from tbcore.publish.topics import closeness, overview, plausibility, world
+from tbcore.publish.topics import basis, closeness, overview, plausibility, world
+from tbcore.review.agreement import repeats_who
 from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
+repeated = repeats_who(page.run)
+if repeated:
+    page.say(
+        "**{notice}** It follows {doc}`WHO's own calculation </24_published>`, with its inherited values, hand "
+        "edits and supplied model results. The default edition says what the primary data alone support. This is "
+        "not a WHO publication, and WHO has not reviewed it.",
+        notice=site.repetition(page.run),
+    )
+else:
+    page.say(
+        "**This is independent work, not a WHO publication.** WHO has not reviewed it, and these are not WHO's "
+        "estimates."
+    )
 
 # %%
 total = overview.total(page, WORLD)
@@ -34,13 +45,13 @@ page.say(
     deaths=numbers.count(total["e_mort_num"]),
     edition=page.run.edition.title,
     history=Markup(
-        "Some estimates up to 2019 are taken from WHO's previous report (the inherited {term}`history`)."
+        "Some estimates are taken from WHO's previous report (the inherited {term}`history`)."
         if page.run.manifest["history"] == "inherited"
         else "Every year is estimated afresh, not taken from WHO's earlier reports (the derived {term}`history`)."
     ),
 )
 overview.show_total(page, WORLD, "front-headline")
-if "covid" in page.run.left_out and page.year >= 2020:
+if "covid" in page.run.left_out and page.year >= 2020 and not page.run.edition["models.supplied"]:
     page.say("This run has no model of the pandemic's effect on TB: see {doc}`/06_covid`.")
 
 # %% [markdown]
@@ -58,9 +69,9 @@ plausibility.show_notice(page)
 # %% [markdown]
 # ## How close to WHO's figures
 #
-# Even on WHO's own inputs, these estimates differ from WHO's, because some of its data and its decisions for
-# single countries are unpublished. {doc}`/30_agreement` shows where, and lists the choices that were made
-# with WHO's figures in view.
+# Estimates from primary data differ from WHO's even on its own inputs, because WHO also inherits values,
+# edits some by hand and reads others from models. Only the edition `2025-published` repeats all that.
+# {doc}`/30_agreement` shows where this book differs, and lists the choices made with WHO's figures in view.
 #
 # Tables like this one close most chapters. They give the median and the 90th percentile of the areas'
 # differences, whatever their sign; the share of areas for which one estimate lies within the other's
@@ -82,7 +93,11 @@ overview.show_regions(page, "front-regions")
 
 # %% [markdown]
 # ## What each estimate rests on
-#
+
+# %%
+basis.show_group(page, WORLD, "front-basis")
+
+# %% [markdown]
 # The method depends on the data that an area has. {doc}`/03_incidence` explains the choice, and
 # {doc}`/preface` says how to read the book.
 

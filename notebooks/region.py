@@ -7,7 +7,16 @@ region = ""
 # %%
 from tbcore.errors import InputError
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, labels, overview, plausibility, selection, trends
+from tbcore.publish.topics import (
+    basis,
+    closeness,
+    incidence,
+    labels,
+    overview,
+    plausibility,
+    selection,
+    trends,
+)
 from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
@@ -37,6 +46,12 @@ overview.show_total(page, region, "estimates")
 # %%
 overview.show_milestones(page, region, "milestones")
 plausibility.show_notice(page, set(areas["iso3"]))
+
+# %% [markdown]
+# ## What the totals rest on
+
+# %%
+basis.show_group(page, region, "basis")
 
 # %% [markdown]
 # ## Countries and areas

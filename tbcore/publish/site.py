@@ -22,11 +22,13 @@ from tbcore.cache import code_digest, digest, file_digest
 from tbcore.errors import ComputationError
 from tbcore.executor.local import Worker, WorkerDied
 from tbcore.inputs import dictionary
+from tbcore.review.agreement import repeats_who
 from tbcore.run.results import Run
 
 MATHJAX = "_static/tex-svg-full.js"
 """All of MathJax in one file, with outlines for fonts."""
 SIMULATED = "Simulated data: the example's areas are fictional, and their numbers describe no real place."
+_NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
 _TARGET = re.compile(r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"|\{cite[\w:]*\}`[^`]*`', re.MULTILINE)
 _MOST_WARNINGS = 30
@@ -52,12 +54,28 @@ def describe(run: Run) -> str:
     )
 
 
+def repetition(run: Run) -> str:
+    """What every page of a book that follows WHO's own calculation says of itself."""
+    manifest = run.manifest
+    as_shipped = (manifest["data"], manifest["edition"]) == ("who-2025", "2025-published")
+    if as_shipped and run.data.changes.empty and set(manifest["overrides"]) <= {"run.skip"}:
+        return "This book reproduces WHO's published figures, and is no independent evidence for them."
+    return (
+        "This book repeats WHO's calculation with changed inputs or settings. Its figures may differ from "
+        "WHO's, and are no independent evidence for them."
+    )
+
+
 def configuration(sources: Path, run: Run) -> dict[str, Any]:
     """_config.yml, with what depends on the run."""
     config = yaml.safe_load((sources / "_config.yml").read_text(encoding="utf-8"))
     config["html"]["extra_footer"] += f"<p>{safe.html(describe(run))}</p>"
     if run.manifest["simulated"]:
         config["html"]["announcement"] = SIMULATED
+    elif repeats_who(run):
+        config["html"]["announcement"] = repetition(run)
+        footer = config["html"]["extra_footer"]
+        config["html"]["extra_footer"] = footer.replace(_NOT_WHOS, "WHO has not reviewed it")
     return config
 
 

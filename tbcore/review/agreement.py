@@ -1,7 +1,8 @@
 """A run's estimates beside WHO's published ones or, for the simulated example, beside the truth.
 
 Agreement is earned only by a value derived from primary data: one that the run inherited from WHO's previous
-round, or that follows from such a value, is counted apart and never scored.
+round, or that follows from such a value, is counted apart and never scored. A run that repeats WHO's own
+calculation earns none: there every value is scored, to show how exactly it is repeated.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ MEASURES = {
 """Each measure with the column of the method that decides it. Deaths with HIV follow from incidence."""
 REPRODUCED_WITHIN = 0.01
 REPRODUCED_YEARS = 3
+EXACT_WITHIN = 0.005
 _WITH_HIV = ("inc_tbhiv", "mort_tbhiv")
 _KEY = ["iso3", "year"]
 _SAME_WITHIN = 1e-6
@@ -39,6 +41,11 @@ def reference(run: Run) -> str | None:
     if run.data.has("published_burden"):
         return "published"
     return "truth" if run.manifest["data"] == "example" else None
+
+
+def repeats_who(run: Run) -> bool:
+    """Whether the run follows WHO's own calculation of real data, and so is no independent evidence."""
+    return "2025-published" in run.edition.lineage and not run.manifest["simulated"]
 
 
 def paired(run: Run) -> pd.DataFrame:
@@ -59,7 +66,7 @@ def paired(run: Run) -> pd.DataFrame:
             measure=measure,
             method=burden[method],
             people=burden["e_pop_num"] / PER,
-            inherited=_inherited(run, column, burden[method])[run.trace.grid.exists],
+            inherited=_inherited(run, column, burden[method])[run.trace.grid.exists] & (not repeats_who(run)),
         )
         for end in ("", "_lo", "_hi"):
             part[f"ours{end}"], part[f"theirs{end}"] = burden[column + end], theirs.get(column + end, np.nan)
@@ -88,6 +95,24 @@ def scores(pairs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
             (*key, len(own), len(group) - len(own), error.median(), error.quantile(0.9), inside.mean(), ratio)
         )
     return pd.DataFrame(rows, columns=[*by, "areas", "inherited", "median", "p90", "inside", "total_ratio"])
+
+
+def exactness(pairs: pd.DataFrame) -> pd.DataFrame:
+    """By measure, the share of all years' estimates, and of their intervals, within `EXACT_WITHIN`.
+
+    `largest` is the greatest relative difference of an estimate, in `country` and `year`.
+    """
+
+    def close(end: str) -> pd.Series:
+        ours, theirs = pairs[f"ours{end}"], pairs[f"theirs{end}"]
+        slack = np.maximum(EXACT_WITHIN * theirs, pairs["rounding"]) + _SAME_WITHIN
+        return ((ours - theirs).abs() <= slack) | (ours.isna() & theirs.isna())
+
+    error = (pairs["ours"] / pairs["theirs"].where(pairs["theirs"] > 0) - 1).abs().fillna(0)
+    rows = pairs.assign(estimates=close(""), intervals=close("_lo") & close("_hi"), largest=error)
+    groups = rows.groupby("measure", sort=False)
+    worst = rows.loc[groups["largest"].idxmax()].set_index("measure")[["largest", "country", "year"]]
+    return groups[["estimates", "intervals"]].mean().assign(values=groups.size()).join(worst).reset_index()
 
 
 def derivable(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -120,6 +145,7 @@ def largest_gaps(run: Run, pairs: pd.DataFrame, measure: str, year: int, most: i
     """The derived values furthest from the reference in people, each with what the record says of why."""
     rows = pairs[(pairs["measure"] == measure) & (pairs["year"] == year) & ~pairs["inherited"]]
     rows = rows.assign(gap=(rows["ours"] - rows["theirs"]) * rows["people"])
+    rows = rows[(rows["ours"] - rows["theirs"]).abs() > EXACT_WITHIN * rows["theirs"]]
     rows = rows.loc[rows["gap"].abs().nlargest(most).index]
     incidence = pairs[(pairs["measure"] == "inc") & (pairs["year"] == year)].set_index("iso3")
     causes = []

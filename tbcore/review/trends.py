@@ -63,6 +63,7 @@ def largest_gaps(run: Run, year: int, measure: str, most: int = 8) -> pd.DataFra
     changes = by_area(run, year)
     rows = largest(changes, measure)
     whole = changes.loc[changes["measure"] == measure, "start"].sum()
+    rows = rows[rows["gap"].abs() > agreement.EXACT_WITHIN]
     rows = rows.assign(effect=rows["gap"] * rows["start"] / whole)
     rows = rows.loc[rows["effect"].abs().nlargest(most).index]
     causes = ["; ".join(_causes(run, row, year)) for row in rows.to_dict("records")]
@@ -89,11 +90,12 @@ def _causes(run: Run, row: dict[str, float | str], year: int) -> Iterator[str]:
     theirs = trace.grid.spread(agreement.reference_table(run), RATES["incidence"])[trace.grid.rows[iso3]]
     people = trace["population"].row(iso3).mean
     given = change(people * agreement.given_incidence(run, trace["e_mort_100k"], iso3, theirs))
+    told = []
     if given != change(trace["e_mort_num"].row(iso3).mean):
         yield f"with their incidence, our method gives {given}"
-    upstream = set(flags("e_inc_100k"))
-    own = [flag for flag in flags("e_mort_exc_tbhiv_100k") if flag not in upstream]
-    yield from own + [flag for flag in flags("e_mort_tbhiv_100k") if flag in LIMITS.keys() - upstream]
+        told = flags("e_inc_100k")
+    found = flags("e_mort_exc_tbhiv_100k") + [flag for flag in flags("e_mort_tbhiv_100k") if flag in LIMITS]
+    yield from (flag for flag in dict.fromkeys(found) if flag not in told)
 
 
 def _theirs(run: Run) -> pd.DataFrame:

@@ -67,8 +67,9 @@ class Origins:
         self._steps.append(step)
         parents = list(step.parents.values())
         if step.chosen is not None:
-            for position, option in enumerate(parents):
-                if position > 0 or not step.detail.get("sets_value"):
+            # By its reason, not its place: one area's record keeps only the options that the area took.
+            for position, (reason, option) in enumerate(step.parents.items()):
+                if not (reason and step.detail.get("sets_value")):
                     own = np.where(step.chosen == position, self._positions(option), own)
             return own
         if not parents or step.kind == "fitted":

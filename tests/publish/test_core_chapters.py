@@ -12,6 +12,7 @@ import pytest
 
 import tbcore
 from tbcore.errors import ComputationError
+from tbcore.publish import numbers, site
 from tbcore.publish import page as page_module
 from tbcore.publish.notebook import Template
 from tbcore.publish.page import Page
@@ -168,3 +169,52 @@ def test_circles_are_in_proportion_to_cases_and_do_not_overlap():
     assert radii**2 / radii[0] ** 2 == pytest.approx(cases / 900)
     gaps = np.linalg.norm(centres[:, None] - centres, axis=2) - radii[:, None] - radii
     assert gaps[~np.eye(len(cases), dtype=bool)].min() > -1e-8
+
+
+@pytest.fixture(scope="module")
+def replayed(tmp_path_factory, closed_form):
+    """The example under WHO's own calculation, with a survey area and a register area withheld."""
+    withheld = {"publication.withheld": {"XAA": "all", "XAV": "hiv_parts"}}
+    out = tmp_path_factory.mktemp("replayed")
+    return tbcore.estimate("example", edition="2025-published", overrides=closed_form | withheld, out=out)
+
+
+@pytest.mark.parametrize("name", ["index", "countries", "03d_uhc", "13_totals", "29_plausibility"])
+def test_a_page_runs_on_whos_own_calculation(name, replayed, shown):
+    execute(name, replayed)
+    assert shown and not [line for line in shown if re.search(r"\bnan\b", line)]
+
+
+@pytest.mark.parametrize(("iso3", "column"), [("XAA", "e_inc_100k"), ("XAV", "e_mort_exc_tbhiv_100k")])
+def test_a_withheld_value_is_on_no_part_of_its_page(replayed, shown, iso3, column):
+    execute("country", replayed, iso3=iso3, year=2019)
+    value = float(replayed.trace[column].at(iso3, 2019).mean)
+    printed = {numbers.rounded(value), numbers.significant(value)}
+    assert not [line for line in shown if any(f"|{text} (" in line for text in printed)]
+    assert any(line.startswith("**WHO withholds") for line in shown)
+    (frame,) = selection.series_by_area(replayed, [iso3], column, "mort_registered").values()
+    assert frame.filter(regex="best|published|observed").isna().all(axis=None)
+
+
+def test_a_page_says_which_years_are_edited_and_calls_no_other_area_edited(replayed, shown):
+    execute("country", replayed, iso3="XAL", year=2015)
+    (row,) = [line for line in shown if line.startswith("Incidence|The hand edit")]
+    assert "2000–2010, 2024: data rows; 2011–2023: hand edits" in row
+    assert any("The hand edit edits.by_hand.simulated_edit: Not WHO's" in line for line in shown)
+    shown.clear()
+    execute("country", replayed, iso3="XAM", year=2015)
+    assert not any("hand edit" in line for line in shown)
+
+
+def test_every_page_of_whos_calculation_says_that_it_is_no_evidence(replayed, provinces):
+    def notice(run):
+        html = site.configuration(bundled(), run)["html"]
+        return html.get("announcement", ""), html["extra_footer"]
+
+    assert notice(provinces)[0] == "" and "its estimates are not WHO's" in notice(provinces)[1]
+    real = tbcore.open_run(replayed.folder)
+    real.manifest |= {"simulated": False, "data": "who-2025"}
+    assert "with changed inputs or settings" in notice(real)[0]
+    real.manifest["overrides"] = {"run.skip": []}
+    assert "reproduces WHO's published figures, and is no independent evidence" in notice(real)[0]
+    assert "not WHO's" not in notice(real)[1]

@@ -4,12 +4,14 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tbcore
 from tbcore.methods import adjustment
-from tbcore.review.plausibility import EARLIER, PREDICTED, RECENT, Review
+from tbcore.review.plausibility import EARLIER, MOST_AREAS, PREDICTED, RECENT, Review
 from tbcore.review.summary import summary
+from tbcore.run.pipeline import REQUIRED, STAGES
 from tbcore.run.stages.plausibility import findings
 
 SURVEYED, BY_INDEX, REGISTERED = "XAE", "XAL", "XAV"
@@ -145,3 +147,18 @@ def test_a_run_stored_before_the_review_is_reviewed(tmp_path):
         archive.extractall(tmp_path)
     assert "plausibility" not in tbcore.open_run(tmp_path).tables
     assert "XAA" in set(tbcore.plausibility(tmp_path).part(PREDICTED)["iso3"])
+
+
+def test_the_faults_of_earlier_rules_are_found_in_whos_data(who_files):
+    earlier = {
+        "run.skip": [stage for stage in STAGES if stage not in REQUIRED],
+        "incidence.survey.trend": "floored",
+        "incidence.follow_notifications": {"ETH": 2021},
+        "incidence.uhc.bounds": "beta",
+        "incidence.uhc.smoother": "spline",
+    }
+    review = tbcore.plausibility(tbcore.estimate("who-2025", overrides=earlier, jobs=1))
+    first = pd.concat(map(review.part, (RECENT, EARLIER))).query(f"place < {MOST_AREAS} and measure == 'inc'")
+    assert {("ETH", "turn"), ("NGA", "turn"), ("NGA", "limit"), ("SOM", "interval")} <= set(
+        zip(first["iso3"], first["check"], strict=True)
+    )

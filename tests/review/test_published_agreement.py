@@ -62,3 +62,13 @@ def test_whos_repeated_values_are_found(who_run, who_data):
     same = np.isclose(now["e_inc_100k"], before["e_inc_100k"].reindex(now.index), rtol=1e-6)
     assert shares.at[("inc", 2019), "carried"] == pytest.approx(cases[same].sum() / cases.sum())
     assert shares.at[("inc", 2023), "carried"] == 0  # The previous round ends in 2022.
+
+
+def test_exactness_by_hand(pairs):
+    rows = pairs.assign(country=pairs["iso3"], ours=[100.4, 130, 50, 10])
+    rows = rows.assign(
+        ours_lo=rows["theirs_lo"] * [1, 1, 1.01, 1], ours_hi=rows["theirs_hi"] * [1, 1.3, 1, 1]
+    )
+    found = agreement.exactness(rows).iloc[0]
+    assert found[["estimates", "intervals", "largest"]].tolist() == pytest.approx([0.75, 0.5, 0.3])
+    assert found["country"] == "B"

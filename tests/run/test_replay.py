@@ -169,3 +169,8 @@ def test_the_edition_inherits_unless_told_not_to():
     with pytest.raises(InputError, match=r"inherits its history.*history\.inherit=none"):
         tbcore.estimate("example", edition="2025-published", history="derived")
     assert not any(load_edition("2025").section("slips").values())
+
+
+def test_the_review_finds_yemens_false_step_in_deaths(run):
+    (found,) = run.table("plausibility").query("iso3 == 'YEM' and check == 'jump'").itertuples()
+    assert (found.year, found.measure) == (2024, "mort_exc_tbhiv") and "fell 44% in 2024" in found.finding

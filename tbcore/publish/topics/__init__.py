@@ -26,6 +26,8 @@ ORDER = (
     "risk_factors",
 )
 """The appendix's order. Any other topic follows, by name."""
+OF_ESTIMATES = tuple(name for name in ORDER if name != "contacts")
+"""The topics whose sections follow from an area's incidence or deaths."""
 
 
 def country_sections(page: Page, *, skip: Sequence[str] = ()) -> None:

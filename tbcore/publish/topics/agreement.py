@@ -62,6 +62,21 @@ def show_scores(page: Page, pairs: pd.DataFrame, by: list[str], subject: str, na
     )
 
 
+def show_exactness(page: Page, pairs: pd.DataFrame, name: str) -> None:
+    """How exactly a run that repeats WHO's calculation gives its figures, over all areas and years."""
+    rows = agreement.exactness(pairs)
+    table = {
+        "Measure": rows["measure"].map(labels.MEASURES),
+        "Values": rows["values"],
+        "Estimates": [f"{share:.2%}" for share in rows["estimates"]],
+        "Intervals": [f"{share:.2%}" for share in rows["intervals"]],
+        "Largest difference": rows["largest"].map(numbers.percent),
+        "In": rows["country"] + ", " + rows["year"].astype(str),
+    }
+    caption = f"The share of values within {agreement.EXACT_WITHIN:.1%} of WHO's, over all areas and years."
+    page.table(pd.DataFrame(table), caption, name)
+
+
 def show_scatter(page: Page, pairs: pd.DataFrame, year: int, name: str) -> None:
     rows = pairs.loc[pairs["year"] == year, ["iso3", "measure", "ours", "theirs", "people", "inherited"]]
     page.figure(

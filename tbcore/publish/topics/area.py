@@ -10,7 +10,9 @@ import pandas as pd
 from tbcore import safe
 from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page, link, region_page
-from tbcore.publish.topics import charts, flags, labels, overview, selection, steps, trends
+from tbcore.publish.topics import basis, charts, flags, labels, overview, selection, steps, trends
+from tbcore.review.explain import rests_on
+from tbcore.run.context import SUPPLIED
 from tbcore.run.results import Run
 
 _PANELS = {
@@ -26,6 +28,12 @@ _INPUTS = {
     "HIV-positive": ("notifications", "hiv_positive"),
     "UHC index": ("uhc", "uhc_index"),
     "TB deaths registered": ("vital_registration", "tb_deaths"),
+}
+_WITHHELD = {
+    "e_tbhiv_prct": "the HIV share",
+    "e_inc_tbhiv_100k": "incidence with HIV",
+    "e_mort_tbhiv_100k": "the split of deaths by HIV status",
+    "cfr": "the case fatality ratio",
 }
 _SURVEY_SCOPES = {"all_forms": "all forms at all ages", "adult_confirmed": "confirmed pulmonary TB in adults"}
 
@@ -43,6 +51,7 @@ def show_estimates(page: Page) -> None:
         edition=page.run.edition.title,
         history=link(f"{page.run.manifest['history']} history", "definitions"),
     )
+    _say_withheld(page)
     overview.show_headline(page, row, page.name, "estimates")
     if row["flags"]:
         page.say("**Flags for {year}:** {flags}.", year=page.year, flags=row["flags"])
@@ -55,7 +64,7 @@ def show_estimates(page: Page) -> None:
         observed="From that year's survey, tests or register",
         columns=2,
         caption=f"{page.name}: estimates by year"
-        + ", beside WHO's published ones" * page.run.data.has("published_burden")
+        + ", beside WHO's published ones" * any(f["published"].notna().any() for f in frames.values())
         + "."
         + " Diamonds are single years' measurements, adjusted, whether or not the method uses them."
         * observed,
@@ -64,12 +73,30 @@ def show_estimates(page: Page) -> None:
         name="series",
     )
     trends.show_area(page, "changes")
+    if not is_withheld(page):
+        basis.show_area(page, "basis")
+
+
+def is_withheld(page: Page) -> bool:
+    """Whether WHO withholds all of the area's estimates."""
+    return page.iso3 in selection.withheld(page.run, "e_inc_100k")
+
+
+def _say_withheld(page: Page) -> None:
+    hidden = [text for column, text in _WITHHELD.items() if page.iso3 in selection.withheld(page.run, column)]
+    if hidden:
+        page.say(
+            "**WHO withholds {what} for this area**, and so does this edition. They count in the totals.",
+            what="all its estimates" if is_withheld(page) else labels.listed(hidden),
+        )
 
 
 def show_steps(page: Page) -> None:
     """The methods, why the area has them, and each step to its estimates."""
     row, share = _results(page.run)[page.year], dict.fromkeys(("tbhiv", "hiv_share"), "See HIV share")
     shown: set[tuple[str, ...]] = set()
+    if is_withheld(page):
+        return
     page.say(
         "## Incidence\n\n{method}\n\nEach row of the table is an input, a parameter, or a result of the rows "
         "above it. The method's chapter explains the symbols.",
@@ -86,11 +113,11 @@ def show_steps(page: Page) -> None:
     )
     page.say(
         "## Mortality\n\n{method}\n\n{with_hiv}",
-        with_hiv="Deaths with HIV are not estimated, for lack of data on HIV."
-        if pd.isna(row["e_mort_tbhiv_100k"])
-        else "Deaths with HIV come from incidence and case fatality."
-        + " If the model has HIV strata, it projects them through the pandemic."
-        * (row["method_mort"] in labels.MODELS),
+        with_hiv="Deaths with HIV come from incidence and case fatality"
+        + (", or from the model if it has HIV strata." if row["method_mort"] in labels.MODELS else ".")
+        if pd.notna(row["e_mort_tbhiv_100k"])
+        or page.iso3 in selection.withheld(page.run, "e_mort_tbhiv_100k")
+        else "Deaths with HIV are not estimated, for lack of data on HIV.",
         method=_method(page, "method_mort", row["method_mort"]),
     )
     given |= {**share, "notified": "The notified cases: see Inputs"}
@@ -146,13 +173,16 @@ def _method(page: Page, column: str, key: str) -> Markup:
     subject = "The estimate" if column == "method_inc" else "The estimate of deaths without HIV"
     text = f"**Method:** {link(method.name, method.page)}. {subject} is {method.summary}."
     measure = "inc" if column == "method_inc" else "mort_exc_tbhiv"
+    if key not in labels.MODELS and not selection.rests_on_data(page, measure):
+        origin = safe.myst(rests_on(page.run, page.iso3, page.year, f"e_{measure}_100k"))
+        named = link(method.name, method.page)
+        text = f"**Method:** {named}, but in {page.year} the estimate rests on {origin}."
     if stand_ins := selection.stand_ins(page.run, measure, page.iso3, page.year):
         text += f" **In this run:** {safe.myst('; '.join(stand_ins))}."
     if key != own and key in labels.MODELS:
         other = labels.method(own)
-        text += (
-            f" The model starts from the estimates of the area's own method, {link(other.name, other.page)}."
-        )
+        how = "It replaces" if key == SUPPLIED else "The model starts from"
+        text += f" {how} the estimates of the area's own method, {link(other.name, other.page)}."
         return Markup(f"{text}\n\n**Why that method:** {safe.myst(reason)}")
     return Markup(f"{text}\n\n**Why:** {safe.myst(reason)}")
 
@@ -177,9 +207,10 @@ def _reason(run: Run, iso3: str, column: str) -> tuple[str, str]:
             f"The edition lists the area under {labels.method(listed).name}, which this run cannot apply.",
         )
     least = edition["incidence.least_cases_to_adjust"]
+    when = "some year" if edition["incidence.few_cases_in"] == "any_year" else "its last year"
     reasons = {
         "survey": "it has a prevalence survey",
-        "no_adjustment": f"its last count of notified cases is under {least:g}",
+        "no_adjustment": f"it notified under {least:g} cases in {when}",
         "standard_adjustment": "it has neither a study nor a UHC index",
         edition[
             "incidence.default_method"

@@ -26,7 +26,7 @@ def panels(
     """A panel for each titled frame, on its own scale. Each option is for all panels, or one for each.
 
     A frame has year, best, best_lo and best_hi. It may have notified, observed, published with bounds, and
-    marked, which is true in the years to shade.
+    marked, which is true in the years to shade. A column withheld says why it has no estimates.
     """
     columns = min(columns, len(frames))
     rows = math.ceil(len(frames) / columns)
@@ -58,7 +58,8 @@ def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch:
         style.band(axes, years, frame["best"], frame["best_lo"], frame["best_hi"], colour=colour)
         axes.plot([], [], color=swatch, linewidth=5, alpha=0.5, label="Estimate and its 95% interval")
     else:
-        axes.text(0.5, 0.5, "Not estimated", transform=axes.transAxes, ha="center", color=style.GREY)
+        reason = labels.WITHHELD if "withheld" in frame else "Not estimated"
+        axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", color=style.GREY)
     if "published" in present:
         axes.plot(
             years,

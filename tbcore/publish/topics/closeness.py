@@ -60,6 +60,10 @@ def _show(page: Page, pairs: pd.DataFrame, by: list[str], subject: str, name: st
         other, inside = "the simulated truth", "Truth within our interval"
     else:
         other, inside = "WHO's rate", "Within WHO's interval"
+    if agreement.repeats_who(page.run):
+        page.say(
+            "This book repeats WHO's calculation, so agreement shows only that it is repeated correctly."
+        )
     headings = {"areas": "Areas", "inherited": "Inherited, not scored", **_SCORES, "inside": inside}
     table = scores if scores["inherited"].any() else scores.drop(columns="inherited")
     page.table(

@@ -13,6 +13,7 @@ from tbcore.methods import surveys
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import charts, labels, selection
+from tbcore.review.agreement import repeats_who
 from tbcore.run.results import Run
 from tbcore.uncertainty import Uncertain, beta_bounds
 
@@ -75,7 +76,7 @@ def survey_arguments(page: Page) -> dict[str, Uncertain]:
 def show_surveys(page: Page, name: str) -> None:
     """Every survey in the inputs, with the incidence that it gives."""
     trace, names = page.run.trace, page.run.data["areas"].set_index("iso3")["country"]
-    done = trace["inc_survey_year"].known
+    done = trace["inc_survey_year"].known & ~trace.grid.among(selection.withheld(page.run, "e_inc_100k"))
     if not done.any():
         return
     rows, columns = np.nonzero(done)
@@ -191,7 +192,7 @@ def show_share_agreement(page: Page, name: str) -> None:
     table = table[(table["year"] <= page.year) & ((page.year - table["year"]) % 5 == 0)]
     table = table[(table["published_e_tbhiv_prct"] > 0) & table["e_tbhiv_prct"].notna()]
     # An inherited share is WHO's own, and would agree by construction.
-    table = table[~table["flags"].str.contains("HIV share inherited")]
+    table = table[~table["flags"].str.contains("HIV share inherited") | repeats_who(page.run)]
     if table.empty:
         return
     gaps = (table["e_tbhiv_prct"] / table["published_e_tbhiv_prct"] - 1).abs().groupby(table["year"])

@@ -11,6 +11,7 @@ from tbcore.run.results import Run
 
 RATE = "Per 100 000 a year"
 NO_REGION = "No region"
+WITHHELD = "Withheld by WHO"
 
 
 class Method(NamedTuple):

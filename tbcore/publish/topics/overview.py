@@ -44,9 +44,9 @@ def show_headline(page: Page, row: Mapping[str, Any], subject: str, name: str) -
         published = (
             numbers.estimate(row, f"published_{rate}") if f"published_{rate}" in row else numbers.MISSING
         )
-        shown.append(
-            (label, numbers.estimate(row, count, numbers.count), numbers.estimate(row, rate), published)
-        )
+        hidden = row.get("iso3") in selection.withheld(page.run, count)
+        number = labels.WITHHELD if hidden else numbers.estimate(row, count, numbers.count)
+        shown.append((label, number, numbers.estimate(row, rate), published))
         stored += [(column, *(row[f"{column}{end}"] for end in selection.ENDS)) for column in (count, rate)]
     columns = ["Measure", "Number", "Per 100 000", "Published, per 100 000"]
     if all(published == numbers.MISSING for *_, published in shown):

@@ -112,6 +112,8 @@ def _years(ranges: str) -> list[int]:
 def show_area(page: Page) -> None:
     """An area's findings, which concern its whole series and not only the page's year."""
     found, chapter = _review(page.run).findings, link("plausibility review", CHAPTER)
+    if page.iso3 in selection.withheld(page.run, "e_inc_100k"):
+        return
     if found.empty:
         page.say("## Plausibility\n\nThe {chapter} finds nothing to look at here.", chapter=chapter)
         return

@@ -7,6 +7,7 @@ import shlex
 import pandas as pd
 
 from tbcore.publish.page import Page, link
+from tbcore.publish.topics import selection
 from tbcore.review.explain import explain
 
 _EXPLAINED = {"e_inc_100k": "Incidence", "e_mort_100k": "Mortality"}
@@ -17,6 +18,8 @@ _KINDS = {"input": "an input", "parameter": "a parameter", "fit": "a fit", "meth
 def show_budget(page: Page) -> None:
     rows = []
     for column, name in _EXPLAINED.items():
+        if page.iso3 in selection.withheld(page.run, column):
+            continue
         shares = explain(page.run, page.iso3, page.year, column).shares
         shown = [row for row in shares if row[2] >= _LEAST_SHARE]
         rows += [(name, f"{origin} ({_KINDS[kind]})", share) for origin, kind, share, _ in shown]

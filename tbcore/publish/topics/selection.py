@@ -11,6 +11,8 @@ import pandas as pd
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import labels
+from tbcore.run import withholding
+from tbcore.run.origins import DATA, Origins
 from tbcore.run.results import Run
 from tbcore.uncertainty import Uncertain
 
@@ -25,7 +27,15 @@ def estimates(run: Run) -> pd.DataFrame:
     wanted = [*rates, *(f"e_tbhiv_prct{end}" for end in ENDS)]
     published = run.data["published_burden"].set_index(["iso3", "year"]).reindex(columns=wanted)
     table = run.burden.join(published.astype(float).add_prefix("published_"), on=["iso3", "year"])
+    for column in wanted:
+        table.loc[table["iso3"].isin(withheld(run, column)), f"published_{column}"] = np.nan
     return table.assign(g_whoregion=table["g_whoregion"].fillna(labels.NO_REGION))
+
+
+def withheld(run: Run, column: str) -> list[str]:
+    """The areas whose value of a result column the edition withholds. No page may show it."""
+    listed = run.edition["publication.withheld"]
+    return [iso3 for iso3 in listed if withholding.withheld(run.edition, iso3, column)]
 
 
 def in_year(run: Run, year: int) -> pd.DataFrame:
@@ -75,19 +85,42 @@ def worked_area(
     """The page on which to work a method through; None, with a word to the reader, if no area uses it.
 
     That is the page's own area if it qualifies, or else the one with most cases. The year is the latest, up
-    to the page's, that `suits` accepts and in which no transmission model replaces the method.
+    to the page's, that `suits` accepts and in which no transmission model replaces the method. An
+    estimate that rests on data comes before an inherited or edited one.
     """
     table = estimates(page.run)
     needs = "method_inc" if "case_fatality" in methods else column
     unmodelled = table[column].isin(methods) & ~modelled(table[needs])
     rows = table[unmodelled & (table["year"] <= page.year) & table[f"e_{_LEADS[column]}_100k"].notna()]
-    years = rows.groupby("iso3")["year"].agg(list)
-    for iso3 in sorted(areas_using(page.run, column, *methods), key=lambda area: area != page.iso3):
-        for year in reversed(years.get(iso3, [])):
-            if suits(iso3, year):
-                return Page(page.run, iso3, int(year))
+    areas = sorted(areas_using(page.run, column, *methods), key=lambda area: area != page.iso3)
+    from_data = _from_data(page.run, rows, _LEADS[column])
+    for derived in (True, False):
+        years = rows[from_data == derived].groupby("iso3")["year"].agg(list)
+        cells = [(iso3, int(year)) for iso3 in areas for year in reversed(years.get(iso3, []))]
+        if cell := next((cell for cell in cells if suits(*cell)), None):
+            if not derived:
+                page.say(
+                    "**In this run, inherited or edited values take the place of this method's results.** "
+                    "The table of steps shows where one comes from."
+                )
+            return Page(page.run, *cell)
     page.say("No area of this run has an estimate to work through by this method.")
     return None
+
+
+def _from_data(run: Run, rows: pd.DataFrame, measure: str) -> np.ndarray:
+    """Which of these rows of burden.csv have an estimate of the measure that rests on data."""
+    if "basis" not in run.tables:
+        return np.ones(len(rows), dtype=bool)
+    bases = run.table("basis").set_index(["measure", "iso3", "year"])["basis"]
+    keys = [(measure, *key) for key in zip(rows["iso3"], rows["year"], strict=True)]
+    return (bases.reindex(keys) == DATA).to_numpy()
+
+
+def rests_on_data(page: Page, measure: str) -> bool:
+    """Whether nothing inherited, edited or supplied sets the page's estimate of a measure."""
+    origin = Origins(page.run.data).bases(page.run.trace[f"e_{measure}_100k"])
+    return origin[page.run.trace.grid.cell(page.iso3, page.year)] in (DATA, "")
 
 
 def series(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -107,7 +140,9 @@ def series_by_area(
     for iso3 in areas:
         rows = of_area(run, iso3)
         frame = series(rows, column)
-        if observed:
+        if iso3 in withheld(run, column):
+            frame["withheld"] = True
+        elif observed:
             frame["observed"] = scale * recorded(run, observed, iso3, rows["year"])
         frames[rows["country"].iloc[0]] = frame
     return frames
@@ -134,7 +169,9 @@ def show_methods(page: Page, column: str, name: str) -> None:
     )
     page.table(
         table,
-        f"{labels.MEASURES[_LEADS[column]]} in {page.year}, by the method that gave the estimate.",
+        f"{labels.MEASURES[_LEADS[column]]} in {page.year}, by the method that gave the estimate."
+        + " The counts leave out what WHO withholds."
+        * bool(set(rows["iso3"]) & set(withheld(page.run, count))),
         name,
         formats={f"Estimated {counted}": numbers.count, "Share": numbers.percent},
         links={"Method": [method.page for method in methods]},
@@ -166,6 +203,15 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
         searchable=len(rows) > 12,
         download=rows[["iso3", "country", "year", *columns, "method_inc", "flags"]].reset_index(drop=True),
     )
+    say_withheld(page, rows)
+
+
+def say_withheld(page: Page, rows: pd.DataFrame) -> None:
+    """Name those of these areas whose incidence is blank because WHO withholds it."""
+    if names := list(rows["country"][rows["iso3"].isin(withheld(page.run, "e_inc_num"))]):
+        page.say(
+            "WHO withholds its estimates for {names}. They count in the totals.", names=labels.listed(names)
+        )
 
 
 def stand_ins(run: Run, measure: str, iso3: str, year: int) -> list[str]:

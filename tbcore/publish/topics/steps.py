@@ -38,6 +38,14 @@ def show(
     share a set `shown` do not repeat one another's rows.
     """
     trace = page.run.trace
+    # The steps to deaths pass through the HIV share, which may be withheld where deaths are not.
+    hidden = [*stored, *(["e_tbhiv_prct"] if any("mort" in column for column in stored) else [])]
+    if any(page.iso3 in selection.withheld(page.run, column) for column in hidden):
+        page.say(
+            "The steps to {subject} are not shown, since they hold values that WHO withholds.",
+            subject=subject,
+        )
+        return
     leaves = {trace[key]: text for key, text in given.items()}
     walked: dict[tuple[Series, int], None] = {}
     for column in stored:
@@ -159,7 +167,9 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
             note = step.notes.get(iso3, "A fitted model")
             return (note.partition(". ")[0] if len(note) > _LONGEST_NOTE else note).rstrip(".")
         case "choice":
-            return ""
+            edited = "edit" in step.detail and (choice := step.choice_at(iso3, year)) and choice[0]
+            key = step.detail.get("edit", "")
+            return f"The hand edit {key}: {run.edition.source(key)}" if edited else ""
     if _passed_on(step, iso3, year):
         return ""
     notes = [_equation(step)]
@@ -179,6 +189,8 @@ def _equation(step: Series) -> str:
     """A step's equation, with its arguments by their labels where their names would say nothing."""
     constants = step.detail["constants"]
     equation = re.sub(r"`(\w+)`", lambda name: str(constants.get(name[1], name[1])), step.detail["equation"])
+    if equation == "value × factor" and constants["factor"] not in (0.01, 100):
+        return f"The row above × {constants['factor']:.4g}"
     if not equation or equation == "value × factor":
         return step.detail["summary"].rstrip(".")
     labels = {name: parent.label for name, parent in step.parents.items()}

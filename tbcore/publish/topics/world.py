@@ -37,10 +37,12 @@ def show_rates(page: Page, measure: str, name: str) -> None:
     classes = [f"Under {breaks[0]}", *inner, f"{breaks[-1]} or more"]
     shades = mpl.colormaps[_SHADES](np.linspace(0.05, 0.95, len(classes)))
     binned = pd.cut(rows[column], [-np.inf, *breaks, np.inf], right=False, labels=classes)
-    areas = _tiles_of(rows, binned.astype(object).fillna(_NOT_ESTIMATED), marked=False)
+    kinds = binned.astype(object).fillna(_NOT_ESTIMATED)
+    kinds = kinds.mask(rows["iso3"].isin(selection.withheld(page.run, column)), labels.WITHHELD)
+    areas = _tiles_of(rows, kinds, marked=False)
     colours = dict(zip(classes, map(to_hex, shades), strict=True))
-    if binned.isna().any():
-        colours[_NOT_ESTIMATED] = "#FFFFFF"
+    blanks = {_NOT_ESTIMATED: "#FFFFFF", labels.WITHHELD: style.LIGHT_GREY}
+    colours |= {kind: colour for kind, colour in blanks.items() if kind in set(kinds)}
     page.figure(
         tiles,
         areas,
@@ -78,14 +80,17 @@ def show_methods(page: Page, column: str, name: str) -> None:
 
 def show_cases(page: Page, name: str) -> None:
     """Every area as a circle in proportion to its cases."""
-    rows = selection.in_year(page.run, page.year)
-    rows = rows[rows["e_inc_num"] > 0]
+    every = selection.in_year(page.run, page.year)
+    rows = every[every["e_inc_num"] > 0]
+    hidden = labels.listed(every["country"][every["iso3"].isin(selection.withheld(page.run, "e_inc_num"))])
     if len(rows):
         page.figure(
             circles,
             rows[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
             caption=f"Incident cases in {page.year}. Each circle is a country or area, and covers "
-            "a surface in proportion to its cases.",
+            "a surface in proportion to its cases."
+            + f" The circles and their sums leave out {hidden}, which WHO withholds."
+            * bool(hidden),
             alt=f"Circles grouped by region. The largest are {', '.join(rows['country'].head(5))}.",
             name=name,
         )

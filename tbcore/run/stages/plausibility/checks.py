@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.methods import adjustment, case_fatality, indicators, plausibility, surveys, uhc
+from tbcore.methods import adjustment, case_fatality, indicators, kalman, plausibility, surveys, uhc
 from tbcore.methods.time_series import CONTINUED, HELD, HELD_AT, PREDICTED
 from tbcore.run.series import Mask
 from tbcore.run.stages import model_results
@@ -63,6 +63,8 @@ def moves(x: Estimates) -> Iterator[Finding]:
         start = columns - span
         with np.errstate(divide="ignore", invalid="ignore"):
             moved = x.people(measure) * (1 - np.take_along_axis(rate, start, axis=1) / rate)
+        # A move into the last year is the one about to be published, so it is told before any larger one.
+        excess[:, -1] = np.inf
         for row, last, ends in _worst(x, (span > 0) & x.matters(moved), excess):
             first, jumped = start[row, last], span[row, last] == 1
             at, since = x.trace.grid.years[[last, first]]
@@ -79,10 +81,10 @@ def _data_of(x: Estimates, measure: str, row: int, first: int, last: int) -> str
     notified = f"notifications {_moved(x.notified[row], first, last)}"
     if measure != "inc":
         text = f"Incidence {_moved(x['e_inc_100k'][row], first, last)} and {notified}"
-        if measure == "mort_tbhiv":
+        if measure == "mort_tbhiv" and not np.isnan(x["e_tbhiv_prct"][row, last]):
             shares = (_figure(x["e_tbhiv_prct"][row, at]) for at in (first, last))
             return f"{text}; the HIV share went from {'% to '.join(shares)}%."
-        return f"{text}, and no count of deaths shows such a move."
+        return text + (", and no count of deaths shows such a move." if measure == "mort_exc_tbhiv" else ".")
     rate = x["e_inc_100k"][row]
     alike = (rate[last] - rate[first]) * (x.notified[row, last] - x.notified[row, first]) > 0
     doubt = ", but in a survey country that may only be a change in case finding"
@@ -120,7 +122,7 @@ def coverage(x: Estimates) -> Iterator[Finding]:
 def fatality(x: Estimates) -> Iterator[Finding]:
     deaths, cases, least = x.people("mort"), x.people("inc"), x.limit("fatality.least")
     beyond = plausibility.out_of_range(deaths, cases, least, x.limit("fatality.most"), x.limit("least_z"))
-    for row, at, years in _worst(x, beyond > 0, beyond):
+    for row, at, years in _worst(x, (beyond > 0) & ~np.isnan(x["cfr"]), beyond):
         value = 100 * deaths[row, at] / cases[row, at]
         reason = "fewer than if every case were treated" if value < least else "as if none were treated"
         reason = "so deaths exceed cases" if value > 100 else reason
@@ -173,15 +175,17 @@ def predictions(x: Estimates) -> Iterator[Finding]:
                 continue
             text = f"{subject} {_moved(values[row], start, end)} from {baseline} to {years[end]}"
             if last <= start:
-                text += f", and nothing measures it after {years[max(last, 0)]}."
+                text += f", and every year after {years[max(last, 0)]} is predicted."
             else:
-                text += f"; to {years[last]}, its last measurement, it {_moved(values[row], start, last)}."
-            text += " The predicted years decide its milestone." * bool(decides)
+                text += (
+                    f"; to {years[last]}, before the predicted years, it {_moved(values[row], start, last)}."
+                )
+            text += " The prediction decides its milestone." * bool(decides)
             yield Finding(PREDICTION, measure, int(row), end, np.arange(end + 1) > last, text)
 
 
 def _carried(*names: str) -> list[str]:
-    return [f"{name} {how}" for name in names for how in (HELD, PREDICTED, CONTINUED, HELD_AT)]
+    return [f"{name} {how}" for name in names for how in (HELD, PREDICTED, CONTINUED, HELD_AT, kalman.FILLED)]
 
 
 def _predicted_incidence(x: Estimates) -> Mask:
@@ -193,7 +197,7 @@ def _predicted_incidence(x: Estimates) -> Mask:
 def _predicted_deaths(x: Estimates) -> Mask:
     """Deaths by case fatality are as predicted as incidence, which has its own finding."""
     measure = "mort_exc_tbhiv"
-    own = x.flagged(measure, *_carried("mortality"))
+    own = x.flagged(measure, *_carried("mortality")) | x.after_register()
     return np.where(x.modelled(measure), x.flagged(measure, *_BY_MODEL), own)
 
 

@@ -14,6 +14,7 @@ from tbcore.methods import case_fatality, plausibility
 from tbcore.methods.plausibility import Evidence
 from tbcore.run.record import Record
 from tbcore.run.series import Mask
+from tbcore.run.withholding import withheld
 from tbcore.uncertainty import Array, Uncertain
 
 _COUNTED_DEATHS = ("mort_registered", "mort_ihme", "mort_sample")
@@ -21,7 +22,7 @@ _COUNTED_DEATHS = ("mort_registered", "mort_ihme", "mort_sample")
 
 @dataclass(frozen=True)
 class Estimates:
-    """The values are those of burden.csv, so that one which is blank there gives no finding."""
+    """The values are those of burden.csv, less those withheld: a blank one gives no finding."""
 
     burden: pd.DataFrame
     trace: Record
@@ -30,7 +31,9 @@ class Estimates:
 
     def __getitem__(self, column: str) -> Array:
         if column not in self._spread:
-            self._spread[column] = self.trace.grid.spread(self.burden, column)
+            grid = self.trace.grid
+            hidden = grid.among(iso3 for iso3 in grid.areas if withheld(self.edition, iso3, column))
+            self._spread[column] = np.where(hidden, np.nan, grid.spread(self.burden, column))
         return self._spread[column]
 
     def limit(self, key: str) -> Any:
@@ -93,6 +96,13 @@ class Estimates:
         methods = self.burden["method_mort" if measure == "mort_exc_tbhiv" else "method_inc"]
         marked = self.burden[["iso3", "year"]].assign(modelled=methods.str.endswith("_model", na=False))
         return self.trace.grid.spread(marked, "modelled") == 1
+
+    def after_register(self) -> Mask:
+        """The years after the last accepted return, in the areas whose deaths are from their register."""
+        marked = self.burden[["iso3", "year"]].assign(own=self.burden["method_mort"] == "vital_registration")
+        accepted = self.trace["mort_accepted"].known
+        later = np.logical_or.accumulate(accepted[:, ::-1], axis=1)[:, ::-1]
+        return (self.trace.grid.spread(marked, "own") == 1) & later[:, :1] & ~later
 
     def disruption(self, measure: str) -> Array:
         """A model of the pandemic may move an estimate either way by as much as notifications have fallen."""
