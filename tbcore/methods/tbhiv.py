@@ -1,7 +1,8 @@
 """The share of incident TB that is in people with HIV (appendix section 3.2). Shares run from 0 to 1."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from tbcore.methods.binomial import exact_interval
 from tbcore.methods.time_series import Flagged, Years
@@ -50,6 +51,16 @@ def surveyed_share(percent: Uncertain, margin: Uncertain) -> Uncertain:
         share.mean, share.mean * (1 - margin.mean), share.mean * (1 + margin.mean)
     )
     return share.where(share.sd > 0, assumed).where((share.mean > 0) & (share.mean < 1), MISSING)
+
+
+def lone_values(values: Array, factor: float) -> NDArray[np.bool_]:
+    """The cells, of area x year, that stand far above or far below the observations on both sides of them.
+
+    Equation: x > factor × max(before, after), or x < min(before, after) / factor
+    """
+    table = pd.DataFrame(values.T)
+    sides = np.array([table.ffill().shift(1).T, table.bfill().shift(-1).T])
+    return np.asarray((values > factor * sides.max(axis=0)) | (factor * values < sides.min(axis=0)))
 
 
 def local_regression(

@@ -100,7 +100,7 @@ def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: s
     Equation: logit(rate(t) / 100 000) = a + b·t, fitted by quasi-binomial regression; the last sd is carried
     forward
 
-    If any of those rates is zero, their mean is used.
+    If any of those rates is zero, their mean is used; if the last is, so is the mean of their sds.
     """
     base = (years >= first) & (years <= last) & ~np.isnan(rate.mean)
     if not base.any():
@@ -111,7 +111,7 @@ def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: s
         a, b = logit_line(years[base] - last, rate.mean[base] / PER)
         projected = PER * special.expit(a + b * (years - last))
     after = years > last
-    return Uncertain(projected, rate.sd[base][-1]).where(after, rate), {
+    return Uncertain(projected, rate.sd[base][-1] or rate.sd[base].mean()).where(after, rate), {
         f"{name} {CONTINUED} {first}-{last} trend": after
     }
 

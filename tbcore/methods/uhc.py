@@ -15,6 +15,7 @@ from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds, propagate
 
 LIMITED = "predicted coverage limited to its plausible range"
 _LEAST_YEARS = 7
+_EDGE = 0.05
 
 
 def service_index(tracers: pd.DataFrame) -> pd.DataFrame:
@@ -91,6 +92,29 @@ def leave_one_out_errors(training: pd.DataFrame) -> pd.Series:
         if len(others):
             errors[rows.index] = rows["coverage"] - CoverageModel.fit(others).predict(rows)
     return errors
+
+
+def logit_errors(observed: Array, predicted: Array) -> Array:
+    """The errors of predicted coverage on the logit scale, with both kept between 5 and 95%.
+
+    Equation: logit y − logit ŷ
+    """
+    return np.asarray(special.logit(_inside(observed)) - special.logit(_inside(predicted)))
+
+
+def coverage_with_logit_error(coverage: Array, logit_sd: Array) -> Uncertain:
+    """Predicted coverage with the sd that an error on the logit scale gives it.
+
+    Equation: sd(ŷ) = ŷ × (1 − ŷ/100) × s, with ŷ kept between 5 and 95
+
+    An error of so many points whatever ŷ would reach past zero where coverage is low, and so leave
+    incidence without bounds.
+    """
+    return Uncertain(coverage, 100 * _inside(coverage) * (1 - _inside(coverage)) * logit_sd)
+
+
+def _inside(coverage: Array) -> Array:
+    return np.clip(coverage / 100, _EDGE, 1 - _EDGE)
 
 
 def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncertain) -> Flagged:

@@ -33,8 +33,12 @@ _REPORTED = [
     *("c_newinc", *_NEW_BEFORE_2013, *_NEW_SINCE_2013, *_RELAPSE, *_OTHER_RETREATED, *_CHILDREN),
     *("newrel_hivtest", "newrel_hivpos", "newrel_art"),
 ]
-_DOWNLOAD_COLUMNS = list(dict.fromkeys([*_REPORTED, "hivtest", "hivtest_pos"]))
+_HIV_BEFORE_2015 = ["hivtest", "hivtest_pos", "hiv_art"]
+_DOWNLOAD_COLUMNS = list(dict.fromkeys([*_REPORTED, *_HIV_BEFORE_2015]))
 """What `notifications_from_download` reads."""
+_GBD = "gtbreport2021/input/IHME/IHME_GBD_{}_all_countries.csv"
+_GBD_NAMES = {"Netherlands": "NLD", "Palestine": "PSE", "Turkey": "TUR", "United Kingdom": "GBR"}
+"""The areas that IHME names otherwise than WHO does."""
 _IN_R_FILES = dict(zip(ESTIMATES, ("inc", "inc_h", "tbhiv", "mort_nh", "mort_h", "mort"), strict=True))
 
 
@@ -46,7 +50,7 @@ def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
         return rows[columns].sum(axis=1, min_count=1)
 
     new = total(_NEW_BEFORE_2013).where(rows["year"] < 2013, total(_NEW_SINCE_2013))
-    kept = [*KEY, "c_newinc", "ret_nrel", "new_labconf", "ret_rel_labconf", "newrel_art", *PROVENANCE]
+    kept = [*KEY, "c_newinc", "ret_nrel", "new_labconf", "ret_rel_labconf", *PROVENANCE]
     return rows[kept].assign(
         c_notified=total(["c_newinc", *_OTHER_RETREATED]),
         c_ret=total([*_RELAPSE, *_OTHER_RETREATED]),
@@ -55,15 +59,16 @@ def notifications_from_download(rows: pd.DataFrame) -> pd.DataFrame:
         c_extrapulmonary=total(["new_ep", "ret_rel_ep"]),
         hiv_tested=rows["hivtest"].where(rows["year"] < 2015, rows["newrel_hivtest"]),
         hiv_positive=rows["hivtest_pos"].where(rows["year"] < 2015, rows["newrel_hivpos"]),
+        newrel_art=rows["hiv_art"].where(rows["year"] < 2015, rows["newrel_art"]),
     )
 
 
 def notifications(files: WhoFiles) -> pd.DataFrame:
-    final, provisional = ["hivtest_f", "hivtest_pos_f"], ["hivtest_p", "hivtest_pos_p"]
-    rows = files.rda(f"{files.snapshot}/tb.rda", [*KEY, *_REPORTED, "c_notified", *final, *provisional])
-    # Final HIV figures came a year late, and were last collected for 2013.
-    for name, late, early in zip(("hivtest", "hivtest_pos"), final, provisional, strict=True):
-        rows[name] = rows[late].where(rows["year"] < 2014, rows[early])
+    twice = [f"{name}_{stage}" for name in _HIV_BEFORE_2015 for stage in "fp"]
+    rows = files.rda(f"{files.snapshot}/tb.rda", [*KEY, *_REPORTED, "c_notified", *twice])
+    # Final HIV figures came a year after the provisional ones, if at all. WHO's download joins them so too.
+    for name in _HIV_BEFORE_2015:
+        rows[name] = rows[f"{name}_f"].fillna(rows[f"{name}_p"])
     table = notifications_from_download(rows).assign(c_notified=rows["c_notified"])
     return _possible(files, files.with_former(table))
 
@@ -151,12 +156,14 @@ def death_envelope(files: WhoFiles) -> pd.DataFrame:
 
 
 def ihme(files: WhoFiles) -> pd.DataFrame:
-    names = {"val": "tb_deaths", "lower": "tb_deaths_lo", "upper": "tb_deaths_hi"}
-    tb = files.rda(f"{ANALYSIS}/ihmetb.rda", [*KEY, "cause_name", *names]).rename(columns=names)
-    everyone = files.rda(f"{ANALYSIS}/ihmeall.rda", [*KEY, "val"]).rename(columns={"val": "all_deaths"})
+    """The Global Burden of Disease of 2019: the release that the appendix names, free of the pandemic."""
+    key, names = ["location", "year"], {"val": "tb_deaths", "lower": "tb_deaths_lo", "upper": "tb_deaths_hi"}
+    tb = files.csv(_GBD.format("TB"), [*key, "cause", *names]).rename(columns=names)
+    everyone = files.csv(_GBD.format("AllCauses"), [*key, "val"]).rename(columns={"val": "all_deaths"})
     # The other causes in the file are parts of this one.
-    tb = tb[tb["cause_name"] == "Tuberculosis"]
-    return files.estimated(tb.merge(everyone, on=KEY, how="left", suffixes=("", "_all_deaths")))
+    rows = tb[tb["cause"] == "Tuberculosis"].merge(everyone, on=key, how="left", suffixes=("", "_all_deaths"))
+    codes = {**areas(files).set_index("country")["iso3"], **_GBD_NAMES}
+    return files.estimated(rows.assign(iso3=rows["location"].map(codes)))
 
 
 def sample_registration(files: WhoFiles) -> pd.DataFrame:

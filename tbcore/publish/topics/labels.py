@@ -79,6 +79,9 @@ MORTALITY = {
         "04_mortality",
         "the adjusted registered TB deaths, including years that fail the quality rule",
     ),
+    "national_rates": Method(
+        "National rates", "04_mortality", "the rate that the country has published, continued to other years"
+    ),
     "ihme": Method("IHME", "04_mortality", "IHME's estimate, rescaled to WHO's deaths from all causes"),
     "sample_registration": Method(
         "Sample registration",

@@ -1,15 +1,17 @@
 """burden.csv and milestones.csv, with their regional and global totals."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tbcore.methods import aggregation, indicators, time_series
+from tbcore.methods.bounds import guarded_bounds
 from tbcore.run.context import Context
 from tbcore.run.stages import baseline, groups
 from tbcore.run.stages.common import as_count, as_percent, percent_bounds, proportion_bounds
-from tbcore.uncertainty import Uncertain
+from tbcore.uncertainty import Array, Uncertain, beta_bounds
 
 RATES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv", "mort")
 COLUMNS = (
@@ -47,14 +49,19 @@ def _publish(ctx: Context) -> None:
     """Name each series after its column, and give it bounds."""
     trace = ctx.trace
     trace.publish("e_pop_num", trace["population"], None)
+    of_rate: Callable[..., tuple[Array, Array]] = beta_bounds
+    if ctx.edition["run.guard_bounds"]:
+        of_rate = guarded_bounds
     for name in RATES:
-        trace[f"e_{name}_num"] = as_count(ctx, trace.publish(f"e_{name}_100k", trace[name]))
-    trace.publish("e_tbhiv_prct", as_percent(ctx, trace["hiv_share"]), percent_bounds)
+        trace[f"e_{name}_num"] = as_count(ctx, trace.publish(f"e_{name}_100k", trace[name], of_rate))
+    trace.publish("e_tbhiv_prct", as_percent(ctx, trace["hiv_share"]), partial(of_rate, scale=100))
 
     cfr = trace.formula(
         "Case fatality ratio", _fatality(ctx), mortality=trace["mort"], incidence=trace["inc"]
     )
-    bounds = indicators.fatality_bounds if ctx.edition["run.second_order_ratios"] else proportion_bounds
+    bounds = (
+        indicators.fatality_bounds if ctx.edition["run.second_order_ratios"] else partial(of_rate, scale=1)
+    )
     trace["cfr_pct"] = as_percent(ctx, trace.publish("cfr", cfr, bounds))
     trace["cfr_pct"].bounds = cfr.scaled_bounds(100)
 

@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from tbcore.errors import InputError
 from tbcore.methods import aggregation, kalman, registration, smoothing, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.common import after_2019, as_rate, filled, having
 from tbcore.run.stages.inheritance import as_the_round, inherit, previous
+from tbcore.uncertainty import Uncertain
 
 LABEL = "HIV-negative TB mortality"
+_UNLISTED = ("vital_registration", "sample_registration", "national_rates")
+"""The methods that an area takes without being listed, in order of preference."""
 
 
 def run(ctx: Context) -> None:
@@ -25,6 +29,7 @@ def run(ctx: Context) -> None:
     routes = {
         "vital_registration": _every_year(ctx, trace["mort_accepted"]),
         "registration_any_quality": _every_year(ctx, trace["mort_registered"]),
+        "national_rates": _every_year(ctx, _national_rates(ctx)),
         "ihme": trace["mort_ihme"],
         "sample_registration": trace["mort_sample"],
     }
@@ -99,7 +104,7 @@ def _assign(ctx: Context, routes: dict[str, Series]) -> pd.Series:
     has = {name: having(series)[:, 0] for name, series in routes.items()}
     assigned, methods = ctx.edition["mortality.method"], []
     for row, iso3 in enumerate(ctx.grid.areas):
-        usable = [name for name in ("vital_registration", "sample_registration") if has[name][row]]
+        usable = [name for name in _UNLISTED if has[name][row]]
         method = assigned.get(iso3, next(iter(usable), "case_fatality"))
         if method in has and not has[method][row]:
             ctx.warn(f"No data for the assigned mortality method {method}: case fatality stands in", iso3)
@@ -267,6 +272,24 @@ def _every_year(ctx: Context, observed: Series) -> Series:
             horizon=int(edition["mortality.registration.smoothing_horizon"]),
         )
     return filled(ctx, LABEL, series, "mortality")
+
+
+def _national_rates(ctx: Context) -> Series:
+    """Rates that a country has published itself, already adjusted, as the edition cites them."""
+    trace, key, label = ctx.trace, "mortality.national.rates", f"{LABEL}, as the country published it"
+    rows = []
+    for iso3, by_year in ctx.edition[key].items():
+        if not isinstance(by_year, dict) or not all(year.isdecimal() for year in by_year):
+            raise InputError(f"{key}.{iso3} must be a table of rates by year, such as {{ 2015 = 2.8 }}")
+        rows += [(iso3, int(year), rate) for year, rate in by_year.items()]
+    rates = Uncertain(ctx.grid.spread(pd.DataFrame(rows, columns=["iso3", "year", "rate"]), "rate"))
+    trace["mort_national"] = trace.formula(
+        label,
+        registration.with_assumed_sd,
+        value=trace.fitted(label, rates, f"{key}: {ctx.edition.source(key)}"),
+        relative_sd=trace.parameter("Assumed relative sd", "mortality.national.sd"),
+    )
+    return trace["mort_national"]
 
 
 def _ihme(ctx: Context) -> Series:

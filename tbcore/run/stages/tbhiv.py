@@ -1,11 +1,14 @@
 """The HIV share of incident TB in every year (appendix section 3.2)."""
 
+import numpy as np
+
 from tbcore.methods import aggregation, rate_ratio, tbhiv, time_series
 from tbcore.run import edits
 from tbcore.run.context import Context
 from tbcore.run.series import Series
 from tbcore.run.stages.common import filled, having, without_discarded
 from tbcore.run.stages.inheritance import as_the_round, inherit, previous
+from tbcore.run.trace import Options
 
 LABEL = "HIV share of incident TB"
 
@@ -76,6 +79,7 @@ def _observed(ctx: Context) -> Series:
         )
     tested = trace.column("TB patients tested for HIV", "notifications", "hiv_tested")
     positive = trace.column("TB patients with HIV", "notifications", "hiv_positive")
+    positive = without_discarded(ctx, positive, "tbhiv.discard.routine")
     everyone = trace.column("All cases notified", "notifications", "c_notified")
     patients = trace.choose(
         "TB patients",
@@ -87,10 +91,18 @@ def _observed(ctx: Context) -> Series:
     trace["tbhiv_routine"] = trace.formula(
         "HIV share by routine testing",
         tbhiv.routine_share,
-        positive=without_discarded(ctx, positive, "tbhiv.discard.routine"),
+        positive=positive,
         tested=tested,
         coverage=trace["hiv_testing"],
         threshold=trace.parameter("Least testing coverage", "tbhiv.testing_threshold"),
+    )
+    partial = trace.formula(
+        "HIV share by partial testing",
+        tbhiv.routine_share,
+        positive=positive,
+        tested=tested,
+        coverage=trace["hiv_testing"],
+        threshold=trace.parameter("Least coverage of partial testing", "tbhiv.partial_threshold"),
     )
     if edition["tbhiv.routine_sd_from"] == "notified":
         trace["tbhiv_routine"] = trace.formula(
@@ -101,12 +113,7 @@ def _observed(ctx: Context) -> Series:
         )
     survey, routine, sentinel = (trace[f"tbhiv_{kind}"] for kind in ("survey", "routine", "sentinel"))
     if edition["tbhiv.method"] == "annual":
-        options = [
-            ("a survey comes first", survey, True),
-            ("no survey, and enough patients were tested", routine, True),
-            ("only sentinel data exist", sentinel, True),
-        ]
-        return trace.choose(f"{LABEL}, observed", options)
+        return _best_source(ctx, survey, routine, sentinel, partial)
     return trace.along_years(
         f"{LABEL}, observed and smoothed",
         tbhiv.local_regression,
@@ -116,6 +123,30 @@ def _observed(ctx: Context) -> Series:
         coverage=trace["hiv_testing"],
         **edition.section("tbhiv.regression"),
     )
+
+
+def _best_source(ctx: Context, survey: Series, routine: Series, sentinel: Series, partial: Series) -> Series:
+    trace, label, key = ctx.trace, f"{LABEL}, observed", "tbhiv.lone_sentinel_factor"
+    options: Options = [
+        ("a survey comes first", survey, True),
+        ("no survey, and enough patients were tested", routine, True),
+    ]
+    sound = trace.choose(label, options)
+    lone = np.zeros_like(sound.known)
+    if ctx.edition[key] > 0:
+        shares = np.where(sound.known, sound.mean, sentinel.mean)
+        lone = tbhiv.lone_values(shares, ctx.edition[key]) & ~sound.known
+    for row, column in np.argwhere(lone):
+        text = f"{sentinel.label} for {ctx.years[column]}: discarded as far from the years around it ({key})"
+        ctx.warn(text, ctx.grid.areas[row])
+    many = partial.parents["tested"].mean >= ctx.edition["tbhiv.partial_least_tested"]
+    partial.flag("HIV share from the testing of a minority of patients", partial.known)
+    options = [
+        *options,
+        ("only sentinel data exist", sentinel, ~lone),
+        ("the area never had a survey, or enough patients tested", partial, ~having(sound) & many),
+    ]
+    return trace.choose(label, options)
 
 
 def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
@@ -145,9 +176,9 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
         log_ratio=log_ratio,
         prevalence=prevalence,
     )
-    options = [
+    options: Options = [
         ("", observed, True),
-        ("not observed in this year, and HIV prevalence is known", indirect, True),
+        ("not observed in this year, and HIV prevalence is known", indirect, prevalence.mean > 0),
         ("not observed in this year", filled(ctx, f"{LABEL}, filled", observed, "HIV share"), True),
     ]
     return trace.choose(LABEL, options)

@@ -18,9 +18,10 @@ def direct(ctx: Context, areas: Mask) -> Series:
     series = _by_index(ctx)
     if not ctx.edition["incidence.uhc.bridge.apply"]:
         return series
-    settings = {
-        name: value for name, value in ctx.edition.section("incidence.uhc.bridge").items() if name != "apply"
-    }
+    settings = ctx.edition.section("incidence.uhc.bridge")
+    incomes = ctx.data["income_groups"]
+    areas = areas & ~ctx.grid.among(incomes["iso3"][incomes["g_income"].isin(settings.pop("except_incomes"))])
+    del settings["apply"]
     label = f"{series.label}, bridged"
     notified = ctx.trace["notified"]
     bridged = ctx.trace.along_years(
@@ -140,7 +141,11 @@ def _predicted_coverage(ctx: Context) -> Series:
     cells, training = _regression_rows(ctx)
     errors = uhc.leave_one_out_errors(training)
     label = "Treatment coverage (%), predicted"
-    by_year = errors.groupby(training["year"]).std().dropna()
+    on_logit, scaled = ctx.edition["incidence.uhc.error_scale"] == "logit", errors
+    if on_logit:
+        observed = training["coverage"].to_numpy()
+        scaled = pd.Series(uhc.logit_errors(observed, observed - errors.to_numpy()), errors.index)
+    by_year = scaled.groupby(training["year"]).std().dropna()
     if by_year.empty:
         return trace.fitted(label, MISSING, "Too few surveys to fit and cross-validate the regression")
 
@@ -158,9 +163,10 @@ def _predicted_coverage(ctx: Context) -> Series:
     note = (
         f"Least squares on {len(training)} country-years of {training['iso3'].nunique()} survey countries "
         f"(detail/uhc_training.csv), R² {r_squared:.2f}; "
-        "the sd is that of the year's leave-one-country-out errors"
+        "the sd is that of the year's leave-one-country-out errors" + " on the logit scale" * on_logit
     )
-    value = Uncertain(model.predict(cells).reshape(shape), np.interp(ctx.years, by_year.index, by_year))
+    predicted, sd = model.predict(cells).reshape(shape), np.interp(ctx.years, by_year.index, by_year)
+    value = uhc.coverage_with_logit_error(predicted, sd) if on_logit else Uncertain(predicted, sd)
     series = trace.fitted(label, value, note, targets={"index": trace["uhc_index"]})
     for text, flagged in trace["uhc_index"].flags.items():
         series.flag(text, flagged)
