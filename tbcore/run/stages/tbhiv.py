@@ -140,11 +140,13 @@ def _best_source(ctx: Context, survey: Series, routine: Series, sentinel: Series
         text = f"{sentinel.label} for {ctx.years[column]}: discarded as far from the years around it ({key})"
         ctx.warn(text, ctx.grid.areas[row])
     many = partial.parents["tested"].mean >= ctx.edition["tbhiv.partial_least_tested"]
+    # Testing a minority picks those at risk, so it can show a share to be too high, but never too low.
+    lower = partial.mean < np.fmax.reduce(sentinel.mean, axis=1, keepdims=True)
     partial.flag("HIV share from the testing of a minority of patients", partial.known)
     options = [
         *options,
         ("only sentinel data exist", sentinel, ~lone),
-        ("the area never had a survey, or enough patients tested", partial, ~having(sound) & many),
+        ("the area has only sentinel data, and tests show less", partial, ~having(sound) & many & lower),
     ]
     return trace.choose(label, options)
 
