@@ -39,6 +39,12 @@ def test_every_claim_about_whos_code_has_lines_to_check():
     assert [entry.title for entry in claims if not any(place.lines for place in entry.code)] == []
 
 
+def test_every_slip_that_can_be_repeated_has_an_entry():
+    published = load_edition("2025-published")
+    repeated = {key for entry in SWITCHABLE if takes_other_reading(published, entry) for key in entry.other}
+    assert {f"slips.{name}" for name in published.section("slips")} - repeated == set()
+
+
 def test_a_place_in_the_copy_of_2025_links_to_its_lines(tmp_path):
     (tmp_path / "topic.toml").write_text(SLIP + 'code.gtbreport2025."R code/a.R" = "3-6, 12"')
     ((place,),) = [entry.code for entry in load_differences(tmp_path)]

@@ -25,7 +25,7 @@ _MEASURES = {
     "e_averted_num": "Deaths averted",
     "e_hh_contacts": "Household contacts",
     "e_prevtx_eligible": "Contacts under five",
-    "best": "Attributable cases",
+    "best": "Attributable cases, summed over the risk factors",
 }
 
 
