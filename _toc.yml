@@ -42,6 +42,7 @@ parts:
     chapters:
       - file: 23_differences
       - file: 24_published
+      - file: 25_waterfall
       - file: 29_plausibility
       - file: 30_agreement
       - file: 31_intervals

@@ -72,6 +72,14 @@ def test_a_page_runs_on_minimal_tables_and_shows_no_placeholder(name, provinces,
     assert not [line for line in shown if re.search(r"\bnan\b|\bNone\b(?! of)|\{[a-z_]+\}(?!`)", line)]
 
 
+def test_the_waterfall_says_which_steps_the_data_cannot_take(provinces, shown):
+    execute("25_waterfall", provinces)
+    assert not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", line)]
+    assert sum(line.startswith("There is no step for") for line in shown) == 2
+    assert any("The start is not WHO's published figure" in line for line in shown)
+    assert any(line.startswith("Step|Cases in 2018|") and "since 2016" in line for line in shown)
+
+
 def test_a_province_page_follows_a_filled_year_to_its_estimate(provinces, shown):
     execute("country", provinces, iso3="P-01", year=2017)
     steps = [line.split("|")[:3] for line in shown]
