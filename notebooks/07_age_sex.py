@@ -2,7 +2,7 @@
 # # Age and sex
 #
 # Who falls ill with TB, and who dies? Notifications alone mislead, because children and men are missed more often than
-# others. This chapter divides each area's cases and deaths in the last year by age and sex. The totals never change: only
+# others. This chapter divides each area's cases and deaths by age and sex. The totals never change: only
 # their shares are estimated.
 
 # %% tags=["parameters"]
@@ -13,21 +13,24 @@ year = 0
 # %%
 import numpy as np
 
-from tbcore.methods.age_sex import cells, children, deaths, draws, ratios, sampler
+from tbcore.methods.age_sex import cells, children, deaths, draws, fine_cells, ratios, sampler, yearly
 from tbcore.methods.ensemble import beta_ensemble
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import age_sex, splits
+from tbcore.publish.topics import age_sex, age_sex_yearly, splits
 from tbcore.run.context import WORLD
 from tbcore.run.stages.age_sex import deaths as age_sex_deaths
 from tbcore.run.stages.age_sex import priors as age_sex_priors
 from tbcore.run.stages.age_sex import sampling as age_sex_draws
+from tbcore.run.stages.age_sex.yearly import incidence as yearly_incidence
 from tbcore.uncertainty import Uncertain
 
 page = Page.open(run_dir, iso3, year, prefer=age_sex.sampled_first)
 run, edition = page.run, page.run.edition
-ran, by_sampler, last = page.has("age_sex"), age_sex.has_cells(run), splits.last_year(run)
-own = splits.own_rows(page, "age_sex") if ran else []
+ran, has_cells, last = page.has("age_sex"), age_sex.has_cells(run), splits.last_year(run)
+by_year = age_sex_yearly.is_yearly(run)
+sampled = ran and has_cells and not by_year
+own = splits.own_rows(page, "age_sex").query(f"year == {last}") if ran else []
 
 
 def detail(name):
@@ -40,7 +43,13 @@ def total(measure):
     return run.trace[f"e_{measure}_num"].at(page.iso3, last).mean
 
 
-if by_sampler:
+if by_year:
+    page.say(
+        "This run gives 20 cells in every year, by {ref}`the yearly model <age-sex-yearly>` behind WHO's published split. The "
+        "sections before that describe the appendix's method {cite:p}`who2025`, which is not run here. It made the previous "
+        "round's split, from which the yearly model starts."
+    )
+elif has_cells:
     page.say(
         "The {title} give 16 cells: two sexes by eight age groups. They follow section 7 of the appendix {cite:p}`who2025`, which "
         "describes the priors only in words; their parameters are those of WHO's code {cite:p}`gtbreport2024`.",
@@ -54,7 +63,7 @@ else:
 page.say("The worked area is {name}, in {last}.", name=page.name, last=last)
 
 # %%
-if by_sampler:
+if has_cells:
     page.say(
         """
 ## Which route an area takes
@@ -87,7 +96,7 @@ if (route := detail("age_sex_routes")) is not None:
     )
 
 # %%
-if by_sampler:
+if has_cells:
     page.say(r"""
 ## The prior for adults
 
@@ -118,7 +127,7 @@ with an inventory study, the prior is centred on the notified shares instead, wi
     page.parameters(
         "age_sex.adults", caption="Parameters of the prior for adults.", name="age-sex-adult-parameters"
     )
-if ran and by_sampler and len(fitted := run.detail("age_sex_surveys")):
+if sampled and len(fitted := run.detail("age_sex_surveys")):
     page.figure(
         age_sex.age_ratios,
         fitted,
@@ -185,7 +194,7 @@ if (child := detail("age_sex_children")) is not None:
     )
 
 # %%
-if by_sampler:
+if has_cells:
     page.say(r"""
 Boys' share of the cases in each child age group is the same everywhere. It is the mean of a random-effects meta-analysis
 of the areas' notifications, in which $b_i$ of the $n_i$ children in area $i$ are boys. On the logit scale the areas' true shares
@@ -195,7 +204,7 @@ $$
 b_i \sim \text{Binomial}(n_i, p_i), \qquad \operatorname{logit} p_i \sim N(\mu, \tau^2)
 $$ (age-sex-boys)
 """)
-if ran and by_sampler:
+if sampled:
     boys = run.detail("age_sex_boys").set_axis(["Age", "Areas", "Boys' share", "Standard error"], axis=1)
     boys["Age"] = boys["Age"].str.replace("-", "–")
     page.table(
@@ -203,7 +212,7 @@ if ran and by_sampler:
     )
 
 # %%
-if by_sampler:
+if has_cells:
     page.say(
         r"""
 ## The sampler
@@ -263,11 +272,11 @@ if route is not None:
         )
 
 # %% tags=["nbval-ignore-output"]
-if ran and by_sampler:
+if sampled:
     age_sex.show_acceptance(page)
 
 # %%
-if by_sampler:
+if has_cells:
     page.say(r"""
 ## Deaths
 
@@ -328,7 +337,7 @@ if (given := detail("age_sex_child_deaths")) is not None:
     page.check("Child deaths", list(vars(found).values()), given[list(vars(found))])
 
 # %%
-if not by_sampler:
+if not has_cells:
     page.say(r"""
 ## Cases in children, men and women
 
@@ -386,6 +395,80 @@ if (row := detail("age_sex_ratios")) is not None and total("inc") > 0:
         page.check("Their deaths without HIV", dying, age_sex.broad(own, "mort_exc_tbhiv"))
 
 # %% [markdown]
+# (age-sex-yearly)=
+# ## The yearly model behind WHO's published split
+#
+# The split that WHO published in 2025 does not come from the appendix's sampler, but from a newer model in its repository
+# {cite:p}`gtbreport2025`. `age_sex.method = "yearly"` selects it, as the edition `2025-published` does. It halves ages 5–14 and 15–24,
+# which makes 20 cells, and covers every year.
+#
+# ### Cases
+#
+# Each modelled area is fitted alone, over the years since its first notifications by age and sex. Earlier years repeat the first.
+# $Y_{jt}$ is the logarithm of the cases in cell $j$ over those in boys aged 0–4, in year $t$. Its posterior is
+#
+# $$
+# -\log p(Y) = \sum_{j,t} \frac{(Y_{jt} - m_j)^2}{2 s_j^2} + \sum_{j,t} \frac{(Y_{jt} - Y_{j,t-1})^2}{2\sigma^2}
+#   + \sum_{g,t} \exp\Big[k\,w_g\Big(\frac{n_{gt}}{c_{gt} + 1} - 1\Big)\Big] + \text{constant}
+# $$ (age-sex-yearly-posterior)
+#
+# - The first sum is the prior. $m_j$ is the cell's log ratio in the **previous round's published split**, and $s_j$ its relative sd
+#   there. The result is therefore inherited, and no independent evidence for that split. Under derived history, or where there is
+#   no previous split, the latest notified pattern stands in, with a flag.
+# - The second keeps the yearly changes to about $\sigma$.
+# - The third penalises a split that gives a reported group $g$ few cases $c$ against its notifications $n$. It is slight until $c$ comes
+#   near $n$, and then steep, by the factor $k$. The weight $w_g$ is 1 for a single cell. Where some cells are not reported, their merged
+#   group counts instead, with a greater weight.
+#
+# The estimate is the posterior mean of the shares, from Hamiltonian Monte Carlo.
+#
+# Areas that notify few cases, or whose incidence is an adjustment of their notifications, are not modelled but **follow their
+# notifications**. A year without a breakdown takes the next one, or else the last. Where children's share fell in the pandemic, the
+# years around it stand in. An area with no breakdown at all takes the pattern of the rest of its region.
+
+# %%
+if "age_sex.yearly.route" in edition:
+    page.parameters(
+        "age_sex.yearly", caption="Parameters of the yearly method.", name="age-sex-yearly-parameters"
+    )
+
+# %% tags=["nbval-ignore-output"]
+if (
+    has_cells
+    and len(own)
+    and "age_sex.yearly.route" in edition
+    and (data := age_sex_yearly.worked_inputs(page))
+):
+    model = yearly.Model(**data, **yearly_incidence.settings(edition))
+    rng = np.random.default_rng(int(age_sex_yearly.route(page)["seed"]) if by_year else 1)
+    posterior = model.draw_shares(rng, **yearly_incidence.lengths(edition)).mean(axis=(0, 1))
+    if not by_year:
+        page.say(
+            "This run does not use the model. As an illustration, it is fitted here with the sampler's split as its prior."
+        )
+    age_sex_yearly.show_worked(page, data, posterior)
+    if by_year:
+        # Another processor may round differently, and its chains then take another path.
+        stored = splits.cell_array(own.query("measure == 'inc'"), "best", fine_cells.AGES)
+        page.check(f"Cases in the 20 cells in {page.name}", posterior[-1] * total("inc"), stored, rtol=0.05)
+if ran and by_year:
+    age_sex_yearly.show_fits(page)
+
+# %% [markdown]
+# ### Deaths under the yearly method
+#
+# Deaths without HIV follow the area's table of registered deaths, in every year, if it has enough of them. Elsewhere cell $j$, with
+# $I_j$ incident and $N_j$ notified cases, gets a share in proportion to
+#
+# $$
+# T_j f^{\text{treated}} + (I_j - T_j) f_j^{\text{untreated}}, \qquad T_j = \min(I_j, N_j)
+# $$ (age-sex-yearly-deaths)
+#
+# where $f$ is case fatality. Children's share is then averaged with that of the previous round, which gets most of the weight; so it
+# too is inherited. Deaths with HIV follow the same pattern, times each cell's share of the people with HIV. Few of those are
+# children, so children get a far smaller share of these deaths than the appendix's method gives them.
+
+# %% [markdown]
 # ## Intervals
 #
 # As in WHO's code {cite:p}`gtbreport2024`, the spread of the shares is not used. If a total's interval has half-width $H$ and its
@@ -396,13 +479,14 @@ if (row := detail("age_sex_ratios")) is not None and total("inc") > 0:
 # $$ (age-sex-interval)
 #
 # so that the parts' variances add up to the total's. Lower bounds stop at zero. The rule is applied afresh to each way of dividing
-# the total, and to each region, whose cells are the sums of its areas' cells.
+# the total, and to each region, whose cells are the sums of its areas' cells. The yearly method applies it once, to each
+# area's 20 cells; subtotals and regions then add the squares of their cells' half-widths.
 #
 # ## Results
 
 # %% tags=["nbval-ignore-output"]
 if ran:
-    groups = run.table("age_sex_groups")
+    groups = splits.last_rows(run, "age_sex_groups")
     world = groups[groups["group"] == WORLD]
     age_sex.show_counts(
         page,
@@ -412,11 +496,13 @@ if ran:
     )
     age_sex.show_methods(page)
     age_sex.show_shares(page)
-if ran and by_sampler:
+if ran and has_cells:
     age_sex.show_group_pyramids(page)
+if ran and by_year:
+    age_sex_yearly.show_world_trend(page)
 
 # %% tags=["nbval-ignore-output"]
-if ran and by_sampler:
+if sampled:
     totals = age_sex.part(run.table("age_sex").query("measure == 'mort_tbhiv'"), cells.EVERYONE).set_index(
         "iso3"
     )["best"]
@@ -441,6 +527,24 @@ if ran and by_sampler:
 # %% tags=["nbval-ignore-output"]
 if ran:
     age_sex.show_agreement(page)
+    age_sex.show_group_agreement(page)
+if ran and by_year:
+    age_sex_yearly.show_gaps(page)
+
+# %% [markdown]
+# On WHO's data of 2025, the yearly method differs from the published split for these reasons:
+#
+# - WHO's cells for **Equatorial Guinea, Rwanda and Zimbabwe** are far from what its own model favours: they swing between
+#   neighbouring ages, and in Rwanda fall far below the notifications. Chains that had not converged would look so. WHO's
+#   diagnostics are not among the files, so this is an inference.
+# - **Uganda** left out its older age groups for several years. Here only its adult totals count in those years; WHO's result
+#   implies some other treatment.
+# - Where an area does not halve **ages 5–14 and 15–24**, WHO's cells have one fraction for both groups and both sexes of a
+#   region. We could not derive that fraction from the notifications, and use the region's own for each. Only the halves differ.
+# - WHO's table of **registered deaths** by age and sex is not public, and that of its 2022 repository stands in. It has no usable
+#   rows for South Africa, whose deaths here follow its notifications. In 2024 those appear to have the sexes exchanged, which is
+#   flagged, and which moves the African Region's deaths with HIV towards men.
+# - UNAIDS' figures by age are not public either. The adults' ages in WHO's 2023 repository stand in, the same for both sexes.
 
 # %% [markdown]
 # ## Limits

@@ -93,13 +93,16 @@ if ran:
     both = splits.paired(run.table("deaths_averted"), run.data["published_deaths_averted"], "e_averted_num")
     years = sorted({min(edition["run.trend_years"][1], page.year), page.year})
     pairs = {f"Deaths averted in {one}": both[both["year"] == one] for one in years}
-    splits.show_agreement(
-        page,
-        pairs,
-        "Deaths averted against WHO's figures.",
-        "averted-agreement",
-        "The formula is WHO's, so differences come from this run's incidence and mortality.",
-    )
+    if run.data.has("published_deaths_averted_groups"):
+        deaths_averted.show_group_agreement(page)
+    else:
+        splits.show_agreement(
+            page,
+            pairs,
+            "Deaths averted against WHO's figures.",
+            "averted-agreement",
+            "The formula is WHO's, so differences come from this run's incidence and mortality.",
+        )
 
 # %% [markdown]
 # ## Limits

@@ -70,7 +70,7 @@ class Table:
     @property
     def published(self) -> bool:
         """Whether the table holds WHO's results rather than primary data."""
-        return self.name == "previous" or self.name.startswith("published_")
+        return self.name.startswith(("previous", "published_"))
 
     def __getitem__(self, name: str) -> Column:
         return {column.name: column for column in (*self.key, *self.columns)}[name]

@@ -17,6 +17,7 @@ MOVED_METHODS = {
 
 _ADDED_ENTRIES = {
     "age_sex.deaths.adults": "incidence",
+    "age_sex.notifications.sex_shift_above": 1,
     "risk_factors.wasting_needed": True,
     "slips.adult_risk_intervals": False,
     "slips.diabetes_at_all_ages": False,

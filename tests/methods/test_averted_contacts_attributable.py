@@ -83,3 +83,13 @@ def test_exposure_is_the_latest_figure_and_says_its_year():
     assert list(flags["smoking held at its 2014 value"]) == [False, False, True, False]
     mixed = attributable.undernutrition(*(Uncertain(x, x / 10) for x in (0.1, 0.2, 0.05, 0.1, 0.3)))
     assert (mixed.mean, mixed.sd) == approx((0.01 + 0.06 + 0.03, 0.01))
+
+
+def test_undernutrition_without_wasting_or_with_overlapping_weights():
+    def mean(wasting, **options):
+        parts = (Uncertain(x) for x in (wasting, 0.2, 0.1, 0.1, 0.3))
+        return attributable.undernutrition(*parts, **options).mean
+
+    assert np.isnan(mean(np.nan))
+    assert mean(np.nan, wasting_needed=False) == approx((0.3 * 0.2 + 0.6 * 0.1) / 0.9)
+    assert mean(0.05, share_adult=Uncertain(0.7)) == approx((0.005 + 0.06 + 0.07) / 1.1)

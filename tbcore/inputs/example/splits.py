@@ -25,7 +25,10 @@ PATTERNS = {
 }
 WITHOUT_BREAKDOWN, BROAD_TOTALS_ONLY, WITHOUT_OLDER_AGES = "XAM", "XAD", "XAB"
 WITH_DEATHS_BY_AGE = ("XAK", "XAO", "XAP", "XAS", "XAV", "XAW")
-LAST_SMEAR_YEAR = 2012
+WITHOUT_PREVIOUS_SPLIT = "XAH"
+LAST_SMEAR_YEAR, FIRST_HALVED_YEAR = 2012, 2019
+# Deaths for each case, relative to ages 35-44: case fatality rises steeply with age.
+ADULT_FATALITY = [0.4, 0.7, 1, 1.5, 2.3, 4.5]
 
 
 def tables(world: World, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
@@ -36,7 +39,7 @@ def tables(world: World, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     notified = core.tables(world, stream("core"))["notifications"]
     last = world.truth[world.truth["year"] == world.truth["year"].max()].reset_index(drop=True)
     years = last[["iso3", "year"]]
-    return {
+    made = {
         "notifications_age_sex": _notifications(notified, people, rates, rng),
         "prevalence_age_sex": _surveys(truth, people, rates, rng),
         "prevalence_estimates": _prevalence(world.truth[world.truth["year"] == 2016], rng),
@@ -49,6 +52,10 @@ def tables(world: World, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         "deaths_age_sex": _deaths(last, people, rates, rng),
         "households": _households(last, rng),
         "exposure": _exposure(last, rng),
+    }
+    return made | {
+        "notifications_age_sex": _with_halves(made["notifications_age_sex"], rng),
+        "previous_age_sex": _previous(world.truth, people, rates, rng),
     }
 
 
@@ -88,6 +95,36 @@ def _notifications(
             counts |= {f"{sex}014": under_15, f"{sex}15plus": over_15}
         rows.append(row | {f"newrel_{cell}": n for cell, n in counts.items()})
     return pd.DataFrame(rows)
+
+
+def _with_halves(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Every other area has lately reported ages 5-14 and 15-24 in halves too."""
+    halved = table["iso3"].isin(table["iso3"].unique()[::2]) & (table["year"] >= FIRST_HALVED_YEAR)
+    columns = {}
+    for sex in "mf":
+        for whole, younger, older, share in (("514", "59", "1014", 0.46), ("1524", "1519", "2024", 0.38)):
+            cases = table[f"newrel_{sex}{whole}"].where(halved)
+            first = cases * 0 + rng.binomial(cases.fillna(0).astype(int), share)
+            columns |= {f"newrel_{sex}{younger}": first, f"newrel_{sex}{older}": cases - first}
+    return table.assign(**columns)
+
+
+def _previous(
+    truth: pd.DataFrame, people: pd.DataFrame, rates: dict[str, Array], rng: np.random.Generator
+) -> pd.DataFrame:
+    """An earlier round's split, off by a factor in each cell. Its intervals are as wide as WHO's."""
+    keys = pd.MultiIndex.from_product([["m", "f"], ["0-4", "5-14", *SURVEY_AGES]], names=["sex", "age_group"])
+    rows = truth[(truth["year"] == truth["year"].max() - 1) & (truth["iso3"] != WITHOUT_PREVIOUS_SPLIT)]
+    parts = []
+    for area in rows.to_dict("records"):
+        cases = np.hstack([np.tile([0.6, 0.35], (2, 1)), rates[area["iso3"]]])
+        cases *= _cells(people, area["iso3"], area["year"])
+        for measure, weights in (("inc", cases), ("mort_exc_tbhiv", cases * [2, 0.6, *ADULT_FATALITY])):
+            shares = weights.ravel() * rng.lognormal(0, 0.1, weights.size)
+            best = area[measure] * area["population"] / 1e5 * shares / shares.sum()
+            cells = pd.DataFrame({"best": best, "lo": 0.1 * best, "hi": 1.9 * best}, keys).round(3)
+            parts.append(cells.reset_index().assign(iso3=area["iso3"], measure=measure))
+    return pd.concat(parts)
 
 
 def _surveys(
@@ -156,10 +193,9 @@ def _hiv(last: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.DataFrame
 def _deaths(
     last: pd.DataFrame, people: pd.DataFrame, rates: dict[str, Array], rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Case fatality rises steeply with age."""
     rows = []
     for area in last[last["iso3"].isin(WITH_DEATHS_BY_AGE)].to_dict("records"):
-        risk = np.hstack([np.tile([0.25, 0.06], (2, 1)), rates[area["iso3"]] * [0.4, 0.7, 1, 1.5, 2.3, 4.5]])
+        risk = np.hstack([np.tile([0.25, 0.06], (2, 1)), rates[area["iso3"]] * ADULT_FATALITY])
         weights = (risk * _cells(people, area["iso3"], area["year"])).ravel()
         deaths = rng.poisson(area["mort_exc_tbhiv"] * area["population"] / 1e5 * weights / weights.sum())
         rows.append({"iso3": area["iso3"], **{f"deaths_{c}": n for c, n in zip(CELLS, deaths, strict=True)}})

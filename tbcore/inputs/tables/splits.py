@@ -3,6 +3,7 @@
 from tbcore.inputs.schema import (
     ISO3,
     YEAR,
+    Check,
     Column,
     Table,
     bounds_of,
@@ -22,6 +23,10 @@ EXPOSURES = ("alcohol", "diabetes", "smoking", "wasting", "thinness", "underweig
 _SEXES = {"m": "males", "f": "females"}
 _BROAD = {"014": "0-14", "15plus": "15 and over"}
 _BY_YEAR = (ISO3, YEAR)
+_AGES = ("0-4", "5-14", *SURVEY_AGES)
+_MEASURE = text("measure", "What is counted", "inc", "mort_exc_tbhiv", required=True)
+_SEX = text("sex", "Sex", *_SEXES, required=True)
+_GROUP = text("group", "A region's code, or global", required=True)
 _PUBLISHED = (count("best", "WHO's estimate"), count("lo", "Lower bound"), count("hi", "Upper bound"))
 
 
@@ -120,13 +125,33 @@ TABLES = (
         (bounds_of("exposed_pct"),),
     ),
     Table(
+        "previous_age_sex",
+        "The previous round's cases and deaths by age and sex in its last year. They are an input only to "
+        "the yearly split, under inherited history.",
+        (ISO3, _MEASURE, text("age_group", "Age group", *_AGES, required=True), _SEX),
+        _PUBLISHED,
+        (Check("lo must not exceed hi", ("lo", "hi"), lambda rows: rows["lo"] > rows["hi"]),),
+    ),
+    Table(
         "published_age_sex",
-        "WHO's cases and deaths by age and sex, for comparison only.",
+        "WHO's cases and deaths by age and sex, for comparison only. Ages 5-14 and 15-24 may also be halved.",
         (
             *_BY_YEAR,
-            text("measure", "What is counted", "inc", "mort_exc_tbhiv", required=True),
-            text("age_group", "Age group", "0-4", "5-14", *SURVEY_AGES, required=True),
-            text("sex", "Sex", *_SEXES, required=True),
+            _MEASURE,
+            text("age_group", "Age group", *_AGES, *HALF_BANDS.values(), required=True),
+            _SEX,
+        ),
+        _PUBLISHED,
+    ),
+    Table(
+        "published_age_sex_groups",
+        "WHO's cases and deaths by age and sex in regions and the world, for comparison only.",
+        (
+            _GROUP,
+            YEAR,
+            text("measure", "What is counted", *_MEASURE.allowed, "mort_tbhiv", required=True),
+            text("age_group", "Age group", *_AGES, required=True),
+            _SEX,
         ),
         _PUBLISHED,
     ),
@@ -150,5 +175,11 @@ TABLES = (
         "WHO's deaths averted, for comparison only.",
         _BY_YEAR,
         with_bounds(count("e_averted_num", "Deaths averted", "deaths")),
+    ),
+    Table(
+        "published_deaths_averted_groups",
+        "WHO's deaths averted in regions or the world, for comparison only.",
+        (_GROUP, YEAR),
+        (count("e_averted_num", "Deaths averted", "deaths"),),
     ),
 )

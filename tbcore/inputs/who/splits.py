@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from tbcore.inputs.area_codes import WORLD
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.inputs.tables.splits import HALF_BANDS, RISK_FACTORS, SURVEY_AGES
 from tbcore.inputs.who.files import REPOSITORY, Reader, WhoFiles, download_2025
@@ -97,7 +98,7 @@ def hiv_age_sex(files: WhoFiles) -> pd.DataFrame:
 
 def hiv_adult_ages(files: WhoFiles) -> pd.DataFrame:
     rows = files.rda(f"{CHILD_MODEL}/U.Rdata", ["iso3", "year", "age", "hiv_A"])
-    rows = files.estimated(rows, int(rows["year"].max()))
+    rows = files.estimated(rows)
     youngest = rows["age"].str.extract(r"(\d+)")[0].astype(int)
     band = pd.cut(youngest, [15, 25, 35, 45, 55, 65, 200], right=False, labels=_ADULT_BANDS)
     return _wide(rows.assign(column="hiv_" + band.astype(str))[band.notna()], ["iso3", "year"], "hiv_A")
@@ -146,15 +147,38 @@ def exposure(files: WhoFiles) -> pd.DataFrame:
     return files.enclosed(_with_bounds(frame, "exposed_pct", "val", "lo", "hi"), "exposed_pct")
 
 
+def previous_age_sex(files: WhoFiles) -> pd.DataFrame:
+    """The 2023 round's split is not among the files."""
+    return _split_of_2024(files).drop(columns="year") if files.updated else pd.DataFrame()
+
+
 def published_age_sex(files: WhoFiles) -> pd.DataFrame:
     """The copy of the 2025 repository lacks the countries' file, so the rounded public download serves."""
-    if files.updated:
-        frame = files.csv(download_2025("TB_burden_age_sex"))
-        frame = frame[frame["risk_factor"] == "all"]
-    else:
-        deaths = files.rda(f"{SPLITS}/db_hn_mortality_disaggregated.Rdata").assign(measure="mort_exc_tbhiv")
-        frame = pd.concat([files.rda(f"{SPLITS}/db_estimates_country.Rdata"), deaths], ignore_index=True)
-    return files.estimated(frame[frame["age_group"].isin(_AGES) & frame["sex"].isin(["m", "f"])])
+    if not files.updated:
+        return _split_of_2024(files)
+    frame = files.csv(download_2025("TB_burden_age_sex"))
+    return files.estimated(_cells(frame[frame["risk_factor"] == "all"], (*_AGES, *HALF_BANDS.values())))
+
+
+def published_age_sex_groups(files: WhoFiles) -> pd.DataFrame:
+    if not files.updated:
+        return pd.DataFrame()
+    stems = {"inc": "estimates", "mort_exc_tbhiv": "hn_mortality", "mort_tbhiv": "hp_mortality"}
+    parts = [
+        files.rda(files.newest(f"disaggregation/output/db_{stem}_group_all.Rdata")).assign(measure=measure)
+        for measure, stem in stems.items()
+    ]
+    return _cells(pd.concat(parts, ignore_index=True), _AGES).rename(columns={"group_name": "group"})
+
+
+def _split_of_2024(files: WhoFiles) -> pd.DataFrame:
+    deaths = files.rda(f"{SPLITS}/db_hn_mortality_disaggregated.Rdata").assign(measure="mort_exc_tbhiv")
+    frame = pd.concat([files.rda(f"{SPLITS}/db_estimates_country.Rdata"), deaths], ignore_index=True)
+    return files.estimated(_cells(frame, _AGES))
+
+
+def _cells(frame: pd.DataFrame, ages: tuple[str, ...]) -> pd.DataFrame:
+    return frame[frame["age_group"].isin(ages) & frame["sex"].isin(["m", "f"])]
 
 
 def published_risk_factors(files: WhoFiles) -> pd.DataFrame:
@@ -189,6 +213,15 @@ def published_deaths_averted(files: WhoFiles) -> pd.DataFrame:
     return files.estimated(frame.assign(year=pd.to_numeric(frame["year"], errors="coerce"), **people))
 
 
+def published_deaths_averted_groups(files: WhoFiles) -> pd.DataFrame:
+    """The world's yearly figures of the 2025 round, which WHO rounded to three digits."""
+    if not files.updated:
+        return pd.DataFrame()
+    frame = files.rda(files.newest("lives_saved/output/global_saved_2000.rda"), ["year", "saved"])
+    years = pd.to_numeric(frame["year"], errors="coerce")
+    return frame.assign(group=WORLD, year=years, e_averted_num=1e6 * frame["saved"])[years.notna()]
+
+
 READERS: dict[str, Reader] = {
     reader.__name__: reader
     for reader in (
@@ -202,9 +235,12 @@ READERS: dict[str, Reader] = {
         deaths_age_sex,
         households,
         exposure,
+        previous_age_sex,
         published_age_sex,
+        published_age_sex_groups,
         published_risk_factors,
         published_contacts,
         published_deaths_averted,
+        published_deaths_averted_groups,
     )
 }

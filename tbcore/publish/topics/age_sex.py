@@ -16,7 +16,7 @@ from tbcore import safe
 from tbcore.methods.age_sex import cells
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, country_page, link
-from tbcore.publish.topics import labels, splits
+from tbcore.publish.topics import age_sex_yearly, labels, splits
 from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 from tbcore.run.stages.age_sex.priors import UNSURVEYED
@@ -28,6 +28,9 @@ METHODS = {
     "notifications": "in proportion to notifications",
     "sampler": "by the sampler",
     "sampler_notified_adults": "by the sampler, with adults as notified",
+    "yearly_model": "by the yearly model",
+    "regional_pattern": "as in the rest of the region",
+    "hiv_weighted": "as deaths without HIV are, weighted by the people with HIV",
     "child_ensemble_and_sex_ratio": "by the child ensemble and the notified sex ratio",
     "registration": "as registered",
     "case_fatality": "by case fatality",
@@ -35,27 +38,28 @@ METHODS = {
     "aids_death_ratios": "as AIDS deaths are",
 }
 _LOWEST = 15
-_CELLS = pd.MultiIndex.from_product([cells.SEXES, cells.AGES], names=["sex", "age_group"])
 
 
 def has_cells(run: Run) -> bool:
-    """Whether the run's edition gives all 16 cells, rather than children, men and women."""
-    return run.edition["age_sex.method"] == "sampler"
+    """Whether the run's edition gives the 16 cells, rather than only children, men and women."""
+    return run.edition["age_sex.method"] != "ratios"
 
 
 def sampled_first(run: Run) -> list[str]:
     """Areas to work through: first those that show the most of the method."""
     if "age_sex" in run.left_out or not has_cells(run):
         return ["KEN", "XAG"]
-    routes = run.detail("age_sex_routes").query("route == 'sampler'")
-    codes = list(routes.sort_values("adult_prior", kind="stable")["iso3"])
+    if age_sex_yearly.is_yearly(run):
+        codes = list(run.detail("age_sex_yearly_routes").query("route == 'yearly_model'")["iso3"])
+    else:
+        routes = run.detail("age_sex_routes").query("route == 'sampler'")
+        codes = list(routes.sort_values("adult_prior", kind="stable")["iso3"])
     return [code for code in ("KEN", "XAG") if code in codes] + codes
 
 
 def grid(rows: pd.DataFrame, column: str = "best", measure: str = "") -> Array:
     """One area's or group's rows as 2 x 8 cells."""
-    chosen = rows[rows["measure"] == measure] if measure else rows
-    return chosen.set_index(["sex", "age_group"])[column].reindex(_CELLS).to_numpy(dtype=float).reshape(2, 8)
+    return splits.cell_array(rows[rows["measure"] == measure] if measure else rows, column, cells.AGES)
 
 
 def part(rows: pd.DataFrame, which: cells.Part) -> pd.DataFrame:
@@ -79,7 +83,7 @@ def pyramids(panels: Mapping[str, tuple[Array, Array | None]], columns: int = 3)
     for unused in axes.flat[len(panels) :]:
         unused.set_axis_off()
     for first in axes[:, 0]:
-        first.set_yticks(range(8), [_age(age) for age in cells.AGES])
+        first.set_yticks(range(8), [splits.age_label(age) for age in cells.AGES])
         first.set_ylabel("Age")
     for bottom in axes[-1]:
         bottom.set_xlabel("People")
@@ -104,10 +108,6 @@ def _pyramid(axes: Axes, estimated: Array, notified: Array | None) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
 
 
-def _age(group: str) -> str:
-    return group.replace("plus", "+").replace("-", "–")
-
-
 def _tick(value: float, _: int | None) -> str:
     size = abs(value)
     return f"{size / 1e6:g}M" if size >= 1e6 else f"{size / 1e3:g}k" if size >= 1e3 else f"{size:g}"
@@ -125,7 +125,7 @@ def age_ratios(summary: pd.DataFrame) -> Figure:
             else:
                 own.plot(ages, fit["ratio"], color=style.GREY, linewidth=0.6, label="A survey, fitted")
                 own.plot(ages, fit["observed"], ".", color=style.OBSERVED, label="A survey, observed")
-        own.set_xticks(ages, [_age(age) for age in cells.AGES[3:]], rotation=45)
+        own.set_xticks(ages, [splits.age_label(age) for age in cells.AGES[3:]], rotation=45)
         own.set_title(safe.label(textwrap.fill(labels.group(str(region)), 21)), fontsize=9)
         own.set(xlabel="Age", yscale="log")
     axes.flat[0].set_ylabel("Ratio to ages 15–24")
@@ -151,7 +151,7 @@ def stacked_shares(shares: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def show_shares(page: Page) -> None:
-    table = page.run.table("age_sex_groups")
+    table = splits.last_rows(page.run, "age_sex_groups")
     shares = {}
     for measure, title in MEASURES.items():
         rows = table[table["measure"] == measure].set_index("group")
@@ -180,7 +180,7 @@ def show_counts(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None
 
 def show_group_pyramids(page: Page) -> None:
     run = page.run
-    table, notified = run.table("age_sex_groups"), run.detail("age_sex_notified")
+    table, notified = splits.last_rows(run, "age_sex_groups"), run.detail("age_sex_notified")
     regions = notified["iso3"].map(run.data["areas"].set_index("iso3")["g_whoregion"])
     panels: dict[str, tuple[Array, Array | None]] = {}
     for group, rows in table.groupby("group", sort=False):
@@ -195,26 +195,26 @@ def show_group_pyramids(page: Page) -> None:
     caption = (
         f"Incident cases against notifications in {splits.last_year(run)}, and deaths. "
         "Gaps in the notifications are filled by the regional pattern. Notifications can exceed the estimate "
-        "where the sampler accepted no draw. k is thousand and M million."
+        "where no split covers them. k is thousand and M million."
     )
     page.figure(pyramids, panels, caption=caption, alt="Age-sex pyramids by region.", name="age-sex-pyramids")
 
 
 def show_area_pyramids(page: Page, name: str) -> None:
-    rows = splits.own_rows(page, "age_sex")
+    rows = splits.own_rows(page, "age_sex").query(f"year == {page.year}")
     reported = grid(splits.own_rows(page, "age_sex_notified", detail=True), "reported")
     panels = {title: (grid(rows, measure=measure), None) for measure, title in MEASURES.items()}
     shown = {title: panel for title, panel in panels.items() if np.nansum(panel[0]) > 0}
     if MEASURES["inc"] in shown:
-        notified = None if np.isnan(reported).all() else reported
-        caption = f"{page.name}, {splits.last_year(page.run)}: by age and sex. Each panel has its own scale."
+        notified = None if np.isnan(reported).all() or page.year != splits.last_year(page.run) else reported
+        caption = f"{page.name}, {page.year}: by age and sex. Each panel has its own scale."
         alt = "Age-sex pyramids, with males to the left and females to the right."
         panel = {MEASURES["inc"]: (shown[MEASURES["inc"]][0], notified)}
         page.figure(pyramids, shown | panel, caption=caption, alt=alt, name=name)
 
 
 def show_methods(page: Page) -> None:
-    totals = part(page.run.table("age_sex"), cells.EVERYONE).dropna(subset="best")
+    totals = part(splits.last_rows(page.run, "age_sex"), cells.EVERYONE).dropna(subset="best")
     found = totals.groupby(["measure", "method"], as_index=False)["best"].agg(["size", "sum"])
     table = {
         "Measure": found["measure"].map(MEASURES),
@@ -268,6 +268,7 @@ def show_agreement(page: Page) -> None:
     """The shares of men, women and children against WHO's, in all areas together and area by area."""
     run = page.run
     published = run.data["published_age_sex"].query(f"year == {splits.last_year(run)}")
+    published = published[published["age_group"].isin(cells.AGES)]
     who = np.where(
         published["age_group"].isin(cells.AGES[cells.CHILD]),
         "Children",
@@ -276,7 +277,7 @@ def show_agreement(page: Page) -> None:
     rows = []
     for measure, theirs in published.assign(who=who).groupby("measure"):
         counts = theirs.pivot_table("best", "iso3", "who", "sum").reindex(columns=list(PEOPLE))
-        own = run.table("age_sex").query(f"measure == '{measure}'").set_index("iso3")
+        own = splits.last_rows(run, "age_sex").query(f"measure == '{measure}'").set_index("iso3")
         ours = pd.DataFrame({name: part(own, which)["best"] for name, which in PEOPLE.items()}).dropna()
         both = ours.index.intersection(counts.index[counts.sum(axis=1) >= 100])
         ours, counts = ours.loc[both], counts.loc[both]
@@ -305,11 +306,34 @@ def show_agreement(page: Page) -> None:
         "age-sex-agreement",
         formats=dict.fromkeys(shares, ".1f"),
     )
-    page.say(
-        "The shares depend on this run's own totals, and WHO's code for the priors appears to have slips "
-        "that are not repeated here ({doc}`/23_differences`)."
-        + " The data set has no published deaths by age and sex, so those are not compared."
-        * bool((published["measure"] == "inc").all())
+    if not age_sex_yearly.is_yearly(run):
+        page.say(
+            "The shares depend on this run's own totals. WHO's code for the priors has slips that are not "
+            "repeated here ({doc}`/23_differences`), and its split of 2025 comes from the yearly model."
+        )
+
+
+def show_group_agreement(page: Page) -> None:
+    """The world's shares against WHO's, for which it has published deaths too, and the worst region."""
+    keys, last = ["measure", "group", "year"], splits.last_year(page.run)
+    tables = page.run.table("age_sex_groups"), page.run.data["published_age_sex_groups"]
+    if not has_cells(page.run) or tables[1].empty:
+        return
+    ours, theirs = (splits.people_percent(table, keys) for table in tables)
+    gaps, rows = (ours - theirs).dropna().abs(), []
+    for measure, title in MEASURES.items():
+        for who in PEOPLE if (measure, WORLD, last) in gaps.index else ():
+            own = gaps.loc[measure, who]
+            group, year = own.idxmax()
+            world = (table.loc[(measure, WORLD, last), who] for table in (ours, theirs))
+            rows.append((title, who, *world, own.median(), own.max(), f"{labels.group(group)}, {year}"))
+    shares = ["Share here (%)", "WHO's share (%)", "Median gap", "Largest gap"]
+    page.table(
+        pd.DataFrame(rows, columns=["Measure", "Group", *shares, "Where"]),
+        f"The world's shares in {last} against WHO's. The gaps, in percentage points, are over the regions, "
+        "the world and the years that this run divides.",
+        "age-sex-group-agreement",
+        formats=dict.fromkeys(shares, ".1f"),
     )
 
 
@@ -324,9 +348,10 @@ def show_values(page: Page, values: Iterable[tuple[str, float, float]], caption:
 
 
 def country_section(page: Page) -> None:
-    if "age_sex" in page.run.left_out or page.year != splits.last_year(page.run):
+    if "age_sex" in page.run.left_out:
         return
-    rows = splits.own_rows(page, "age_sex")
+    every_year = splits.own_rows(page, "age_sex")
+    rows = every_year[every_year["year"] == page.year]
     if rows.empty:
         return
     totals = part(rows, cells.EVERYONE)
@@ -346,8 +371,9 @@ def country_section(page: Page) -> None:
     show_counts(page, rows, caption, "country-age-sex")
     if not has_cells(page.run):
         return
-    route = splits.own_rows(page, "age_sex_routes", detail=True).iloc[0]
-    if route["kept"] > 0:
+    if age_sex_yearly.is_yearly(page.run):
+        age_sex_yearly.show_area(page, every_year)
+    elif (route := splits.own_rows(page, "age_sex_routes", detail=True).iloc[0])["kept"] > 0:
         page.say(
             "The sampler accepted {accepted} of {draws} simulated patterns: those in which every group has "
             "at least as many cases as were notified."

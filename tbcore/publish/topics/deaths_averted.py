@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -73,6 +75,27 @@ def show_regions(page: Page) -> None:
     }
     subject = f"Deaths averted from {page.run.edition['deaths_averted.since']} to {page.year}"
     _show(page, rows, "Region", rows["group"].map(labels.group), columns, subject, "averted-regions")
+
+
+def show_group_agreement(page: Page) -> None:
+    """The totals against WHO's, for a round that has no figures by country."""
+    since, keys = page.run.edition["deaths_averted.since"], ["group", "year"]
+    published = page.run.data["published_deaths_averted_groups"].query(f"{since} <= year <= {page.year}")
+    both = page.run.table("deaths_averted_groups").merge(published, on=keys, suffixes=("", "_who"))
+    rows = []
+    for group, own in both.groupby("group"):
+        for years in (own.tail(1), own):
+            ours, theirs = years[["e_averted_num", "e_averted_num_who"]].sum()
+            span = "–".join(map(str, sorted({years["year"].min(), years["year"].max()})))
+            rows.append((labels.group(str(group)), span, ours, theirs, ours / theirs - 1))
+    formats: dict[str, Any] = {"Here": numbers.count, "WHO": numbers.count, "Difference": "+.1%"}
+    page.table(
+        pd.DataFrame(rows, columns=["Areas", "Years", *formats]),
+        "Deaths averted against WHO's rounded figures. The formula is WHO's, so differences come from this "
+        "run's incidence and mortality.",
+        "averted-agreement",
+        formats=formats,
+    )
 
 
 def _show(

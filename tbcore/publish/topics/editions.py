@@ -71,7 +71,9 @@ FEATURES: dict[str, Callable[[Edition], str]] = {
         exponential_smoothing="smoothed forecast",
     ),
     "Case fatality depends on ART": _whether("mortality.art.strata"),
-    "Split by age and sex": _words("age_sex.method", sampler="sampled", ratios="by ratios"),
+    "Split by age and sex": _words(
+        "age_sex.method", sampler="sampled", ratios="by ratios", yearly="yearly model"
+    ),
     "Drug resistance": _words("resistance.method", spatial="spatial model", latest="latest data"),
     "Deaths averted": _stage("deaths_averted"),
     "Contacts, risk factors": _stage("contacts"),

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from tbcore.methods.age_sex import cells
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
 from tbcore.run.results import Run
+from tbcore.uncertainty import Array
 
 _FORMATS: dict[str, Any] = {
     "Total here": numbers.count,
@@ -34,6 +36,31 @@ def own_row(page: Page, table: str) -> pd.Series | None:
     rows = own_rows(page, table)
     rows = rows[rows["year"] == page.year]
     return rows.iloc[0] if len(rows) else None
+
+
+def last_rows(run: Run, table: str) -> pd.DataFrame:
+    """The last year's rows of a result table."""
+    rows = run.table(table)
+    return rows[rows["year"] == last_year(run)]
+
+
+def cell_array(rows: pd.DataFrame, column: str, ages: Sequence[str]) -> Array:
+    """A column of rows by sex and age group as sex x age."""
+    keys = pd.MultiIndex.from_product([cells.SEXES, ages])
+    return rows.set_index(["sex", "age_group"])[column].reindex(keys).to_numpy(dtype=float).reshape(2, -1)
+
+
+def people_percent(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The percentages of men, women and children (columns) in the 16 cells of each value of the keys."""
+    rows = rows[rows["age_group"].isin(cells.AGES) & rows["sex"].isin(cells.SEXES)]
+    adults = rows["sex"].map({"m": "Men", "f": "Women"})
+    who = adults.mask(rows["age_group"].isin(cells.AGES[cells.CHILD]), "Children")
+    counts = rows.assign(who=who).pivot_table("best", keys, "who", "sum")
+    return 100 * counts.div(counts.sum(axis=1), axis=0).reindex(columns=["Men", "Women", "Children"])
+
+
+def age_label(group: str) -> str:
+    return group.replace("plus", "+").replace("-", "–")
 
 
 def area_names(run: Run) -> pd.Series:

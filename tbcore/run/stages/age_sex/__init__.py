@@ -1,4 +1,4 @@
-"""age_sex.csv: the last year's cases and deaths by age and sex, and their totals (section 7)."""
+"""age_sex.csv: cases and deaths by age and sex, and their totals (section 7)."""
 
 from __future__ import annotations
 
@@ -11,22 +11,18 @@ from tbcore.methods import aggregation
 from tbcore.methods.age_sex import cells
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.stages import groups
-from tbcore.run.stages.age_sex import deaths, incidence, ratios
-from tbcore.run.stages.age_sex.inputs import Flags, LastYear, Split
+from tbcore.run.stages.age_sex import deaths, explained, incidence, ratios, yearly
+from tbcore.run.stages.age_sex.inputs import MEASURES, Flags, LastYear, Split
 from tbcore.run.stages.age_sex.notifications import breakdown
-from tbcore.uncertainty import WIDTH, Array, Uncertain
-
-MEASURES = {
-    "inc": "Incident cases",
-    "mort_exc_tbhiv": "HIV-negative deaths",
-    "mort_tbhiv": "HIV-positive deaths",
-}
-_EXPLAINED = {"children": cells.CHILDREN, "men": cells.MEN, "women": cells.WOMEN}
+from tbcore.uncertainty import Array, Uncertain
 
 
 def run(ctx: Context) -> None:
     if not ctx.trace["e_inc_num"].known[:, -1].any():
         raise LeftOut(f"No area has an estimate of incidence for {ctx.years[-1]}.")
+    if ctx.edition["age_sex.method"] == "yearly":
+        yearly.run(ctx)
+        return
     areas = LastYear(ctx)
     notified = breakdown(areas)
     if ctx.edition["age_sex.method"] == "sampler":
@@ -41,7 +37,12 @@ def run(ctx: Context) -> None:
     ctx.tables["age_sex"] = table.sort_values("iso3", kind="stable", ignore_index=True)
     totals = [_groups(areas, measure, split) for measure, split in by_measure.items()]
     ctx.tables["age_sex_groups"] = pd.concat(totals, ignore_index=True)
-    _explain(ctx)
+    for measure, rows in table.groupby("measure", sort=False):
+        notes = {
+            iso3: f"Its share of the total comes from the age-sex method {method!r}. {flags}".strip()
+            for iso3, method, flags in rows[["iso3", "method", "flags"]].to_numpy()
+        }
+        explained.record(ctx, str(measure), rows, notes, {}, {})
 
 
 def _counts(areas: LastYear, measure: str, split: Split) -> Array:
@@ -101,23 +102,3 @@ def _rows(
         **dict(zip(("best", "lo", "hi"), numbers, strict=True)),
         **{name: np.repeat(values, len(found)) for name, values in more.items()},
     )
-
-
-def _explain(ctx: Context) -> None:
-    """Name the results for children, men and women in the trace, such as e_inc_children_num."""
-    table = ctx.tables["age_sex"]
-    for measure, label in MEASURES.items():
-        for who, (age, sex) in _EXPLAINED.items():
-            rows = table[(table["measure"] == measure) & (table["age_group"] == age) & (table["sex"] == sex)]
-            best, lo, hi = (ctx.grid.spread(rows, column) for column in ("best", "lo", "hi"))
-            notes = {
-                iso3: f"Its share of the total comes from the age-sex method {method!r}. {flags}".strip()
-                for iso3, method, flags in rows[["iso3", "method", "flags"]].to_numpy()
-            }
-            ctx.trace[f"e_{measure}_{who}_num"] = ctx.trace.fitted(
-                f"{label} among {who}",
-                Uncertain(best, 2 * (hi - best) / WIDTH),
-                notes,
-                bounds=(lo, hi),
-                targets={"total": ctx.trace[f"e_{measure}_num"]},
-            )

@@ -15,6 +15,12 @@ from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Mask
 from tbcore.uncertainty import Array, Uncertain
 
+MEASURES = {
+    "inc": "Incident cases",
+    "mort_exc_tbhiv": "HIV-negative deaths",
+    "mort_tbhiv": "HIV-positive deaths",
+}
+
 
 def cell_columns(prefix: str) -> list[str]:
     """The 16 columns of a table by sex and age, such as e_pop_m04, in the order of the cells."""

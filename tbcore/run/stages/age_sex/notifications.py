@@ -9,10 +9,12 @@ import pandas as pd
 
 from tbcore.methods.age_sex import notified
 from tbcore.methods.age_sex.cells import ADULT, CHILD, SEXES, normalised
-from tbcore.run.context import LeftOut
+from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Mask
 from tbcore.run.stages.age_sex.inputs import LastYear, cell_columns, without_gaps
 from tbcore.uncertainty import PER, Array
+
+SEX_SHIFT = "men's share of notifications jumped, so the sexes may be exchanged"
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ def breakdown(areas: LastYear) -> Breakdown:
     areas.flags.add("the regional pattern stands in for notifications by age and sex", ~known)
     gaps = known & ~without_gaps(given)
     areas.flags.add("the regional pattern fills gaps in notifications by age and sex", gaps)
+    areas.flags.add(SEX_SHIFT, sex_shifts(areas.ctx)[areas.rows, -1])
     return Breakdown(
         year=rows["year"].to_numpy(),
         reported=reported,
@@ -75,6 +78,15 @@ def breakdown(areas: LastYear) -> Breakdown:
         + np.nan_to_num(columns("newrel_sexunk04", "newrel_sexunk514")),
         cases=cases,
     )
+
+
+def sex_shifts(ctx: Context) -> Mask:
+    """The years in which men's share of many notified adults jumped to the other side of a half."""
+    table, given = ctx.data["notifications_age_sex"], ctx.edition.section("age_sex.notifications")
+    men, women = (ctx.grid.spread(table, f"newrel_{sex}15plus") for sex in SEXES)
+    excess = men / np.where(men + women >= max(given["least_cases_to_sample"], 1), men + women, np.nan) - 0.5
+    before = np.pad(excess[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
+    return (excess * before < 0) & (np.abs(excess - before) > given["sex_shift_above"])
 
 
 def _latest_breakdowns(areas: LastYear) -> pd.DataFrame:

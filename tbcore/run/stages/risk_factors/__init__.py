@@ -26,6 +26,9 @@ AMONG_ADULTS = {"alc": "alcohol", "dia": "diabetes", "smk": "smoking"}
 _SPLIT_FLAGS = {
     "stands in for notifications": "the regional pattern stands in for notifications in the age split",
     "no draw": "no draw of the age split was accepted",
+    "age split inherited": "prior of the age split inherited from WHO's previous round",
+    "pattern stands in for the previous": "the notified pattern stands in for the previous age split",
+    "age split did not converge": "the age split did not converge",
 }
 
 
@@ -65,7 +68,8 @@ def run(ctx: Context) -> None:
 def _adult_cases(ctx: Context) -> Series:
     trace, label = ctx.trace, "Incident cases among adults"
     if "age_sex" in ctx.tables:
-        rows = ctx.tables["age_sex"].query("measure == 'inc' and age_group == '15plus' and sex == 'a'")
+        rows = ctx.tables["age_sex"].query(f"year == {ctx.years[-1]}")
+        rows = rows.query("measure == 'inc' and age_group == '15plus' and sex == 'a'")
         best, hi = (ctx.grid.spread(rows, column) for column in ("best", "hi"))
         cases = Uncertain.from_interval(best, 2 * best - hi, hi)
         note = "Ages 15 and over in age_sex.csv, with the sd of its interval."
