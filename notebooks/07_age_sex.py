@@ -550,6 +550,8 @@ if ran and by_year:
 # ## Limits
 #
 # - The intervals reflect only the total's uncertainty, so they are too narrow for children.
+# - The yearly model learns from notifications only where they come near the cases, and it damps changes over time. Where many cases are
+#   missed, it returns little more than the previous round's split.
 # - Children's cases are modelled, not measured. On WHO's data the model starts from WHO's estimate of prevalence in 2016, the
 #   last that its repository holds.
 # - On WHO's data, registered deaths by age and sex are those of WHO's 2022 repository, which gives no year. Adults with HIV by

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import tbcore
 from tbcore.editions import load_edition
 from tbcore.executor import Executor
 from tbcore.inputs.load import load
@@ -103,7 +104,7 @@ def test_what_is_inherited_is_flagged_and_passed_on(whole):
         INHERITED
         in whole.table("risk_factors").query("iso3 == 'XAA' and risk_factor == 'alc'")["flags"].item()
     )
-    explanation = str(whole.explain("XAA", 2020, "e_inc_children_num"))
+    explanation = str(tbcore.explain(whole, "XAA", 2020, "e_inc_children_num"))
     assert "posterior mean" in explanation and "example/previous_age_sex.csv, row" in explanation
 
 

@@ -100,7 +100,7 @@ def _notifications(
 def _with_halves(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Every other area has lately reported ages 5-14 and 15-24 in halves too."""
     halved = table["iso3"].isin(table["iso3"].unique()[::2]) & (table["year"] >= FIRST_HALVED_YEAR)
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for sex in "mf":
         for whole, younger, older, share in (("514", "59", "1014", 0.46), ("1524", "1519", "2024", 0.38)):
             cases = table[f"newrel_{sex}{whole}"].where(halved)

@@ -91,7 +91,7 @@ class Model:
         blocks = (moves * (slope * rate**2)[:, None, :]) @ moves.transpose(0, 2, 1)
         whole = np.kron(self._walk, np.eye(n)).reshape(years, n, years, n)
         whole[range(years), :, range(years), :] += blocks + np.diag(self.relative_sd.ravel()[1:] ** -2.0)
-        return whole.reshape(years * n, -1)
+        return np.asarray(whole.reshape(years * n, -1), dtype=float)
 
     def draw_shares(self, rng: Generator, chains: int, warm_up: int, draws: int) -> Array:
         """Posterior draws of the shares, chain x draw x year x 2 x 10. Their mean is the estimate."""
