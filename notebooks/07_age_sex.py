@@ -437,7 +437,7 @@ if (
     has_cells
     and len(own)
     and "age_sex.yearly.route" in edition
-    and (data := age_sex_yearly.worked_inputs(page))
+    and (data := age_sex_yearly.model_inputs(run, page.iso3))
 ):
     model = yearly.Model(**data, **yearly_incidence.settings(edition))
     rng = np.random.default_rng(int(age_sex_yearly.route(page)["seed"]) if by_year else 1)
@@ -534,8 +534,8 @@ if ran and by_year:
 # %% [markdown]
 # On WHO's data of 2025, the yearly method differs from the published split for these reasons:
 #
-# - WHO's cells for **Equatorial Guinea, Rwanda and Zimbabwe** are far from what its own model favours: they swing between
-#   neighbouring ages, and in Rwanda fall far below the notifications. Chains that had not converged would look so. WHO's
+# - WHO's cells for **Equatorial Guinea, Rwanda and Zimbabwe** are improbable under the model itself, and swing between
+#   neighbouring ages and between the sexes. Chains that had not converged would look so. WHO's
 #   diagnostics are not among the files, so this is an inference.
 # - **Uganda** left out its older age groups for several years. Here only its adult totals count in those years; WHO's result
 #   implies some other treatment.

@@ -131,7 +131,7 @@ if ran:
         f"Attributable cases in {last} against WHO's figures.",
         "risk-agreement",
         "An area's attributable cases are proportional to its incidence, so they inherit any difference there. Those of "
-        "alcohol and smoking also depend on the split by age.",
+        "alcohol and smoking also depend on the split by age. WHO cuts some counts down to whole cases, which matters in small areas.",
     )
 
 # %% [markdown]

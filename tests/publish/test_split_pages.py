@@ -4,7 +4,9 @@ import pytest
 
 import tbcore
 from tbcore.publish import page as pages
+from tbcore.publish.notebook import Template
 from tbcore.publish.topics import age_sex, contacts, deaths_averted, risk_factors
+from tbcore.resources import bundled
 
 SETTINGS = {
     "run.skip": ["india", "covid", "resistance"],
@@ -17,6 +19,13 @@ HEADINGS = ["## Age and sex", "## Deaths averted", "## Household contacts", "## 
 @pytest.fixture(scope="module")
 def run():
     return tbcore.estimate(overrides=SETTINGS, jobs=1)
+
+
+@pytest.fixture(scope="module")
+def yearly_run(tmp_path_factory):
+    quick = {"age_sex.method": "yearly", "age_sex.yearly.warm_up": 40, "age_sex.yearly.draws": 80}
+    out = tmp_path_factory.mktemp("yearly")
+    return tbcore.estimate(history="inherited", overrides=SETTINGS | quick, jobs=1, out=out)
 
 
 def shown(monkeypatch, run, iso3, year):
@@ -43,3 +52,27 @@ def test_an_earlier_year_has_only_what_is_estimated_for_it(monkeypatch, run, yea
     text, figures = shown(monkeypatch, run, "XAA", year)
     assert [line for line in text.splitlines() if line.startswith("## ")] == headings and figures == 0
     assert ("total since 2010" in text) == (year >= 2010)
+
+
+@pytest.mark.parametrize(
+    ("iso3", "year", "said"),
+    [
+        ("XAA", 2005, "prior is **inherited**"),
+        ("XAH", 2024, "stands in as its prior"),
+        ("XAM", 2024, "rest of the"),
+    ],
+)
+def test_the_yearly_split_is_on_the_page_of_every_year(monkeypatch, yearly_run, iso3, year, said):
+    text, figures = shown(monkeypatch, yearly_run, iso3, year)
+    assert said in text and "10–14" in text and figures == 2 and "nan" not in text.split()
+
+
+def test_the_chapter_repeats_the_yearly_fit(monkeypatch, yearly_run):
+    said, names = [], {}
+    monkeypatch.setattr(pages, "display", lambda data, **_: said.append(data.get("text/markdown", "")))
+    monkeypatch.setattr(pages.Page, "figure", lambda *_, **__: None)
+    for cell in Template.read(bundled("notebooks", "07_age_sex.py")).notebook().cells:
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+            names["run_dir"] = str(yearly_run.folder)
+    assert any(text.startswith("✓ Cases in the 20 cells") for text in said)

@@ -172,7 +172,8 @@ def show_counts(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None
     }
     people = {**PEOPLE, "Everyone": cells.EVERYONE}
     table = {
-        title: [found[measure, *which] for which in people.values()] for measure, title in MEASURES.items()
+        title: [found.get((measure, *which), numbers.MISSING) for which in people.values()]
+        for measure, title in MEASURES.items()
     }
     known = {title: texts for title, texts in table.items() if set(texts) != {numbers.MISSING}}
     page.table(pd.DataFrame({"Group": list(people), **known}), caption, name, download=rows)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from tbcore import safe
-from tbcore.methods.age_sex import cells, fine_cells
+from tbcore.methods.age_sex import cells, fine_cells, yearly
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import splits
@@ -35,19 +35,19 @@ def route(page: Page) -> pd.Series | None:
     return splits.own_rows(page, "age_sex_yearly_routes", detail=True).iloc[0]
 
 
-def worked_inputs(page: Page) -> dict[str, Any] | None:
-    """The area's own arguments of `yearly.Model`; None if it cannot be fitted.
+def model_inputs(run: Run, iso3: str) -> dict[str, Any] | None:
+    """An area's own arguments of `yearly.Model`; None if it cannot be fitted.
 
     Under the sampler, the run's own split serves as the prior, with ages 5-14 and 15-24 halved evenly.
     """
-    run, row = page.run, page.run.trace.grid.rows[page.iso3]
+    row = run.trace.grid.rows[iso3]
     reports = inputs.reports(run.data, run.edition, run.trace.grid)[row]
     reported = ~np.isnan(reports).all(axis=(1, 2))
     if is_yearly(run):
-        rows = splits.own_rows(page, "age_sex_yearly_priors", detail=True)
+        rows = run.detail("age_sex_yearly_priors").query("iso3 == @iso3")
         prior, spread = (splits.cell_array(rows, name, fine_cells.AGES) for name in ("prior", "relative_sd"))
     else:
-        rows = splits.own_rows(page, "age_sex").query("measure == 'inc'")
+        rows = run.table("age_sex").query("iso3 == @iso3 and measure == 'inc'")
         best, lo, hi = (splits.cell_array(rows, name, cells.AGES) for name in ("best", "lo", "hi"))
         prior = fine_cells.halved(best, np.ones((2, len(fine_cells.AGES))))
         spread = ((hi - lo) / WIDTH / np.where(best > 0, best, np.nan))[:, fine_cells.COARSE]
@@ -75,6 +75,8 @@ def over_time(lines: Mapping[str, pd.DataFrame], unit: str) -> Figure:
             own.plot(table.index, table[who], look[1], color=look[0], marker=marker, label=shown)
         own.set_title(safe.label(who))
         style.by_year(own, unit if own is axes[0] else "")
+        own.locator_params(axis="x", nbins=3)
+        own.set_ylim(top=1.15 * own.get_ylim()[1])
     if len(lines) > 1:
         style.legend(figure)
     return figure
@@ -135,7 +137,7 @@ def show_world_trend(page: Page) -> None:
 
 
 def show_gaps(page: Page) -> None:
-    """The areas whose split is far from WHO's, with how far each split falls short of the notifications."""
+    """The areas whose split is far from WHO's, with how well each split suits the model."""
     run, chosen = page.run, f"year == {splits.last_year(page.run)} and measure == 'inc'"
     ours, theirs = run.table("age_sex").query(chosen), run.data["published_age_sex"].query(chosen)
     modelled = run.detail("age_sex_yearly_routes").query(f"route == '{incidence.MODEL}'")["iso3"]
@@ -144,7 +146,7 @@ def show_gaps(page: Page) -> None:
         return
     gaps = (splits.people_percent(ours, ["iso3"]) - splits.people_percent(theirs, ["iso3"])).dropna()
     gaps = gaps.abs().max(axis=1).sort_values(ascending=False)
-    wide, keys = gaps[gaps > _WIDE_GAP], ["iso3", "sex", "age_group"]
+    wide = gaps[gaps > _WIDE_GAP]
     page.say(
         "In {areas} modelled areas, the largest of the three gaps has a median of {median:.2f} points. It "
         "exceeds {limit} points in {wide} of them.",
@@ -155,19 +157,26 @@ def show_gaps(page: Page) -> None:
     )
     if wide.empty:
         return
-    notified = run.detail("age_sex_notified").set_index(keys)["reported"]
     table = {"Area": wide.index.map(splits.area_names(run)), "Gap": wide.to_numpy()}
-    for title, rows in (("Least ratio here", ours), ("Least ratio in WHO's", theirs)):
-        ratios = rows[rows["age_group"].isin(cells.AGES)].set_index(keys)["best"] / notified
-        table[title] = ratios.groupby("iso3").min()[wide.index].to_numpy()
+    for title, rows in (("Misfit here", ours), ("Misfit of WHO's", theirs)):
+        table[title] = np.array([_misfit(run, iso3, rows[rows["iso3"] == iso3]) for iso3 in wide.index])
     page.table(
         pd.DataFrame(table),
-        "The modelled areas furthest from WHO's split. A ratio is a cell's incident over its notified cases; "
-        "the model all but rules out one far below 1.",
+        "The modelled areas furthest from WHO's split. The misfit is minus the model's log density of the "
+        "last year alone: each unit makes a split e times less probable.",
         "age-sex-yearly-gaps",
-        formats={"Gap": ".1f", "Least ratio here": ".2f", "Least ratio in WHO's": ".2f"},
+        formats={"Gap": ".1f", "Misfit here": numbers.rounded, "Misfit of WHO's": numbers.rounded},
         links={"Area": [country_page(iso3) for iso3 in wide.index]},
     )
+
+
+def _misfit(run: Run, iso3: str, rows: pd.DataFrame) -> float:
+    given, cases = model_inputs(run, iso3), splits.cell_array(rows, "best", fine_cells.AGES).ravel()
+    if given is None or not (cases > 0).all():
+        return np.nan
+    last = {name: given[name][-1:] for name in ("incident", "reports")}
+    model = yearly.Model(**given | last, **incidence.settings(run.edition))
+    return float(model.energy(np.log(cases[1:] / cases[0]))[0])
 
 
 def show_area(page: Page, rows: pd.DataFrame) -> None:
