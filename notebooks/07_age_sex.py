@@ -423,22 +423,16 @@ if (row := detail("age_sex_ratios")) is not None and total("inc") > 0:
 # The estimate is the posterior mean of the shares, from Hamiltonian Monte Carlo.
 #
 # Areas that notify few cases, or whose incidence is an adjustment of their notifications, are not modelled but **follow their
-# notifications**. A year without a breakdown takes the next one, or else the last. Where children's share fell in the pandemic, the
+# notifications**. Gaps in that series are filled backwards, and its end is held. Where children's share fell in the pandemic, the
 # years around it stand in. An area with no breakdown at all takes the pattern of the rest of its region.
 
 # %%
-if "age_sex.yearly.route" in edition:
-    page.parameters(
-        "age_sex.yearly", caption="Parameters of the yearly method.", name="age-sex-yearly-parameters"
-    )
+page.parameters(
+    "age_sex.yearly", caption="Parameters of the yearly method.", name="age-sex-yearly-parameters"
+)
 
 # %% tags=["nbval-ignore-output"]
-if (
-    has_cells
-    and len(own)
-    and "age_sex.yearly.route" in edition
-    and (data := age_sex_yearly.model_inputs(run, page.iso3))
-):
+if has_cells and len(own) and (data := age_sex_yearly.model_inputs(run, page.iso3)):
     model = yearly.Model(**data, **yearly_incidence.settings(edition))
     rng = np.random.default_rng(int(age_sex_yearly.route(page)["seed"]) if by_year else 1)
     posterior = model.draw_shares(rng, **yearly_incidence.lengths(edition)).mean(axis=(0, 1))

@@ -108,16 +108,17 @@ _ADDED_ENTRIES = {
     "slips.resistance_regions": False,
 }
 """Entries that a stored run may lack, each with the value that does what its release did."""
-_REVIEW = "plausibility"
+_ADDED_SECTIONS = ("plausibility", "age_sex.yearly")
+"""No estimate of a run that lacks one of these depends on it, so it gets today's entries."""
 
 
 def completed(stored: Edition) -> Edition:
     """A stored run's edition, with the entries that it is too old to have."""
     source = "Not in the release that made this run; this value does what that release did"
     added = {key: Entry(value, source) for key, value in _ADDED_ENTRIES.items() if key not in stored}
-    # No estimate depends on the review, so an older run is reviewed by today's thresholds.
-    if not stored.section(_REVIEW):
-        added |= {
-            key: entry for key, entry in load_edition("2025").entries.items() if key.startswith(_REVIEW)
-        }
+    for section in _ADDED_SECTIONS:
+        if not stored.section(section):
+            added |= {
+                key: entry for key, entry in load_edition("2025").entries.items() if key.startswith(section)
+            }
     return replace(stored, entries={**stored.entries, **added})

@@ -21,7 +21,7 @@ BASES = {
 }
 """Each basis by its name in the result files, with its name in a sentence."""
 DATA, INHERITED, HAND_EDIT, SUPPLIED = BASES
-_BY_TABLE = {"previous": INHERITED, "model_results": SUPPLIED}
+_BY_TABLE = {"previous": INHERITED, "previous_age_sex": INHERITED, "model_results": SUPPLIED}
 
 
 class Origins:
