@@ -55,7 +55,11 @@ class Origins:
             return "a supplied model result (model_results)"
         if origin.kind == "input":
             return f"a data row ({origin.detail['table']}.{origin.detail['column']})"
-        return "data rows, through a fit" if origin.kind == "fitted" else "data rows, through a parameter"
+        if origin.kind != "fitted":
+            return "data rows, through a parameter"
+        row = origin.grid.rows[iso3]
+        inherited = any(INHERITED in text and cells[row].any() for text, cells in origin.flags.items())
+        return f"data rows{' and inherited values' * inherited}, through a fit"
 
     def _positions(self, step: Series) -> NDArray[np.int64]:
         if step not in self._found:

@@ -105,6 +105,7 @@ def test_what_is_inherited_is_flagged_and_passed_on(whole):
         in whole.table("risk_factors").query("iso3 == 'XAA' and risk_factor == 'alc'")["flags"].item()
     )
     explanation = str(tbcore.explain(whole, "XAA", 2020, "e_inc_children_num"))
+    assert "data rows and inherited values, through a fit" in explanation
     assert "posterior mean" in explanation and "example/previous_age_sex.csv, row" in explanation
 
 
