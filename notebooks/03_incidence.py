@@ -65,7 +65,8 @@ page.say(
 # %% [markdown]
 # From 2020 a transmission model replaces the method of some areas. {numref}`incidence-methods` counts those
 # areas under their model, so its numbers are not the appendix's. {numref}`incidence-method-tiles` shows every
-# area's own method.
+# area's own method. Where a method lacks its data and another stands in, the area counts under the one that was
+# used: an inventory study with an unpublished result gives way to the area's prevalence survey.
 
 # %%
 selection.show_methods(page, "method_inc", "incidence-methods")
@@ -98,7 +99,8 @@ world.show_methods(page, "method_inc", "incidence-method-tiles")
 # less TB. A method that multiplies notifications would turn that into a fall in incidence. An area's series
 # therefore continues in one of six ways:
 #
-# - **Its own method**, where notifications were not disturbed.
+# - **Its own method**, where notifications were not disturbed, or the method does not follow them, as a
+#   survey's trend does not.
 # - **A transmission model**, where they fell steeply: see {doc}`/06_covid`.
 # - **A straight line** from 2019 to `run.rejoin_year`, where they fell and have since recovered.
 # - **Held** at its last value before the pandemic.

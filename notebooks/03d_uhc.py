@@ -72,6 +72,15 @@ page.say(
 #
 # The appendix prints this without the factor of 100. The sd of $\hat y$ comes from fitting the model again
 # without each survey country in turn: it is the sd of that year's errors in predicting the country left out.
+# With `error_scale` set to `logit`, the errors are those of $\operatorname{logit}(y/100)$, and their sd $s$ gives
+#
+# $$
+# \operatorname{sd}(\hat y) = \hat y\,(1 - \hat y/100)\,s
+# $$ (uhc-error)
+#
+# with coverage kept between 5 and 95%. WHO takes the errors in points of coverage. Where coverage is low those
+# reach past zero, and the interval of incidence then spans many orders of magnitude.
+#
 # A region without surveys has no $\gamma$, so method 5 stands in there, with a flag. With `bounds` set to
 # `inverted`, as in WHO's code, the bounds of $I$ are $100\,N$ over those of $\hat y$.
 #
@@ -120,6 +129,8 @@ page.say(
         "As in WHO's code of 2026, though not in the appendix, such a dip is bridged. If notifications fell by more "
         "than {fall:.0%} and then rose from their low by more than {rebound:.0%}, incidence from {first} to "
         "{last} is interpolated from the other years."
+        + " The income groups of `except_incomes` keep their dip."
+        * bool(bridge["except_incomes"])
         if bridge["apply"]
         else "This edition has no general rule against that, and neither has the appendix."
     )
@@ -162,8 +173,7 @@ if "uhc_training" in run.details:
         training,
         caption="Treatment coverage in the survey countries, against the UHC index and against the "
         "prediction of a model "
-        "fitted without the country. Each point is a country-year. A level row of points at the "
-        "top comes from series that rest on the least ratio of incidence to notifications.",
+        "fitted without the country. Each point is a country-year.",
         alt="Two scatter plots of treatment coverage by region, each with the line of equality.",
         name="uhc-fit",
     )
@@ -221,4 +231,5 @@ closeness.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_d
 #   that uses method 4.
 # - Countries that carry out a survey have a high burden, and may not resemble those to which the model is
 #   applied.
+# - The interval of method 4 follows from its sd alone, so its lower bound can lie below the notified cases.
 # - The sd of method 5 is a convention that continues the earlier intervals. It is not an estimate of error.

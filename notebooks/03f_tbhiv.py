@@ -52,6 +52,14 @@ run, edition = page.run, page.run.edition
 # $H_i$ is an observation in year $t_i$, and $b$ the local slope. The weight $w_i$ is fixed for surveys and
 # sentinel sites, and equals the coverage of testing for routine data. The appendix names no kernel $K$ or
 # bandwidth $\lambda$; here $K$ is Gaussian.
+#
+# Sentinel sites are the weakest source, and taking each year's best would let one of their values decide a year
+# or a whole series. This book adds two guards to that reading:
+#
+# - A sentinel value is discarded, with a warning, if it is `lone_sentinel_factor` times above the observations on
+#   both sides of it, or as far below them.
+# - In an area with only sentinel data, routine testing counts from the lower coverage `partial_threshold`, with a
+#   flag. A minority is tested because it is at risk, so only a share below the highest sentinel value is used.
 
 # %%
 annual = edition["tbhiv.method"] == "annual"
@@ -89,6 +97,9 @@ if edition["tbhiv.one_rate_ratio"]:
 # need a share count all cases as HIV-negative and say so in a flag. Last, the sd is raised to at least
 # `least_sd` of the share, since a binomial interval allows for chance alone.
 #
+# If none of the patients tested has HIV, or all have, the estimate is 0 or 100% and its interval is one-sided, with
+# the width of the exact binomial interval ({doc}`/05_uncertainty`).
+#
 # The edition `2025-published` does not use {eq}`tbhiv-ratio`. Like WHO, it keeps the previous round's shares
 # and carries the last one forward ({doc}`/24_published`).
 #
@@ -102,6 +113,9 @@ if edition["tbhiv.one_rate_ratio"]:
 page.parameters(
     "tbhiv.method",
     "tbhiv.testing_threshold",
+    "tbhiv.partial_threshold",
+    "tbhiv.partial_least_tested",
+    "tbhiv.lone_sentinel_factor",
     "tbhiv.assumed_margin",
     "tbhiv.least_sd",
     "tbhiv.routine_sd_from",
@@ -186,8 +200,8 @@ closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 #   be diagnosed, through their HIV care, or less, because they die sooner.
 # - Where testing is incomplete, those tested are not a random sample. The least sd allows for that
 #   only by convention.
-# - Where testing never reaches the threshold, one old survey or sentinel value can set $\rho$ for the whole
-#   series, whatever the later tests show.
+# - Where testing never reaches the threshold, one old survey can set $\rho$ for the whole series,
+#   whatever the later tests show.
 # - Antiretroviral treatment lowers $\rho$. Holding it constant before the first observation may understate
 #   the early share.
 # - A year with no positive result gives no $\rho$. In areas with few cases, the years that remain overstate

@@ -32,11 +32,10 @@ run, edition = page.run, page.run.edition
 # %% [markdown]
 # ## Which method an area gets
 #
-# The edition lists the areas that use IHME's estimates, sample registration, or registration whatever its
-# quality. Any other area uses its register if some year meets the quality rule, then a sample register, and
-# otherwise case fatality. From 2020 a transmission model ({doc}`/06_covid`), or the earlier trend as in
-# {eq}`incidence-trend`, replaces the method in some areas. The edition `2025-published` takes most years
-# without an accepted return from WHO's previous round instead ({doc}`/24_published`).
+# The edition lists the areas that use IHME's estimates, national rates, sample registration, or registration
+# whatever its quality. Any other area uses its register if some year meets the quality rule, then a sample
+# register, then national rates, and otherwise case fatality. From 2020 a transmission model ({doc}`/06_covid`),
+# or the earlier trend as in {eq}`incidence-trend`, replaces the method in some areas.
 
 # %%
 page.parameters(
@@ -123,6 +122,17 @@ mortality.show_series(page, registers, "mortality-registration-series")
 mortality.show_back_test(page, "mortality-back-test")
 
 # %% [markdown]
+# ## National rates
+#
+# China sends WHO no register, but has published rates of death without HIV. An edition can cite such
+# rates for any area, and they are used as they stand, with an assumed sd. Other years are filled as those of a
+# register are. In the areas of `backcast_with_ihme`, the years before the first follow IHME's trend.
+
+# %%
+page.parameters("mortality.national", name="mortality-national-parameters")
+mortality.show_series(page, ["national_rates"], "mortality-national-series")
+
+# %% [markdown]
 # ## IHME's estimates
 #
 # For some countries WHO takes TB deaths from the Institute of Health Metrics and Evaluation (IHME), and
@@ -134,7 +144,12 @@ mortality.show_back_test(page, "mortality-back-test")
 #
 # $\kappa_{\text{IHME}}$ is IHME's estimate of TB deaths, and $D$ and $D_{\text{IHME}}$ are WHO's and IHME's
 # deaths from all causes. IHME's interval is scaled by the same factor, and the rate is held constant after
-# IHME's last year.
+# IHME's last year unless the edition continues its trend.
+#
+# With WHO's data, one release serves every country and edition: the Global Burden of Disease of 2019. It is the
+# release that section 4.2 of the appendix names, and in most of these countries it is nearer than that of 2021 to
+# the older one behind WHO's figures. The later release would add only the pandemic's years, in which
+# {eq}`mortality-ihme` scales TB deaths by two differing counts of deaths from COVID-19.
 
 # %%
 if area := selection.worked_area(page, "method_mort", "ihme", suits=selection.measured(run, "ihme_rescaled")):
@@ -210,7 +225,7 @@ if area := selection.worked_area(page, "method_mort", "sample_registration"):
 # both groups. $f_u$ and $f_t$ are the case fatality ratios of untreated and treated TB, without ($-$) and
 # with ($+$) HIV. With `limit_to_aids_deaths`, an $M^+$ that reaches the estimated deaths from AIDS, of which
 # it is a part, is reset to `aids_limit_share` of them. On the routes in `aids_limit_keeps_total`, the deaths
-# taken off are counted in $M^-$.
+# taken off are counted in $M^-$. WHO has changed the share from round to round, and each edition has its own.
 #
 # Antiretroviral treatment (ART) lowers the risk. With `art.strata`, each ratio with HIV becomes an average
 # over ART status:
@@ -285,7 +300,7 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # A year with registration data can be repeated almost exactly, but the registers in WHO's published inputs
 # end some years before the report year, and the predicted years agree much less well. Case fatality inherits
 # every difference in incidence and enlarges it, since deaths come mostly from the gap $I - T$. WHO's figures
-# from IHME rest on an earlier round of IHME's work than the one in its published inputs.
+# from IHME rest on an earlier release of IHME's work than the one used here.
 
 # %%
 mortality.say_held(page)
@@ -298,6 +313,8 @@ closeness.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
 # - The sd in {eq}`mortality-registration` reflects only the size of the adjustment. It has no term for chance
 #   or for miscoding, such as HIV deaths certified as TB, so a complete register has almost no interval even
 #   with a handful of deaths.
+# - A year with no registered TB death has an estimate of zero, without an interval.
+# - IHME's series and China's end before the pandemic. Their later years continue a trend, and use no data.
 # - The sample-registration interval reflects $\theta$ alone, and not the error of the fitted trend.
 # - The case fatality ratios are the same for every country, age and year. Those of untreated TB come from
 #   before chemotherapy.

@@ -14,6 +14,7 @@ year = 0
 # %%
 import pandas as pd
 
+from tbcore.methods.bounds import guarded_bounds
 from tbcore.publish.page import Page
 from tbcore.publish.topics import labels, selection, uncertainty
 from tbcore.uncertainty import Uncertain, beta_bounds, propagate
@@ -84,6 +85,10 @@ page.say(
 # an estimate of zero, or one with no sd, both bounds equal the estimate. If $s$ is so large that no beta
 # distribution has it, WHO's code resets $s$ to a fifth of the mean, which gives the least certain estimates
 # narrow intervals. Here the interval stays at its widest.
+#
+# With `run.guard_bounds`, an area's estimates in `burden.csv` have two exceptions, both for very few events. An
+# estimate of zero with an sd, such as no HIV among five patients tested, gets the interval from 0 to 3.92 sd, and
+# one of 100% its mirror image. And no lower bound is under 2.53% of its estimate, the exact bound of a single event.
 
 # %%
 page.figure(
@@ -113,9 +118,9 @@ if area := selection.worked_area(
         "HIV share": (share, 1),
         "Incidence with HIV per 100 000": (with_hiv, 1e5),
     }
+    bounds = guarded_bounds if page.run.edition["run.guard_bounds"] else beta_bounds
     rows = {
-        label: [float(v) for v in (x.mean, x.sd, *beta_bounds(x, scale))]
-        for label, (x, scale) in values.items()
+        label: [float(v) for v in (x.mean, x.sd, *bounds(x, scale))] for label, (x, scale) in values.items()
     }
     page.table(
         pd.DataFrame.from_dict(
