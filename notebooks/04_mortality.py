@@ -301,6 +301,15 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # end some years before the report year, and the predicted years agree much less well. Case fatality inherits
 # every difference in incidence and enlarges it, since deaths come mostly from the gap $I - T$. WHO's figures
 # from IHME rest on an earlier release of IHME's work than the one used here.
+#
+# With WHO's data, the change in deaths since 2015 agrees less well than that in incidence, for three reasons:
+#
+# - **Case fatality magnifies the assumed trend.** Where coverage is high, a few percent on $I$ are a large part of
+#   $I - T$. WHO holds the incidence of the Democratic People's Republic of Korea level while its notifications
+#   fall, and so has deaths rise much faster than they do here. In Tanzania and Sudan its decline is the steeper.
+# - **The transmission models are fitted afresh.** WHO's fits for Indonesia, the Philippines and Zimbabwe leave a
+#   larger and longer rise after the pandemic, and their inputs are not public.
+# - **IHME's years end in 2019.** The trend continued from them falls in South Africa, where WHO's series does not.
 
 # %%
 mortality.say_held(page)
