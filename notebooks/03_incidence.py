@@ -49,14 +49,13 @@ when = {"any_year": "any year", "last_year": "its last year"}[edition["incidence
 
 # %%
 page.say(
-    "An area that the {edition} do not list gets the first of these that applies:\n\n"
+    "An area that the edition does not list gets the first of these that applies:\n\n"
     "1. an inventory study, if it has one;\n"
     "2. a prevalence survey, if it has one;\n"
     "{few}"
     "{last}. the default, which is *{default}*. Where that needs a UHC index and neither the area nor its "
     "region has "
     "one, the standard adjustment stands in, with a flag.",
-    edition=edition.title,
     few=Markup(f"3. no adjustment, if it notified fewer than {least:g} cases in {when};\n" if least else ""),
     last=4 if least else 3,
     default=labels.method(edition["incidence.default_method"]).name,
@@ -168,7 +167,8 @@ selection.show_areas(
 # ## Agreement with WHO
 #
 # A method that multiplies notifications leaves little room for a difference from WHO. One that rests on a
-# survey leaves much, because WHO set those trends country by country and has not published how.
+# survey leaves much, unless its series is inherited: WHO set those trends country by country and has not
+# published how.
 
 # %%
 closeness.show_by_method(page, "inc", "incidence-agreement")

@@ -21,6 +21,13 @@ from tbcore.review import repeat_surveys
 
 page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv)
 edition, trace = page.run.edition, page.run.trace
+inherits = edition["history.inherit"] == "round"
+if inherits:
+    page.say(
+        "**This book's estimates do not come from the calculation below.** Like WHO, its edition keeps the "
+        "previous round's series for the survey countries ({doc}`/24_published`). This chapter shows what their "
+        "surveys give, and the trend that the default edition would draw through them."
+    )
 
 # %% [markdown]
 # ## From the survey to all forms of TB
@@ -193,7 +200,8 @@ if survey := selection.worked_area(
     )
     incidence.show_survey_sensitivity(survey, "survey-sensitivity")
     if latest := selection.worked_area(Page(page.run, survey.iso3, page.year), "method_inc", "survey"):
-        page.say("From the survey, the trend leads to the estimate for {year}.", year=latest.year)
+        if selection.rests_on_data(latest, "inc"):
+            page.say("From the survey, the trend leads to the estimate for {year}.", year=latest.year)
         steps.show_result(latest, "e_inc_100k", "incidence", "survey-steps")
 
 # %% [markdown]
@@ -205,7 +213,8 @@ if survey := selection.worked_area(
 # %%
 incidence.show_surveys(page, "survey-results")
 incidence.show_series(page, ["survey"], "survey-series")
-survey_trends.show_cleared(page, "survey-cleared")
+if not inherits:
+    survey_trends.show_cleared(page, "survey-cleared")
 
 # %% [markdown]
 # ## What repeat surveys say of the rule

@@ -41,7 +41,8 @@ page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 #
 # Either way, the sd is never less than a fixed share of $I$, `least_sd` in {numref}`inventory-parameters`.
 # Where WHO has published neither counts nor a ratio, as for China and Indonesia, the method of
-# {doc}`/03a_surveys` stands in and the estimates are flagged.
+# {doc}`/03a_surveys` stands in and the estimates are flagged. The edition `2025-published` inherits their
+# series instead.
 
 # %%
 page.parameters("incidence.inventory", name="inventory-parameters")

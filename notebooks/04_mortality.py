@@ -85,8 +85,11 @@ page.say(
     * (settings["most_ill_defined"] < 1)
     + " A year with under {usual:.0%} of the deaths of the area's median year is discarded as a fragment."
     * (settings["least_of_usual"] > 0)
-    + " Gaps between accepted years are interpolated. "
-    + ends[settings["trailing"]],
+    + (
+        " Other years keep the previous round's value, and a new year without a return repeats the last."
+        if edition["history.inherit"] == "round"
+        else " Gaps between accepted years are interpolated. " + ends[settings["trailing"]]
+    ),
     most=settings["most_ill_defined"],
     usual=settings["least_of_usual"],
     grades=" or ".join(settings["grades"]),
@@ -206,7 +209,8 @@ page.figure(
 
 # %%
 if area := selection.worked_area(page, "method_mort", "sample_registration"):
-    page.say("In the run itself, the reports and the deaths from all causes come from the input tables.")
+    if selection.rests_on_data(area, "mort_exc_tbhiv"):
+        page.say("In the run itself, the reports and the deaths from all causes come from the input tables.")
     steps.show_result(area, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-sample-steps")
 
 # %% [markdown]
@@ -297,7 +301,7 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # %% [markdown]
 # ## Agreement with WHO
 #
-# A year with registration data can be repeated almost exactly, but the registers in WHO's published inputs
+# From primary data, a year with registration can be repeated almost exactly, but many of WHO's registers
 # end some years before the report year, and the predicted years agree much less well. Case fatality inherits
 # every difference in incidence and enlarges it, since deaths come mostly from the gap $I - T$. WHO's figures
 # from IHME rest on an earlier release of IHME's work than the one used here.

@@ -3,7 +3,8 @@
 #
 # How many people have TB at one time? Halving that share between 1990 and 2015 was a global target, and the
 # 2015 appendix {cite:p}`who2015` is the last to estimate it for every country. Its method is applied here to
-# the incidence of this run's edition, and the results are in `prevalence.csv`.
+# the incidence of this run's edition, and the results are in `prevalence.csv`. They are this book's own
+# under every edition.
 
 # %% tags=["parameters"]
 run_dir = ""

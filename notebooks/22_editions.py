@@ -12,7 +12,7 @@ year = 0
 
 # %%
 from tbcore.publish.page import Page
-from tbcore.publish.topics import editions
+from tbcore.publish.topics import editions, selection
 from tbcore.review import variants
 
 page = Page.open(run_dir, iso3, year)
@@ -45,6 +45,10 @@ page.say("The rest of this book follows the {title}.", title=page.run.edition.ti
 # 2025-printed
 # : The same, following the text, with its misprints corrected. {doc}`/23_differences` takes the departures
 #   one at a time.
+#
+# 2025-published
+# : WHO's own calculation, with its inherited values, hand edits, supplied model results and slips:
+#   {doc}`/24_published`.
 
 # %%
 editions.show_features(page)
@@ -73,7 +77,8 @@ if tables:
 #
 # **No transmission model is fitted** for this comparison. India therefore takes the survey method, and it and
 # the years from 2020 differ from the rest of this book, even under the same edition. Each edition is run as
-# it is shipped, without any changes that were made for this book.
+# it is shipped, without any changes that were made for this book, but with this book's {term}`history`.
+# The exception is `2025-published`, which always inherits and reads its models' results from a table.
 
 # %%
 if tables:
@@ -94,7 +99,8 @@ if tables:
 
 # %%
 if tables:
-    editions.show_areas(page, tables["burden"])
+    public = ~tables["burden"]["iso3"].isin(selection.withheld(page.run, "e_inc_100k"))
+    editions.show_areas(page, tables["burden"][public])
 
 # %% [markdown]
 # To compare two whole runs, with their models, give both the same data:
@@ -107,8 +113,8 @@ if tables:
 #
 # ## Limits
 #
-# - These are not the figures that WHO published in those years. Those rested on the data of the time, and on
-#   judgements that were not published.
+# - But for `2025-published`, these are not the figures that WHO published. Those rested on the data of the
+#   time, and on judgements that were not published.
 # - An early edition is given later data, including later surveys of its survey countries. Those of 2015 and
 #   2016 know nothing of the pandemic: where incidence follows notifications, they read a disruption as a fall
 #   in TB.

@@ -112,7 +112,7 @@ def show_world(page: Page, groups: pd.DataFrame) -> None:
         lines,
         {labels.MEASURES[name]: _wide(world, f"e_{name}_100k") for name in MEASURES},
         columns=2,
-        caption="All areas under each edition, on the same data and without the transmission models.",
+        caption="All areas under each edition, on the same data and with no transmission model fitted.",
         alt="Four panels, for incidence and deaths with and without HIV, each with a line for every edition.",
         name="editions-world",
     )
@@ -121,7 +121,7 @@ def show_world(page: Page, groups: pd.DataFrame) -> None:
     for name in MEASURES:
         table[labels.MEASURES[name]] = [numbers.count(people) for people in latest[f"e_{name}_num"]]
     caption = (
-        f"Cases and deaths in all areas in {latest['year'].max()}, without the transmission models. The "
+        f"Cases and deaths in all areas in {latest['year'].max()}, with no transmission model fitted. The "
         "download has their intervals, for every region and year."
     )
     counts = [f"e_{name}_num{end}" for name in MEASURES for end in ("", "_lo", "_hi")]
