@@ -130,7 +130,8 @@ def follow(model: Model, parameters: Parameters, disruption: Disruption, seed: i
         exposed = np.clip((period.end - disruption.onset) / span, 0, 1) if period.fitted else 0
         return moved, starts @ counted * (1 - hidden * exposed), starts @ others
 
-    k, steps = np.ones(count), []
+    k = np.ones(count)
+    steps: list[tuple[Array, Array, Array]] = []
     trough, regained = recovery_line(disruption.periods)
     for position, period in enumerate(disruption.periods):
         if not period.fitted:

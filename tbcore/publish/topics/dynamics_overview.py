@@ -223,11 +223,11 @@ def show_excess_definitions(page: Page) -> None:
     if (world.loc[first:BASE_YEAR, "e_mort_100k"] > 0).sum() < BASE_YEAR + 1 - first:
         page.say("These data lack the mortality of {first}–2019 for a trend.", first=first)
         return
-    columns = (world.index, world["e_mort_100k"], world["e_pop_num"])
+    years, rates, people = world.reset_index()[["year", "e_mort_100k", "e_pop_num"]].to_numpy(dtype=float).T
     table = pd.DataFrame(
         {
             "Above the models' counterfactuals": impact.filter(regex="excess_mort.*_num$").sum(axis=1),
-            "Above the trend": excess_over_trend(*(x.to_numpy(dtype=float) for x in columns), first=first),
+            "Above the trend": excess_over_trend(years, rates, people, first),
         },
         world.index[world.index > BASE_YEAR],
     ).rename(index=str)

@@ -97,8 +97,8 @@ def _plan(ctx: Context, unit: Unit, name: str) -> dict[str, Any] | None:
         targets.append(Target.of("public_share", share.value, *bounds, "beta", given["public_share_weight"]))
     elif given["unnotified_treatment"] and not structure.hiv:
         deaths, cures = np.min(ctx.edition["covid.priors.mu_tb"]), np.max(ctx.edition["covid.priors.sigma"])
-        centres = (target.centre for target in (incidence, notified, mortality))
-        if covid.needs_unnotified_treatment(*centres, fatality=deaths / (deaths + cures)):
+        fatality = deaths / (deaths + cures)
+        if covid.needs_unnotified_treatment(incidence.centre, notified.centre, mortality.centre, fatality):
             structure = replace(structure, unnotified=True)
             flags.append(UNNOTIFIED)
     targets += _earlier_targets(ctx, unit, structure, incidence)
