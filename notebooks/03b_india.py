@@ -20,12 +20,20 @@ from tbcore.dynamics.calibration import parameter_sets
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.sensitivity import partial_rank_correlations
 from tbcore.publish.page import Page
-from tbcore.publish.topics import charts, dynamics, dynamics_figures, dynamics_paper, selection
+from tbcore.publish.topics import (
+    charts,
+    dynamics,
+    dynamics_figures,
+    dynamics_overview,
+    dynamics_paper,
+    selection,
+)
 from tbcore.run.stages import india
 
 page = Page.open(run_dir, iso3, year)
 run = page.run
 fitted = page.has("india")
+dynamics_overview.say_source(page)
 
 # %% [markdown]
 # ## The model
@@ -201,7 +209,9 @@ if fitted:
 # | From 2020 | The value for 2019, times the model's ratio to 2019 | Likewise |
 #
 # The model says nothing about the years before it starts, and WHO has not published how it fills them. Under
-# `--history inherited`, incidence up to 2019 is that of WHO's previous round instead.
+# `--history inherited`, incidence up to 2019 is that of WHO's previous round instead. With `models.supplied`, the
+# years from 2020 come from the input table `model_results`. The edition `2025-published` does both, so none of its
+# estimates comes from the fit.
 
 # %% tags=["nbval-ignore-output"]
 areas = list(dynamics.fits(run, "india")["iso3"])
@@ -230,6 +240,7 @@ if areas:
         name="india-estimates",
     )
     dynamics_paper.say_agreement(worked)
+    dynamics.show_supplied(worked, "india-beside-supplied")
     if run.manifest["years"][-1] > BASE_YEAR:
         dynamics.show_disruption(page, dynamics.part(run, "periods", area), worked.name, "india-k")
         dynamics.show_projections(worked, "india-projections")

@@ -26,6 +26,7 @@ from tbcore.run.stages import model_inputs, model_labels, model_results
 page = Page.open(run_dir, iso3, year)
 run = page.run
 modelled = page.has("covid")
+dynamics_overview.say_source(page)
 
 # %% [markdown]
 # ## Which countries
@@ -279,6 +280,7 @@ if worked:
         ways = {"draws": alignment.draw_ratios, "quantiles": alignment.quantile_ratios}
         if way := ways.get(run.edition["covid.alignment"]):
             page.check("The ratios to 2019", way(course.yearly[:, :, 0]), ratios, rtol=1e-4)
+    if selection.result(worked)["method_inc"] in ("country_model", "regional_model"):
         lower, centre, upper = ratios[:, worked.year - BASE_YEAR]
         base, result = run.trace["inc"].at(area, BASE_YEAR), selection.result(worked)
         page.say(
@@ -295,6 +297,7 @@ if worked:
         page.check("Its bounds", bounds, result[["e_inc_100k_lo", "e_inc_100k_hi"]])
     dynamics.show_projections(worked, "covid-projections")
     dynamics.say_excess(worked)
+    dynamics.show_supplied(worked, "covid-beside-supplied")
 
 # %% [markdown]
 # ## All the models
@@ -364,6 +367,18 @@ if modelled:
     for measure in ("inc", "mort_exc_tbhiv"):
         name = f"covid-scenarios-{measure.replace('_', '-')}"
         dynamics_overview.show_scenarios(page, measure, run.manifest["years"][-1], name)
+
+# %% [markdown]
+# ## Supplied models
+#
+# The input table `model_results` holds the results of models that were run elsewhere: for `who-2025`, WHO's own. With
+# `models.supplied`, as in the edition `2025-published`, they give the estimates, and the fits above only show what this
+# book's model makes of the same countries. Otherwise they are for comparison. The excess is always that of the fits,
+# since the table has no counterfactual. A model without HIV strata is compared by its change in deaths without HIV.
+
+# %% tags=["nbval-ignore-output"]
+page.parameters("models", name="covid-supplied-parameters")
+dynamics_overview.show_supplied(page)
 
 # %% [markdown]
 # ## Agreement with WHO

@@ -12,8 +12,9 @@ from tbcore.dynamics.projection import COUNTERFACTUAL, DISRUPTED
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, link
 from tbcore.publish.topics import dynamics_figures as figures
+from tbcore.run.context import SUPPLIED
 from tbcore.run.results import Run
-from tbcore.run.stages.model_inputs import Unit
+from tbcore.run.stages.model_inputs import Unit, supplied_areas
 from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
 
 _DIAGNOSTICS: dict[str, Any] = {"R-hat": ".3f", "Effective size": numbers.fixed}
@@ -147,6 +148,9 @@ def show_projections(page: Page, name: str) -> None:
             estimate = burden.set_index("year")[[rate, f"{rate}_lo", f"{rate}_hi"]].set_axis(
                 ["best", "lo", "hi"], axis=1
             )
+            if replaced(page.run, page.iso3):
+                fitted = impact.filter(regex=f"^e_{measure}_disrupted_100k(_lo|_hi)?$")
+                estimate.loc[fitted.index] = fitted.to_numpy()
             path = pd.concat([estimate.loc[[BASE_YEAR], "best"], without]).to_frame("best")
             frames += [
                 estimate.assign(measure=measure, scenario=DISRUPTED),
@@ -156,7 +160,7 @@ def show_projections(page: Page, name: str) -> None:
         page.figure(
             figures.projections,
             pd.concat(frames).reset_index(),
-            caption=f"The estimates for {page.name}, with 95% intervals, and the model without the pandemic.",
+            caption=f"The model fitted to {page.name}, with 95% intervals, and without the pandemic.",
             alt="Rates from 2015, with a dashed line from 2019 for the course without disruption.",
             name=name,
         )
@@ -171,7 +175,7 @@ def say_excess(page: Page) -> None:
     }
     if totals:
         page.say(
-            "Over {first}–{last} the model puts the pandemic's net effect in {name} at {effects}.",
+            "Over {first}–{last} the fitted model puts the pandemic's net effect in {name} at {effects}.",
             first=impact.index.min(),
             last=impact.index.max(),
             name=page.name,
@@ -196,14 +200,83 @@ def _impact(page: Page) -> pd.DataFrame:
     return table[table["iso3"] == page.iso3].set_index("year")
 
 
+def replaced(run: Run, iso3: str) -> bool:
+    """Whether a supplied model takes the place of the area's fitted one."""
+    return iso3 in supplied_areas(run.data, run.edition)
+
+
+def sources(run: Run, iso3: str) -> list[str]:
+    """The methods that give an area's incidence and its deaths in 2020."""
+    rows = run.burden[(run.burden["iso3"] == iso3) & (run.burden["year"] == BASE_YEAR + 1)]
+    return list(rows[["method_inc", "method_mort"]].to_numpy().ravel())
+
+
+def source_names(run: Run, iso3: str) -> list[str]:
+    return [
+        "the supplied model"
+        if method == SUPPLIED
+        else "the fitted model"
+        if method.endswith("_model")
+        else "neither model"
+        for method in sources(run, iso3)
+    ]
+
+
+def beside_supplied(run: Run, iso3: str) -> pd.DataFrame:
+    """Incidence and all deaths relative to 2019, by measure and year: `supplied`, and any `fitted`.
+
+    A supplied model that lacks 2019 is measured from the run's estimate for that year.
+    """
+    rows = run.data["model_results"].query("iso3 == @iso3 and year >= @BASE_YEAR")
+    estimate = run.burden.query("iso3 == @iso3 and year == @BASE_YEAR")
+    ours = part(run, "projections", iso3) if iso3 in set(fits(run)["iso3"]) else None
+    frames = [pd.DataFrame(columns=["year", "supplied", "fitted", "measure"])]
+    for measure, parts in {"inc": ["inc"], "mort": ["mort_exc_tbhiv", "mort_tbhiv"]}.items():
+        supplied = rows[rows["measure"] == measure].set_index("year")["best"].sort_index()
+        first = supplied.get(BASE_YEAR, estimate[f"e_{measure}_100k"].max())
+        if len(supplied) and first > 0:
+            frame = pd.DataFrame({"supplied": supplied / first, "fitted": np.nan, "measure": measure})
+            if ours is not None:
+                own = ours[(ours["scenario"] == DISRUPTED) & ours["measure"].isin(parts)]
+                levels = own["measure"].map(own[own["year"] == BASE_YEAR].set_index("measure")["rate"])
+                fitted = (levels * own["ratio"]).groupby(own["year"]).sum()
+                frame["fitted"] = fitted / fitted[BASE_YEAR]
+            frames.append(frame.reset_index())
+    return pd.concat(frames[1:] or frames, ignore_index=True)
+
+
+def show_supplied(page: Page, name: str) -> None:
+    """The page's area under any supplied model, beside the fitted one, and which gives the estimates."""
+    if len(both := beside_supplied(page.run, page.iso3)) and sources(page.run, page.iso3):
+        incidence, deaths = source_names(page.run, page.iso3)
+        page.say(
+            "These data also hold the results of {model} for {name}. "
+            "**From 2020, its incidence comes from {incidence}, and its deaths from {deaths}.**",
+            model=link("a model run elsewhere", "06_covid"),
+            name=page.name,
+            incidence=incidence,
+            deaths=deaths,
+        )
+        page.figure(
+            figures.beside_supplied,
+            both,
+            caption=f"The models of {page.name}, each relative to its own rate in 2019.",
+            alt="Incidence and deaths from 2019: points for the supplied model, a line for the fitted.",
+            name=name,
+        )
+
+
 def country_section(page: Page) -> None:
     if page.iso3 not in set(fits(page.run)["iso3"]):
+        if replaced(page.run, page.iso3) and SUPPLIED in sources(page.run, page.iso3):
+            page.say("## Transmission model")
+            show_supplied(page, "model-supplied")
         return
     fit = fit_of(page.run, page.iso3)
     subject = f"the pooled countries of {fit['unit']}" if fit["regional"] else page.name
     if fit["model"] == "india":
         page.say(
-            "## Transmission model\n\nThe estimates for {name} come from {model}.",
+            "## Transmission model\n\n{name} has {model}.",
             name=page.name,
             model=link("a model fitted to its prevalence survey", "03b_india"),
         )
@@ -214,6 +287,7 @@ def country_section(page: Page) -> None:
             structure=STRUCTURES[fit["structure"]],
             subject=subject,
         )
+    show_supplied(page, "model-supplied")
     say_convergence(page, fit)
     show_targets(page, part(page.run, "targets", page.iso3), f"the model of {subject}", "model-targets")
     if "unmatched" in (periods := part(page.run, "periods", page.iso3)) and len(periods):

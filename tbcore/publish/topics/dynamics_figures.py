@@ -200,6 +200,20 @@ def ratios(frames: Mapping[str, pd.DataFrame]) -> Figure:
     return figure
 
 
+def beside_supplied(table: pd.DataFrame) -> Figure:
+    """Rates relative to 2019 by measure and year, in the `supplied` model and the `fitted` one."""
+    figure, panels = style.new_figure(1, table["measure"].nunique(), height=2.7, squeeze=False)
+    for axes, (measure, rows) in zip(panels[0], table.groupby("measure"), strict=True):
+        if rows["fitted"].notna().any():
+            axes.plot(rows["year"], rows["fitted"], color=style.ESTIMATE, label="Fitted here")
+        axes.plot(rows["year"], rows["supplied"], "o--", color=style.PUBLISHED, ms=4, label="Supplied")
+        axes.set_title("Incidence" if measure == "inc" else "Deaths")
+        style.by_year(axes, "Relative to 2019")
+        axes.set_ylim(0, 1.15 * np.nanmax(rows[["fitted", "supplied"]]))
+    style.legend(figure)
+    return figure
+
+
 def against_paper(rates: pd.DataFrame) -> Figure:
     """The fit to the paper's figures by measure and year, beside its Table 1 (`paper`, with bounds)."""
     figure, panels = style.new_figure(1, 2, height=3)

@@ -13,6 +13,7 @@ from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import dynamics, labels
 from tbcore.publish.topics import dynamics_figures as figures
 from tbcore.run.results import Run
+from tbcore.run.stages.model_inputs import supplied_areas
 from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
 
 _YES = {True: "yes", False: "no"}
@@ -190,8 +191,48 @@ def show_agreement(page: Page) -> None:
     _show(page, pd.DataFrame(table), rows, caption, "covid-agreement")
 
 
+def show_supplied(page: Page) -> None:
+    """Each area with supplied results: both models in the last year, and which gives the estimates."""
+    run, year = page.run, page.run.manifest["years"][-1]
+    countries = run.data["areas"].set_index("iso3")["country"].sort_values()
+    areas = [
+        x
+        for x in countries.index[countries.index.isin(run.data["model_results"]["iso3"])]
+        if dynamics.sources(run, x)
+    ]
+    if not areas:
+        page.say("These data hold no supplied results, so all modelled estimates are fitted here.")
+        return
+    rows = []
+    for iso3 in areas:
+        last = (
+            dynamics.beside_supplied(run, iso3)
+            .query("year == @year")
+            .set_index("measure")
+            .reindex(["inc", "mort"])
+        )
+        rows.append(
+            [countries[iso3], *_pairs(last["fitted"], last["supplied"]), *dynamics.source_names(run, iso3)]
+        )
+    table = pd.DataFrame(
+        rows, columns=["Area", "Incidence", "Deaths", "Incidence comes from", "Deaths come from"]
+    )
+    caption = f"Rates in {year} relative to 2019, fitted here / supplied, and the source of the estimates."
+    page.table(table, caption, "covid-supplied", links={"Area": [country_page(iso3) for iso3 in areas]})
+
+
+def say_source(page: Page) -> None:
+    """Whether the run's estimates come from the fitted models or from supplied ones."""
+    if count := len(supplied_areas(page.run.data, page.run.edition)):
+        page.say(
+            "**In this run, supplied results take the place of the fitted models from 2020** in the {count} "
+            "areas that have them. The models are still fitted and shown, for comparison.",
+            count=count,
+        )
+
+
 def _pairs(ours: pd.Series, theirs: pd.Series) -> list[str]:
-    return [f"{a:.2f} / {numbers.fixed(b, 2)}" for a, b in zip(ours, theirs, strict=True)]
+    return [f"{numbers.fixed(a, 2)} / {numbers.fixed(b, 2)}" for a, b in zip(ours, theirs, strict=True)]
 
 
 def show_excess(page: Page) -> None:
@@ -209,7 +250,7 @@ def show_excess(page: Page) -> None:
         ]
         for title, measure in columns.items()
     }
-    caption = "The pandemic's net effect, summed over the areas whose estimates come from a model."
+    caption = "The pandemic's net effect, summed over the models fitted here."
     page.table(pd.DataFrame(table), caption, "covid-excess", download=groups)
 
 

@@ -25,6 +25,7 @@ from tbcore.uncertainty import Uncertain, Z, normal_bounds
 COUNTRY, REGIONAL = "country_model", "regional_model"
 WITHOUT_HIV = "a model without HIV strata stands in, for lack of HIV data"
 UNNOTIFIED = "the model adds treatment outside the notifying sector"
+NOT_USED = "from the fitted model, while the estimates come from a supplied one"
 _EXCESS = {"inc": "cases", "mort_exc_tbhiv": "deaths without HIV", "mort_tbhiv": "deaths with HIV"}
 _signed_bounds = partial(normal_bounds, floor=-np.inf)
 
@@ -196,13 +197,13 @@ def _back_on_trend(ctx: Context, modelled: Series) -> Series:
 
 
 def _impact(ctx: Context) -> None:
-    """covid_impact.csv: the rates without disruption, and the excess, wherever a model gives the estimate."""
+    """covid_impact.csv: the fitted models' rates with and without disruption, and the excess."""
     trace, names = ctx.trace, []
     groups: dict[str, Any] = {}
     anywhere: Mask = np.zeros_like(ctx.grid.exists)
+    replaced = ctx.grid.among(model_inputs.supplied_areas(ctx.data, ctx.edition))
     for measure, what in _EXCESS.items():
-        modelled = np.any([anywhere & False, *(series.known for _, series in ctx.overrides[measure])], axis=0)
-        modelled &= ctx.years > BASE_YEAR
+        modelled = ctx.overridden(measure) & (ctx.years > BASE_YEAR)
         anywhere = anywhere | modelled
         without = model_results.carried_forward(ctx, measure, modelled, COUNTERFACTUAL)
         ratio, ratio_without, sd = (
@@ -225,8 +226,13 @@ def _impact(ctx: Context) -> None:
             change=model_results.flag_fit(ctx, change),
             population=trace["population"],
         )
-        names += [f"e_{measure}_undisrupted_100k", f"e_excess_{measure}_num"]
-        trace.publish(names[-2], without)
+        fitted = [
+            (f"the year comes from {name}", x, modelled)
+            for name, x in dict(ctx.overrides[measure][::-1]).items()
+        ]
+        names += [f"e_{measure}_disrupted_100k", f"e_{measure}_undisrupted_100k", f"e_excess_{measure}_num"]
+        trace.publish(names[-3], trace.choose(f"{trace[measure].label}, in the fitted model", fitted))
+        trace.publish(names[-2], without.flag(NOT_USED, replaced & modelled))
         trace.publish(names[-1], excess, _signed_bounds)
         groups |= with_bounds({names[-1]: ctx.totals(excess.value)}, _signed_bounds)
     ctx.tables["covid_impact"] = trace.frame(names, anywhere)

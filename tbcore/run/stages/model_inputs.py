@@ -44,6 +44,12 @@ def own(edition: Edition, key: str, name: str) -> Any:
     return edition[key].get(name, edition[key].get("default"))
 
 
+def supplied_areas(data: Dataset, edition: Edition) -> set[str]:
+    """The areas where the table model_results takes the place of the fitted models."""
+    given = set(data["model_results"]["iso3"]) if edition["models.supplied"] else set()
+    return given & set(edition["models.areas"] or given)
+
+
 def by_year(data: Dataset, table: str, column: str, areas: tuple[str, ...]) -> pd.DataFrame:
     """A column as year x area."""
     rows = data[table]

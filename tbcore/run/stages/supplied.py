@@ -8,6 +8,7 @@ from tbcore.run import edits
 from tbcore.run.context import SUPPLIED, Context
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages.common import having
+from tbcore.run.stages.model_inputs import supplied_areas
 
 _EDITED_AS = {"inc": "supplied_incidence", "mort": "supplied_mortality"}
 
@@ -24,9 +25,9 @@ def run(ctx: Context) -> None:
             f"edition {edition.name} takes the transmission models' results from the table model_results, "
             f"which {ctx.data.name} lacks; add it with --input, or fit them with --set models.supplied=false"
         )
-    areas = ctx.grid.among(rows["iso3"]) & ctx.grid.among(edition["models.areas"] or rows["iso3"])
+    areas = ctx.grid.among(supplied_areas(ctx.data, edition))
     supplied = {measure: _measure(ctx, measure, areas) for measure in MODELLED}
-    _withdraw_fits(ctx, areas)
+    _withdraw_fits(ctx, areas & (ctx.years >= edition["models.first_year"]))
     for measure, series in supplied.items():
         if series.known.any():
             ctx.override(measure, series, SUPPLIED)
@@ -56,7 +57,7 @@ def _measure(ctx: Context, measure: str, areas: Mask) -> Series:
 
 
 def _withdraw_fits(ctx: Context, areas: Mask) -> None:
-    """Our fits of these areas stay in the run for comparison, and replace nothing."""
+    """In these cells our fits stay in the run for comparison, and replace nothing."""
     for measure, fitted in ctx.overrides.items():
         others = [
             (method, ctx.trace.choose(series.label, [("", series, ~areas)])) for method, series in fitted
