@@ -327,8 +327,7 @@ if modelled:
 #
 # where $M$ is mortality with and without HIV, $P$ the population, and $a$ and $b$ a line through $\ln M$ from
 # `excess_trend_from` to 2019. This counts every country, modelled or not. It also assumes that the earlier decline
-# would have gone on at the same pace, whereas in the models it slows even without a pandemic, as the gains from
-# antiretroviral therapy and wider treatment run out. The two definitions are not estimates of one quantity.
+# would have gone on at the same pace, whereas each model has a counterfactual of its own. The two definitions are not estimates of one quantity.
 
 # %% tags=["nbval-ignore-output"]
 if modelled:
@@ -383,7 +382,7 @@ dynamics_overview.show_supplied(page)
 # %% [markdown]
 # ## Agreement with WHO
 #
-# The comparison is of changes since 2019, since the level of 2019 comes from the other chapters. WHO's posterior
+# The comparison is of the models' own changes since 2019, since the level of 2019 comes from the other chapters. WHO's posterior
 # samples, its $k(t)$ after editing by hand, and the course of its under-reporting are unpublished, so its figures
 # can only be approached. The agreement is not independent validation: the entries marked † were chosen after
 # seeing them. No country has a factor of its own.
@@ -405,7 +404,7 @@ if modelled:
 #   Philippines end below WHO's figures, and the pooled Americas can miss their target for 2014. `trend_sd` adds a
 #   target for the trend, but the structures cannot meet it there, and no edition uses it.
 # - **Some targets contradict the structure.** Mongolia's estimates have very few deaths among very many unnotified
-#   cases, so most of its modelled treatment lies in the added sector, for which there is no other evidence. Thailand
+#   cases, so much of its modelled treatment lies in the added sector, for which there is no other evidence. Thailand
 #   notifies so much of its incidence that there is little room for the private sector that the prior expects.
 # - **The cap on $k$ ignores real gains in diagnosis,** so it may overstate recent mortality where notifications
 #   have surged, as in Indonesia.

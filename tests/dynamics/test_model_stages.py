@@ -11,6 +11,7 @@ from tbcore.editions import load_edition
 from tbcore.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.inputs.who.dynamics import parse_estimates
+from tbcore.publish.topics import dynamics
 from tbcore.run.pipeline import Job
 from tbcore.run.stages import india, model_inputs, model_selection
 from tbcore.run.stages.india import PAPER, REDUCED
@@ -214,3 +215,53 @@ def test_whos_hiv_spreadsheets_are_matched_to_their_countries(who_data, edition)
             later = data["hiv"].merge(data["population"], on=["iso3", "year"]).set_index(["iso3", "year"])
             share = later.loc[(iso3, BASE_YEAR), "hiv_num"] / later.loc[(iso3, BASE_YEAR), "e_pop_num"]
             assert course.loc[BASE_YEAR, "living_with_hiv"] == pytest.approx(share, rel=0.3)
+
+
+def test_a_supplied_model_gives_the_estimates_and_the_fit_stays_beside_it(tmp_path):
+    (tmp_path / "model_results.csv").write_text(
+        "iso3,year,measure,best,lo,hi\nXAS,2019,inc,200,150,250\nXAS,2020,inc,300,200,400\n"
+    )
+    others = {f"covid.structure.{area}": "none" for area in ("XAA", "XAC")}
+    overrides = {"run.skip": OTHERS, **HASTY, **others, "models.supplied": True, "models.areas": ["XAS"]}
+    run = tbcore.estimate(inputs=[tmp_path / "model_results.csv"], overrides=overrides, jobs=1)
+    assert dynamics.source_names(run, "XAS")[0] == "the supplied model"
+    assert dynamics.source_names(run, "XAE") == ["the fitted model"] * 2
+
+    impact = run.table("covid_impact").set_index(["iso3", "year"])
+    assert (
+        "supplied" in impact.loc[("XAS", 2020), "flags"]
+        and "supplied" not in impact.loc[("XAE", 2020), "flags"]
+    )
+    incidence = rates(run, "e_inc_100k")
+    assert impact.loc[("XAE", 2020), "e_inc_disrupted_100k"] == incidence.loc["XAE", 2020]
+    fitted = impact.loc[("XAS", 2020), "e_inc_disrupted_100k"] / incidence.loc["XAS", BASE_YEAR]
+    both = dynamics.beside_supplied(run, "XAS").set_index(["measure", "year"]).loc["inc", 2020]
+    assert (both["supplied"], both["fitted"]) == pytest.approx((1.5, fitted))
+    assert incidence.loc["XAS", 2020] == 300
+
+
+def test_no_bound_of_a_modelled_year_is_at_its_estimate(example_run):
+    modelled = example_run.burden.merge(example_run.table("covid_impact")[["iso3", "year"]])
+    for rate in ("e_inc_100k", "e_mort_exc_tbhiv_100k"):
+        assert (modelled[f"{rate}_lo"] < 0.99 * modelled[rate]).all()
+        assert (modelled[f"{rate}_hi"] > 1.01 * modelled[rate]).all()
+
+
+def test_a_model_that_notifications_overtake_is_raised_and_flagged():
+    data = load("example")
+    cases = data["notifications"]
+    surge = (cases["iso3"] == "XAS") & (cases["year"] == 2024)
+    data = data.replacing(
+        notifications=cases.assign(c_newinc=cases["c_newinc"].mask(surge, 2 * cases["c_newinc"]))
+    )
+    overrides = {
+        "run.skip": OTHERS,
+        **HASTY,
+        **{f"covid.structure.{area}": "none" for area in ("XAA", "XAC")},
+    }
+    rows = Job(data, load_edition("2025", overrides), "derived", 1).compute(Executor(1)).burden
+    last = rows[(rows["iso3"] == "XAS") & (rows["year"] == 2024)].iloc[0]
+    assert (
+        last["e_inc_100k"] == pytest.approx(1.05 * last["c_newinc_100k"])
+        and "trend is raised" in last["flags"]
+    )

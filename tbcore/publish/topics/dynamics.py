@@ -12,6 +12,7 @@ from tbcore.dynamics.projection import COUNTERFACTUAL, DISRUPTED
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, link
 from tbcore.publish.topics import dynamics_figures as figures
+from tbcore.publish.topics import selection
 from tbcore.run.context import SUPPLIED
 from tbcore.run.results import Run
 from tbcore.run.stages.model_inputs import Unit, supplied_areas
@@ -240,6 +241,8 @@ def beside_supplied(run: Run, iso3: str) -> pd.DataFrame:
                 own = ours[(ours["scenario"] == DISRUPTED) & ours["measure"].isin(parts)]
                 levels = own["measure"].map(own[own["year"] == BASE_YEAR].set_index("measure")["rate"])
                 fitted = (levels * own["ratio"]).groupby(own["year"]).sum()
+                if measure == "inc" and "model_tilt" in run.trace:
+                    fitted *= selection.recorded(run, "model_tilt", iso3, fitted.index.to_series())
                 frame["fitted"] = fitted / fitted[BASE_YEAR]
             frames.append(frame.reset_index())
     return pd.concat(frames[1:] or frames, ignore_index=True)
