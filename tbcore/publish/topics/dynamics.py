@@ -161,6 +161,7 @@ def show_projections(page: Page, name: str) -> None:
         page.figure(
             figures.projections,
             pd.concat(frames).reset_index(),
+            "Fitted here" if replaced(page.run, page.iso3) else "Estimate",
             caption=f"The model fitted to {page.name}, with 95% intervals, and without the pandemic.",
             alt="Rates from 2015, with a dashed line from 2019 for the course without disruption.",
             name=name,

@@ -164,14 +164,14 @@ def disruption(periods: pd.DataFrame) -> Figure:
     return figure
 
 
-def projections(rates: pd.DataFrame) -> Figure:
+def projections(rates: pd.DataFrame, label: str = "Estimate") -> Figure:
     """Rates by measure and year under the columns `scenario`, `best`, `lo` and `hi`."""
     measures = list(rates["measure"].unique())
     figure, panels = style.new_figure(1, len(measures), height=2.9, squeeze=False)
     for axes, measure in zip(panels[0], measures, strict=True):
         own = rates[rates["measure"] == measure]
         estimate, without = own[own["scenario"] == DISRUPTED], own[own["scenario"] == COUNTERFACTUAL]
-        style.band(axes, *estimate[["year", "best", "lo", "hi"]].to_numpy().T, label="Estimate")
+        style.band(axes, *estimate[["year", "best", "lo", "hi"]].to_numpy().T, label=label)
         axes.plot(without["year"], without["best"], "--", color=style.COUNTERFACTUAL, label="No disruption")
         axes.set_title(MEASURES[measure])
         style.by_year(axes, RATE if axes is panels[0, 0] else "")
