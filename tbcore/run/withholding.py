@@ -24,7 +24,7 @@ def withheld(edition: Edition, iso3: str, name: str) -> bool:
     scope = edition["publication.withheld"].get(iso3) if edition["publication.withhold"] else None
     if scope == "all":
         return name not in _NOT_ESTIMATES and not name.startswith(("e_hh_", "e_prevtx_"))
-    variant = "(_undisrupted|_children|_men|_women)?"
+    variant = "(_undisrupted|_disrupted|_children|_men|_women)?"
     stem = re.sub(rf"^e_(excess_)?|{variant}(_100k|_num|_prct|_pct)?(_lo|_hi|_sd)?$", "", name)
     return stem in _QUANTITIES.get(scope or "", ())
 

@@ -214,14 +214,15 @@ def sources(run: Run, iso3: str) -> list[str]:
 
 
 def source_names(run: Run, iso3: str) -> list[str]:
-    return [
-        "the supplied model"
-        if method == SUPPLIED
-        else "the fitted model"
-        if method.endswith("_model")
-        else "neither model"
-        for method in sources(run, iso3)
-    ]
+    """`sources` in words."""
+    names = []
+    for method, measure in zip(sources(run, iso3), ("inc", "mort_exc_tbhiv"), strict=True):
+        if method == SUPPLIED:
+            edited = any("hand edit" in flag for flag in run.trace[measure].flags_at(iso3, BASE_YEAR + 1))
+            names.append("the supplied model" + " as edited by hand" * edited)
+        else:
+            names.append("the fitted model" if method.endswith("_model") else "neither model")
+    return names
 
 
 def beside_supplied(run: Run, iso3: str) -> pd.DataFrame:
