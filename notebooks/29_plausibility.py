@@ -66,8 +66,9 @@ shown.show_part(page, EARLIER, "plausibility-earlier")
 # $x$ is the rate, $s$ and $t$ are the years at the ends of the move, and $e$ is each series that $x$ may follow,
 # with its change counted in the direction of $x$.
 #
-# - **Incidence** may follow notifications, except in an area with a prevalence survey. Many cases are missed
-#   there, so notifications measure case finding as much as incidence.
+# - **Incidence** may follow notifications, and the UHC index where its method uses that. An area with a prevalence
+#   survey is the exception. Many cases are missed there, so notifications measure case finding as much as
+#   incidence.
 # - **Deaths** may follow a count of deaths, or incidence. They may follow the untreated cases only so far,
 #   because that small difference of two large numbers magnifies any error in either.
 # - **A model of the pandemic** may move an estimate either way by as much as notifications have fallen.

@@ -80,7 +80,8 @@ def _causes(run: Run, row: dict[str, float | str], year: int) -> Iterator[str]:
 
     def change(values: np.ndarray) -> str:
         first, last = (values[trace.grid.cell(iso3, at)[1]] for at in (baseline, year))
-        return f"{last / first - 1:+.0%}".replace("-", "−") if first > 0 else "an unknown amount"
+        percent = round(100 * (last / first - 1)) if first > 0 and last >= 0 else None
+        return {None: "an unknown amount", 0: "0%"}.get(percent) or f"{percent:+}%".replace("-", "−")
 
     if row["measure"] == "incidence":
         yield f"notifications change by {change(trace['notified'].row(iso3).mean)}"

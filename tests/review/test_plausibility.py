@@ -1,6 +1,7 @@
 """The review of whole runs. Faults that real runs have had are put into the simulated example."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 import pytest
 
 import tbcore
-from tbcore.methods import adjustment
+from tbcore.methods import adjustment, surveys
 from tbcore.review.plausibility import EARLIER, MOST_AREAS, PREDICTED, RECENT, Review
 from tbcore.review.summary import summary
 from tbcore.run.pipeline import REQUIRED, STAGES
+from tbcore.run.stages import model_results
 from tbcore.run.stages.plausibility import findings
 
 SURVEYED, BY_INDEX, REGISTERED = "XAE", "XAL", "XAV"
@@ -85,6 +87,24 @@ def test_a_floor_drives_a_series_if_it_sets_some_years_or_the_last(spoiled, year
     incidence = spoiled.run.trace["e_inc_100k"]
     incidence.flag(adjustment.RAISED, incidence.grid.among([BY_INDEX]) & np.isin(incidence.grid.years, years))
     assert [key[:3] for key in spoiled.listed()] == [(BY_INDEX, "limit", "inc")] * found
+
+
+@pytest.mark.parametrize(("flag", "found"), [(adjustment.RAISED, 0), (model_results.TILTED, 1)])
+def test_a_models_years_are_driven_only_by_its_own_floor(spoiled, flag, found):
+    spoiled.burden.loc[spoiled.rows(BY_INDEX, range(2020, 2025)), "method_inc"] = "country_model"
+    incidence = spoiled.run.trace["e_inc_100k"]
+    incidence.flag(flag, incidence.grid.among([BY_INDEX]) & (incidence.grid.years >= 2020))
+    assert spoiled.listed() == [(BY_INDEX, "limit", "inc", "2020–2024")] * found
+
+
+@pytest.mark.parametrize(("lift", "found"), [(1.1, 0), (1.5, 1)])
+def test_a_trend_moved_above_notifications_is_told_once_if_it_moved_far(spoiled, lift, found):
+    incidence, series = spoiled.run.trace["e_inc_100k"], spoiled.run.trace["inc_surveys"]
+    own = incidence.grid.among([SURVEYED])
+    incidence.flag(surveys.CLEARED, own).flag(adjustment.RAISED, own & (incidence.grid.years == 2024))
+    series.parents["trend"] = replace(series, value=series.value.scaled(np.where(own, 1 / lift, 1)))
+    assert spoiled.listed() == [(SURVEYED, "limit", "inc", "2000–2024")] * found
+    assert spoiled.added()["finding"].str.contains("is 50% above its survey's trend").sum() == found
 
 
 def test_coverage_and_fatality_out_of_reason(spoiled):

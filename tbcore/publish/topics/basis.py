@@ -51,8 +51,9 @@ def show_group(page: Page, group: str, name: str) -> None:
     rows = shares if group == WORLD else own
     rows = rows[rows["year"] == page.year].sort_values("group", key=lambda x: x != WORLD, kind="stable")
     rows = rows.sort_values("measure", kind="stable")
+    pages = [None if code == WORLD else region_page(code) for code in rows["group"]]
     table = {
-        "Region": list(map(labels.group, rows["group"])),
+        **({"Region": list(map(labels.group, rows["group"]))} if group == WORLD else {}),
         "Measure": list(rows["measure"].map(labels.MEASURES)),
         **{flags.sentence(text): list(rows[basis]) for basis, text in BASES.items()},
     }
@@ -61,7 +62,7 @@ def show_group(page: Page, group: str, name: str) -> None:
         f"The share of the cases and deaths of {page.year} that rests on each.",
         name,
         formats={flags.sentence(text): numbers.whole_percent for text in BASES.values()},
-        links={"Region": [None if code == group else region_page(code) for code in rows["group"]]},
+        links={"Region": pages} if group == WORLD else None,
     )
     page.figure(
         stacked,

@@ -67,10 +67,11 @@ def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch:
             "--",
             color=style.PUBLISHED,
             linewidth=1.5,
-            label="Published, with bounds" if "published_lo" in present else "Published",
+            label="Published",
         )
         for end in ("lo", "hi"):
-            axes.plot(years, frame[f"published_{end}"], ":", color=style.PUBLISHED, linewidth=0.9)
+            if (bound := f"published_{end}") in present:
+                axes.plot(years, frame[bound], ":", color=style.PUBLISHED, lw=0.9, label="Published bounds")
     if "notified" in present:
         axes.plot(
             years,

@@ -63,9 +63,7 @@ def _show(page: Page, rows: pd.DataFrame, caption: str, name: str, searchable: b
     table = {
         "Area": rows["country"],
         "Burden": [_burden(*pair) for pair in zip(rows["people"], rows["measure"], strict=True)],
-        "Check": rows["check"].map(TITLES),
-        "Years": rows["years"].astype(str),
-        "Finding": rows["finding"],
+        "Finding": [f"{TITLES[row.check]}, {row.years}. {row.finding}" for row in rows.itertuples()],
     }
     page.table(
         pd.DataFrame(table),

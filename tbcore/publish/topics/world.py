@@ -83,13 +83,15 @@ def show_cases(page: Page, name: str) -> None:
     every = selection.in_year(page.run, page.year)
     rows = every[every["e_inc_num"] > 0]
     hidden = labels.listed(every["country"][every["iso3"].isin(selection.withheld(page.run, "e_inc_num"))])
+    totals = page.run.table("burden_groups")
     if len(rows):
         page.figure(
             circles,
             rows[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
+            totals[totals["year"] == page.year].set_index("group")["e_inc_num"].to_dict(),
             caption=f"Incident cases in {page.year}. Each circle is a country or area, and covers "
             "a surface in proportion to its cases."
-            + f" The circles and their sums leave out {hidden}, which WHO withholds."
+            + f" There is none for {hidden}, which WHO withholds and counts in the totals."
             * bool(hidden),
             alt=f"Circles grouped by region. The largest are {', '.join(rows['country'].head(5))}.",
             name=name,
@@ -130,8 +132,11 @@ def tiles(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
     return figure
 
 
-def circles(areas: pd.DataFrame) -> Figure:
-    """A cluster of circles for each region, on one scale, from rows of iso3, g_whoregion and e_inc_num."""
+def circles(areas: pd.DataFrame, totals: Mapping[str, float] = {}) -> Figure:
+    """A cluster of circles for each region, on one scale, from rows of iso3, g_whoregion and e_inc_num.
+
+    `totals` are the regions' cases, where those are more than the sum of their rows.
+    """
     order = areas.groupby("g_whoregion")["e_inc_num"].sum().sort_values(ascending=False)
     radius = np.sqrt(areas["e_inc_num"] / areas["e_inc_num"].max())
     packed = {region: _packed(radius[areas["g_whoregion"] == region].to_numpy()) for region in order.index}
@@ -155,7 +160,7 @@ def circles(areas: pd.DataFrame) -> Figure:
             if r * inches > 0.045 * len(code):
                 axes.text(*centre, safe.label(code), color="white", fontsize=6.5, ha="center", va="center")
         axes.set(xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2), aspect="equal")
-        title = f"{safe.label(labels.group(region))}\n{numbers.count(order[region])} cases"
+        title = f"{safe.label(labels.group(region))}\n{numbers.count(totals.get(region, order[region]))} cases"
         axes.set_title(title, loc="center", fontsize=9)
     for axes in grid.flat:
         axes.set_axis_off()

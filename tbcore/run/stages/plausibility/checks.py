@@ -94,12 +94,26 @@ def _data_of(x: Estimates, measure: str, row: int, first: int, last: int) -> str
 def limits(x: Estimates) -> Iterator[Finding]:
     """Series that a floor or cap sets for some years, or in the last."""
     for flag, (measure, effect) in LIMITS.items():
-        # A later year can carry the flag of the year that a model started from.
         cells = x.flagged(measure, flag) & x.matters(x.people(measure))
-        cells &= ~x.modelled(measure) | (measure != "inc")
+        if flag == adjustment.RAISED:
+            cells &= ~x.flagged(measure, surveys.CLEARED)  # Left to `lifts`, since nothing follows the floor.
+        if measure == "inc" and flag != model_results.TILTED:
+            cells &= ~x.modelled(measure)  # A model's years carry the flags of the year that it starts from.
         driven = (cells.sum(axis=1) >= x.limit("limits.least_years")) | cells[:, -1]
         for row, last, years in _worst(x, cells & driven[:, None], np.indices(cells.shape)[1]):
             yield Finding("limit", measure, row, last, years, f"{_sentence(_NAMES[measure])} {effect}.")
+
+
+def lifts(x: Estimates) -> Iterator[Finding]:
+    """Survey trends that were moved far, as a whole, to stay above notifications."""
+    moved = x.flagged("inc", surveys.CLEARED) & ~x.modelled("inc") & x.matters(x.people("inc"))
+    if not moved.any():
+        return
+    series = x.trace["inc_surveys"]
+    lift = series.mean / series.parents["trend"].mean - 1
+    for row, at, years in _worst(x, moved & (lift > x.limit("limits.least_lift")), lift):
+        text = f"Incidence is {lift[row, at]:.0%} above its survey's trend in {x.trace.grid.years[at]}"
+        yield Finding("limit", "inc", row, at, years, f"{text}, only so as to stay above notifications.")
 
 
 def coverage(x: Estimates) -> Iterator[Finding]:
@@ -201,7 +215,7 @@ def _predicted_deaths(x: Estimates) -> Mask:
     return np.where(x.modelled(measure), x.flagged(measure, *_BY_MODEL), own)
 
 
-ALL = (moves, limits, coverage, fatality, intervals, predictions)
+ALL = (moves, limits, lifts, coverage, fatality, intervals, predictions)
 
 
 def _worst(x: Estimates, cells: Mask, size: Array) -> Iterator[tuple[int, int, Mask]]:

@@ -17,7 +17,7 @@ from tbcore.run.series import Mask
 from tbcore.run.withholding import withheld
 from tbcore.uncertainty import Array, Uncertain
 
-_COUNTED_DEATHS = ("mort_registered", "mort_ihme", "mort_sample")
+_COUNTED_DEATHS = ("mort_registered", "mort_ihme", "mort_sample", "mort_national")
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ class Estimates:
         """The data that a change in an estimate may follow."""
         if measure == "inc":
             # Where many cases are missed, notifications measure case finding as much as incidence.
-            return [Evidence(np.where(self.surveyed, np.nan, self.notified))]
+            notified = np.where(self.surveyed, np.nan, self.notified)
+            index = self.trace["uhc_index"].mean
+            by_index = self.uses("method_inc", "uhc_direct", "uhc_regression") & (index > 0)
+            return [Evidence(notified), Evidence(notified / np.where(by_index, index, np.nan))]
         found = [
             Evidence(self.implied_deaths(measure), np.log1p(self.limit("moves.most_indirect"))),
             Evidence(self["e_inc_100k"]),
@@ -91,18 +94,20 @@ class Estimates:
             treated_known=True,
         ).mean
 
+    def uses(self, column: str, *methods: str) -> Mask:
+        """The cells whose method_inc or method_mort is one of these."""
+        marked = self.burden[["iso3", "year"]].assign(used=self.burden[column].isin(methods))
+        return self.trace.grid.spread(marked, "used") == 1
+
     def modelled(self, measure: str) -> Mask:
         """The cells that a transmission model supplied."""
-        methods = self.burden["method_mort" if measure == "mort_exc_tbhiv" else "method_inc"]
-        marked = self.burden[["iso3", "year"]].assign(modelled=methods.str.endswith("_model", na=False))
-        return self.trace.grid.spread(marked, "modelled") == 1
+        column = "method_mort" if measure == "mort_exc_tbhiv" else "method_inc"
+        return self.uses(column, *(name for name in self.burden[column].unique() if name.endswith("_model")))
 
     def after_register(self) -> Mask:
         """The years after the last accepted return, in the areas whose deaths are from their register."""
-        marked = self.burden[["iso3", "year"]].assign(own=self.burden["method_mort"] == "vital_registration")
-        accepted = self.trace["mort_accepted"].known
-        later = np.logical_or.accumulate(accepted[:, ::-1], axis=1)[:, ::-1]
-        return (self.trace.grid.spread(marked, "own") == 1) & later[:, :1] & ~later
+        later = np.logical_or.accumulate(self.trace["mort_accepted"].known[:, ::-1], axis=1)[:, ::-1]
+        return self.uses("method_mort", "vital_registration") & later[:, :1] & ~later
 
     def disruption(self, measure: str) -> Array:
         """A model of the pandemic may move an estimate either way by as much as notifications have fallen."""
