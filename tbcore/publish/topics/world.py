@@ -160,7 +160,9 @@ def circles(areas: pd.DataFrame, totals: Mapping[str, float] = {}) -> Figure:
             if r * inches > 0.045 * len(code):
                 axes.text(*centre, safe.label(code), color="white", fontsize=6.5, ha="center", va="center")
         axes.set(xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2), aspect="equal")
-        title = f"{safe.label(labels.group(region))}\n{numbers.count(totals.get(region, order[region]))} cases"
+        title = (
+            f"{safe.label(labels.group(region))}\n{numbers.count(totals.get(region, order[region]))} cases"
+        )
         axes.set_title(title, loc="center", fontsize=9)
     for axes in grid.flat:
         axes.set_axis_off()
