@@ -38,7 +38,7 @@ def show_group(page: Page, group: str, name: str) -> None:
     own = shares[shares["group"] == group]
     if not own[[basis for basis in BASES if basis != DATA]].any(axis=None):
         page.say(
-            "Every estimate is derived from rows of the input data. None is inherited from an earlier round, "
+            "Every estimate is derived from rows of the input data: none is inherited from an earlier round, "
             "edited by hand or taken from a supplied model result."
         )
         return
