@@ -77,7 +77,8 @@ if ran:
         )
     marks = pd.DataFrame(rows)
     names = {"label": "Choice of p", "percent": "p (%)", "text": "Deaths from RR-TB"}
-    caption = f"Deaths from RR-TB in {world['year']}, with 95% intervals. Flags: {world.fillna('')['flags'] or 'none'}."
+    raised = "; ".join(text for text in world.fillna("")["flags"].split("; ") if "isoniazid" not in text)
+    caption = f"Deaths from RR-TB in {world['year']}, with 95% intervals. Flags: {raised or 'none'}."
     page.table(marks[list(names)].rename(columns=names), caption, "resistance-deaths-table", download=marks)
     page.check("Both estimates and their sds", computed, stored)
 

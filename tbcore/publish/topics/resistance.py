@@ -262,7 +262,7 @@ def show_isoniazid_terms(page: Page, year: int) -> dict[str, Uncertain]:
         pd.DataFrame(rows, columns=["Term", "Value", "sd"]),
         f"The terms of isoniazid-resistant incidence: {page.name}, {year}.",
         "resistance-hr-terms",
-        formats=dict.fromkeys(("Value", "sd"), numbers.rounded),
+        formats=dict.fromkeys(("Value", "sd"), lambda x: f"{x:.3g}" if x < 100 else numbers.count(x)),
     )
     return terms
 
