@@ -409,11 +409,12 @@ if ran:
         )
 
 # %% [markdown]
-# Numbers of cases inherit any difference in total incidence. Even with WHO's incidence and all its slips, three
+# Numbers of cases inherit any difference in total incidence. Even with WHO's incidence and all its slips, four
 # differences remain.
 #
 # - The proportions are means of random draws, here and at WHO. Areas with few data vary most from one sample to the next,
 #   and so do the bounds.
+# - The quadratics of Nepal's new and Georgia's previously treated patients differ slightly, for a reason that is not known.
 # - WHO's graph of neighbours and its order of areas were last stored in 2022. They stand in for the later ones.
 # - WHO's file on fluoroquinolones of 2025 has two rows each for Ethiopia and Timor-Leste, and its world figure counts both.
 #   Here each area has one value, which moves that figure and the imputed areas a little. Where several counts all found

@@ -111,6 +111,13 @@ def test_without_usable_data_on_isoniazid_there_is_no_estimate_and_a_flag():
     assert last["flags"].str.contains("no usable data on isoniazid").all()
 
 
+def test_regions_cannot_be_misplaced_without_whos_order_of_areas():
+    ctx, reported, _ = context(load("example"), "2025", {"slips.resistance_regions": True})
+    graph = resistance.proportions.graph_of(ctx, reported)
+    assert dict(zip(graph.areas, graph.regions, strict=True))["XAP"] == "FSU"
+    assert any("graph_order is empty" in warning["text"] for warning in ctx.warnings)
+
+
 def test_a_factor_for_misclassification_needs_its_year():
     with pytest.raises(InputError, match="factors by year"):
         context(load("example"), "2025", {"resistance.observations.misclassification_new.XAA": {"all": 0.9}})
