@@ -143,7 +143,7 @@ def test_faults_in_the_data_and_the_fits_are_flagged(whole, bare):
     assert not whole.table("age_sex")["flags"].str.contains("exchanged").any()
     around = np.mean([shares(bare, "XAP", year) for year in (2018, 2019, 2022, 2023)], axis=0)
     assert shares(bare, "XAP", 2021) == approx(around) and "pandemic" in flags(bare, "XAP", 2021)
-    assert "another year stands in" in flags(bare, "XAS")
+    assert "another year stands in" in flags(bare, "XAS") and "fills gaps" in flags(bare, "XAD")
     assert "an assumed value stands in for the ages" in flags(bare, "XAA", measure="mort_tbhiv")
     assert "did not converge" in flags(bare, "XAA") and "did not converge" not in flags(whole, "XAA")
     assert "unconverged" in bare.table("age_sex_groups").query("group == 'global'")["flags"].iloc[0]

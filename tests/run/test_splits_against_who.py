@@ -6,10 +6,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import tbcore
 from tbcore.editions import load_edition
 from tbcore.executor import Executor
 from tbcore.methods import aggregation
 from tbcore.methods.age_sex.cells import AGES
+from tbcore.publish.topics import splits
 from tbcore.run.context import MEASURES, Context
 from tbcore.run.pipeline import REQUIRED
 
@@ -114,3 +116,36 @@ def test_attributable_cases(ctx, factor, median):
     both = differences(ctx, "risk_factors", "best", ["risk_factor", "iso3"]).loc[factor].query("who >= 100")
     assert (both["ours"] / both["who"] - 1).abs().median() < median
     assert both["ours"].sum() == approx(both["who"].sum(), rel=0.015)
+
+
+@pytest.fixture(scope="module")
+def published(who_files):
+    """The round of 2025 as WHO computed it, with short chains."""
+    quick = {
+        "run.skip": ["india", "covid", "resistance"],
+        "age_sex.yearly.warm_up": 30,
+        "age_sex.yearly.chains": 4,
+    }
+    return tbcore.estimate(
+        "who-2025", edition="2025-published", overrides=quick | {"age_sex.yearly.draws": 50}
+    )
+
+
+def test_the_yearly_split_is_whos_in_countries_and_in_every_year(published):
+    last = published.table("age_sex").query("year == 2024")
+    ours, theirs = (by_group(table, "inc") for table in (last, published.data["published_age_sex"]))
+    gaps = (percent(ours) - percent(theirs)).abs().max(axis=1)[theirs.index[theirs.sum(axis=1) > 5000]]
+    assert len(gaps) > 80 and gaps.median() < 0.4 and set(gaps.index[gaps > 2]) <= {"RWA", "UGA", "ZWE"}
+    tables = published.table("age_sex_groups"), published.data["published_age_sex_groups"]
+    ours, theirs = (splits.people_percent(table, ["measure", "group", "year"]) for table in tables)
+    gaps = (ours - theirs).abs()
+    assert len(gaps.dropna()) == 3 * 7 * 25 and gaps.loc["inc"].max(axis=None) < 0.6
+    assert gaps["Children"].max() < 2
+
+
+@pytest.mark.parametrize("factor", ["alc", "dia", "hiv", "smk", "und"])
+def test_the_attributable_cases_of_2025_and_their_bounds(published, factor):
+    tables = published.table("risk_factors"), published.data["published_risk_factors"]
+    ours, theirs = (t[t["risk_factor"] == factor].set_index("iso3")[["best", "hi"]] for t in tables)
+    errors = (ours / theirs - 1)[theirs["best"].reindex(ours.index.union(theirs.index)) > 500].abs()
+    assert len(errors) > 30 and (errors.median() < (1e-5 if factor in ("dia", "und") else 0.005)).all()

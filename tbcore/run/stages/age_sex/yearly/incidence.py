@@ -144,6 +144,8 @@ def _fit(
         "the age split did not converge": failed,
     }.items():
         flags.add(text, (modelled & areas)[:, None])
+    for text, where in notified.flags.items():
+        flags.add(text, where[:, -1:] & (modelled & ~inherited)[:, None])
     earlier = modelled[:, None] & (np.arange(len(ctx.years)) < first[:, None])
     flags.add("the first year with notifications by age and sex stands in for earlier ones", earlier)
     keys = inputs.cell_keys(list(tasks), fine_cells.AGES)
