@@ -43,7 +43,7 @@ areas = set(page.run.trace.grid.areas)
 #
 # | Quantity | Keeps the previous round's years in | The new year |
 # |---|---|---|
-# | Incidence | Survey countries, China, Indonesia, Russia and Saudi Arabia | Continues the trend of the last three, as in {eq}`incidence-trend`, with the last relative sd |
+# | Incidence | Survey countries, China, Indonesia, Russia and Saudi Arabia | Continues the trend of the last three, as in {eq}`incidence-trend`, with the last relative sd. In many, a model or a hand edit then replaces it |
 # | HIV share | Every country, whatever has been reported since | The year's observation, or else the last value |
 # | Deaths without HIV, from a register | Every year without an accepted return | An accepted return, or else the last value |
 # | Deaths without HIV, from IHME | Every such country | A Kalman smoother's prediction |
@@ -68,8 +68,9 @@ areas = set(page.run.trace.grid.areas)
 # correlation (`models.correlation`).
 #
 # WHO read most countries from model runs of July 2025, which the copy lacks. Its file of August has the same
-# values except in **Peru and the Philippines**. Their years from 2020 are flagged, and are the only estimates
-# that this edition misses by more than a twentieth of a percent.
+# values except in **Peru and the Philippines**. Their years from 2020 are flagged, and are the only countries'
+# estimates that this edition misses by more than a twentieth of a percent. They move the totals of the
+# Americas by up to 1.6%, and the world's by under 0.05%.
 #
 # ## Hand edits
 #
@@ -91,6 +92,14 @@ else:
     page.say("No hand edit concerns this book's areas.")
 
 # %% [markdown]
+# ## What a number rests on
+#
+# `basis.csv`, `explain` and the country pages assign each estimate to a data row, an inherited value, a hand
+# edit or a supplied model result. They follow each method's main input: the notifications that a factor
+# raises, or the incidence that a fatality ratio multiplies. So a number that rests on a data row may still use
+# an inherited HIV share, or a regression trained on inherited values, and its flags say so. The last hand edit
+# to set a value counts as its basis, whatever it started from.
+#
 # ## Slips
 #
 # Each slip that reaches a published figure is a switch, which `--set` turns off. The default edition has them

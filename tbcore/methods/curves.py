@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tbcore.methods.time_series import Years
-from tbcore.uncertainty import Array, Uncertain
+from tbcore.uncertainty import MISSING, Array, Uncertain
 
 SHAPES = ("line", "parabola", "stineman")
 _SPAN, _CELL = 0.75, 0.15
@@ -72,15 +72,15 @@ def through_years(years: Years, value: Uncertain, through: Sequence[int], shape:
 
     Equation: x(t) on the straight lines, the parabola or Stineman's curve through those years
 
-    Outside those years, or if one of them has no value, the series stays as it is.
+    It is missing outside those years, and if one of them has no value.
     """
     points = np.isin(years, through) & ~np.isnan(value.mean)
     if points.sum() < len(through):
-        return value
+        return value.where(False, MISSING)
     at, values = years[points], value.mean[points]
     if shape == "parabola":
         curve = np.polynomial.Polynomial.fit(at, values, 2)(years)
     else:
         curve = stineman(years, at, values) if shape == "stineman" else np.interp(years, at, values)
     joined = Uncertain(np.maximum(curve, 0), np.interp(years, at, value.sd[points]))
-    return joined.where((years >= at[0]) & (years <= at[-1]), value)
+    return joined.where((years >= at[0]) & (years <= at[-1]), MISSING)

@@ -187,7 +187,8 @@ def _total(run: Run, group: str, year: int, quantity: str) -> Explanation:
         return Node(label, "area", (year,), Uncertain([mean], [np.sqrt(variance)]), how)
 
     public = [a for a in members if not withheld(run.edition, a, count)]
-    largest = public[:_MOST_AREAS]
+    # A withheld area is never left alone among the others.
+    largest = public[: _MOST_AREAS if public == members else min(_MOST_AREAS, max(len(public) - 2, 0))]
     children = [part(f"{names[a]} ({a})", [a], f"tbcore explain {a} {year} {count}") for a in largest]
     if rest := [a for a in members if a not in largest]:
         children.append(part(f"{len(rest)} other areas", rest, ""))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbcore.editions import HAND_EDITS, Edition
+from tbcore.editions import HAND_EDITS, Edition, edition_names, load_edition
 from tbcore.errors import InputError
 from tbcore.methods import aggregation, curves, edits, kalman
 from tbcore.run.context import Context
@@ -110,12 +110,26 @@ def _fault(step: Mapping[str, Any]) -> str | None:
         "times and relative_sd must be numbers from zero, and over above zero": (
             all(type(x) in (int, float) and x >= 0 for x in numbers) and numbers[1] > 0
         ),
+        "relative_sd sets no bounds": step.get("part") != "bounds" or "relative_sd" not in step,
         "carry_bounds must be true or false": isinstance(step.get("carry_bounds", False), bool),
         f"start and guide can name {', '.join(others) or 'no other series here'}": all(
             step[name] in others for name in ("start", "guide") if name in step
         ),
     }
     return next((rule for rule, holds in rules.items() if not holds), None)
+
+
+def warn_of_unused(ctx: Context) -> None:
+    """Name each area that a user's own edit leaves unchanged. A shipped edition serves other data too."""
+    if ctx.edition.name in (names := edition_names()):
+        return
+    shipped = load_edition(next(name for name in ctx.edition.lineage if name in names))
+    made = [step for step in ctx.trace.steps() if "edit" in step.detail]
+    for edit in (edit for edit in planned(ctx.edition) if edit.key not in shipped):
+        cells = [np.asarray(step.chosen == 0) for step in made if step.detail["edit"] == edit.key]
+        edited = set(ctx.areas.index[np.any([ctx.grid.exists & False, *cells], axis=(0, 2))])
+        if unused := ", ".join(area for area in edit.areas if area not in edited):
+            ctx.warn(f"The hand edit {edit.key} changes nothing in {unused}: the run has no such value")
 
 
 def apply(ctx: Context, target: str, series: Series, sources: Sources | None = None) -> Series:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tbcore.inputs.dataset import Dataset
 from tbcore.run.series import Series
+from tbcore.uncertainty import Array
 
 BASES = {
     "data": "data rows",
@@ -80,10 +81,19 @@ class Origins:
             return own
         # A year that the principal argument lacks comes from its nearest earlier year, or else its first.
         known, columns = parents[0].known, np.arange(len(step.grid.years))
+        known = known & ~(step.grid.years > _anchor(step))
         latest = np.maximum.accumulate(np.where(known, columns, -1), axis=1)
         source = np.where(latest < 0, known.argmax(axis=1)[:, None], latest)
         carried = np.take_along_axis(self._positions(parents[0]), source, axis=1)
         return np.where(known.any(axis=1, keepdims=True), carried, own)
+
+
+def _anchor(step: Series) -> Array | float:
+    """The year from which a step continues a series, whatever the later years of its argument hold."""
+    if "start" in step.parents:
+        return step.parents["start"].mean
+    constants = step.detail["constants"]
+    return float(constants.get("last", constants.get("year", np.inf)))
 
 
 def basis(origin: Series) -> str:

@@ -166,6 +166,7 @@ class Job:
                 importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
             except LeftOut as reason:
                 left_out[stage] = str(reason)
+        edits.warn_of_unused(ctx)
         withholding.apply(ctx)
         return ctx, left_out
 

@@ -11,8 +11,18 @@ from tbcore.editions import Edition
 from tbcore.run.context import Context
 
 FLAG = "withheld by WHO"
-_HIV = ("tbhiv", "inc_tbhiv", "inc_hiv")
-_PARTS = (*_HIV, "mort_exc_tbhiv", "mort_tbhiv", "cfr", "averted_exc_tbhiv", "averted_tbhiv")
+_HIV = ("tbhiv", "tbhiv_or_none", "hiv_share", "hiv_share_or_none", "inc_tbhiv", "inc_exc_tbhiv", "inc_hiv")
+_PARTS = (
+    *_HIV,
+    "mort_exc_tbhiv",
+    "mort_tbhiv",
+    "cfr",
+    "averted_exc_tbhiv",
+    "averted_tbhiv",
+    "mort_direct",
+    "mort_cfr",
+    "mort_cfr_tbhiv",
+)
 _QUANTITIES = {"hiv_cases": _HIV, "hiv_parts": _PARTS}
 _NOT_ESTIMATES = ("e_pop_num", "c_newinc_100k")
 _OF_DATA = ("contacts", "consistency")
@@ -24,7 +34,7 @@ def withheld(edition: Edition, iso3: str, name: str) -> bool:
     scope = edition["publication.withheld"].get(iso3) if edition["publication.withhold"] else None
     if scope == "all":
         return name not in _NOT_ESTIMATES and not name.startswith(("e_hh_", "e_prevtx_"))
-    variant = "(_undisrupted|_disrupted|_children|_men|_women)?"
+    variant = "(_cum|_undisrupted|_disrupted|_children|_men|_women)?"
     stem = re.sub(rf"^e_(excess_)?|{variant}(_100k|_num|_prct|_pct)?(_lo|_hi|_sd)?$", "", name)
     return stem in _QUANTITIES.get(scope or "", ())
 

@@ -96,3 +96,50 @@ def test_model_results_are_never_ignored_or_missed_in_silence(results_file, clos
     assert any("model_results is not used" in warning["text"] for warning in run.manifest["warnings"])
     with pytest.raises(InputError, match="model_results, which who-2024 lacks"):
         tbcore.estimate("who-2024", edition="2025-published", overrides=closed_form)
+
+
+def supplied(tmp_path, closed_form, *rows):
+    (tmp_path / "model_results.csv").write_text("\n".join(["iso3,year,measure,best,lo,hi", *rows]))
+    settings = {**closed_form, "models.supplied": True}
+    return tbcore.estimate(inputs=tmp_path / "model_results.csv", overrides=settings)
+
+
+def test_either_part_of_supplied_deaths_is_the_remainder_and_gaps_are_named(tmp_path, closed_form):
+    rows = ("XAD,2020,mort,50,30,70", "XAD,2020,mort_exc_tbhiv,40,25,60", "XAE,2021,inc,300,200,400")
+    run = supplied(tmp_path, closed_form, *rows)
+    assert indexed(run)["e_mort_tbhiv_100k"]["XAD", 2020] == 10
+    warned = {(warning["iso3"], warning["text"][:24]) for warning in run.manifest["warnings"]}
+    assert {("XAD", "model_results lacks mort"), ("XAE", "Your model_results stand")} <= warned
+
+
+@pytest.mark.parametrize(
+    "rows", [["XAC,2020,inc_tbhiv,5000,1,6000"], ["XAC,2020,mort,5,1,6", "XAC,2020,mort_tbhiv,9,1,10"]]
+)
+def test_a_supplied_part_cannot_exceed_its_whole(tmp_path, closed_form, rows):
+    with pytest.raises(InputError, match=r"exceeds .* in XAC"):
+        supplied(tmp_path, closed_form, *rows)
+
+
+def test_an_edit_that_reaches_no_value_is_warned_of(edited):
+    run = edited('{ of = "incidence", areas = ["XAV", "XZZ"], times = 2 }')
+    assert any("edits.by_hand.mine changes nothing in XZZ:" in w["text"] for w in run.manifest["warnings"])
+
+
+def test_one_small_year_is_warned_of_and_can_be_discarded(tmp_path, closed_form):
+    (tmp_path / "zero.csv").write_text("iso3,year,c_newinc\nXAT,2003,0\n")
+    small, mended = (
+        tbcore.estimate(
+            inputs=tmp_path / "zero.csv", overrides={**closed_form, "notifications.discard.XAT": years}
+        )
+        for years in ([], [2003])
+    )
+    assert [indexed(run)["method_inc"]["XAT", 2010] for run in (small, mended)] == [
+        "no_adjustment",
+        "uhc_direct",
+    ]
+    assert any("makes the area small" in warning["text"] for warning in small.manifest["warnings"])
+
+
+def test_what_continues_an_inherited_value_rests_on_it(closed_form):
+    basis = tbcore.estimate(history="inherited", overrides=closed_form).table("basis")
+    assert set(basis.query("iso3 == 'XAB' and measure == 'inc'")["basis"]) == {"inherited"}

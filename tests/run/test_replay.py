@@ -92,7 +92,9 @@ def test_what_is_withheld_counts_in_totals_and_is_not_explained(run):
     assert unseen == pytest.approx(run.trace["e_inc_num"].at("PRK", 2024).mean) and unseen > 0
     with pytest.raises(InputError, match="WHO withholds e_inc_100k of PRK"):
         tbcore.explain(run, "PRK", 2024)
-    assert "Korea" not in str(tbcore.explain(run, "SEA", 2024, "e_inc_num"))
+    region = tbcore.explain(run, "SEA", 2024, "e_inc_num")
+    assert "Korea" not in str(region) and not np.isclose(region.steps["value"], unseen).any()
+    assert run.table("deaths_averted").query("iso3 == 'ISL'").filter(like="tbhiv").isna().all(axis=None)
     steps = tbcore.explain(run, "ISL", 2020, "e_mort_100k").steps
     assert steps["value"].isna().tolist() == [False, True, True]
 

@@ -140,7 +140,12 @@ TABLES = (
         _BY_YEAR,
         (
             percent("uhc_index", "The index, from 0 to 100", required=True),
-            text("tb_tracer", "Whether TB coverage is part of it; if empty, it is", "included", "removed"),
+            text(
+                "tb_tracer",
+                "Whether TB coverage is part of it; if empty, it is. Give it too when you replace an index",
+                "included",
+                "removed",
+            ),
         ),
     ),
     Table(

@@ -4,6 +4,7 @@ The transmission models calibrate to these. `burden` then calls `run` again, so 
 carries through to everything that follows from it.
 """
 
+from tbcore.errors import InputError
 from tbcore.methods import aggregation, tbhiv
 from tbcore.run.context import SUPPLIED, Context
 from tbcore.run.series import Series
@@ -16,6 +17,12 @@ def run(ctx: Context) -> None:
     trace["inc"] = unless_modelled(ctx, "inc", trace["inc_method"])
     with_hiv = trace.formula("TB incidence with HIV", aggregation.product, x=trace["inc"], y=trace["tbhiv"])
     trace["inc_tbhiv"] = unless_modelled(ctx, "inc_tbhiv", with_hiv)
+    own = ~ctx.overridden("inc_tbhiv") | ctx.overridden("inc_tbhiv", SUPPLIED)
+    if above := list(ctx.areas.index[(own & (trace["inc_tbhiv"].mean > trace["inc"].mean)).any(axis=1)]):
+        where = ", ".join(above)
+        raise InputError(
+            f"incidence with HIV exceeds all incidence in {where}: see model_results and any edit"
+        )
     share = trace["hiv_share"] = _hiv_share(ctx)
     trace["hiv_share_or_none"] = trace.formula(f"{share.label}, or none", tbhiv.none_if_unknown, value=share)
     label = "TB incidence without HIV"

@@ -63,11 +63,18 @@ def run(ctx: Context) -> None:
     deaths = _Deaths(ctx, _without_hiv(ctx), _with_hiv(ctx))
     for _, total in ctx.overrides["mort"]:
         deaths.set_total = total
-        deaths.take_remainder("the model gives all deaths", total.known & ~ctx.overridden("mort_exc_tbhiv"))
+        given = ctx.overridden("mort_exc_tbhiv")
+        if (both := total.known & given & ~ctx.overridden("mort_tbhiv")).any():
+            rest = remainder(ctx, POSITIVE, total, deaths.negative)
+            options: Options = [("the model gives the other deaths", rest, both), ("", deaths.positive, True)]
+            deaths.positive = trace.choose(POSITIVE, options)
+        deaths.take_remainder("the model gives all deaths", total.known & ~given)
     _edit(deaths, "mort_exc_tbhiv", "mort_tbhiv", "mort")
     _limit_to_aids_deaths(deaths)
     _edit(deaths, "final_mort_exc_tbhiv", "final_mort")
     trace["mort"] = deaths.total()
+    for iso3 in ctx.areas.index[(deaths.positive.mean > trace["mort"].mean).any(axis=1)]:
+        ctx.warn("Deaths with HIV exceed the total that a supplied model or a hand edit sets", iso3)
     trace["mort_exc_tbhiv"], trace["mort_tbhiv"] = (
         _with_an_sd(ctx, x) for x in (deaths.negative, deaths.positive)
     )

@@ -10,14 +10,14 @@ from tbcore.run.series import Mask, Series
 from tbcore.run.stages.common import having
 from tbcore.run.stages.model_inputs import supplied_areas
 
+_PARTS = {"inc_tbhiv": "inc", "mort_tbhiv": "mort", "mort_exc_tbhiv": "mort"}
 _EDITED_AS = {"inc": "supplied_incidence", "mort": "supplied_mortality"}
 
 
 def run(ctx: Context) -> None:
     edition, rows = ctx.edition, ctx.data["model_results"]
     if not edition["models.supplied"]:
-        own = [file["name"] for file in ctx.data.files if file["origin"] == "user"]
-        if rows["source_file"].isin(own).any() or (ctx.data.changes["table"] == "model_results").any():
+        if _users_own(ctx).any():
             ctx.warn("Your table model_results is not used: add --set models.supplied=true")
         return
     if rows.empty:
@@ -26,11 +26,31 @@ def run(ctx: Context) -> None:
             f"which {ctx.data.name} lacks; add it with --input, or fit them with --set models.supplied=false"
         )
     areas = ctx.grid.among(supplied_areas(ctx.data, edition))
+    if absent := [iso3 for iso3 in edition["models.areas"] if iso3 not in set(rows["iso3"])]:
+        raise InputError(f"models.areas: the table model_results has no area {absent[0]!r}")
+    _warn_of_mixed_rows(ctx, areas)
     supplied = {measure: _measure(ctx, measure, areas) for measure in MODELLED}
     _withdraw_fits(ctx, areas & (ctx.years >= edition["models.first_year"]))
     for measure, series in supplied.items():
         if series.known.any():
             ctx.override(measure, series, SUPPLIED)
+
+
+def _users_own(ctx: Context) -> Mask:
+    """The rows of the table that a user's file gave or changed."""
+    rows, changes = ctx.data["model_results"], ctx.data.changes
+    changes = changes[changes["table"] == "model_results"]
+    changed = set(zip(changes["iso3"], changes["year"], changes["key"], strict=True))
+    files = [file["name"] for file in ctx.data.files if file["origin"] == "user"]
+    keys = zip(rows["iso3"], rows["year"], rows["measure"], strict=True)
+    return rows["source_file"].isin(files).to_numpy() | np.array([key in changed for key in keys], dtype=bool)
+
+
+def _warn_of_mixed_rows(ctx: Context, areas: Mask) -> None:
+    rows, own = ctx.data["model_results"], _users_own(ctx)
+    others = rows[~own & (rows["year"] >= ctx.edition["models.first_year"])]
+    for iso3 in sorted(set(rows["iso3"][own]) & set(others["iso3"]) & set(ctx.areas.index[areas[:, 0]])):
+        ctx.warn(f"Your model_results stand beside other years or measures from {ctx.data.name}", iso3)
 
 
 def _measure(ctx: Context, measure: str, areas: Mask) -> Series:
@@ -48,6 +68,8 @@ def _measure(ctx: Context, measure: str, areas: Mask) -> Series:
 
     kept = edition["models.keep_incidence" if measure.startswith("inc") else "models.keep_mortality"]
     used = areas & ~ctx.grid.among(kept) & having(model)
+    for iso3 in ctx.areas.index[(used & later & ctx.grid.exists & ~model.known).any(axis=1)]:
+        ctx.warn(f"model_results lacks {measure} for some years, which keep the area's own method", iso3)
     series = trace.choose(label, [("", model, used & later)])
     if measure in _EDITED_AS:
         sources = {"model": lambda: model, "own": lambda: trace[measure]}

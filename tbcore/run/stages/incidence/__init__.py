@@ -11,7 +11,7 @@ from tbcore.methods.uhc import notified_over_index
 from tbcore.run import edits
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
-from tbcore.run.stages.common import after_2019, having
+from tbcore.run.stages.common import after_2019, having, listed
 from tbcore.run.stages.incidence import experts, inventory, notified, surveys, uhc, uhc_index
 from tbcore.run.stages.inheritance import as_the_round, inherit, previous
 from tbcore.run.trace import Options
@@ -116,10 +116,17 @@ def _assign(ctx: Context) -> pd.Series:
 def _fewest_cases(ctx: Context) -> Array:
     """The cases by which each area counts as small: the fewest reported, or those of its last year."""
     trace = ctx.trace
-    if ctx.edition["incidence.few_cases_in"] == "any_year":
-        return np.fmin.reduce(trace["notified_count"].mean, axis=1)
     cases = (trace["notified"].mean * trace["population"].mean / PER).round(6)
-    return np.array([row[exists][-1] for row, exists in zip(cases, ctx.grid.exists, strict=True)])
+    last = np.array([row[exists][-1] for row, exists in zip(cases, ctx.grid.exists, strict=True)])
+    if ctx.edition["incidence.few_cases_in"] == "last_year":
+        return last
+    kept = np.where(listed(ctx, "notifications.discard"), np.nan, trace["notified_count"].mean)
+    fewest, least = np.fmin.reduce(kept, axis=1), ctx.edition["incidence.least_cases_to_adjust"]
+    unlisted = ~ctx.grid.among(ctx.edition["incidence.method"])[:, 0]
+    for iso3 in ctx.areas.index[(fewest < least) & (last > 10 * least) & unlisted]:
+        remedy = "if it is an error, list it in notifications.discard"
+        ctx.warn(f"A year with under {least:g} cases makes the area small; {remedy}", iso3)
+    return fewest
 
 
 def _of_the_round(ctx: Context, derived: Series, areas: Mask) -> Series:
