@@ -75,6 +75,11 @@ def test_the_later_runs_of_the_model_are_flagged(run):
     assert set(zip(flagged["iso3"], flagged["year"], strict=True)) == LATER_RUN
 
 
+def test_deaths_that_an_edit_takes_from_the_register_count_under_it(run):
+    methods = run.burden.query("year == 2024").set_index("iso3")["method_mort"]
+    assert list(methods[["BRA", "UKR", "KEN"]]) == ["vital_registration"] * 2 + ["supplied_model"]
+
+
 def test_rows_are_blank_where_whos_public_file_is(run, who_files):
     public = pd.read_csv(who_files / "csv2025/data/TB_burden_countries_20260615.csv", keep_default_na=False)
     public, ours = (table.set_index(["iso3", "year"]).sort_index() for table in (public, run.burden))

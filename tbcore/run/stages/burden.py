@@ -9,6 +9,7 @@ import pandas as pd
 from tbcore.methods import aggregation, indicators, time_series
 from tbcore.methods.bounds import guarded_bounds
 from tbcore.run.context import Context
+from tbcore.run.series import Mask
 from tbcore.run.stages import baseline, groups
 from tbcore.run.stages.common import as_count, as_percent, percent_bounds, proportion_bounds
 from tbcore.uncertainty import Array, Uncertain, beta_bounds
@@ -93,10 +94,16 @@ def _countries(ctx: Context) -> pd.DataFrame:
             names[(names == assigned) & trace[measure].flagged(phrase)] = used
         totals = ctx.overrides["mort"] if kind == "mort" else []
         for method, series in reversed([*totals, *ctx.overrides[measure]]):
-            names[series.known] = method
+            names[series.known & ~(_registered(ctx) & (kind == "mort"))] = method
         table.insert(len(table.columns) - 1, column, names[ctx.grid.exists])
     names = ctx.areas.reset_index()[["country", "iso2", "iso3", "iso_numeric", "g_whoregion"]]
     return names.merge(table, on="iso3")
+
+
+def _registered(ctx: Context) -> Mask:
+    """The cells whose deaths without HIV are an accepted return's, as an edit may set them over a model's."""
+    final, accepted = (ctx.trace[name].mean for name in ("mort_exc_tbhiv", "mort_accepted"))
+    return np.asarray((final[:, :, None] == accepted[:, None, :]).any(axis=2) & (final > 0))
 
 
 def _groups(ctx: Context) -> pd.DataFrame:

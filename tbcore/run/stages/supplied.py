@@ -30,6 +30,9 @@ def run(ctx: Context) -> None:
         raise InputError(f"models.areas: the table model_results has no area {absent[0]!r}")
     _warn_of_mixed_rows(ctx, areas)
     supplied = {measure: _measure(ctx, measure, areas) for measure in MODELLED}
+    for part, whole in _PARTS.items():
+        if above := list(ctx.areas.index[(supplied[part].mean > supplied[whole].mean).any(axis=1)]):
+            raise InputError(f"model_results: {part} exceeds {whole} in {', '.join(above)}")
     _withdraw_fits(ctx, areas & (ctx.years >= edition["models.first_year"]))
     for measure, series in supplied.items():
         if series.known.any():
