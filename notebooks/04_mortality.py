@@ -128,8 +128,9 @@ mortality.show_back_test(page, "mortality-back-test")
 # ## National rates
 #
 # China sends WHO no register, but has published rates of death without HIV. An edition can cite such
-# rates for any area, and they are used as they stand, with an assumed sd. Other years are filled as those of a
-# register are. In the areas of `backcast_with_ihme`, the years before the first follow IHME's trend.
+# rates for any area, and they are used as they stand, with an assumed sd. Gaps are interpolated, and the Kalman
+# smoother predicts the later years in every edition. In the areas of `backcast_with_ihme`, the years before the
+# first follow IHME's trend.
 
 # %%
 page.parameters("mortality.national", name="mortality-national-parameters")
@@ -309,8 +310,8 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # With WHO's data, the change in deaths since 2015 agrees less well than that in incidence, for three reasons:
 #
 # - **Case fatality magnifies the assumed trend.** Where coverage is high, a few percent on $I$ are a large part of
-#   $I - T$. WHO holds the incidence of the Democratic People's Republic of Korea level while its notifications
-#   fall, and so has deaths rise much faster than they do here. In Tanzania and Sudan its decline is the steeper.
+#   $I - T$. Where WHO holds incidence level while notifications fall, its deaths rise much faster than
+#   these; that makes the largest single gap. In Tanzania and Sudan its decline is the steeper.
 # - **The transmission models are fitted afresh.** WHO's fits for Indonesia, the Philippines and Zimbabwe leave a
 #   larger and longer rise after the pandemic, and their inputs are not public.
 # - **IHME's years end in 2019.** The trend continued from them falls in South Africa, where WHO's series does not.

@@ -29,7 +29,7 @@ def run(ctx: Context) -> None:
     routes = {
         "vital_registration": _every_year(ctx, trace["mort_accepted"]),
         "registration_any_quality": _every_year(ctx, trace["mort_registered"]),
-        "national_rates": _every_year(ctx, _national_rates(ctx)),
+        "national_rates": _every_year(ctx, _national_rates(ctx), "kalman"),
         "ihme": trace["mort_ihme"],
         "sample_registration": trace["mort_sample"],
     }
@@ -239,8 +239,10 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
     return as_rate(ctx, f"{LABEL}, registered", count), np.asarray(accepted)
 
 
-def _every_year(ctx: Context, observed: Series) -> Series:
+def _every_year(ctx: Context, observed: Series, trailing: str = "") -> Series:
+    """The gaps filled, and the years after the last by `trailing`, or else by the edition's rule."""
     trace, edition = ctx.trace, ctx.edition
+    trailing = trailing or edition["mortality.registration.trailing"]
     guided = ctx.grid.among(edition["mortality.registration.backcast_with_ihme"])
     earlier = trace.along_years(
         f"{LABEL}, projected back",
@@ -253,7 +255,7 @@ def _every_year(ctx: Context, observed: Series) -> Series:
     series = trace.choose(
         observed.label, [("", observed, True), ("the year precedes registration", earlier, True)]
     )
-    if edition["mortality.registration.trailing"] == "kalman":
+    if trailing == "kalman":
         series = trace.along_years(
             f"{LABEL}, with predicted years",
             time_series.kalman_forecast,
@@ -262,7 +264,7 @@ def _every_year(ctx: Context, observed: Series) -> Series:
             name="mortality",
             **edition.section("mortality.registration.kalman"),
         )
-    if edition["mortality.registration.trailing"] == "exponential_smoothing":
+    if trailing == "exponential_smoothing":
         series = trace.along_years(
             f"{LABEL}, with predicted years",
             smoothing.impute_ends,
