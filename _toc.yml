@@ -62,6 +62,7 @@ parts:
       - file: manual/commands
       - file: manual/result-files
       - file: manual/data-dictionary
+      - file: manual/flags
       - file: manual/transmission-models
       - file: manual/resistance
       - file: manual/splits

@@ -48,8 +48,18 @@ page.table(
     formats={"Cases": numbers.count, "Incidence": numbers.rounded, "Mortality": numbers.rounded},
     links={"Area": [country_page(code) for code in rows["iso3"]]},
     searchable=True,
-    download=rows[
-        ["iso3", "country", "g_whoregion", "year", *estimates, "method_inc", "method_mort", "flags"]
-    ],
+    download=rows.filter(
+        [
+            "iso3",
+            "country",
+            "g_whoregion",
+            "year",
+            *estimates,
+            "method_inc",
+            "method_mort",
+            "flags",
+            "flag_codes",
+        ]
+    ),
 )
 selection.say_withheld(page, rows)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import WIDTH, Uncertain, propagate
 
-RAISED = "survey trend meets notifications: the least ratio stands in"
-AT_NOTIFIED = "incidence raised to notifications"
+RAISED = Flag("least_ratio")
+AT_NOTIFIED = Flag("at_notifications")
 
 
 def standard_adjustment(notified: Uncertain, lo: Uncertain, hi: Uncertain) -> Uncertain:

@@ -1,7 +1,9 @@
 """TB cases attributable to a risk factor (appendix sections 12 and 13)."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from tbcore.flags import Flag
 from tbcore.methods.aggregation import product, ratio, share
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import MISSING, PER, Uncertain, propagate
@@ -14,7 +16,9 @@ def latest_exposure(years: Years, measured: Uncertain, name: str) -> Flagged:
     """
     seen = ~np.isnan(measured.mean)
     source = np.maximum.accumulate(np.where(seen, np.arange(len(years)), -1))
-    held = {f"{name} held at its {years[i]} value": (source == i) & ~seen for i in np.flatnonzero(seen)}
+    held: dict[str, ArrayLike] = {
+        Flag("held_at", of=name, year=years[i]): (source == i) & ~seen for i in np.flatnonzero(seen)
+    }
     return measured[source].where(source >= 0, MISSING), held
 
 
@@ -97,7 +101,7 @@ def fraction(exposed: Uncertain, relative_risk: Uncertain) -> Flagged:
     """
     paf = propagate(lambda p, rr: 1 - 1 / (1 + p * (rr - 1)), exposed, relative_risk)
     outside = (paf.mean < 0) | (paf.mean > 1)
-    return Uncertain(np.clip(paf.mean, 0, 1), paf.sd), {"attributable fraction held between 0 and 1": outside}
+    return Uncertain(np.clip(paf.mean, 0, 1), paf.sd), {Flag("fraction_limited"): outside}
 
 
 def within_exposed(paf: Uncertain, exposed_cases: Uncertain) -> Flagged:
@@ -109,7 +113,7 @@ def within_exposed(paf: Uncertain, exposed_cases: Uncertain) -> Flagged:
     """
     above = paf.mean > exposed_cases.mean
     held = Uncertain(np.where(above, exposed_cases.mean, paf.mean), paf.sd)
-    return held, {"attributable fraction limited to the share of cases with the exposure": above}
+    return held, {Flag("fraction_at_exposure"): above}
 
 
 def attributable_cases(paf: Uncertain, cases: Uncertain) -> Uncertain:

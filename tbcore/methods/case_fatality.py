@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods.time_series import Flagged, Years, fill_gaps
 from tbcore.uncertainty import Array, Uncertain, propagate
 
-AT_AIDS_DEATHS = "TB deaths with HIV limited to all AIDS deaths"
+AT_AIDS_DEATHS = Flag("at_aids_deaths")
 
 
 def deaths(
@@ -46,7 +47,7 @@ def art_coverage(years: Years, observed: Uncertain, start: int) -> Flagged:
     none_yet = np.isnan(observed.mean) & (years <= start)
     known = Uncertain(np.where(none_yet, 0.0, np.minimum(observed.mean, 1)))
     if np.isnan(observed.mean).all():
-        return Uncertain(np.zeros(len(years))), {"no ART data: none assumed": True}
+        return Uncertain(np.zeros(len(years))), {Flag("no_art_data"): True}
     return fill_gaps(years, known, "ART coverage")
 
 

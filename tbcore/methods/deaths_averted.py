@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods.tbhiv import NO_HIV_DATA
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import WIDTH, Array, Uncertain, propagate
@@ -23,8 +24,8 @@ def averted(cases: Uncertain, deaths: Uncertain, fatality: Uncertain) -> Flagged
     Appendix section 10. The three inputs are taken as independent, as WHO takes them.
     """
     gap = propagate(lambda i, m, f: f * i - m, cases, deaths, fatality)
-    flags = {"deaths exceed those expected without treatment, so none is counted as averted": gap.mean < 0}
-    return Uncertain(np.maximum(gap.mean, 0), gap.sd), flags
+
+    return Uncertain(np.maximum(gap.mean, 0), gap.sd), {Flag("none_averted"): gap.mean < 0}
 
 
 def both_groups(negative: Uncertain, positive: Uncertain) -> Flagged:

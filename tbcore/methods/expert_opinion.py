@@ -6,6 +6,8 @@ Rates are per 100 000. A gap is the share of incident cases that is not notified
 import numpy as np
 from scipy import interpolate, special
 
+from tbcore.flag_catalogue import INCIDENCE
+from tbcore.flags import Flag
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import MISSING, Array, Uncertain, beta_shapes, propagate
 
@@ -34,7 +36,7 @@ def gap_series(years: Years, elicited: Uncertain) -> Flagged:
 
     mean = special.expit(spline(special.logit(np.clip(elicited.mean[seen], _EDGE, 1 - _EDGE))))
     sd = np.exp(spline(np.log(np.maximum(elicited.sd[seen], _EDGE))))
-    return elicited.where(seen, Uncertain(mean, sd)), {"detection gap held constant": inside != years}
+    return elicited.where(seen, Uncertain(mean, sd)), {Flag("held", of="detection gap"): inside != years}
 
 
 def fluctuation(notified: Array) -> float:
@@ -60,7 +62,7 @@ def smooth_notifications(years: Years, notified: Uncertain, threshold: float, pe
     spline = interpolate.make_smoothing_spline(times, np.log(notified.mean[positive]), lam=penalty)
     known = ~np.isnan(notified.mean)
     smooth = Uncertain(np.exp(spline(np.clip(years, times[0], times[-1]))))
-    return smooth.where(known, MISSING), {"notifications smoothed": known}
+    return smooth.where(known, MISSING), {Flag("smoothed"): known}
 
 
 def incidence_from_gap(notified: Uncertain, gap: Uncertain) -> Flagged:
@@ -77,9 +79,7 @@ def incidence_from_gap(notified: Uncertain, gap: Uncertain) -> Flagged:
     first = (a + b - 1) / (b - 1)
     factor = Uncertain(first, np.sqrt(first * a / ((b - 1) * (b - 2))))
     factor = factor.where(exact, propagate(lambda g: 1 / (1 - g), gap))
-    return factor.scaled(notified.mean), {
-        "detection gap too vague for its beta moments": ~exact & (gap.sd > 0)
-    }
+    return factor.scaled(notified.mean), {Flag("vague_gap"): ~exact & (gap.sd > 0)}
 
 
 def hiv_fraction(share: Uncertain, prevalence: Uncertain) -> Uncertain:
@@ -110,7 +110,7 @@ def hiv_trajectory(
     r = references[-1 if whole else 0]
     follows = years != years[r] if whole else years < years[r]
     moved = incidence[r].scaled((1 - fraction.mean[r]) / (1 - fraction.mean))
-    return moved.where(follows, incidence), {"incidence follows the HIV epidemic": follows}
+    return moved.where(follows, incidence), {Flag("follows_hiv"): follows}
 
 
 def log_slope(years: Years, values: Array) -> float:
@@ -134,7 +134,7 @@ def guided_trend(
         return _nothing(years), {}
     elapsed = years - years[references[-1]]
     trend = incidence[references[-1]].scaled(np.exp(log_slope(years, guide.mean) * elapsed))
-    return trend, {f"incidence follows the trend in {name}": elapsed != 0}
+    return trend, {Flag("follows_trend", of=name): elapsed != 0}
 
 
 def exponential_trend(years: Years, incidence: Uncertain, elicited: Uncertain) -> Flagged:
@@ -152,8 +152,8 @@ def exponential_trend(years: Years, incidence: Uncertain, elicited: Uncertain) -
     mean = np.exp(np.interp(years, at, np.log(known.mean)))
     outside = (years < at[0]) | (years > at[-1])
     return Uncertain.relative(mean, np.interp(years, at, known.relative_sd)), {
-        "incidence interpolated": ~outside & ~np.isin(years, at),
-        "incidence held constant": outside,
+        Flag("interpolated", of=INCIDENCE): ~outside & ~np.isin(years, at),
+        Flag("held", of=INCIDENCE): outside,
     }
 
 
@@ -177,9 +177,7 @@ def within_mortality_trend(
         return incidence, {}
     elapsed = years - years[references[-1]]
     tilt = np.copysign(limit, own) - own
-    return incidence.scaled(np.exp(tilt * elapsed)), {
-        "incidence trend limited to that of mortality": elapsed != 0
-    }
+    return incidence.scaled(np.exp(tilt * elapsed)), {Flag("trend_limited"): elapsed != 0}
 
 
 def _references(incidence: Uncertain, elicited: Uncertain) -> Years:

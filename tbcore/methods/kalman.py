@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods.time_series import Flagged, Years, fill_gaps
 from tbcore.uncertainty import MISSING, Array, Uncertain
 
@@ -16,7 +17,6 @@ _DIFFUSE = 1e6
 _STEP = 1e-3
 _LEAST_YEARS = 3
 _Step = tuple[float, float, float, float, float, float, float]
-FILLED = "filled by Kalman smoother"
 
 
 def filled(values: Array) -> Array:
@@ -47,7 +47,7 @@ def fill_series(years: Years, observed: Uncertain, population: Uncertain, name: 
     values[exists] = filled(values[exists])
     if not (values[exists] >= 0).all():
         return fill_gaps(years, observed, name)
-    return Uncertain(values), {f"{name} {FILLED}": np.isnan(observed.mean)}
+    return Uncertain(values), {Flag("kalman_filled", of=name): np.isnan(observed.mean)}
 
 
 def refill(years: Years, value: Uncertain, first: int, last: int, extra_first_row: bool = False) -> Uncertain:

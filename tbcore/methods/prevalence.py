@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods.monte_carlo import Simulation, simulate
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import Array, Uncertain, propagate
@@ -76,5 +77,5 @@ def through_surveys(years: Years, measured: Uncertain, indirect: Uncertain, drif
     distance = np.abs(years[:, None] - at).min(axis=1)
     relative_sd = np.hypot(np.interp(years, at, measured.relative_sd[done]), drift.mean * distance)
     return Uncertain.relative(factor * indirect.mean, relative_sd), {
-        "prevalence extrapolated from the survey year": distance > 0
+        Flag("prevalence_from_survey_year"): distance > 0
     }

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from tbcore.flags import Flag
 from tbcore.methods.time_series import Flagged, Years, logit_line
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 
@@ -39,7 +40,7 @@ def between_returns(years: Years, deaths: Uncertain, all_deaths: Uncertain) -> F
     if not counted.any():
         return deaths, {}
     counts = Uncertain(np.interp(position, position[counted], deaths.mean[counted]))
-    return counts.where(returns, MISSING), {"registered TB deaths interpolated": ~counted}
+    return counts.where(returns, MISSING), {Flag("interpolated", of="registered TB deaths"): ~counted}
 
 
 def adjusted_deaths(
@@ -85,8 +86,8 @@ def rescaled_to_envelope(tb: Uncertain, own_envelope: Uncertain, envelope: Uncer
     unscaled = np.isnan(factor)
     scaled = Uncertain(tb.mean, np.nan_to_num(tb.sd)).scaled(np.where(unscaled, 1, factor))
     return scaled, {
-        "IHME deaths not rescaled: no envelope": unscaled,
-        "IHME deaths lack bounds": np.isnan(tb.sd),
+        Flag("no_envelope"): unscaled,
+        Flag("no_ihme_bounds"): np.isnan(tb.sd),
     }
 
 

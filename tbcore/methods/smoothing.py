@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbcore.methods.time_series import PREDICTED, Flagged, Years, fill_gaps
+from tbcore.flags import Flag
+from tbcore.methods.time_series import Flagged, Years, fill_gaps
 from tbcore.uncertainty import Array, Uncertain
 
 LEAST_YEARS = 5
@@ -128,4 +129,4 @@ def impute_ends(years: Years, observed: Uncertain, name: str, horizon: int) -> F
         if len(cells := missing[:horizon]):
             predicted, _ = forecast(series, len(cells))
             mean[cells], sd[cells] = predicted.mean, predicted.sd
-    return Uncertain(mean, sd), {f"{name} {PREDICTED} exponential smoothing": np.isnan(observed.mean)}
+    return Uncertain(mean, sd), {Flag("smoothing_predicted", of=name): np.isnan(observed.mean)}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods import meta_analysis
 from tbcore.methods.ensemble import beta_ensemble
 from tbcore.methods.time_series import Flagged
@@ -84,4 +85,4 @@ def hiv_ratio(log_ratio: Uncertain, notified_share: Uncertain) -> Flagged:
     ratio = np.exp(log_ratio.mean)
     excess = ratio * notified_share.mean > 1
     limited = ratio / np.where(excess, ratio * notified_share.mean, 1)
-    return Uncertain.relative(limited, log_ratio.sd), {"HIV ratio of prevalent cases limited": excess}
+    return Uncertain.relative(limited, log_ratio.sd), {Flag("hiv_ratio_limited"): excess}

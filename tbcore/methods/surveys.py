@@ -3,15 +3,16 @@
 import numpy as np
 from scipy import optimize
 
+from tbcore.flags import Flag
 from tbcore.methods.adjustment import RAISED
 from tbcore.methods.time_series import Flagged, Years, smooth_trend
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 
-CLEARED = "survey trend moved to stay above notifications"
+CLEARED = Flag("survey_trend_moved")
 _LEAST_YEARS = 3
 _CORNER_YEARS = 2
 
-EXTRAPOLATED = "incidence extrapolated from the survey year"
+EXTRAPOLATED = Flag("incidence_from_survey_year")
 
 
 def all_forms_prevalence(
@@ -43,9 +44,7 @@ def adjusted_alike(years: Years, adult: Uncertain, all_forms: Uncertain) -> Flag
     """
     both = (adult.mean > 0) & (all_forms.mean > 0)
     ratio = np.interp(years, years[both], all_forms.mean[both] / adult.mean[both]) if both.any() else np.nan
-    return adult.scaled(ratio), {
-        "another survey's ratio stands in for child and extrapulmonary prevalence": ~both
-    }
+    return adult.scaled(ratio), {Flag("other_survey_ratio"): ~both}
 
 
 def incidence_from_prevalence(
@@ -72,9 +71,7 @@ def incidence_from_prevalence(
         return n + (p - n * ((1 - h) * d1 + h * d3)) / ((1 - r * h) * d2 + r * h * d4)
 
     result = propagate(incidence, prevalence, treated, untreated, treated_hiv, untreated_hiv)
-    return Uncertain(np.maximum(result.mean, n), result.sd), {
-        "survey prevalence is below what notified cases explain": result.mean < n
-    }
+    return Uncertain(np.maximum(result.mean, n), result.sd), {Flag("survey_below_notified"): result.mean < n}
 
 
 def comparable_surveys(years: Years, surveyed: Uncertain, molecular_since: Uncertain) -> Uncertain:
@@ -118,9 +115,7 @@ def hiv_negative_trend(
         variance *= 1 - weight
     elapsed = years - years[last]
     relative_sd = np.sqrt(surveyed.relative_sd[last] ** 2 + variance * elapsed**2)
-    return Uncertain.relative(np.exp(negative[last] - b * elapsed), relative_sd), {
-        "incidence extrapolated from the survey year": elapsed != 0
-    }
+    return Uncertain.relative(np.exp(negative[last] - b * elapsed), relative_sd), {EXTRAPOLATED: elapsed != 0}
 
 
 def survey_trend(

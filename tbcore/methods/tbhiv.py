@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from tbcore.flags import Flag
 from tbcore.methods.binomial import exact_interval
 from tbcore.methods.time_series import Flagged, Years
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
 
-NO_HIV_DATA = "no HIV data: all cases counted as HIV-negative"
+NO_HIV_DATA = Flag("no_hiv_data")
 _EDGE = 1e-4
 
 

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from tbcore.flags import Flag
 from tbcore.uncertainty import MISSING, PER, Array, Uncertain
 
 Years = NDArray[np.int64]
 Flagged = tuple[Uncertain, Mapping[str, ArrayLike]]
-HELD, PREDICTED, CONTINUED, HELD_AT = "held constant", "predicted by", "continues the", "held at its"
-"""In a flag, the words after a series' name that say how it was carried beyond its data."""
 
 
 def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
@@ -25,7 +24,7 @@ def fill_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
     at = years[seen]
     filled = Uncertain(np.interp(years, at, observed.mean[seen]), np.interp(years, at, observed.sd[seen]))
     outside = (years < at[0]) | (years > at[-1])
-    return filled, {f"{name} interpolated": ~seen & ~outside, f"{name} {HELD}": outside}
+    return filled, {Flag("interpolated", of=name): ~seen & ~outside, Flag("held", of=name): outside}
 
 
 def carry_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
@@ -37,7 +36,7 @@ def carry_gaps(years: Years, observed: Uncertain, name: str) -> Flagged:
     if not len(seen):
         return observed, {}
     source = seen[np.maximum(np.searchsorted(seen, np.arange(len(years)), side="right") - 1, 0)]
-    return observed[source], {f"{name} {HELD}": np.isnan(observed.mean)}
+    return observed[source], {Flag("held", of=name): np.isnan(observed.mean)}
 
 
 def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
@@ -72,7 +71,7 @@ def kalman_forecast(
     ahead = (years > last) & (years <= last + horizon)
     level, log_sd = smooth_trend(np.log(observed.mean), noise_ratio)
     predicted = Uncertain.relative(np.exp(level), np.hypot(log_sd, observed.relative_sd[seen][-1]))
-    return predicted.where(ahead, observed), {f"{name} {PREDICTED} Kalman smoother": ahead}
+    return predicted.where(ahead, observed), {Flag("kalman_predicted", of=name): ahead}
 
 
 def logit_line(times: ArrayLike, proportions: ArrayLike) -> Array:
@@ -112,7 +111,7 @@ def continue_trend(years: Years, rate: Uncertain, first: int, last: int, name: s
         projected = PER * special.expit(a + b * (years - last))
     after = years > last
     return Uncertain(projected, rate.sd[base][-1] or rate.sd[base].mean()).where(after, rate), {
-        f"{name} {CONTINUED} {first}-{last} trend": after
+        Flag("trend_continued", of=name, first=first, last=last): after
     }
 
 
@@ -136,7 +135,9 @@ def hold(years: Years, value: Uncertain, last: int, name: str) -> Flagged:
     """
     if last not in years:
         return value, {}
-    return value[years == last].where(years > last, value), {f"{name} {HELD_AT} {last} value": years > last}
+    return value[years == last].where(years > last, value), {
+        Flag("held_at", of=name, year=last): years > last
+    }
 
 
 def follow(years: Years, value: Uncertain, guide: Uncertain, start: Uncertain, flag: str) -> Flagged:

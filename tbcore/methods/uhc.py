@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from tbcore.flag_catalogue import INCIDENCE
+from tbcore.flags import Flag
 from tbcore.methods import curves
 from tbcore.methods.time_series import Flagged, Years, fill_gaps
 from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds, propagate
 
-LIMITED = "predicted coverage limited to its plausible range"
+LIMITED = Flag("coverage_limited")
 _LEAST_YEARS = 7
 _EDGE = 0.05
 
@@ -218,5 +220,5 @@ def bridge_disruption(
     bridged = PchipInterpolator(years[anchors], incidence.mean[anchors])(years)
     relative_sd = incidence.relative_sd[years == first - 1]
     return Uncertain.relative(bridged, relative_sd).where(inside, incidence), {
-        f"incidence interpolated over {first}-{last}": inside
+        Flag("interpolated_over", of=INCIDENCE, first=first, last=last): inside
     }

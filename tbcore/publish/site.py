@@ -22,6 +22,7 @@ from tbcore.cache import code_digest, digest, file_digest
 from tbcore.errors import ComputationError
 from tbcore.executor.local import Worker, WorkerDied
 from tbcore.inputs import dictionary
+from tbcore.publish.topics import flags
 from tbcore.review.agreement import repeats_who
 from tbcore.run.results import Run
 
@@ -35,12 +36,13 @@ _MOST_WARNINGS = 30
 
 
 def prose(sources: Path) -> dict[str, bytes]:
-    """The files of book/ and the data dictionary, by their path in the book."""
+    """The files of book/ and the generated pages of the manual, by their path in the book."""
     folder = sources / "book"
     files = (path for path in sorted(folder.rglob("[!.]*")) if path.is_file())
     found = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
     if (folder / "manual").is_dir():
         found["manual/data-dictionary.md"] = dictionary.markdown().encode()
+        found["manual/flags.md"] = flags.catalogue().encode()
     return found
 
 

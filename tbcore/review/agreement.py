@@ -7,12 +7,13 @@ calculation earns none: there every value is scored, to show how exactly it is r
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tbcore.flags import Flag
 from tbcore.resources import bundled
 from tbcore.review.replay import replay
 from tbcore.review.text import number
@@ -159,12 +160,16 @@ def largest_gaps(run: Run, pairs: pd.DataFrame, measure: str, year: int, most: i
                 said.append(
                     f"with their incidence, our method gives {number(float(f'{rate * row.people:.3g}'))}"
                 )
-        # Flags on the HIV share hardly bear on a total.
-        said += [
-            flag for flag in series.flags_at(row.iso3, year) if measure in _WITH_HIV or "HIV" not in flag
-        ]
+        flags = series.flags_at(row.iso3, year)
+        said += flags if measure in _WITH_HIV else not_of_hiv_share(run, flags)
         causes.append("; ".join(said) or "nothing is flagged: the method or its inputs differ")
     return rows.assign(cause=causes).reset_index(drop=True)
+
+
+def not_of_hiv_share(run: Run, flags: Iterable[Flag]) -> list[Flag]:
+    """The flags less those on the HIV share, which hardly bear on a total."""
+    of_share = {(flag.code, flag.of) for flag in run.trace["tbhiv_or_none"].flags}
+    return [flag for flag in flags if (flag.code, flag.of) not in of_share]
 
 
 def given_incidence(run: Run, series: Series, iso3: str, incidence: ArrayLike) -> Array:
@@ -200,7 +205,7 @@ def _inherited(run: Run, column: str, methods: pd.Series) -> np.ndarray:
     grid = run.trace.grid
 
     def flagged(name: str) -> np.ndarray:
-        return np.logical_or.accumulate(run.trace[name].flagged("inherited"), axis=1)
+        return np.logical_or.accumulate(run.trace[name].carries("inherited"), axis=1)
 
     # A transmission model is calibrated to earlier incidence, whatever it estimates.
     modelled = np.zeros_like(grid.exists)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.flags import Flag, in_row, severe
 from tbcore.inputs.dataset import Dataset
 from tbcore.review.dependence import variance_shares
 from tbcore.review.lookup import find_area, find_quantity
@@ -50,7 +51,7 @@ class Explanation:
     year: int
     quantity: str
     headline: str
-    flags: list[str]
+    flags: list[Flag]
     root: Node
     shares: list[Share]
     rests_on: str = ""
@@ -86,7 +87,11 @@ class Explanation:
     def __str__(self) -> str:
         width = max(shutil.get_terminal_size((110, 24)).columns, 100)
         basis = [line(f"It rests on {self.rests_on}.")] if self.rests_on else []
-        flags = [f"! {line(flag)}" for flag in self.flags]
+        # A total's few flags are at no step of its tree.
+        leading = severe(self.flags) if self.iso3 in self.run.trace.grid.rows else self.flags
+        flags = [f"! {line(flag)}" for flag in leading]
+        if lesser := len(self.flags) - len(leading):
+            flags.append(f"Lesser flags: {lesser}, marked ! at the steps that raised them.")
         lines = [line(self.headline), *basis, *flags, "", self.tree(width), ""]
         if not self.shares:
             return "\n".join([*lines, "Uncertainty budget: this value has no uncertainty to share out."])
@@ -207,6 +212,6 @@ def _total(run: Run, group: str, year: int, quantity: str) -> Explanation:
     ]
     bounds = [stored[f"{quantity}_{end}"] for end in ("lo", "hi") if f"{quantity}_{end}" in stored]
     headline = _headline(run, group, year, quantity, stored[quantity], bounds)
-    flags = [flag for flag in stored["flags"].split("; ") if flag]
+    flags = in_row(stored)
     basis = _bases(run, group, year, count)
     return Explanation(run, group, year, quantity, headline, flags, root, _merged(shares), basis)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.indicators import milestone_reached
 from tbcore.review import agreement
 from tbcore.run.context import WORLD
@@ -73,10 +74,10 @@ def largest_gaps(run: Run, year: int, measure: str, most: int = 8) -> pd.DataFra
 def _causes(run: Run, row: dict[str, float | str], year: int) -> Iterator[str]:
     iso3, trace, baseline = str(row["iso3"]), run.trace, run.edition["milestones.baseline"]
 
-    def flags(name: str) -> list[str]:
-        """Those of the two years, but for flags on the HIV share, which hardly bear on a total."""
+    def flags(name: str) -> list[Flag]:
+        """Those of the two years."""
         found = dict.fromkeys(flag for at in (baseline, year) for flag in trace[name].flags_at(iso3, at))
-        return [flag for flag in found if not flag.endswith(tuple(trace["tbhiv_or_none"].flags))]
+        return agreement.not_of_hiv_share(run, found)
 
     def change(values: np.ndarray) -> str:
         first, last = (values[trace.grid.cell(iso3, at)[1]] for at in (baseline, year))
@@ -95,7 +96,7 @@ def _causes(run: Run, row: dict[str, float | str], year: int) -> Iterator[str]:
     if given != change(trace["e_mort_num"].row(iso3).mean):
         yield f"with their incidence, our method gives {given}"
         told = flags("e_inc_100k")
-    found = flags("e_mort_exc_tbhiv_100k") + [flag for flag in flags("e_mort_tbhiv_100k") if flag in LIMITS]
+    found = flags("e_mort_exc_tbhiv_100k") + [x for x in flags("e_mort_tbhiv_100k") if x.code in LIMITS]
     yield from (flag for flag in dict.fromkeys(found) if flag not in told)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tbcore.editions import HAND_EDITS, Edition, edition_names, load_edition
 from tbcore.errors import InputError
+from tbcore.flags import Flag
 from tbcore.methods import aggregation, curves, edits, kalman
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -160,7 +161,7 @@ def apply_one(ctx: Context, edit: Edit, series: Series, sources: Sources) -> Ser
     carried = edit.carry_bounds or edit.part == "bounds"
     new.bounds = series.bounds if edit.part == "sd" else bounds if carried else None
     sets_value = edit.part in ("all", "value")
-    new.flag(f"{'hand edit' if sets_value else 'interval set by hand'}: {edit.name}", new.known)
+    new.flag(Flag("value_by_hand" if sets_value else "interval_by_hand", of=edit.name), new.known)
 
     for iso3 in ctx.areas.index[(cells & series.known & ~new.known).any(axis=1)]:
         ctx.warn(f"The hand edit {edit.key} lacks a value that it needs, so some years are not edited", iso3)

@@ -59,7 +59,7 @@ class Origins:
         if origin.kind != "fitted":
             return "data rows, through a parameter"
         row = origin.grid.rows[iso3]
-        inherited = any(INHERITED in text and cells[row].any() for text, cells in origin.flags.items())
+        inherited = bool(origin.carries("inherited")[row].any())
         return f"data rows{' and inherited values' * inherited}, through a fit"
 
     def _positions(self, step: Series) -> NDArray[np.int64]:

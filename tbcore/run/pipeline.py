@@ -19,6 +19,7 @@ from tbcore.cache import code_digest
 from tbcore.editions import Edition, edition_names, is_area_code, load_edition
 from tbcore.errors import InputError
 from tbcore.executor import Executor
+from tbcore.flags import Flag, with_codes
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
 from tbcore.run import edits, withholding
@@ -168,6 +169,8 @@ class Job:
                 left_out[stage] = str(reason)
         edits.warn_of_unused(ctx)
         withholding.apply(ctx)
+        raised: dict[str, Flag] = {flag: flag for step in ctx.trace.steps() for flag in step.flags}
+        ctx.tables.update({name: with_codes(x, raised) for name, x in ctx.tables.items() if "flags" in x})
         return ctx, left_out
 
     def compute(self, executor: Executor, *, use_cache: bool = True) -> Run:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.run.series import Grid, Series
 from tbcore.uncertainty import Uncertain
 
@@ -86,6 +87,7 @@ class Record:
                 "parents": {name: number[parent] for name, parent in step.parents.items()},
                 "detail": step.detail,
                 "flags": list(step.flags),
+                "flag_codes": [(flag.code, flag.of) for flag in map(Flag.read, step.flags)],
                 "notes": step.notes,
                 "bounded": step.bounds is not None,
             }
@@ -116,6 +118,9 @@ class Record:
             values, flags, chosen = (iter(stored[name]) for name in ("values", "flags", "chosen"))
         steps: list[Series] = []
         for step in index["steps"]:
+            raised = [Flag.read(text) for text in step["flags"]]
+            if "flag_codes" in step:
+                raised = [Flag.stored(x, *code) for x, code in zip(raised, step["flag_codes"], strict=True)]
             steps.append(
                 Series(
                     grid,
@@ -124,7 +129,7 @@ class Record:
                     Uncertain(next(values), next(values)),
                     {name: steps[position] for name, position in step["parents"].items()},
                     step["detail"],
-                    {text: next(flags) for text in step["flags"]},
+                    {flag: next(flags) for flag in raised},
                     step["notes"],
                     next(chosen) if step["kind"] == "choice" else None,
                     (next(values), next(values)) if step["bounded"] else None,

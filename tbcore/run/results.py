@@ -216,7 +216,7 @@ def open_run(folder: str | Path) -> Run:
             raise InputError(
                 f"{path} is damaged ({error}); 'tbcore verify {folder}' says what changed"
             ) from error
-        return table.fillna({"flags": ""})
+        return table.fillna({"flags": "", "flag_codes": ""})
 
     return Run(
         manifest,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tbcore.errors import ComputationError, InputError
+from tbcore.flags import Flag
 from tbcore.run.compatibility import MOVED_METHODS
 from tbcore.uncertainty import MISSING, Array, Uncertain
 
@@ -79,7 +80,7 @@ class Series:
     value: Uncertain
     parents: dict[str, Series] = field(default_factory=dict)
     detail: dict[str, Any] = field(default_factory=dict)
-    flags: dict[str, Mask] = field(default_factory=dict)
+    flags: dict[Flag, Mask] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
     chosen: NDArray[np.int16] | None = None
     bounds: tuple[Array, Array] | None = None
@@ -100,13 +101,20 @@ class Series:
         """Flag cells. Steps that use this one afterwards inherit the flag."""
         cells = np.asarray(where, dtype=bool) & self.grid.exists
         if cells.any():
-            self.flags[text] = self.flags[text] | cells if text in self.flags else cells
+            flag = Flag.read(text)
+            self.flags[flag] = self.flags[flag] | cells if flag in self.flags else cells
         return self
 
+    def carries(self, *wanted: str, of: Collection[str] = ()) -> Mask:
+        """The cells with a flag of one of these codes or kinds; see `Flag.matches`."""
+        return self._cells(flag for flag in self.flags if Flag.read(flag).matches(*wanted, of=of))
+
     def flagged(self, *phrases: str) -> Mask:
-        """The cells with a flag that contains any of the phrases."""
-        masks = [cells for text, cells in self.flags.items() if any(phrase in text for phrase in phrases)]
-        return np.asarray(np.any([np.zeros_like(self.grid.exists), *masks], axis=0))
+        """The cells with a flag that contains any of the phrases. Wording may change: prefer `carries`."""
+        return self._cells(flag for flag in self.flags if any(phrase in flag for phrase in phrases))
+
+    def _cells(self, flags: Iterable[Flag]) -> Mask:
+        return np.asarray(np.any([np.zeros_like(self.grid.exists), *(self.flags[x] for x in flags)], axis=0))
 
     def scaled_bounds(self, factor: ArrayLike) -> tuple[Array, Array]:
         """The bounds of a published series, in other units."""
@@ -120,7 +128,7 @@ class Series:
     def at(self, iso3: str, year: int) -> Uncertain:
         return self.value[self.grid.cell(iso3, year)]
 
-    def flags_at(self, iso3: str, year: int) -> list[str]:
+    def flags_at(self, iso3: str, year: int) -> list[Flag]:
         cell = self.grid.cell(iso3, year)
         return sorted(text for text, cells in self.flags.items() if cells[cell])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tbcore.editions import Edition, Entry
+from tbcore.flags import Flag
 from tbcore.inputs.dataset import Dataset
 from tbcore.run.record import Record
 from tbcore.run.series import Grid, Kind, Outcome, Series
@@ -186,7 +187,7 @@ class Trace(Record):
         cells = np.asarray(where, dtype=bool) & self.grid.exists
         rows, columns = np.nonzero(cells)
         table: dict[str, Any] = {"iso3": np.array(self.grid.areas)[rows], "year": self.grid.years[columns]}
-        flags: dict[str, Any] = {}
+        flags: dict[Flag, Any] = {}
         for name in names:
             series = self[name]
             table[name] = series.mean[cells]
@@ -225,8 +226,8 @@ def _described(function: Callable[..., Outcome], constants: dict[str, Any]) -> d
 def _flagged(series: Series, parents: Iterable[Series], own: Mapping[str, ArrayLike]) -> Series:
     known = series.known
     for parent in parents:
-        for text, cells in parent.flags.items():
-            series.flag(text, cells & known)
+        for flag, cells in parent.flags.items():
+            series.flag(flag, cells & known)
     for text, raised in own.items():
         series.flag(text, np.asarray(raised, dtype=bool) & known)
     return series

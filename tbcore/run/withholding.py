@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.run.context import Context
 
-FLAG = "withheld by WHO"
+FLAG = Flag("withheld_by_who")
 _HIV = ("tbhiv", "tbhiv_or_none", "hiv_share", "hiv_share_or_none", "inc_tbhiv", "inc_exc_tbhiv", "inc_hiv")
 _PARTS = (
     *_HIV,

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tbcore import safe
+from tbcore.flags import in_row, severe
 from tbcore.publish import numbers
 from tbcore.publish.page import Markup, Page, link, region_page
 from tbcore.publish.topics import basis, charts, flags, labels, overview, selection, steps, trends
@@ -53,8 +54,15 @@ def show_estimates(page: Page) -> None:
     )
     _say_withheld(page)
     overview.show_headline(page, row, page.name, "estimates")
-    if row["flags"]:
-        page.say("**Flags for {year}:** {flags}.", year=page.year, flags=row["flags"])
+    if own := in_row(row):
+        worst = severe(own)
+        page.say(
+            ("**Severe flags for {year}:** {flags}." if worst else "No flag for {year} is severe.")
+            + " Lesser flags: {lesser}, listed under *Flags and warnings* below." * (len(own) > len(worst)),
+            year=page.year,
+            flags="; ".join(worst),
+            lesser=len(own) - len(worst),
+        )
     frames = _frames(page.run, page.iso3)
     observed = any(frame["observed"].notna().any() for frame in frames.values() if "observed" in frame)
     page.figure(
@@ -242,7 +250,12 @@ def _inputs(run: Run) -> tuple[pd.DataFrame, str]:
 @functools.lru_cache(maxsize=1)
 def _flags(run: Run) -> pd.DataFrame:
     rows = [
-        (flag.subject, flags.sentence(flag.text), selection.year_ranges(flag.years))
+        (
+            flag.text.severity.capitalize(),
+            flag.subject,
+            flags.sentence(flag.text),
+            selection.year_ranges(flag.years),
+        )
         for flag in flags.raised(run)
     ]
-    return pd.DataFrame(rows, columns=["Estimate", "Flag", "Years"])
+    return pd.DataFrame(rows, columns=["Severity", "Estimate", "Flag", "Years"])

@@ -143,9 +143,21 @@ def show_warnings(page: Page) -> None:
 
 
 def show_flags(page: Page) -> None:
-    rows = [(flag.subject, flags.sentence(flag.text), len(flag.areas)) for flag in flags.raised(page.run)]
-    caption = "Every flag, under the estimate that first carries it, with the number of areas concerned."
-    show(page, rows, ["Estimate", "Flag", "Areas"], caption, "flags", "No estimate is flagged.")
+    rows = [
+        (x.text.severity.capitalize(), x.subject, flags.sentence(x.text), x.text.code, len(x.areas))
+        for x in flags.raised(page.run)
+    ]
+    caption = (
+        "Every flag, the severe first, under the estimate that first carries it, with its number of areas."
+    )
+    show(
+        page,
+        rows,
+        ["Severity", "Estimate", "Flag", "Code", "Areas"],
+        caption,
+        "flags",
+        "No estimate is flagged.",
+    )
 
 
 def _groups(sha256: str) -> str:

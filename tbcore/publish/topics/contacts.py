@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tbcore.flags import in_row
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, link
 from tbcore.publish.topics import labels, splits
@@ -42,7 +43,7 @@ def show_totals(page: Page) -> None:
     groups, columns = page.run.table("contacts_groups"), titles(page.run)
     page.figure(
         series,
-        groups[groups["group"] == WORLD].drop(columns="flags"),
+        groups[groups["group"] == WORLD].drop(columns=["flags", "flag_codes"], errors="ignore"),
         columns,
         caption="Household contacts in the areas with an estimate, with 95% intervals.",
         alt="Yearly totals of household contacts.",
@@ -74,6 +75,6 @@ def country_section(page: Page) -> None:
         f"## Household contacts\n\n{text or 'There is no estimate for {year} ({flags}).'} See {{chapter}}.",
         **{name: numbers.estimate(row, name, numbers.count) for name in sentences},
         year=page.year,
-        flags=str(row["flags"]).replace(", so no estimate", ""),
+        flags="; ".join(f"no {x.of}" if x.code == "no_input" else x for x in in_row(row)),
         chapter=link("the method", "11_contacts"),
     )

@@ -56,7 +56,7 @@ def show_world(page: Page) -> None:
     )
     page.figure(
         yearly_and_cumulative,
-        rows.drop(columns="flags"),
+        rows.drop(columns=["flags", "flag_codes"], errors="ignore"),
         caption="Deaths averted in all areas together, with 95% intervals.",
         alt="Yearly deaths averted by HIV status, and the running total inside a narrow and a wide interval.",
         name="averted-world",

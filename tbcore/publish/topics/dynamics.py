@@ -218,7 +218,9 @@ def source_names(run: Run, iso3: str) -> list[str]:
     names = []
     for method, measure in zip(sources(run, iso3), ("inc", "mort_exc_tbhiv"), strict=True):
         if method == SUPPLIED:
-            edited = any("hand edit" in flag for flag in run.trace[measure].flags_at(iso3, BASE_YEAR + 1))
+            edited = any(
+                flag.code == "value_by_hand" for flag in run.trace[measure].flags_at(iso3, BASE_YEAR + 1)
+            )
             names.append("the supplied model" + " as edited by hand" * edited)
         else:
             names.append("the fitted model" if method.endswith("_model") else "neither model")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from tbcore import safe
 from tbcore.editions import Edition, edition_names, load_edition
+from tbcore.flags import rows_with
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import labels
@@ -95,9 +96,7 @@ def show_methods(page: Page, burden: pd.DataFrame) -> None:
     counts = pd.crosstab(latest["method_inc"].map(lambda key: labels.method(key).name), latest["edition"])
     order = [method.name for method in labels.INCIDENCE.values()]
     counts = counts.loc[[name for name in dict.fromkeys([*order, *counts.index]) if name in counts.index]]
-    counts.loc["Flagged as using a stand-in"] = (
-        latest["flags"].str.contains("stands in").groupby(latest["edition"]).sum()
-    )
+    counts.loc["Flagged as using a stand-in"] = rows_with(latest, "stand-in").groupby(latest["edition"]).sum()
     page.table(
         counts.rename_axis(index="Incidence method", columns=None),
         "The number of areas by incidence method under each edition. The last row counts those with a "

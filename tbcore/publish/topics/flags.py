@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from tbcore.flag_catalogue import DECLARED
+from tbcore.flags import Flag, rank, split
 from tbcore.run.results import Run
 
 _SUBJECTS = {
@@ -19,28 +21,44 @@ _SUBJECTS = {
 """By result file. Each can inherit flags only from those above it."""
 
 
-class Flag(NamedTuple):
+class Raised(NamedTuple):
     subject: str
-    text: str
+    text: Flag
     areas: set[str]
     years: set[int]
 
 
-def raised(run: Run) -> list[Flag]:
-    """Every flag once, by subject and then alphabetically, with where it occurs in any result file."""
+def raised(run: Run) -> list[Raised]:
+    """Every flag once, by severity, subject and alphabet, with where it occurs in any result file."""
     columns = run.manifest["tables"]
-    found: dict[str, Flag] = {}
+    found: dict[str, Raised] = {}
     for name in dict.fromkeys([*_SUBJECTS, *run.tables]):
         if not {"iso3", "year", "flags"} <= set(columns.get(name, ())):
             continue
         table, subject = run.table(name), _SUBJECTS.get(name, f"{name}.csv")
-        cells = set(zip(table["iso3"], table["year"], table["flags"].fillna(""), strict=True))
-        own = [(text, iso3, year) for iso3, year, texts in cells for text in texts.split("; ") if text]
+        cells = table.reindex(columns=["iso3", "year", "flags", "flag_codes"]).fillna("").drop_duplicates()
+        own = [(flag, iso3, year) for iso3, year, *cell in cells.to_numpy() for flag in split(*cell)]
         for text, iso3, year in sorted(own, key=lambda cell: (cell[0].casefold(), cell[0])):
-            flag = found.setdefault(text, Flag(subject, text, set(), set()))
+            flag = found.setdefault(text, Raised(subject, text, set(), set()))
             flag.areas.add(iso3)
             flag.years.add(year)
-    return list(found.values())
+    return sorted(found.values(), key=lambda flag: rank(flag.text))
+
+
+def catalogue() -> str:
+    """The manual's page of every flag, as MyST."""
+    parts = [
+        "# Flags",
+        "Every code of the column `flag_codes`, by kind. {doc}`/manual/result-files` explains the severities."
+        " Words in braces vary, and codes that begin `total_` are those of regional and global totals.",
+    ]
+    for kind, own in DECLARED.items():
+        rows = [f"| `{code}` | {severity} | {wording} |" for code, (severity, wording) in own.items()]
+        parts += [
+            f"## {sentence(kind)}",
+            "\n".join(["| Code | Severity | Wording |", "|---|---|---|", *rows]),
+        ]
+    return "\n\n".join(parts) + "\n"
 
 
 def sentence(text: str) -> str:

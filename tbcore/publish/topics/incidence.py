@@ -9,6 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tbcore import safe
+from tbcore.flag_catalogue import HIV_SHARE
+from tbcore.flags import CATALOGUE, rows_with
 from tbcore.methods import surveys
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page, country_page
@@ -33,9 +35,10 @@ def by_cases_with_hiv(run: Run) -> list[str]:
 
 
 def flagged(page: Page, phrase: str) -> pd.DataFrame:
-    """The estimates of the page's year whose incidence has a flag with this phrase, the most cases first."""
+    """The estimates of the page's year whose incidence has a flag of this code or phrase, by cases."""
     rows, incidence = selection.in_year(page.run, page.year), page.run.trace["inc"]
-    return rows.loc[[phrase in "; ".join(incidence.flags_at(iso3, page.year)) for iso3 in rows["iso3"]]]
+    cells = incidence.carries(phrase) if phrase in CATALOGUE else incidence.flagged(phrase)
+    return rows.loc[[cells[incidence.grid.cell(iso3, page.year)] for iso3 in rows["iso3"]]]
 
 
 def show_series(page: Page, methods: Sequence[str], name: str, most: int = MOST_PANELS) -> None:
@@ -192,7 +195,7 @@ def show_share_agreement(page: Page, name: str) -> None:
     table = table[(table["year"] <= page.year) & ((page.year - table["year"]) % 5 == 0)]
     table = table[(table["published_e_tbhiv_prct"] > 0) & table["e_tbhiv_prct"].notna()]
     # An inherited share is WHO's own, and would agree by construction.
-    table = table[~table["flags"].str.contains("HIV share inherited") | repeats_who(page.run)]
+    table = table[~rows_with(table, "inherited_value", of=[HIV_SHARE]) | repeats_who(page.run)]
     if table.empty:
         return
     gaps = (table["e_tbhiv_prct"] / table["published_e_tbhiv_prct"] - 1).abs().groupby(table["year"])

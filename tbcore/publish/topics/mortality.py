@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tbcore.flag_catalogue import MORTALITY
+from tbcore.flags import rows_with
 from tbcore.publish import numbers, style
 from tbcore.publish.page import Page
 from tbcore.publish.topics import charts, labels, selection
@@ -60,7 +62,7 @@ def say_held(page: Page) -> None:
     if not run.data.has("published_burden"):
         return
     rows = selection.in_year(run, last)
-    predicted = rows["iso3"][rows["flags"].str.contains("mortality predicted by Kalman", na=False)]
+    predicted = rows["iso3"][rows_with(rows, "kalman_predicted", of=[MORTALITY])]
     predicted = predicted[rows["method_mort"] == "vital_registration"]
     published = run.data["published_burden"].pivot(
         index="iso3", columns="year", values="e_mort_exc_tbhiv_100k"

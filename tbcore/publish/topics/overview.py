@@ -91,7 +91,7 @@ def show_milestones(page: Page, group: str, name: str) -> None:
     edition, baseline = page.run.edition, page.run.edition["milestones.baseline"]
     page.figure(
         charts.milestones,
-        totals(page.run, group).drop(columns=["group", "flags"]),
+        totals(page.run, group).drop(columns=["group", "flags", "flag_codes"], errors="ignore"),
         baseline,
         edition["milestones.incidence"],
         edition["milestones.deaths"],

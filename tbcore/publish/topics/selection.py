@@ -201,7 +201,9 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
         name,
         links={"Area": [country_page(iso3) for iso3 in rows["iso3"]]},
         searchable=len(rows) > 12,
-        download=rows[["iso3", "country", "year", *columns, "method_inc", "flags"]].reset_index(drop=True),
+        download=rows[
+            ["iso3", "country", "year", *columns, "method_inc", *rows.filter(like="flag")]
+        ].reset_index(drop=True),
     )
     say_withheld(page, rows)
 
@@ -216,7 +218,7 @@ def say_withheld(page: Page, rows: pd.DataFrame) -> None:
 
 def stand_ins(run: Run, measure: str, iso3: str, year: int) -> list[str]:
     """The flags of an estimate that name a stand-in."""
-    return [flag for flag in run.trace[measure].flags_at(iso3, year) if "stands in" in flag]
+    return [flag for flag in run.trace[measure].flags_at(iso3, year) if flag.kind == "stand-in"]
 
 
 def year_ranges(years: Iterable[int]) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag, rows_with
 from tbcore.methods import aggregation, indicators, time_series
 from tbcore.methods.bounds import guarded_bounds
 from tbcore.run.context import Context
@@ -27,11 +28,11 @@ COLUMNS = (
     "c_cdr",
 )
 _STAND_INS = {
-    "inventory": ("survey method stands in", "survey"),
-    "survey_model": ("survey method stands in", "survey"),
-    "uhc_regression": ("method 5 stands in", "uhc_direct"),
+    "inventory": ("survey_for_inventory", "survey"),
+    "survey_model": ("survey_for_model", "survey"),
+    "uhc_regression": ("method_5_for_4", "uhc_direct"),
 }
-"""By an area's method: a phrase of the flag that says another took its place, and that other."""
+"""By an area's method: the code of the flag that says another took its place, and that other."""
 _MILESTONES = {"incidence": "e_inc_100k", "deaths": "e_mort_num"}
 
 
@@ -42,7 +43,7 @@ def run(ctx: Context) -> None:
     ctx.tables["burden_groups"] = totals = _groups(ctx)
     ctx.tables["milestones"] = _milestones(ctx, ctx.tables["burden"], "iso3")
     # A total that has lost areas would seem to fall.
-    whole = totals[~totals["flags"].str.contains(groups.ENDED)]
+    whole = totals[~rows_with(totals, groups.ENDED.code)]
     ctx.tables["milestones_groups"] = _milestones(ctx, whole, "group")
 
 
@@ -80,18 +81,16 @@ def _fatality(ctx: Context) -> Callable[[Uncertain, Uncertain], Uncertain]:
 
 def _countries(ctx: Context) -> pd.DataFrame:
     trace = ctx.trace
-    trace["inc"].flag("no notifications, so no estimate", ~trace["inc"].known)
-    trace["inc"].flag("no cases, so no ratios to incidence", trace["inc"].mean == 0)
-    trace["inc"].flag(
-        "incidence is below notifications", trace["inc"].mean < trace["reported"].mean * (1 - 1e-9)
-    )
-    trace["reported"].flag("notifications not reported", ~trace["reported"].known)
-    trace["cfr"].flag("deaths exceed incident cases", trace["mort"].mean > trace["inc"].mean)
+    trace["inc"].flag(Flag("no_notifications"), ~trace["inc"].known)
+    trace["inc"].flag(Flag("no_cases"), trace["inc"].mean == 0)
+    trace["inc"].flag(Flag("below_notifications"), trace["inc"].mean < trace["reported"].mean * (1 - 1e-9))
+    trace["reported"].flag(Flag("not_reported"), ~trace["reported"].known)
+    trace["cfr"].flag(Flag("deaths_exceed_cases"), trace["mort"].mean > trace["inc"].mean)
     table = trace.frame(COLUMNS)
     for column, kind, measure in (("method_inc", "inc", "inc"), ("method_mort", "mort", "mort_exc_tbhiv")):
         names = np.repeat(ctx.methods[kind].to_numpy(dtype=object)[:, None], len(ctx.years), axis=1)
-        for assigned, (phrase, used) in _STAND_INS.items():
-            names[(names == assigned) & trace[measure].flagged(phrase)] = used
+        for assigned, (code, used) in _STAND_INS.items():
+            names[(names == assigned) & trace[measure].carries(code)] = used
         totals = ctx.overrides["mort"] if kind == "mort" else []
         for method, series in reversed([*totals, *ctx.overrides[measure]]):
             names[series.known & ~(_registered(ctx) & (kind == "mort"))] = method
@@ -129,8 +128,8 @@ def _groups(ctx: Context) -> pd.DataFrame:
     columns |= groups.columns_of("c_cdr", indicators.treatment_coverage(notified, rates["inc"]), *bounds)
 
     flags = {
-        "includes filled notifications": trace["notified"].known & ~trace["reported"].known,
-        "HIV-positive rates leave out areas without HIV data": exists & ~trace["inc_tbhiv"].known,
+        Flag("total_filled"): trace["notified"].known & ~trace["reported"].known,
+        Flag("total_without_hiv"): exists & ~trace["inc_tbhiv"].known,
         groups.UNESTIMATED: exists & ~trace["inc"].known,
         groups.ENDED: ctx.lost,
         **groups.caveats(*(trace[name] for name in RATES)),

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods import aggregation, curves, time_series
 from tbcore.run.context import Context
@@ -96,7 +97,7 @@ def after_2019(ctx: Context, series: Series, key: str, name: str) -> Series:
         through=[last, end],
     )
     later, between = ctx.years > last, (ctx.years > last) & (ctx.years < end)
-    line.flag(f"{name} interpolated between {last} and {end}", line.known & between)
+    line.flag(Flag("interpolated_between", of=name, first=last, last=end), line.known & between)
     options = [
         (f"the edition joins {last} to {end} by a line ({key})", line, between),
         (f"the edition continues the {first}-{last} trend ({key})", trend, later),

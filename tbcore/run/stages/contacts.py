@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods import contacts
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Mask, Series
@@ -53,7 +54,7 @@ def run(ctx: Context) -> None:
         ("household size", household),
         ("population by age", young),
     ):
-        eligible.flag(f"no {name}, so no estimate", ~series.known & years)
+        eligible.flag(Flag("no_input", of=name), ~series.known & years)
     for name, series in zip(COLUMNS, (everyone, eligible), strict=True):
         trace.publish(name, series, normal_bounds)
     ctx.tables["contacts"] = trace.frame(COLUMNS, years)
@@ -91,4 +92,4 @@ def _infected(ctx: Context) -> tuple[Series, Mask]:
         ),
     ]
     infected = trace.choose("Share of contacts under 5 who qualify", options)
-    return infected.flag("incidence stands in for the low-burden classification", ~listed.known), tested
+    return infected.flag(Flag("incidence_for_class"), ~listed.known), tested

@@ -14,6 +14,7 @@ from tbcore.dynamics.covid import STRUCTURES, TREND_YEAR, Structure
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.projection import COUNTERFACTUAL, DISRUPTED, project
 from tbcore.dynamics.targets import Target
+from tbcore.flags import Flag
 from tbcore.run.context import MEASURES, Context, LeftOut
 from tbcore.run.series import Mask, Series
 from tbcore.run.stages import model_inputs, model_results, model_selection
@@ -23,9 +24,9 @@ from tbcore.run.stages.model_results import estimate_target
 from tbcore.uncertainty import Uncertain, Z, normal_bounds
 
 COUNTRY, REGIONAL = "country_model", "regional_model"
-WITHOUT_HIV = "a model without HIV strata stands in, for lack of HIV data"
-UNNOTIFIED = "the model adds treatment outside the notifying sector"
-NOT_USED = "from the fitted model, while the estimates come from a supplied one"
+WITHOUT_HIV = Flag("model_without_hiv")
+UNNOTIFIED = Flag("unnotified_treatment")
+NOT_USED = Flag("fit_not_used")
 _EXCESS = {"inc": "cases", "mort_exc_tbhiv": "deaths without HIV", "mort_tbhiv": "deaths with HIV"}
 _signed_bounds = partial(normal_bounds, floor=-np.inf)
 
@@ -188,7 +189,7 @@ def _back_on_trend(ctx: Context, modelled: Series) -> Series:
         last=last,
     )
     resumed.flags = {text: cells for text, cells in resumed.flags.items() if text in modelled.flags}
-    resumed.flag(f"modelled mortality resumes its {first}-{last} trend", resumed.known)
+    resumed.flag(Flag("trend_resumed", first=first, last=last), resumed.known)
     options = [
         ("the edition resumes the earlier trend", resumed, True),
         ("the model covers the year", modelled, True),

@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from tbcore.flag_catalogue import MORTALITY
+from tbcore.flags import Flag
 from tbcore.methods import case_fatality, registration, tbhiv, time_series
 from tbcore.run import edits
 from tbcore.run.context import Context
@@ -87,14 +89,14 @@ def _without_hiv(ctx: Context) -> Series:
         options: Options = [
             (
                 "the round keeps the previous one's deaths",
-                previous(ctx, NEGATIVE, column, "mortality"),
+                previous(ctx, NEGATIVE, column, MORTALITY),
                 _kept(ctx),
             ),
             ("", indirect, True),
         ]
         indirect = trace.choose(indirect.label, options)
     # Deaths by case fatality can be derived wherever incidence can.
-    indirect = inherit(ctx, indirect, column, "mortality", _incidence_inherited(ctx), linked=False)
+    indirect = inherit(ctx, indirect, column, MORTALITY, _incidence_inherited(ctx), linked=False)
     assigned = ctx.grid.among(
         iso3 for iso3, name in ctx.edition["mortality.method"].items() if name != "case_fatality"
     )
@@ -103,7 +105,7 @@ def _without_hiv(ctx: Context) -> Series:
         ("the area has no usable data on causes of death", indirect, True),
     ]
     negative = trace.choose(NEGATIVE, options)
-    negative.flag("case fatality stands in for missing death data", assigned & ~trace["mort_direct"].known)
+    negative.flag(Flag("fatality_for_deaths"), assigned & ~trace["mort_direct"].known)
     return unless_modelled(ctx, "mort_exc_tbhiv", negative)
 
 
@@ -136,7 +138,7 @@ def _limit_to_aids_deaths(deaths: _Deaths) -> None:
     aids = filled(ctx, "AIDS mortality", aids, "AIDS deaths")
     reached = (aids.mean > 0) & (deaths.positive.mean >= aids.mean)
     if not ctx.edition["mortality.limit_to_aids_deaths"]:
-        deaths.positive.flag("TB deaths with HIV exceed all AIDS deaths", reached)
+        deaths.positive.flag(Flag("above_aids_deaths"), reached)
         return
     routes = ctx.methods["mort"].isin(ctx.edition["mortality.aids_limit_keeps_total"]).to_numpy()[:, None]
     moved = reached & (routes | (deaths.set_total is not None and deaths.set_total.known))
@@ -167,7 +169,7 @@ def _edit(deaths: _Deaths, *targets: str) -> None:
             measure
         ) or deaths.total()
         sources: edits.Sources = {
-            "inherited": partial(previous, ctx, series.label, f"e_{measure}_100k", "mortality"),
+            "inherited": partial(previous, ctx, series.label, f"e_{measure}_100k", MORTALITY),
             "registered": partial(_registered, ctx),
             "sum": deaths.sum,
             "remainder": deaths.remainder,
@@ -189,7 +191,7 @@ def _registered(ctx: Context) -> Series:
         time_series.carry_gaps,
         areas=accepted.known,
         observed=accepted,
-        name="mortality",
+        name=MORTALITY,
     )
 
 

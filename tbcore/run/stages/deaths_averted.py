@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.methods import aggregation
 from tbcore.methods import deaths_averted as methods
 from tbcore.run.context import Context
@@ -67,7 +68,7 @@ def run(ctx: Context) -> None:
         for part, series in parts.items():
             if (name := f"e_averted_{part}{kind}_num") in COLUMNS:
                 trace.publish(name, series, normal_bounds)
-    trace["e_averted_num"].flag("no incidence or mortality, so no estimate", ~trace["e_averted_num"].known)
+    trace["e_averted_num"].flag(Flag("no_burden"), ~trace["e_averted_num"].known)
     ctx.tables["deaths_averted"] = trace.frame(COLUMNS)
     ctx.tables["deaths_averted_groups"] = table_of_sums(ctx, _groups(ctx, since), trace["e_averted_num"])
 

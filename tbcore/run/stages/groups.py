@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from tbcore.flags import Flag
 from tbcore.methods import aggregation
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
 from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds
 
-ENDED = "leaves out areas with no population for this year"
-UNESTIMATED = "leaves out areas without an estimate"
+ENDED = Flag("total_ended")
+UNESTIMATED = Flag("total_unestimated")
 CAVEATS = {
-    "includes values inherited from WHO's previous round": ("inherited",),
-    "includes stand-in methods": ("stands in", "stand in"),
-    "includes unconverged fits": ("converge",),
+    Flag("total_inherited"): ("inherited",),
+    Flag("total_stand_ins"): ("stand-in",),
+    Flag("total_unconverged"): ("unconverged",),
 }
-"""The flags that any total may carry, each with the phrases in an area's own flags that raise it."""
-SPLIT_CAVEATS = {"includes areas where no draw of the age split was accepted": ("no draw",), **CAVEATS}
+"""The flags that any total may carry, each with the kinds or codes of an area's flags that raise it."""
+SPLIT_CAVEATS = {Flag("total_no_draw"): ("no_draw", "no_draw_in_split"), **CAVEATS}
 
 
 def columns_of(name: str, value: Uncertain, lo: Array, hi: Array) -> dict[str, Array]:
@@ -65,16 +66,16 @@ def count_cells(ctx: Context, cells: Mask) -> NDArray[np.int64]:
     return np.ravel([cells[rows].sum(axis=0) for rows in ctx.groups.values()])
 
 
-def caveats(*summed: Series, of: Mapping[str, tuple[str, ...]] = CAVEATS) -> dict[str, Mask]:
+def caveats(*summed: Series, of: Mapping[Flag, tuple[str, ...]] = CAVEATS) -> dict[Flag, Mask]:
     """The cells of some series that raise each flag of their totals."""
     return {
-        text: np.logical_or.reduce([series.flagged(*phrases) for series in summed])
-        for text, phrases in of.items()
+        text: np.logical_or.reduce([series.carries(*wanted) for series in summed])
+        for text, wanted in of.items()
     }
 
 
 def flagged_table(
-    ctx: Context, columns: Mapping[str, Any], flags: Mapping[str, Mask], shown: Mask
+    ctx: Context, columns: Mapping[str, Any], flags: Mapping[Flag, Mask], shown: Mask
 ) -> pd.DataFrame:
     """Group x year columns as a table, of the rows with any cell `shown`. One cell raises a group's flag."""
     raised = np.array([count_cells(ctx, cells) > 0 for cells in flags.values()])

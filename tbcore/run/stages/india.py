@@ -17,6 +17,8 @@ from tbcore.dynamics.projection import project
 from tbcore.dynamics.targets import Target, rounded
 from tbcore.editions import Edition
 from tbcore.errors import InputError
+from tbcore.flag_catalogue import INCIDENCE
+from tbcore.flags import Flag
 from tbcore.inputs.dataset import Dataset
 from tbcore.run.context import Context
 from tbcore.run.stages import baseline, model_inputs, model_results
@@ -25,7 +27,7 @@ from tbcore.uncertainty import PER, Uncertain
 
 METHOD = "survey_model"
 PAPER, REDUCED = "India paper", "India paper, reduced"
-BACKCAST = f"before {india.START} the survey method's trend stands in for the model"
+BACKCAST = Flag("survey_before_model", year=india.START)
 _PROPORTIONS = ("on_treatment", "infected", "public_rise", "public_fall", "private_fall")
 _PUBLIC_TRENDS = ("public_rise", "public_fall")
 _MORE_DRAWS = 5
@@ -198,7 +200,7 @@ def _replace_estimates(ctx: Context, fits: dict[str, Tables]) -> None:
         first=india.START,
     )
     earlier = model_results.flag_fit(ctx, earlier.flag(BACKCAST, earlier.known))
-    derived = ~trace["inc"].flagged("incidence inherited")
+    derived = ~trace["inc"].carries("inherited_value", of=[INCIDENCE])
     options = [("the model covers the year", fitted, derived), ("the model starts later", earlier, derived)]
     ctx.override("inc", trace.choose("TB incidence", options), METHOD)
     baseline.run(ctx)

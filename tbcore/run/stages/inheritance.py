@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from tbcore.flags import Flag
 from tbcore.methods import aggregation, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -18,7 +19,7 @@ def previous(ctx: Context, label: str, column: str, name: str) -> Series:
     series = ctx.trace.column(label, "previous", column, interval=True)
     if column.endswith("_prct"):
         series = ctx.trace.formula(label, aggregation.rescale, value=series, factor=0.01)
-    return series.flag(f"{name} inherited from WHO's previous round", series.known)
+    return series.flag(Flag("inherited_value", of=name), series.known)
 
 
 def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, *, linked: bool) -> Series:
@@ -44,7 +45,7 @@ def inherit(ctx: Context, derived: Series, column: str, name: str, areas: Mask, 
         value=joined,
         guide=derived,
         start=trace.parameter("Last inherited year", "history.last_inherited_year"),
-        flag=f"{name} continued from an inherited value",
+        flag=Flag("inherited_level", of=name),
     )
     return trace.choose(
         derived.label,

@@ -14,6 +14,7 @@ from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.projection import DISRUPTED
 from tbcore.dynamics.targets import Target
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.methods import aggregation
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -28,12 +29,12 @@ CALIBRATION_CODE = tuple(
 )
 """What a calibration runs. It is slow, so a change to the projections does not repeat it."""
 CODE = ("tbcore.dynamics",)
-UNCONVERGED = "the transmission model did not converge"
-MISSED = "the transmission model misses a calibration target"
-UNMATCHED = "the transmission model leaves notifications unmatched"
-NOT_REPORTED = "no notifications to fit, so the disruption is carried forward"
-PROJECTED = "projected, with services assumed back to normal"
-TILTED = "the transmission model's trend is raised to stay above notifications"
+UNCONVERGED = Flag("model_unconverged")
+MISSED = Flag("target_missed")
+UNMATCHED = Flag("notifications_unmatched")
+NOT_REPORTED = Flag("disruption_carried")
+PROJECTED = Flag("projected")
+TILTED = Flag("model_raised")
 NOTABLE_GAP = 0.1
 """The share of the 2019 notifications that may go unmatched in a year without a flag."""
 _BY_AREA = ("targets", "periods", "projections")

@@ -1,5 +1,6 @@
 """Population, and the notification rate in every year."""
 
+from tbcore.flag_catalogue import NOTIFICATIONS
 from tbcore.methods import kalman
 from tbcore.run import edits
 from tbcore.run.context import Context
@@ -14,7 +15,7 @@ def run(ctx: Context) -> None:
     trace["notified_count"] = trace.column("New and relapse cases notified", "notifications", "c_newinc")
     trace["reported"] = as_rate(ctx, f"{LABEL} as reported", trace["notified_count"])
     kept = without_discarded(ctx, trace["reported"], "notifications.discard")
-    series = interpolated = filled(ctx, LABEL, kept, "notifications")
+    series = interpolated = filled(ctx, LABEL, kept, NOTIFICATIONS)
     if ctx.edition["notifications.fill"] == "kalman":
         smoothed = trace.along_years(
             f"{LABEL}, filled",
@@ -22,7 +23,7 @@ def run(ctx: Context) -> None:
             areas=having(kept) & ~kept.known,
             observed=kept,
             population=trace["population"],
-            name="notifications",
+            name=NOTIFICATIONS,
         )
         series = trace.choose(LABEL, [("", kept, True), ("the year has no report", smoothed, True)])
     gaps = trace.choose(LABEL, [("", series, ~kept.known)])

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.flag_catalogue import MORTALITY
+from tbcore.flags import Flag
 from tbcore.methods import aggregation, kalman, registration, smoothing, time_series
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -33,12 +35,8 @@ def run(ctx: Context) -> None:
         "ihme": trace["mort_ihme"],
         "sample_registration": trace["mort_sample"],
     }
-    routes["registration_any_quality"].flag(
-        "registration data below the quality rule", ~trace["mort_accepted"].known
-    )
-    routes["ihme"].flag(
-        "IHME stands in for national death data", ctx.grid.among(ctx.edition["mortality.ihme_stand_in"])
-    )
+    routes["registration_any_quality"].flag(Flag("poor_registration"), ~trace["mort_accepted"].known)
+    routes["ihme"].flag(Flag("ihme_for_deaths"), ctx.grid.among(ctx.edition["mortality.ihme_stand_in"]))
     if as_the_round(ctx):
         routes = _of_the_round(ctx, routes)
     method = ctx.methods["mort"] = _assign(ctx, routes)
@@ -51,20 +49,20 @@ def run(ctx: Context) -> None:
         trace["mort_direct"] = direct
         return
     underivable = ctx.grid.among(method.index[method.isin(ctx.edition["history.inherit_mortality"])])
-    direct = inherit(ctx, direct, "e_mort_exc_tbhiv_100k", "mortality", underivable, linked=True)
-    trace["mort_direct"] = after_2019(ctx, direct, "mortality.after_2019", "mortality")
+    direct = inherit(ctx, direct, "e_mort_exc_tbhiv_100k", MORTALITY, underivable, linked=True)
+    trace["mort_direct"] = after_2019(ctx, direct, "mortality.after_2019", MORTALITY)
     set_aside = trace["mort_accepted"].known & (trace["mort_direct"].mean != direct.mean)
-    trace["mort_direct"].flag("registered deaths set aside for the earlier trend", set_aside)
+    trace["mort_direct"].flag(Flag("registration_set_aside"), set_aside)
 
 
 def _of_the_round(ctx: Context, derived: dict[str, Series]) -> dict[str, Series]:
     """Each route as WHO's round has it: the previous round's rates, which only accepted returns change."""
     trace, accepted = ctx.trace, ctx.trace["mort_accepted"]
-    earlier = previous(ctx, LABEL, "e_mort_exc_tbhiv_100k", "mortality")
+    earlier = previous(ctx, LABEL, "e_mort_exc_tbhiv_100k", MORTALITY)
     counted = ctx.grid.among(ctx.edition["mortality.method"]) | having(accepted)
     known = trace.choose(LABEL, [("", accepted, True), ("the year has no accepted return", earlier, counted)])
     repeated = trace.along_years(
-        LABEL, time_series.carry_gaps, areas=known.known, observed=known, name="mortality"
+        LABEL, time_series.carry_gaps, areas=known.known, observed=known, name=MORTALITY
     )
     last = int(ctx.data["previous"]["year"].max())
     predicted = trace.along_years(
@@ -75,7 +73,7 @@ def _of_the_round(ctx: Context, derived: dict[str, Series]) -> dict[str, Series]
         first=last + 1,
         last=int(ctx.years[-1]),
     )
-    predicted.flag(f"mortality {time_series.PREDICTED} Kalman smoother", predicted.known & (ctx.years > last))
+    predicted.flag(Flag("kalman_predicted", of=MORTALITY), predicted.known & (ctx.years > last))
     ihme = trace.choose(
         LABEL,
         [("the round keeps the previous one's years", earlier, True), ("the year is new", predicted, True)],
@@ -167,7 +165,7 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
         envelope = filled(ctx, envelope.label, of_returns, "envelope")
     measured = trace.formula("Coverage as measured", aggregation.share, part=everyone, whole=envelope)
     complete = trace.parameter("Coverage of a complete register", "mortality.registration.complete_coverage")
-    complete.flag("registration taken as complete")
+    complete.flag(Flag("complete_registration"))
     since = trace.parameter("First complete year", "mortality.registration.complete_since")
     trace["vr_coverage"] = trace.choose(
         "Coverage of registration",
@@ -192,7 +190,7 @@ def _adjusted_rate(ctx: Context) -> tuple[Series, Mask]:
                 filled(ctx, "Ill-defined share", ill_defined, "ill-defined share"),
                 True,
             ),
-            ("ill-defined causes were never reported", none.flag("ill-defined causes never reported"), True),
+            ("ill-defined causes were never reported", none.flag(Flag("no_ill_defined")), True),
         ],
     )
     trace["vr_adjusted"] = adjusted = trace.formula(
@@ -250,7 +248,7 @@ def _every_year(ctx: Context, observed: Series, trailing: str = "") -> Series:
         areas=guided,
         observed=observed,
         guide=trace["mort_ihme"],
-        flag="mortality projected back on IHME's trend",
+        flag=Flag("mortality_backcast"),
     )
     series = trace.choose(
         observed.label, [("", observed, True), ("the year precedes registration", earlier, True)]
@@ -261,7 +259,7 @@ def _every_year(ctx: Context, observed: Series, trailing: str = "") -> Series:
             time_series.kalman_forecast,
             areas=observed.known,
             observed=series,
-            name="mortality",
+            name=MORTALITY,
             **edition.section("mortality.registration.kalman"),
         )
     if trailing == "exponential_smoothing":
@@ -270,10 +268,10 @@ def _every_year(ctx: Context, observed: Series, trailing: str = "") -> Series:
             smoothing.impute_ends,
             areas=observed.known,
             observed=series,
-            name="mortality",
+            name=MORTALITY,
             horizon=int(edition["mortality.registration.smoothing_horizon"]),
         )
-    return filled(ctx, LABEL, series, "mortality")
+    return filled(ctx, LABEL, series, MORTALITY)
 
 
 def _national_rates(ctx: Context) -> Series:
@@ -304,9 +302,7 @@ def _ihme(ctx: Context) -> Series:
         envelope=trace["envelope"],
     )
     trace["ihme_rescaled"] = count
-    return filled(
-        ctx, f"{LABEL}, from IHME", as_rate(ctx, "IHME's TB mortality, rescaled", count), "mortality"
-    )
+    return filled(ctx, f"{LABEL}, from IHME", as_rate(ctx, "IHME's TB mortality, rescaled", count), MORTALITY)
 
 
 def _sample_registration(ctx: Context) -> Series:
@@ -328,4 +324,4 @@ def _sample_registration(ctx: Context) -> Series:
         reading=ctx.edition[f"{key}.reading"],
     )
     rate = as_rate(ctx, f"{LABEL}, sampled", trace["sample_deaths"])
-    return filled(ctx, f"{LABEL}, from sample registration", rate, "mortality")
+    return filled(ctx, f"{LABEL}, from sample registration", rate, MORTALITY)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tbcore.errors import InputError
+from tbcore.flags import Flag
 from tbcore.inputs.tables.core import MODELLED
 from tbcore.run import edits
 from tbcore.run.context import SUPPLIED, Context
@@ -64,10 +65,10 @@ def _measure(ctx: Context, measure: str, areas: Mask) -> Series:
     if lacking := list(ctx.areas.index[(areas & model.known & np.isnan(model.sd)).any(axis=1)]):
         raise InputError(f"model_results: {measure} of {', '.join(lacking)} needs both bounds, lo and hi")
     model.bounds = trace.stated_bounds(model)
-    model.flag("from a supplied model result", model.known)
+    model.flag(Flag("supplied_model"), model.known)
     later = ctx.years >= edition["models.first_year"]
     for iso3, caveat in edition["models.caveats"].items():
-        model.flag(caveat, ctx.grid.among([iso3]) & model.known & later)
+        model.flag(Flag("model_caveat", text=caveat), ctx.grid.among([iso3]) & model.known & later)
 
     kept = edition["models.keep_incidence" if measure.startswith("inc") else "models.keep_mortality"]
     used = areas & ~ctx.grid.among(kept) & having(model)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tbcore.flag_catalogue import HIV_SHARE
+from tbcore.flags import Flag
 from tbcore.methods import aggregation, rate_ratio, tbhiv, time_series
 from tbcore.run import edits
 from tbcore.run.context import Context
@@ -26,7 +28,7 @@ def run(ctx: Context) -> None:
     if ctx.edition["tbhiv.one_rate_ratio"]:
         share = _by_rate_ratio(ctx, share)
     # WHO keeps every country's earlier series, but only years without an observation cannot be derived.
-    share = inherit(ctx, share, "e_tbhiv_prct", "HIV share", ~trace["tbhiv_observed"].known, linked=False)
+    share = inherit(ctx, share, "e_tbhiv_prct", HIV_SHARE, ~trace["tbhiv_observed"].known, linked=False)
     share = edits.apply(ctx, "hiv_share", _of_the_round(ctx) if as_the_round(ctx) else share)
     if ctx.edition["tbhiv.least_sd"] > 0:
         least = trace.parameter("Least relative sd", "tbhiv.least_sd")
@@ -40,14 +42,12 @@ def _of_the_round(ctx: Context) -> Series:
     trace = ctx.trace
     covered = ctx.years <= ctx.data["previous"]["year"].max()
     options = [
-        ("the round keeps the previous one's years", previous(ctx, LABEL, "e_tbhiv_prct", "HIV share"), True),
+        ("the round keeps the previous one's years", previous(ctx, LABEL, "e_tbhiv_prct", HIV_SHARE), True),
         ("", trace["tbhiv_observed"], ~covered),
         ("the year's report has a sentinel result", _sentinel_reported(ctx), ctx.years == ctx.years[-1]),
     ]
     known = trace.choose(LABEL, options)
-    return trace.along_years(
-        LABEL, time_series.carry_gaps, areas=known.known, observed=known, name="HIV share"
-    )
+    return trace.along_years(LABEL, time_series.carry_gaps, areas=known.known, observed=known, name=HIV_SHARE)
 
 
 def _sentinel_reported(ctx: Context) -> Series:
@@ -56,9 +56,7 @@ def _sentinel_reported(ctx: Context) -> Series:
     percent = trace.column("HIV in TB patients by sentinel (%)", "tbhiv_surveys", "hiv_pct", where=where)
     margin = trace.parameter("Margin where bounds are missing", "tbhiv.assumed_margin")
     share = trace.formula("HIV share by sentinel", tbhiv.surveyed_share, percent=percent, margin=margin)
-    return trace.along_years(
-        LABEL, time_series.carry_gaps, areas=share.known, observed=share, name="HIV share"
-    )
+    return trace.along_years(LABEL, time_series.carry_gaps, areas=share.known, observed=share, name=HIV_SHARE)
 
 
 def _observed(ctx: Context) -> Series:
@@ -142,7 +140,7 @@ def _best_source(ctx: Context, survey: Series, routine: Series, sentinel: Series
     many = partial.parents["tested"].mean >= ctx.edition["tbhiv.partial_least_tested"]
     # Testing a minority picks those at risk, so it can show a share to be too high, but never too low.
     lower = partial.mean < np.fmax.reduce(sentinel.mean, axis=1, keepdims=True)
-    partial.flag("HIV share from the testing of a minority of patients", partial.known)
+    partial.flag(Flag("minority_tested"), partial.known)
     options = [
         *options,
         ("only sentinel data exist", sentinel, ~lone),
@@ -164,7 +162,7 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
     )
     own = filled(ctx, "Log rate ratio", seen, "HIV rate ratio")
     borrowed = filled(ctx, "Log rate ratio, borrowed", pooled, "HIV rate ratio")
-    borrowed.flag("HIV rate ratio borrowed from other countries")
+    borrowed.flag(Flag("hiv_rate_ratio_borrowed"))
     log_ratio = trace.choose(
         "Log rate ratio",
         [
@@ -181,7 +179,7 @@ def _every_year(ctx: Context, observed: Series, prevalence: Series) -> Series:
     options: Options = [
         ("", observed, True),
         ("not observed in this year, and HIV prevalence is known", indirect, prevalence.mean > 0),
-        ("not observed in this year", filled(ctx, f"{LABEL}, filled", observed, "HIV share"), True),
+        ("not observed in this year", filled(ctx, f"{LABEL}, filled", observed, HIV_SHARE), True),
     ]
     return trace.choose(LABEL, options)
 
@@ -201,4 +199,4 @@ def _by_rate_ratio(ctx: Context, otherwise: Series) -> Series:
     )
     options = [("the area has a rate ratio of its own", share, True), ("it has none", otherwise, True)]
     series = trace.choose(otherwise.label, options)
-    return series.flag("Annex 2 stands in for the Spectrum program", series.known)
+    return series.flag(Flag("annex_for_spectrum"), series.known)

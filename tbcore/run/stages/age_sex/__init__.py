@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag, rows_with
 from tbcore.methods import aggregation
 from tbcore.methods.age_sex import cells
 from tbcore.run.context import Context, LeftOut
@@ -56,7 +57,7 @@ def _flags(areas: LastYear, measure: str, split: Split) -> Flags:
     uses_notifications = ~np.isin(split.methods, ["registration", "imputed_ratios", "aids_death_ratios"])
     known = total.known[areas.rows, -1]
     flags = Flags({**own, **areas.flags.within(uses_notifications), **split.flags}).within(known)
-    flags.add("no total to divide", ~known)
+    flags.add(Flag("no_total"), ~known)
     return flags
 
 
@@ -74,13 +75,13 @@ def _groups(areas: LastYear, measure: str, split: Split) -> pd.DataFrame:
     sums = np.array([aggregation.total(Uncertain(counts[rows])).mean for rows in members.values()])
     totals = ctx.tables["burden_groups"].query(f"year == {areas.year}").set_index("group").loc[list(members)]
     lo, hi = (totals[f"e_{measure}_num_{end}"].to_numpy() for end in ("lo", "hi"))
-    texts = np.array(_flags(areas, measure, split).texts(len(areas)))
-    summary = {groups.UNESTIMATED: ("no total",), **groups.SPLIT_CAVEATS}
+    own, summary = _flags(areas, measure, split), {groups.UNESTIMATED: ("no_total",), **groups.SPLIT_CAVEATS}
     flags = []
-    for rows, of_total in zip(members.values(), totals["flags"], strict=True):
-        own = "; ".join(texts[rows])
-        raised = [text for text, phrases in summary.items() if any(phrase in own for phrase in phrases)]
-        flags.append("; ".join(raised + [groups.ENDED] * (groups.ENDED in of_total)))
+    for rows, ended in zip(members.values(), rows_with(totals, groups.ENDED.code), strict=True):
+        raised = [
+            flag for flag, wanted in summary.items() if any((x & rows).any() for x in own.matching(*wanted))
+        ]
+        flags.append("; ".join(raised + [groups.ENDED] * ended))
     keys = pd.DataFrame({"group": list(members), "year": areas.year, "measure": measure})
     return _rows(keys, sums, lo, hi, flags=flags)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex import deaths, draws
 from tbcore.methods.age_sex.cells import ADULT, CHILD
@@ -71,7 +72,7 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
     typical = areas.regional_mean(child, ~too_many & ~counted)
     child = np.where(too_many, np.where(np.isnan(typical), of_cases, typical), child)
     negative_flags = Flags(flags)
-    negative_flags.add("child deaths would exceed the total, so the regional share stands in", too_many)
+    negative_flags.add(Flag("regional_child_deaths"), too_many)
     as_registered = registered / registered.sum(axis=(1, 2), keepdims=True)
     negative = Split(
         np.where(counted[:, None, None], as_registered, cells(child, adults_negative)),
@@ -80,7 +81,7 @@ def split(areas: LastYear, notifications: Breakdown, incidence: Split) -> tuple[
     )
 
     child_positive = share("hiv_positive", "e_mort_tbhiv_num")
-    flags.add("child deaths would exceed the total, so they are capped at it", child_positive > 1)
+    flags.add(Flag("child_deaths_capped"), child_positive > 1)
     shares = cells(np.minimum(child_positive, 1), adults_positive)
     positive = Split(shares, np.full(len(areas), "case_fatality"), flags)
     areas.ctx.details["age_sex_child_deaths"] = children

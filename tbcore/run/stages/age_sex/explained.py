@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.age_sex import cells
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -21,7 +22,7 @@ def record(
     table: pd.DataFrame,
     notes: Mapping[str, str],
     sources: Mapping[str, Series],
-    flags: Mapping[str, Mask],
+    flags: Mapping[Flag, Mask],
 ) -> None:
     """Name three series, such as e_inc_children_num, from the measure's rows of age_sex.csv.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.age_sex.cells import AGES, SEXES
 from tbcore.run.series import Mask
 from tbcore.run.stages.age_sex import priors, sampling
@@ -43,11 +44,11 @@ def split(areas: LastYear, notifications: Breakdown) -> Split:
         shares[i] = cells["share"].to_numpy().reshape(2, 8)
         accepted[i], kept[i] = cells["accepted"].iloc[0], cells["kept"].iloc[0]
 
-    flags.add("no draw exceeded notifications in every cell, so the nearest were kept", accepted == 0)
-    flags.add("few draws were accepted", (accepted > 0) & (accepted < ctx.edition["age_sex.sampler.few"]))
+    flags.add(Flag("no_draw"), accepted == 0)
+    flags.add(Flag("few_draws"), (accepted > 0) & (accepted < ctx.edition["age_sex.sampler.few"]))
     short = shares * incident[:, None, None] < notifications.reported * (1 - 1e-6)
-    flags.add("incidence is below notifications in some age-sex cell", short.any(axis=(1, 2)))
-    flags.add("no cases to divide", incident == 0)
+    flags.add(Flag("cell_below_notifications"), short.any(axis=(1, 2)))
+    flags.add(Flag("no_cases_to_divide"), incident == 0)
     for i in np.flatnonzero(accepted == 0):
         ctx.warn("Incidence by age and sex: no draw exceeded notifications in every cell", areas.codes[i])
 

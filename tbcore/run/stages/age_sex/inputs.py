@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tbcore.flags import Flag
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex.cells import CHILD, SEXES
 from tbcore.run.context import Context, LeftOut
@@ -32,14 +33,18 @@ def without_gaps(values: Array) -> Mask:
     return ~np.isnan(values.reshape(len(values), -1).sum(axis=1))
 
 
-class Flags(dict[str, Mask]):
+class Flags(dict[Flag, Mask]):
     """The areas that each flag applies to."""
 
-    def add(self, text: str, where: ArrayLike) -> None:
+    def add(self, text: Flag, where: ArrayLike) -> None:
         self[text] = self.get(text, False) | np.asarray(where, dtype=bool)
 
     def within(self, where: Mask) -> Flags:
         return Flags({text: areas & where for text, areas in self.items()})
+
+    def matching(self, *wanted: str) -> list[Mask]:
+        """The areas of each flag with one of these codes or kinds."""
+        return [areas for flag, areas in self.items() if flag.matches(*wanted)]
 
     def texts(self, n: int) -> list[str]:
         ordered = sorted(self.items())
@@ -81,7 +86,7 @@ class LastYear:
     def flag_older(self, rows: pd.DataFrame, name: str, flags: Flags) -> None:
         """Flag the areas whose row is from before the last year."""
         for year in rows["year"][rows["year"] < self.year].unique():
-            flags.add(f"{name} from {year:.0f}", rows["year"] == year)
+            flags.add(Flag("older_figure", of=name, year=int(year)), rows["year"] == year)
 
     def growth_since(self, years: pd.Series, series: str) -> Array:
         """A series' last value over its value in each area's own year; 1 where that is unknown or zero."""
@@ -107,9 +112,7 @@ class LastYear:
         known = without_gaps(values)
         result = values.copy()
         result[~known] = self.regional_mean(values, known)[~known] if known.any() else otherwise
-        flags.add(
-            f"{'a regional mean' if known.any() else 'an assumed value'} stands in for the {name}", ~known
-        )
+        flags.add(Flag("regional_mean" if known.any() else "assumed_value", of=name), ~known)
         return result
 
 
@@ -117,7 +120,7 @@ def child_hiv(areas: LastYear, flags: Flags) -> Uncertain:
     """HIV prevalence in children; zero where there is no figure."""
     rows = areas.latest("hiv_age_sex", ["hiv_014"])
     areas.flag_older(rows, "HIV by age and sex", flags)
-    flags.add("no figure for children with HIV, so none is assumed", rows["hiv_014"].isna())
+    flags.add(Flag("no_child_hiv"), rows["hiv_014"].isna())
     people = Uncertain.from_interval(rows["hiv_014"], rows["hiv_014_lo"], rows["hiv_014_hi"])
     share = people.scaled(1 / np.maximum(areas.population[:, :, CHILD].sum(axis=(1, 2)), 1))
     return Uncertain(np.minimum(np.nan_to_num(share.mean), 0.99), np.nan_to_num(share.sd))

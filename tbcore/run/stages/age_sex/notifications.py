@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.age_sex import notified
 from tbcore.methods.age_sex.cells import ADULT, CHILD, SEXES, normalised
 from tbcore.run.context import Context, LeftOut
@@ -14,7 +15,7 @@ from tbcore.run.series import Mask
 from tbcore.run.stages.age_sex.inputs import LastYear, cell_columns, without_gaps
 from tbcore.uncertainty import PER, Array
 
-SEX_SHIFT = "men's share of notifications jumped, so the sexes may be exchanged"
+SEX_SHIFT = Flag("sexes_exchanged")
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,9 @@ def breakdown(areas: LastYear) -> Breakdown:
     complete[~known] = (shares * cases[:, None, None])[~known]
 
     areas.flag_older(rows, "notifications by age and sex", areas.flags)
-    areas.flags.add("the regional pattern stands in for notifications by age and sex", ~known)
+    areas.flags.add(Flag("regional_pattern"), ~known)
     gaps = known & ~without_gaps(given)
-    areas.flags.add("the regional pattern fills gaps in notifications by age and sex", gaps)
+    areas.flags.add(Flag("pattern_fills_gaps"), gaps)
     areas.flags.add(SEX_SHIFT, sex_shifts(areas.ctx)[areas.rows, -1])
     return Breakdown(
         year=rows["year"].to_numpy(),
@@ -110,7 +111,7 @@ def _pattern(areas: LastYear, given: Array) -> Array:
     whole = without_gaps(given)
     rates = areas.regional_mean(given, whole) / np.maximum(areas.regional_mean(areas.population, whole), 1e-9)
     areas.flags.add(
-        "no area has a whole breakdown, so equal rates stand in for the regional pattern",
+        Flag("equal_rates"),
         np.full(len(areas), not whole.any()),
     )
     return areas.population * (rates if whole.any() else 1)

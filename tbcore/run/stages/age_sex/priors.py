@@ -10,6 +10,7 @@ import pandas as pd
 from tbcore.cache import Tables
 from tbcore.editions import Edition
 from tbcore.errors import InputError
+from tbcore.flags import Flag
 from tbcore.inputs.tables.splits import SURVEY_AGES
 from tbcore.methods.age_sex import adults, children, draws, notified
 from tbcore.methods.age_sex.cells import ADULT, CHILD, SEXES, normalised
@@ -82,7 +83,7 @@ def child_prior(areas: LastYear, wanted: Mask, flags: Flags) -> ChildPrior:
     with np.errstate(divide="ignore", invalid="ignore"):
         share = children.child_share(cases, areas.value("e_inc_num"))
     greatest = ctx.edition["age_sex.children.greatest_share"]
-    flags.add("the child model gives implausibly many cases, so their share is capped", share.mean > greatest)
+    flags.add(Flag("child_cases_capped"), share.mean > greatest)
     share = Uncertain.relative(np.minimum(share.mean, greatest), share.relative_sd)
 
     uncertain = {
@@ -108,7 +109,7 @@ def _prevalence(areas: LastYear, flags: Flags) -> Uncertain:
     rows = areas.latest("prevalence_estimates", ["prev_100k"])
     given = _with_error(rows, edition).scaled(areas.growth_since(rows["year"], "inc"))
     usable = given.mean > 0
-    flags.add("incidence times an assumed duration stands in for prevalence", ~usable)
+    flags.add(Flag("duration_for_prevalence"), ~usable)
     return given.where(
         usable, edition.uncertain("age_sex.children.stand_in.duration").scaled(areas.value("inc").mean)
     )
@@ -127,9 +128,7 @@ def boys_share(areas: LastYear, notifications: Breakdown, flags: Flags) -> Uncer
     for age, band in (("0-4", "04"), ("5-14", "514")):
         boys, girls = table[[f"newrel_m{band}", f"newrel_f{band}"]].dropna().to_numpy().T
         share = notified.pooled_proportion(boys, boys + girls)
-        flags.add(
-            "one half stands in for boys' share of child cases", np.full(len(areas), np.isnan(share.mean))
-        )
+        flags.add(Flag("half_boys"), np.full(len(areas), np.isnan(share.mean)))
         share = share.where(~np.isnan(share.mean), Uncertain(0.5))
         rows.append((age, int(np.sum(boys + girls > 0)), float(share.mean), float(share.sd)))
     pooled = areas.ctx.details["age_sex_boys"] = pd.DataFrame(

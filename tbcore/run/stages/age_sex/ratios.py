@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.age_sex import draws, ratios
 from tbcore.methods.age_sex.cells import ADULT, CHILD
 from tbcore.methods.ensemble import beta_ensemble
@@ -58,7 +59,7 @@ def _incidence(areas: LastYear, notifications: Breakdown, steps: dict[str, Array
         *(edition.uncertain(f"age_sex.ratios.smear_positive_{who}") for who in ("children", "adults")),
     )
     areas.flag_older(rows.assign(year=rows["year"].where(usable)), "smear-positive cases by age", flags)
-    flags.add("no smear-positive children on record, so the child model stands alone", ~usable)
+    flags.add(Flag("no_smear_children"), ~usable)
     child = beta_ensemble(from_smears, modelled, scale=1)
 
     notified_children = _broad(notifications.shares)[:, 0]
@@ -66,11 +67,9 @@ def _incidence(areas: LastYear, notifications: Breakdown, steps: dict[str, Array
     sex_ratio = np.divide(men, women, out=np.full(len(areas), np.inf), where=women > 0)
     shares = ratios.split_by_sex(np.where(some, child.mean, notified_children), sex_ratio)
     flags = flags.within(some)
-    flags.add("no cases to divide", ~some)
+    flags.add(Flag("no_cases_to_divide"), ~some)
     short = shares * areas.value("e_inc_num").mean[:, None] < _broad(notifications.complete) * (1 - 1e-6)
-    flags.add(
-        "incidence is below notifications in some age-sex cell", short.any(axis=1) & notifications.known
-    )
+    flags.add(Flag("cell_below_notifications"), short.any(axis=1) & notifications.known)
     for name, x in (("from_smears", from_smears), ("from_model", modelled), ("child_share", child)):
         steps |= {name: x.mean, f"{name}_sd": x.sd}
     steps |= {"new_sp_014": counts[0], "new_sp_15plus": counts[1], "r1": sex_ratio}
@@ -101,9 +100,9 @@ def _hiv_negative_deaths(
         steps["r2"], steps["r3"] = found.T
         r2, r3 = np.where(measured, 1, found.T)
         imputed = ratios.split_by_rate_ratios(r2, r3, people)
-        flags.add("ratios of death rates imputed", ~measured)
+        flags.add(Flag("death_ratios_imputed"), ~measured)
     else:
-        flags.add("too few areas register deaths by age, so the split of incidence stands in", ~measured)
+        flags.add(Flag("cases_for_death_split"), ~measured)
     shares = np.where(measured[:, None], registered / registered.sum(axis=1, keepdims=True), imputed)
     return Split(shares, np.where(measured, "registration", "imputed_ratios"), flags)
 
@@ -123,7 +122,7 @@ def _aids_ratios(areas: LastYear, incidence: Split) -> Split:
     areas.flag_older(rows, "AIDS deaths by age and sex", flags)
     shares = rows[columns].div(rows[columns].sum(axis=1, skipna=False), axis=0).to_numpy()
     if not without_gaps(shares).any():
-        flags.add("no AIDS deaths by age and sex, so the split of incidence stands in", np.ones(len(areas)))
+        flags.add(Flag("cases_for_aids_split"), np.ones(len(areas)))
         shares = incidence.shares
     shares = areas.filled(shares, "split of AIDS deaths", flags)
     return Split(shares, np.full(len(areas), "aids_death_ratios"), flags)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.flag_catalogue import INCIDENCE
+from tbcore.flags import Flag
 from tbcore.methods import adjustment, time_series
 from tbcore.methods.uhc import notified_over_index
 from tbcore.run import edits
@@ -64,8 +66,8 @@ def run(ctx: Context) -> None:
     underivable = underivable | (
         (method == "inventory").to_numpy()[:, None] & ~having(trace["inventory_ratio"])
     )
-    series = inherit(ctx, series, "e_inc_100k", "incidence", underivable, linked=True)
-    series = after_2019(ctx, series, "incidence.after_2019", "incidence")
+    series = inherit(ctx, series, "e_inc_100k", INCIDENCE, underivable, linked=True)
+    series = after_2019(ctx, series, "incidence.after_2019", INCIDENCE)
     by_survey = underivable & having(trace["prevalence"]) & (ctx.history == "derived")
     series = _following_notifications(ctx, series)
     if as_the_round(ctx):
@@ -131,14 +133,14 @@ def _fewest_cases(ctx: Context) -> Array:
 
 def _of_the_round(ctx: Context, derived: Series, areas: Mask) -> Series:
     """These areas keep the previous round's incidence, and continue its last trend."""
-    earlier = previous(ctx, LABEL, "e_inc_100k", "incidence")
+    earlier = previous(ctx, LABEL, "e_inc_100k", INCIDENCE)
     continued = ctx.trace.along_years(
         f"{LABEL}, on the inherited trend",
         time_series.extend_trend,
         areas=areas & earlier.known,
         rate=earlier,
         fitted=int(ctx.edition["history.round.trend_years"]),
-        name="incidence",
+        name=INCIDENCE,
     )
     options: Options = [
         ("the round keeps the previous one's years", earlier, areas),
@@ -152,7 +154,7 @@ def _edited(ctx: Context, series: Series) -> Series:
     trace = ctx.trace
 
     def inherited() -> Series:
-        earlier = previous(ctx, LABEL, "e_inc_100k", "incidence")
+        earlier = previous(ctx, LABEL, "e_inc_100k", INCIDENCE)
         earlier.bounds = trace.stated_bounds(earlier)
         return earlier
 
@@ -178,7 +180,7 @@ def _following_notifications(ctx: Context, series: Series) -> Series:
         value=series,
         guide=ctx.trace["notified"],
         start=start,
-        flag="incidence follows notifications",
+        flag=Flag("follows_notifications"),
     )
     later = ctx.years > start.mean
     return ctx.trace.choose(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.flags import Flag
 from tbcore.methods import aggregation, expert_opinion, styblo, tbhiv
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Outcome, Series
@@ -55,7 +56,7 @@ def _proportion(ctx: Context, label: str, table: str, column: str) -> Series:
     given = ctx.trace.column(f"{label} (%)", table, column, interval=True)
     percent = ctx.trace.formula(given.label, tbhiv.exact_if_unbounded, value=given)
     series = ctx.trace.formula(label, aggregation.rescale, value=percent, factor=0.01)
-    return series.flag(f"{label.lower()} lacks bounds", given.known & np.isnan(given.sd))
+    return series.flag(Flag("no_bounds", of=label.lower()), given.known & np.isnan(given.sd))
 
 
 def _series(ctx: Context, areas: Mask) -> Series:

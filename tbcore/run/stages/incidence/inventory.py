@@ -3,6 +3,7 @@
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.flags import Flag
 from tbcore.methods import adjustment
 from tbcore.methods.capture_recapture import CaptureRecapture, capture_recapture
 from tbcore.run.context import Context
@@ -34,7 +35,7 @@ def by_inventory(ctx: Context, areas: Mask) -> Series:
         ("the ratio is unpublished", trace["inc_surveys"], True),
     ]
     series = trace.choose(adjusted.label, options)
-    return series.flag("survey method stands in for an unpublished inventory study", ~having(adjusted))
+    return series.flag(Flag("survey_for_inventory"), ~having(adjusted))
 
 
 def _inventory_ratio(ctx: Context) -> Series:

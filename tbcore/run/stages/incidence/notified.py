@@ -1,5 +1,6 @@
 """Incidence from notifications with a standard factor, none, or registered deaths (appendix section 3)."""
 
+from tbcore.flags import Flag
 from tbcore.methods import adjustment
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -15,9 +16,7 @@ def standard(ctx: Context, areas: Mask) -> Series:
         hi=trace.parameter("Greatest factor", "incidence.standard_factor", 1),
     )
     if edition["incidence.default_method"] != "standard_adjustment":
-        series.flag(
-            "standard adjustment stands in: no UHC index", ~ctx.grid.among(edition["incidence.method"])
-        )
+        series.flag(Flag("adjustment_for_uhc"), ~ctx.grid.among(edition["incidence.method"]))
     return series
 
 
@@ -42,7 +41,7 @@ def with_deaths(ctx: Context, areas: Mask) -> Series:
         untreated=trace.parameter("Case fatality, untreated", "mortality.cfr.untreated"),
         treated=trace.parameter("Case fatality, treated", "mortality.cfr.treated"),
     )
-    series.flag("case-fatality equation stands in for WHO's unpublished method")
+    series.flag(Flag("incidence_from_deaths"))
     return _unless_agreed(ctx, series, "incidence.deaths_factor")
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods import survey_cases
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -24,7 +25,7 @@ def hiv_ratio(ctx: Context) -> Series:
     if model == "fixed":
         return fixed
     if not measured.known.any():
-        return fixed.flag("assumed HIV ratio stands in for the pooled one")
+        return fixed.flag(Flag("assumed_hiv_ratio"))
 
     share, known = trace["tbhiv_or_none"], measured.known
     value, fit = survey_cases.predicted_log_ratio(
@@ -38,7 +39,7 @@ def hiv_ratio(ctx: Context) -> Series:
     kind = "meta-regression on the HIV share of notified cases" if len(fit.coefficients) > 1 else "mean"
     note = f"Random-effects {kind} over {known.sum()} surveys, τ² {fit.between_variance:.2g}"
     predicted = trace.fitted("Log of the HIV ratio, predicted", value, note)
-    predicted.flag("HIV ratio of prevalent cases borrowed from other surveys")
+    predicted.flag(Flag("hiv_ratio_borrowed"))
     options = [("the survey tested its cases", measured, True), ("it did not", predicted, True)]
     log_ratio = trace.choose("Log of the HIV ratio", options)
     return trace.formula(_RATIO, survey_cases.hiv_ratio, log_ratio=log_ratio, notified_share=share)

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods import adjustment, aggregation, surveys, tbhiv
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -38,7 +39,7 @@ def outside_model(ctx: Context, areas: Mask) -> Series:
     series = ctx.trace.choose(
         "TB incidence", [("no transmission model covers the year", ctx.trace["inc_surveys"], areas)]
     )
-    return series.flag("survey method stands in for the transmission model")
+    return series.flag(Flag("survey_for_model"))
 
 
 def durations(ctx: Context) -> dict[str, Series]:
@@ -56,7 +57,7 @@ def _prevalence(ctx: Context) -> Series:
         series = trace.column(label, "prevalence_surveys", "prev_100k", interval=True, where={"scope": scope})
         unbounded = series.known & np.isnan(series.sd)
         return trace.formula(label, tbhiv.exact_if_unbounded, value=series).flag(
-            "survey lacks bounds", unbounded
+            Flag("no_bounds", of="survey"), unbounded
         )
 
     def share_of_notified(name: str, column: str) -> Series:
@@ -82,7 +83,7 @@ def _prevalence(ctx: Context) -> Series:
         ),
         child_notified=share_of_notified("in children", "c_new_014"),
         extrapulmonary=share_of_notified("extrapulmonary", "c_extrapulmonary"),
-    ).flag("notifications stand in for child and extrapulmonary prevalence")
+    ).flag(Flag("notified_ratio"))
     options = [
         ("the input is already adjusted", all_forms, True),
         ("only the adult value is given", trace["prevalence_adjusted"], True),
@@ -121,7 +122,7 @@ def _survey_series(ctx: Context) -> Series:
     known = trace["inc_survey_year"].known
     latest = known & (known[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
     for text, cells in trace["inc_survey_year"].flags.items():
-        trend.flag(f"survey year: {text}", (cells & latest).any(axis=1, keepdims=True) & ~latest)
+        trend.flag(text.within("survey_year"), (cells & latest).any(axis=1, keepdims=True) & ~latest)
     return trend
 
 

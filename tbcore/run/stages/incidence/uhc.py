@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods import adjustment, aggregation, uhc
 from tbcore.methods.edits import with_sd_of
 from tbcore.run import edits
@@ -93,7 +94,7 @@ def customised(ctx: Context, areas: Mask) -> Series:
         with np.errstate(divide="ignore", invalid="ignore"):
             lo, hi = (series.mean * (bound / anchor.mean)[last][:, None] for bound in anchor.bounds)
         series.bounds = lo, hi
-    return series if yearly else series.flag("reconstruction stands in for WHO's unpublished method")
+    return series if yearly else series.flag(Flag("reconstructed_method"))
 
 
 def _by_index(ctx: Context) -> Series:
@@ -121,9 +122,7 @@ def _by_regression(ctx: Context) -> Series:
         if ctx.edition["slips.coverage_sd_as_incidence_sd"]:
             label = f"{modelled.label}, with the sd of coverage as WHO stores it"
             modelled = trace.formula(label, with_sd_of, value=modelled, other=trace["uhc_coverage"])
-        unsurveyed = _by_index(ctx).flag(
-            "method 5 stands in: too few surveys in the region to train method 4"
-        )
+        unsurveyed = _by_index(ctx).flag(Flag("method_5_for_4"))
         if ctx.edition["incidence.uhc.bounds"] == "inverted":
             least = ctx.edition["incidence.uhc.least_coverage"]
             modelled.bounds = uhc.inverted_bounds(trace["notified"].mean, trace["uhc_coverage"].value, least)
@@ -170,9 +169,9 @@ def _predicted_coverage(ctx: Context) -> Series:
     series = trace.fitted(label, value, note, targets={"index": trace["uhc_index"]})
     for text, flagged in trace["uhc_index"].flags.items():
         series.flag(text, flagged)
-    series.flag("method 4 stands in for unpublished expert opinion", ctx.edition["incidence.uhc.stands_in"])
+    series.flag(Flag("method_4_for_experts"), ctx.edition["incidence.uhc.stands_in"])
     inherited = ctx.history == "inherited"
-    return series.flag("method 4 trained on estimates inherited from WHO's previous round", inherited)
+    return series.flag(Flag("inherited_training"), inherited)
 
 
 def _regression_rows(ctx: Context) -> tuple[pd.DataFrame, pd.DataFrame]:

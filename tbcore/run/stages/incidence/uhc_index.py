@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods import uhc
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -41,7 +42,7 @@ def _completed(ctx: Context, given: Series, used: list[int]) -> Series:
         options = [("the index starts before the area does", _from_before(ctx, rows, given), True)]
         series = trace.choose(LABEL, [*options, ("", series, True)])
     circular = ctx.grid.among(rows["iso3"][rows["tb_tracer"] != "removed"])
-    return series.flag("UHC index includes TB coverage (circular)", circular & series.known)
+    return series.flag(Flag("circular_uhc"), circular & series.known)
 
 
 def _from_before(ctx: Context, rows: pd.DataFrame, given: Series) -> Series:
@@ -63,7 +64,7 @@ def _from_before(ctx: Context, rows: pd.DataFrame, given: Series) -> Series:
                 f"by {'row, as WHO does (slips.uhc_by_row)' if by_row else 'year'}"
             )
     series = ctx.trace.fitted(LABEL, Uncertain(values), notes)
-    return series.flag(f"{LABEL} interpolated", series.known)
+    return series.flag(Flag("interpolated", of=LABEL), series.known)
 
 
 def _of_the_region(ctx: Context, own: Series) -> Series:
@@ -79,7 +80,7 @@ def _of_the_region(ctx: Context, own: Series) -> Series:
     if left_out:
         note += ", without the areas of incidence.uhc.mean_leaves_out if any others have one"
     regional = ctx.trace.fitted(f"{LABEL} of the region", Uncertain(like.fillna(everyone).to_numpy()), note)
-    regional.flag("regional mean stands in for the UHC index")
+    regional.flag(Flag("regional_uhc"))
     for text, cells in own.flags.items():
         regional.flag(text, pd.DataFrame(cells).groupby(regions).transform("any").to_numpy())
     return regional

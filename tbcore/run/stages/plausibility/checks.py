@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbcore.methods import adjustment, case_fatality, indicators, kalman, plausibility, surveys, uhc
-from tbcore.methods.time_series import CONTINUED, HELD, HELD_AT, PREDICTED
+from tbcore.flag_catalogue import INCIDENCE, MORTALITY, NOTIFICATIONS
+from tbcore.methods import indicators, plausibility
 from tbcore.run.series import Mask
-from tbcore.run.stages import model_results
 from tbcore.run.stages.plausibility.estimates import Estimates
 from tbcore.uncertainty import Array
 
@@ -28,14 +27,15 @@ TITLES = {
 
 _NAMES = {"inc": "incidence", "mort_exc_tbhiv": "mortality without HIV", "mort_tbhiv": "mortality with HIV"}
 LIMITS = {
-    adjustment.RAISED: ("inc", "is held at its least ratio to notifications, so it rises with case finding"),
-    adjustment.AT_NOTIFIED: ("inc", "is raised to the notifications, as if no case were missed"),
-    model_results.TILTED: ("inc", "is raised above its transmission model, to stay above notifications"),
-    uhc.LIMITED: ("inc", "comes from a limit on predicted coverage, and not from the prediction"),
-    case_fatality.AT_AIDS_DEATHS: ("mort_tbhiv", "is capped by all AIDS deaths, which it would exceed"),
+    "least_ratio": ("inc", "is held at its least ratio to notifications, so it rises with case finding"),
+    "at_notifications": ("inc", "is raised to the notifications, as if no case were missed"),
+    "model_raised": ("inc", "is raised above its transmission model, to stay above notifications"),
+    "coverage_limited": ("inc", "comes from a limit on predicted coverage, and not from the prediction"),
+    "at_aids_deaths": ("mort_tbhiv", "is capped by all AIDS deaths, which it would exceed"),
 }
-"""By the flag that a floor or cap raises: the estimate that it sets, and what it does to it."""
-_BY_MODEL = (model_results.NOT_REPORTED, model_results.PROJECTED)
+"""By the code of the flag that a floor or cap raises: the estimate that it sets, and what it does to it."""
+_BY_MODEL = ("disruption_carried", "projected")
+_CARRIED = ("held", "held_at", "kalman_filled", "kalman_predicted", "smoothing_predicted", "trend_continued")
 
 
 class Finding(NamedTuple):
@@ -93,11 +93,11 @@ def _data_of(x: Estimates, measure: str, row: int, first: int, last: int) -> str
 
 def limits(x: Estimates) -> Iterator[Finding]:
     """Series that a floor or cap sets for some years, or in the last."""
-    for flag, (measure, effect) in LIMITS.items():
-        cells = x.flagged(measure, flag) & x.matters(x.people(measure))
-        if flag == adjustment.RAISED:
-            cells &= ~x.flagged(measure, surveys.CLEARED)  # Left to `lifts`, since nothing follows the floor.
-        if measure == "inc" and flag != model_results.TILTED:
+    for code, (measure, effect) in LIMITS.items():
+        cells = x.carries(measure, code) & x.matters(x.people(measure))
+        if code == "least_ratio":
+            cells &= ~x.carries(measure, "survey_trend_moved")  # Left to `lifts`: nothing follows the floor.
+        if measure == "inc" and code != "model_raised":
             cells &= ~x.modelled(measure)  # A model's years carry the flags of the year that it starts from.
         driven = (cells.sum(axis=1) >= x.limit("limits.least_years")) | cells[:, -1]
         for row, last, years in _worst(x, cells & driven[:, None], np.indices(cells.shape)[1]):
@@ -106,7 +106,7 @@ def limits(x: Estimates) -> Iterator[Finding]:
 
 def lifts(x: Estimates) -> Iterator[Finding]:
     """Survey trends that were moved far, as a whole, to stay above notifications."""
-    moved = x.flagged("inc", surveys.CLEARED) & ~x.modelled("inc") & x.matters(x.people("inc"))
+    moved = x.carries("inc", "survey_trend_moved") & ~x.modelled("inc") & x.matters(x.people("inc"))
     if not moved.any():
         return
     series = x.trace["inc_surveys"]
@@ -198,21 +198,18 @@ def predictions(x: Estimates) -> Iterator[Finding]:
             yield Finding(PREDICTION, measure, int(row), end, np.arange(end + 1) > last, text)
 
 
-def _carried(*names: str) -> list[str]:
-    return [f"{name} {how}" for name in names for how in (HELD, PREDICTED, CONTINUED, HELD_AT, kalman.FILLED)]
-
-
 def _predicted_incidence(x: Estimates) -> Mask:
     # A model is fitted to each year's notifications, whatever the year that it starts from rests on.
-    own = x.flagged("inc", surveys.EXTRAPOLATED, *_carried("incidence", "notifications"))
-    return np.where(x.modelled("inc"), x.flagged("inc", *_BY_MODEL), own)
+    own = x.carries("inc", "incidence_from_survey_year")
+    own |= x.carries("inc", *_CARRIED, of=[INCIDENCE, NOTIFICATIONS])
+    return np.where(x.modelled("inc"), x.carries("inc", *_BY_MODEL), own)
 
 
 def _predicted_deaths(x: Estimates) -> Mask:
     """Deaths by case fatality are as predicted as incidence, which has its own finding."""
     measure = "mort_exc_tbhiv"
-    own = x.flagged(measure, *_carried("mortality")) | x.after_register()
-    return np.where(x.modelled(measure), x.flagged(measure, *_BY_MODEL), own)
+    own = x.carries(measure, *_CARRIED, of=[MORTALITY]) | x.after_register()
+    return np.where(x.modelled(measure), x.carries(measure, *_BY_MODEL), own)
 
 
 ALL = (moves, limits, lifts, coverage, fatality, intervals, predictions)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,8 +46,8 @@ class Estimates:
     def matters(self, people: Array) -> Mask:
         return np.abs(people) >= self.limit("least_people")
 
-    def flagged(self, measure: str, *phrases: str) -> Mask:
-        return self.trace[f"e_{measure}_100k"].flagged(*phrases) & ~np.isnan(self.people(measure))
+    def carries(self, measure: str, *wanted: str, of: Collection[str] = ()) -> Mask:
+        return self.trace[f"e_{measure}_100k"].carries(*wanted, of=of) & ~np.isnan(self.people(measure))
 
     def spans(self, cells: Mask) -> str:
         """One area's marked years in short: "2003, 2017–2019"."""

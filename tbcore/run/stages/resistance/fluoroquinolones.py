@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.resistance import fluoroquinolones
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -59,4 +60,4 @@ def estimate(ctx: Context, new: pd.DataFrame) -> Series:
         imputed = in_similar_areas(ctx, LABEL, values, "fluoroquinolone resistance")
         options.append(("the area has no usable data", imputed, now))
     series = trace.choose(LABEL, options)
-    return series.flag("no usable data on fluoroquinolone resistance", now & ~series.known)
+    return series.flag(Flag("no_fluoroquinolone_data"), now & ~series.known)

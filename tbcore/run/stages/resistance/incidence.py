@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.methods import aggregation
 from tbcore.methods.resistance import burden
 from tbcore.run.context import Context
@@ -34,10 +35,8 @@ def estimate(ctx: Context, incidence: Series, new: Series, ret: Series) -> Serie
     cases = trace.formula(
         "Incident cases of RR-TB", burden.resistant_incidence, incidence=incidence, share=share
     )
-    cases.flag(
-        "no treatment histories (c_ret, ret_nrel), so no RR-TB incidence", new.known & ~(f.known & r.known)
-    )
-    cases.flag("no estimate of TB incidence, so none of RR-TB", new.known & ~incidence.known)
+    cases.flag(Flag("no_histories"), new.known & ~(f.known & r.known))
+    cases.flag(Flag("no_incidence_for_rr"), new.known & ~incidence.known)
     trace.publish("e_inc_rr_num", cases, normal_bounds)
     return share
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.resistance import burden, isoniazid
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -14,6 +15,8 @@ from tbcore.run.stages.resistance.peers import in_similar_areas
 from tbcore.uncertainty import MISSING, Uncertain
 
 LABEL = "Incident cases of isoniazid-resistant TB"
+IMPUTED = {key: f"isoniazid resistance in {words} patients" for key, words in PATIENTS.items()}
+"""What the flag on an imputed proportion is of."""
 _COLUMNS = ["iso3", "year", "patients", "kind", "resistant", "tested", "proportion", "sd"]
 _ORIGIN = ["source_file", "source_row"]
 
@@ -27,19 +30,17 @@ def estimate(ctx: Context, incidence: Series) -> Series:
         return trace.fitted(LABEL, MISSING, "The table isoniazid_resistance is empty.")
     used = _measurements(ctx)
     terms = {name: trace[f"rr_{name}"] for name in ("f", "r", "rho")}
-    for patients, words in PATIENTS.items():
+    for patients in PATIENTS:
         terms[patients] = trace[f"hr_{patients}"] = _proportion(
-            ctx, used[used["patients"] == patients], words
+            ctx, used[used["patients"] == patients], patients
         )
     cases = trace.formula(LABEL, burden.isoniazid_resistant_incidence, incidence=incidence, **terms)
-    cases.flag("more isoniazid-resistant cases than incident cases", cases.mean > incidence.mean)
+    cases.flag(Flag("isoniazid_exceeds_cases"), cases.mean > incidence.mean)
 
     now, left_out = ctx.years == ctx.years[-1], ctx.grid.among(ctx.edition["resistance.isoniazid.left_out"])
     kept = trace.choose(LABEL, [("", cases, ~left_out)])
-    kept.flag("isoniazid resistance is left out by the edition", now & left_out)
-    return kept.flag(
-        "no usable data on isoniazid resistance", now & ~(terms["new"].known & terms["ret"].known)
-    )
+    kept.flag(Flag("isoniazid_left_out"), now & left_out)
+    return kept.flag(Flag("no_isoniazid_data"), now & ~(terms["new"].known & terms["ret"].known))
 
 
 def _measurements(ctx: Context) -> pd.DataFrame:
@@ -63,14 +64,15 @@ def _measurements(ctx: Context) -> pd.DataFrame:
     return ctx.details["isoniazid_observations"]
 
 
-def _proportion(ctx: Context, used: pd.DataFrame, words: str) -> Series:
+def _proportion(ctx: Context, used: pd.DataFrame, patients: str) -> Series:
+    words = PATIENTS[patients]
     label, now = f"Proportion of {words} patients with isoniazid resistance", ctx.years == ctx.years[-1]
     values = Uncertain(*(ctx.grid.spread(used.drop(columns="year"), name) for name in ("proportion", "sd")))
     notes = dict.fromkeys(ctx.grid.areas, "No usable measurement.")
     for row in used.to_dict("records"):
         counts = f": {row['resistant']:.0f} of {row['tested']:.0f}" if pd.notna(row["resistant"]) else ""
         notes[row["iso3"]] = f"The {row['kind']} of {row['year']} in the table isoniazid_resistance{counts}."
-    imputed = in_similar_areas(ctx, label, values[:, -1], f"isoniazid resistance in {words} patients")
+    imputed = in_similar_areas(ctx, label, values[:, -1], IMPUTED[patients])
     options = [
         ("the area has a recent measurement", ctx.trace.fitted(label, values, notes), now),
         ("the area has no usable recent measurement", imputed, now),

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods.resistance import burden
 from tbcore.run.context import Context
 from tbcore.run.series import Series
@@ -20,7 +21,7 @@ def in_similar_areas(ctx: Context, label: str, values: Uncertain, name: str) -> 
     usual = burden.group_average(values, groups.to_numpy(dtype=str))
     notes = {str(area): f"Random-effects mean of the group {group}." for area, group in groups.items()}
     imputed = ctx.trace.fitted(f"{label}, in similar areas", usual[:, None], notes)
-    return imputed.flag(f"{name} imputed from similar areas", imputed.known)
+    return imputed.flag(Flag("imputed_from_peers", of=name), imputed.known)
 
 
 def borrowing(ctx: Context) -> dict[str, list[str]]:

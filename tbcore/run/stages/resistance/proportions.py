@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.errors import InputError
+from tbcore.flags import Flag, rows_with, split
 from tbcore.methods.binomial import exact_interval
 from tbcore.methods.resistance import fit, proportions
 from tbcore.methods.resistance.observations import COLUMNS
@@ -43,8 +44,8 @@ def estimate(ctx: Context, observations: Mapping[str, pd.DataFrame], reported: M
         label = f"Proportion of {words} patients with RR-TB"
         series[patients] = result = ctx.trace.fitted(label, Uncertain(mean, sd), told, bounds=(lo, hi))
         for flags, areas in own.groupby("flags")["iso3"]:
-            for text in filter(None, str(flags).split("; ")):
-                result.flag(f"RR-TB in {words} patients: {text}", ctx.grid.among(areas) & reported)
+            for flag in split(str(flags)):
+                result.flag(flag.within("patients", group=words), ctx.grid.among(areas) & reported)
     return series
 
 
@@ -123,15 +124,13 @@ def _spatial(
         )
         notes[patients] = {"spatial model": f" Fitted to {len(rows)} observations in all; at worst {mixing}."}
         flags = pd.Series("", regions.index)
-        flags[~flags.index.isin(rows["iso3"])] = "predicted without own data"
-        flags[~regions.isin(regions[rows["iso3"]])] += (
-            "; no data in the whole region, so set mostly by the prior"
-        )
-        flags[regions != grouping(ctx, "resistance.model.regions")[regions.index]] += (
-            "; modelled in another area's region, as by WHO"
+        flags[~flags.index.isin(rows["iso3"])] = Flag("rr_predicted")
+        flags[~regions.isin(regions[rows["iso3"]])] += "; " + Flag("rr_from_prior")
+        flags[regions != grouping(ctx, "resistance.model.regions")[regions.index]] += "; " + Flag(
+            "rr_other_region"
         )
         if not verdict["converged"]:
-            flags += "; the fit did not converge"
+            flags += "; " + Flag("rr_unconverged")
             ctx.warn(f"The fit of RR-TB in {PATIENTS[patients]} patients did not converge: {mixing}")
         own = tables["proportions"][tables["proportions"]["patients"] == patients]
         quadratics = _quadratics(ctx, rows, patients, arguments["years"])
@@ -151,7 +150,7 @@ def _quadratics(ctx: Context, rows: pd.DataFrame, patients: str, years: list[int
             curve = proportions.quadratic(
                 own, years, settings["quadratic_origin"], settings["quadratic_precisions"]
             )
-            flags = "a quadratic replaces the spatial model"
+            flags = Flag("rr_quadratic")
             curves[area] = curve.assign(iso3=area, patients=patients, method="own quadratic", flags=flags)
         elif area in ctx.grid.rows:
             ctx.warn(
@@ -172,12 +171,12 @@ def _latest(
         found = proportions.latest(rows)
         lo, hi = exact_interval(found["resistant"], found["tested"])
         value = Uncertain.from_interval(found["resistant"] / found["tested"], lo, hi)
-        flags = [f"held at the measurement of {last}" if last < year else "" for last in found["year"]]
+        flags = [Flag("held_at_measurement", year=last) if last < year else "" for last in found["year"]]
         measured = pd.DataFrame({"mean": value.mean, "sd": value.sd, "lo": lo, "hi": hi}, found.index)
         imputed = proportions.impute(found, groups)
         both = [
             measured.assign(method="latest measurement", flags=flags),
-            imputed.assign(method="imputed from similar areas", flags="imputed without own data"),
+            imputed.assign(method="imputed from similar areas", flags=Flag("rr_imputed")),
         ]
         curves.append(pd.concat(both).rename_axis("iso3").reset_index().assign(year=year, patients=patients))
     return pd.concat(curves, ignore_index=True), {patients: {} for patients in observations}
@@ -188,9 +187,10 @@ def _with_borrowed(ctx: Context, curves: pd.DataFrame) -> pd.DataFrame:
     for area, others in borrowing(ctx).items():
         lenders = curves[curves["iso3"].isin(others)]
         way = f"copied from {others[0]}" if len(others) == 1 else "the mean of its region"
+        flag = Flag("rr_copied", area=others[0]) if len(others) == 1 else Flag("rr_regional_mean")
         mean = lenders.groupby(["patients", "year"], as_index=False)[_SUMMARY].mean()
-        doubtful = mean["patients"].isin(lenders["patients"][lenders["flags"].str.contains("converge")])
-        flags = np.where(doubtful, f"{way}; the fit did not converge", way)
+        doubtful = mean["patients"].isin(lenders["patients"][rows_with(lenders, "unconverged")])
+        flags = np.where(doubtful, f"{flag}; " + Flag("rr_unconverged"), flag)
         parts.append(mean.assign(iso3=area, method=way, flags=flags))
     columns = ["iso3", "patients", "year", *_SUMMARY, "method", "flags"]
     return pd.concat(parts)[columns].sort_values(columns[:3], ignore_index=True)

@@ -5,12 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag
 from tbcore.methods import aggregation
 from tbcore.methods.resistance import burden
 from tbcore.run.context import WORLD, Context
 from tbcore.run.series import Mask
 from tbcore.run.stages import groups
 from tbcore.run.stages.common import percent_bounds
+from tbcore.run.stages.resistance.isoniazid import IMPUTED
 from tbcore.run.stages.resistance.observations import PATIENTS
 from tbcore.uncertainty import MISSING, Array, Uncertain, normal_bounds, propagate
 
@@ -33,13 +35,11 @@ def table(ctx: Context, reported: Mask) -> pd.DataFrame:
     flags = {
         groups.UNESTIMATED: reported & ~cases.known,
         groups.ENDED: ctx.lost,
-        "includes areas without resistance data": cases.flagged("without own data"),
+        Flag("total_without_rr_data"): cases.carries("rr_predicted", "rr_imputed"),
         **groups.caveats(cases),
-        "fluoroquinolone resistance is of areas with data": without_fluoroquinolone,
-        "includes imputed isoniazid resistance": isoniazid.flagged("isoniazid resistance in"),
-        "isoniazid resistance leaves out some areas": cases.known
-        & ~isoniazid.known
-        & isoniazid.known.any(axis=0),
+        Flag("total_fluoroquinolone"): without_fluoroquinolone,
+        Flag("total_isoniazid_imputed"): isoniazid.carries("imputed_from_peers", of=IMPUTED.values()),
+        Flag("total_isoniazid"): cases.known & ~isoniazid.known & isoniazid.known.any(axis=0),
     }
     return groups.flagged_table(ctx, columns, flags, reported)
 

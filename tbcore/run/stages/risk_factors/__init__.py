@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag, rows_with
 from tbcore.methods import aggregation, attributable
 from tbcore.run.context import Context, LeftOut
 from tbcore.run.series import Series
@@ -24,12 +25,11 @@ NAMES = {
 }
 AMONG_ADULTS = {"alc": "alcohol", "dia": "diabetes", "smk": "smoking"}
 _SPLIT_FLAGS = {
-    "stands in for notifications": "the regional pattern stands in for notifications in the age split",
-    "no draw": "no draw of the age split was accepted",
-    "age split inherited": "prior of the age split inherited from WHO's previous round",
-    "pattern stands in for the previous": "the notified pattern stands in for the previous age split",
-    "age split did not converge": "the age split did not converge",
+    "regional_pattern": "regional_pattern_in_split",
+    "no_draw": "no_draw_in_split",
+    **{x: x for x in ("another_year_pattern", "inherited_prior", "notified_prior", "split_unconverged")},
 }
+"""The codes of the age split's flags that bear on the cases among adults, and the code that each has here."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ def _adult_cases(ctx: Context) -> Series:
         series = trace.fitted(label, cases, note, targets={"total": trace["e_inc_num"]})
         for text, cells in trace["e_inc_num"].flags.items():
             series.flag(text, cells & series.known)
-        for phrase, text in _SPLIT_FLAGS.items():
-            series.flag(text, ctx.grid.among(rows["iso3"][rows["flags"].str.contains(phrase)]) & series.known)
+        for theirs, code in _SPLIT_FLAGS.items():
+            series.flag(Flag(code), ctx.grid.among(rows["iso3"][rows_with(rows, theirs)]) & series.known)
         return series
     share = trace.formula(
         "Adults' share of notified cases",
@@ -87,7 +87,7 @@ def _adult_cases(ctx: Context) -> Series:
     )
     share = trace.along_years(share.label, attributable.latest_exposure, measured=share, name="adults' share")
     approximate = trace.formula(label, aggregation.product, x=trace["e_inc_num"], y=share)
-    return approximate.flag("adults' share of notifications stands in for the age split", approximate.known)
+    return approximate.flag(Flag("notified_adults"), approximate.known)
 
 
 def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -107,9 +107,9 @@ def _estimate(ctx: Context, code: str, factor: Factor) -> tuple[pd.DataFrame, pd
         cases = trace.formula(
             cases.label, attributable.with_sd_of_all_ages, attributable=cases, adult_share=adults
         )
-    cases.flag(f"no figure for exposure to {NAMES[code]}, so no estimate", ~exposed.known & last)
-    cases.flag(f"no relative risk for {NAMES[code]}, so no estimate", exposed.known & ~risk.known & last)
-    cases.flag("no incidence at these ages, so no estimate", ~factor.cases.known & last)
+    cases.flag(Flag("no_exposure", of=NAMES[code]), ~exposed.known & last)
+    cases.flag(Flag("no_relative_risk", of=NAMES[code]), exposed.known & ~risk.known & last)
+    cases.flag(Flag("no_incidence_at_ages"), ~factor.cases.known & last)
     names = {f"e_inc_{code}_num": "best", f"paf_{code}": "paf"}
     trace.publish(f"e_inc_{code}_num", cases, gamma_bounds)
     trace.publish(f"paf_{code}", paf, proportion_bounds)

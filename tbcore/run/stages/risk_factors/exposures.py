@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tbcore.flags import Flag
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods import attributable
 from tbcore.run.context import Context
@@ -45,7 +46,7 @@ def latest(ctx: Context, name: str, spread: float = 0.0) -> Exposure:
         f"{column.label}, before the first year", given, "The table exposure's latest row."
     )
     for old in np.unique(year[year < ctx.years[0]]):
-        older.flag(f"{name} held at its {old:.0f} value", year == old)
+        older.flag(Flag("held_at", of=name, year=int(old)), year == old)
     latest = ctx.trace.choose(
         held.label, [("", held, True), ("the figure predates the run's years", older, True)]
     )
@@ -76,13 +77,13 @@ def undernutrition(ctx: Context) -> Exposure:
         **({"share_adult": adult_share(ctx)} if ctx.edition["slips.undernutrition_weights"] else {}),
         wasting_needed=ctx.edition["risk_factors.wasting_needed"],
     )
-    share.flag("older ages stand in for wasting under 5", share.known & ~parts["under_five"].share.known)
+    share.flag(Flag("older_ages_for_wasting"), share.known & ~parts["under_five"].share.known)
     years = [part.first_year for part in parts.values()]
     first, last = (np.where(share.known[:, -1], end.reduce(years), np.nan) for end in (np.fmin, np.fmax))
     if ctx.edition["risk_factors.undernutrition"] == "body_mass":
         return Exposure(share, first, last)
     own = latest(ctx, "undernourishment")
-    share.flag("low body mass stands in for undernourishment", share.known)
+    share.flag(Flag("low_body_mass"), share.known)
     chosen = trace.choose(
         label,
         [("undernourishment is known", own.share, True), ("undernourishment is not known", share, True)],

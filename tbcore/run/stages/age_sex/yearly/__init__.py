@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import Flag, rows_with
 from tbcore.methods.age_sex import cells, fine_cells
 from tbcore.run.context import Context
 from tbcore.run.series import Mask, Series
@@ -30,8 +31,8 @@ def run(ctx: Context) -> None:
     notified = inputs.notified(ctx)
     cases = incidence.split(ctx, notified)
     negative, positive = deaths.split(ctx, notified, cases)
-    prior = _inherited(ctx, "inc", cases, "prior")
-    children = _inherited(ctx, "mort_exc_tbhiv", negative, "children's share")
+    prior = _inherited(ctx, "inc", cases, "prior", "inherited_prior")
+    children = _inherited(ctx, "mort_exc_tbhiv", negative, "children's share", "inherited_child_share")
     areas, totals = [], []
     for measure, split, sources in zip(
         MEASURES, (cases, negative, positive), (prior, children, children), strict=True
@@ -53,7 +54,7 @@ def _tables(ctx: Context, measure: str, split: inputs.Shares) -> tuple[pd.DataFr
     counts = split.shares * total.mean[..., None, None]
     best, squares = (fine_cells.parts(x) for x in (counts, fine_cells.variances(counts, (hi - lo) / 2)))
     flags = Flags({**total.flags, **split.flags}).within(total.known)
-    flags.add("no total to divide", ~total.known & estimated)
+    flags.add(Flag("no_total"), ~total.known & estimated)
 
     rows, columns = np.nonzero(estimated)
     keys = pd.DataFrame(
@@ -74,9 +75,9 @@ def _tables(ctx: Context, measure: str, split: inputs.Shares) -> tuple[pd.DataFr
     sums[0][(members @ total.known == 0).ravel()] = np.nan
     ends = (whole[f"e_{measure}_num_{end}"].to_numpy() for end in ("lo", "hi"))
     summed = _rows(whole[["group", "year"]].assign(measure=measure), *sums, *ends)
-    caveats = {groups.ENDED: whole["flags"].fillna("").str.contains(groups.ENDED).to_numpy()}
-    for text, phrases in {groups.UNESTIMATED: ("no total",), **groups.CAVEATS}.items():
-        raised = [where for own, where in flags.items() if any(phrase in own for phrase in phrases)]
+    caveats = {groups.ENDED: rows_with(whole, groups.ENDED.code).to_numpy()}
+    for text, wanted in {groups.UNESTIMATED: ("no_total",), **groups.CAVEATS}.items():
+        raised = flags.matching(*wanted)
         caveats[text] = (members @ sum(raised, np.zeros(estimated.shape)) > 0).ravel()
     return table, summed.assign(flags=_texts(caveats).repeat(len(fine_cells.PARTS)).array)
 
@@ -89,7 +90,7 @@ def _rows(keys: pd.DataFrame, best: Array, squares: Array, lo: Array, hi: Array)
     return rows.assign(best=best.ravel(), lo=lower.ravel(), hi=upper.ravel())
 
 
-def _texts(flags: Mapping[str, Mask]) -> pd.Series:
+def _texts(flags: Mapping[Flag, Mask]) -> pd.Series:
     names = np.array(sorted(flags))
     return pd.Series(["; ".join(names[raised]) for raised in np.column_stack([flags[x] for x in names])])
 
@@ -104,11 +105,9 @@ def _record_notified(ctx: Context, notified: inputs.Notified) -> None:
     ctx.details["age_sex_notified"] = table[np.repeat(ctx.grid.exists[:, -1], filled[0].size)]
 
 
-def _inherited(ctx: Context, measure: str, split: inputs.Shares, role: str) -> dict[str, Series]:
+def _inherited(ctx: Context, measure: str, split: inputs.Shares, role: str, code: str) -> dict[str, Series]:
     """The previous round's cells as a step of the trace, in the areas whose split starts from them."""
-    used = [
-        where for text, where in split.flags.items() if text.startswith(role) and inputs.INHERITED in text
-    ]
+    used = split.flags.matching(code)
     if not np.any(used):
         return {}
     what = MEASURES[measure]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex import cells, fine_cells, yearly_deaths
 from tbcore.run.context import Context
@@ -35,17 +36,15 @@ def split(
     children = before[..., cells.CHILD].sum(axis=(1, 2))[:, None]
     shares = yearly_deaths.towards_child_share(shares, children, given["previous_weight"], notified.pattern)
     flags = Flags(cases.flags)
-    flags.add(f"children's share of deaths largely {inputs.INHERITED}", ~np.isnan(children))
-    flags.add(
-        "case fatality alone stands in for the previous round's child share of deaths", np.isnan(children)
-    )
+    flags.add(Flag("inherited_child_share"), ~np.isnan(children))
+    flags.add(Flag("fatality_child_deaths"), np.isnan(children))
 
     table = inputs.registered(ctx)
     counted = table.sum(axis=(2, 3)) > given["registered_above"]
     as_registered = fine_cells.shares_of(fine_cells.halved(table, notified.pattern))
     shares = np.where(counted[..., None, None], as_registered, shares)
     flags = flags.within(~counted)
-    flags.add("an undated register table stands in for this year's deaths by age and sex", counted)
+    flags.add(Flag("undated_register"), counted)
     negative = inputs.Shares(shares, np.where(counted[:, 0], REGISTRATION, CASE_FATALITY), flags)
 
     flags = Flags(flags)
@@ -62,10 +61,8 @@ def _living_with_hiv(ctx: Context, flags: Flags) -> Array:
         own = fine_cells.shares_of(counts[:, :, None])
         known = fine_cells.whole(own)
         own, ever = own[fine_cells.nearest_years(known)], known.sum(axis=1, keepdims=True) > 0
-        flags.add(f"another year stands in for the {name}", ~known & ever)
-        flags.add(
-            f"{'a regional mean' if ever.any() else 'an assumed value'} stands in for the {name}", ~ever
-        )
+        flags.add(Flag("another_year", of=name), ~known & ever)
+        flags.add(Flag("regional_mean" if ever.any() else "assumed_value", of=name), ~ever)
         filled = np.where(np.isnan(own), inputs.regional_shares(ctx, own), own)
         return np.nan_to_num(filled[:, :, 0], nan=1 / len(columns))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.methods.age_sex import fine_cells, yearly
 from tbcore.run.context import Context
 from tbcore.run.series import Mask
@@ -44,7 +45,7 @@ def split(ctx: Context, notified: inputs.Notified) -> inputs.Shares:
     others = shares * np.where(regional[:, None], np.nan, ctx.trace["e_inc_num"].mean)[..., None, None]
     typical = inputs.regional_shares(ctx, others)
     shares[regional] = np.where(np.isnan(typical), notified.pattern, typical)[regional]
-    flags.add("the regional pattern stands in for notifications by age and sex", regional[:, None])
+    flags.add(Flag("regional_pattern"), regional[:, None])
 
     ctx.details["age_sex_yearly_routes"] = routes.merge(fits, how="left", on="iso3")
     ctx.diagnostics["age_sex"] = {
@@ -86,7 +87,7 @@ def _without_pandemic_dip(ctx: Context, notified: inputs.Notified, among: Mask, 
     for row in np.flatnonzero(among & large & around.any()):
         if yearly.children_dipped(shares[row], notified.known[row], during, given["dip"]):
             shares[row, during], dipped[row] = shares[row, around].mean(axis=0), during
-    flags.add("the years around the pandemic stand in for its notifications by age and sex", dipped)
+    flags.add(Flag("pandemic_pattern"), dipped)
     return shares
 
 
@@ -138,16 +139,16 @@ def _fit(
         )
 
     for text, areas in {
-        f"prior of the age split {inputs.INHERITED}": inherited,
-        "the notified pattern stands in for the previous age split": ~inherited,
-        "an assumed sd stands in for that of the previous age split": inherited & ~stated,
-        "the age split did not converge": failed,
+        Flag("inherited_prior"): inherited,
+        Flag("notified_prior"): ~inherited,
+        Flag("assumed_prior_sd"): inherited & ~stated,
+        Flag("split_unconverged"): failed,
     }.items():
         flags.add(text, (modelled & areas)[:, None])
     for text, where in notified.flags.items():
         flags.add(text, where[:, -1:] & (modelled & ~inherited)[:, None])
     earlier = modelled[:, None] & (np.arange(len(ctx.years)) < first[:, None])
-    flags.add("the first year with notifications by age and sex stands in for earlier ones", earlier)
+    flags.add(Flag("first_year_pattern"), earlier)
     keys = inputs.cell_keys(list(tasks), fine_cells.AGES)
     columns = {"prior": prior[modelled].ravel(), "relative_sd": spread[modelled].ravel()}
     ctx.details["age_sex_yearly_priors"] = pd.DataFrame(columns, keys).reset_index()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.flags import Flag
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.tables.core import AGE_BANDS
 from tbcore.methods.age_sex import cells, fine_cells
@@ -85,11 +86,11 @@ def notified(ctx: Context) -> Notified:
     nearest = fine_cells.nearest_years(known)
     whole, halves = fine_cells.whole(sixteen), fine_cells.whole(twenty)
     flags = Flags()
-    flags.add("another year stands in for notifications by age and sex", ~known & known[nearest])
-    flags.add("the regional pattern fills gaps in notifications by age and sex", (known & ~whole)[nearest])
-    flags.add("the regional pattern divides ages 5-14 and 15-24", (whole & ~halves)[nearest])
+    flags.add(Flag("another_year_pattern"), ~known & known[nearest])
+    flags.add(Flag("pattern_fills_gaps"), (known & ~whole)[nearest])
+    flags.add(Flag("pattern_divides_ages"), (whole & ~halves)[nearest])
     flags.add(
-        "no area has a whole breakdown, so equal cells stand in for the pattern",
+        Flag("equal_cells"),
         known[nearest] & ~whole.any(),
     )
     cases = np.nan_to_num(ctx.trace["notified"].mean * ctx.trace["population"].mean / PER)
