@@ -12,6 +12,7 @@ year = 0
 # %%
 import pandas as pd
 
+from tbcore.flags import in_row, severe
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import labels, selection
@@ -32,34 +33,24 @@ index = pd.DataFrame(
         "Incidence": rows["e_inc_100k"],
         "Mortality": rows["e_mort_100k"],
         "Incidence method": [labels.method(key).name for key in rows["method_inc"]],
+        "Severe flags": ["; ".join(severe(in_row(row))) for row in rows.to_dict("records")],
     }
 )
 estimates = [
     f"{name}{end}" for name in ("e_inc_num", "e_inc_100k", "e_mort_100k") for end in ("", "_lo", "_hi")
 ]
+described = ["method_inc", "method_mort", "flags", "flag_codes"]
 regions = {code: labels.group(code) for code in sorted(set(rows["g_whoregion"].dropna()))}
 if named := [f"{code}, {name}" for code, name in regions.items() if name != code]:
     page.say("The regions are {regions}.", regions="; ".join(named))
 page.table(
     index.reset_index(drop=True),
     f"Best estimates for {page.year}: incident cases, and incidence and mortality per 100 000, including people with HIV. "
-    "The uncertainty intervals and flags are on each area's page and in the download.",
+    "The uncertainty intervals and lesser flags are on each area's page and in the download.",
     "country-index",
     formats={"Cases": numbers.count, "Incidence": numbers.rounded, "Mortality": numbers.rounded},
     links={"Area": [country_page(code) for code in rows["iso3"]]},
     searchable=True,
-    download=rows.filter(
-        [
-            "iso3",
-            "country",
-            "g_whoregion",
-            "year",
-            *estimates,
-            "method_inc",
-            "method_mort",
-            "flags",
-            "flag_codes",
-        ]
-    ),
+    download=rows.filter(["iso3", "country", "g_whoregion", "year", *estimates, *described]),
 )
 selection.say_withheld(page, rows)
