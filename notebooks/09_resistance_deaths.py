@@ -20,6 +20,7 @@ year = 0
 import numpy as np
 import pandas as pd
 
+from tbcore.flags import in_row
 from tbcore.methods.resistance import burden
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
@@ -77,7 +78,9 @@ if ran:
         )
     marks = pd.DataFrame(rows)
     names = {"label": "Choice of p", "percent": "p (%)", "text": "Deaths from RR-TB"}
-    raised = "; ".join(text for text in world.fillna("")["flags"].split("; ") if "isoniazid" not in text)
+    raised = "; ".join(
+        x for x in in_row(world) if not x.matches("total_isoniazid", "total_isoniazid_imputed")
+    )
     caption = f"Deaths from RR-TB in {world['year']}, with 95% intervals. Flags: {raised or 'none'}."
     page.table(marks[list(names)].rename(columns=names), caption, "resistance-deaths-table", download=marks)
     page.check("Both estimates and their sds", computed, stored)
