@@ -235,5 +235,5 @@ DECLARED = {
 CONTEXTS = {"survey_year": "survey year: {flag}", "patients": "RR-TB in {group} patients: {flag}"}
 """Wording that says where another flag arose. That flag keeps its code."""
 
-FORMER: dict[str, str] = {}
+FORMER = {"includes stand-ins": "total_stand_ins"}
 """The code of each wording since changed, for the runs that were stored with texts alone."""

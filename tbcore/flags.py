@@ -72,7 +72,7 @@ def in_row(row: Mapping[Any, Any] | pd.Series) -> list[Flag]:
 
 def rows_with(table: pd.DataFrame, *wanted: str, of: Collection[str] = ()) -> pd.Series:
     """Which rows of a result table have a flag that `Flag.matches`."""
-    cells = table.reindex(columns=["flags", "flag_codes"]).fillna("").to_numpy()
+    cells = table.reindex(columns=["flags", "flag_codes"], fill_value="").fillna("").to_numpy()
     holds = functools.cache(lambda *cell: any(flag.matches(*wanted, of=of) for flag in split(*cell)))
     return pd.Series([holds(*cell) for cell in cells], table.index, dtype=bool)
 

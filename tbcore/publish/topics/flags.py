@@ -36,7 +36,11 @@ def raised(run: Run) -> list[Raised]:
         if not {"iso3", "year", "flags"} <= set(columns.get(name, ())):
             continue
         table, subject = run.table(name), _SUBJECTS.get(name, f"{name}.csv")
-        cells = table.reindex(columns=["iso3", "year", "flags", "flag_codes"]).fillna("").drop_duplicates()
+        cells = (
+            table.reindex(columns=["iso3", "year", "flags", "flag_codes"], fill_value="")
+            .fillna("")
+            .drop_duplicates()
+        )
         own = [(flag, iso3, year) for iso3, year, *cell in cells.to_numpy() for flag in split(*cell)]
         for text, iso3, year in sorted(own, key=lambda cell: (cell[0].casefold(), cell[0])):
             flag = found.setdefault(text, Raised(subject, text, set(), set()))
