@@ -99,7 +99,7 @@ def test_a_run_stored_with_texts_alone_is_classified(tmp_path):
 
 @pytest.mark.parametrize("code", [code for code, (*_, wording) in CATALOGUE.items() if wording != "{text}"])
 def test_no_two_flags_read_alike(code):
-    flag = Flag(code, **FIELDS)
+    flag = Flag(code, **{name: FIELDS[name] for name in re.findall(r"{(\w+)}", CATALOGUE[code][2])})
     for text in (flag, flag.within("survey_year")):
         for copy in (Flag.read(str(text)), pickle.loads(pickle.dumps(text))):
             assert (copy, copy.code, copy.of) == (text, code, flag.of)
