@@ -51,6 +51,8 @@ steps = waterfall.compute(page)
 # The transmission models are calibrated only once, for the run at the end. The earlier steps that use our
 # models hold those fits, and apply their ratios to 2019 to the step's own estimate for 2019. Calibrating to each
 # step's estimates would move some of the effect between that step and the later ones, and leave both ends as they are.
+# Until the supplied results are taken away no fit of ours is used, so an area that has none of those results keeps
+# its ordinary method. In WHO's data every modelled country has them.
 #
 # ## All areas together
 #

@@ -11,6 +11,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from tbcore.cache import Cache, Tables, code_digest, digest
@@ -66,10 +67,19 @@ class Waterfall:
         """For each step, the areas whose number it moves most in either year, by at least one person."""
         rows = self.areas[self.areas["measure"] == measure]
         size = rows[["number_step", "base_number_step"]].abs().max(axis=1).round(6)
-        largest = size[size >= 1].sort_values(ascending=False, kind="stable").index
-        return pd.concat(
-            [rows.loc[largest].query("step == @step").head(count) for step in rows["step"].unique()]
+        largest = rows.loc[size[size >= 1].sort_values(ascending=False, kind="stable").index]
+        steps = list(rows["step"].unique())
+        return (
+            largest.groupby("step")
+            .head(count)
+            .sort_values("step", key=lambda x: x.map(steps.index), kind="stable")
         )
+
+    def meets(self, run: Run) -> bool:
+        """Whether the totals at the run's end of the waterfall are those that the run stored."""
+        own = self.groups[self.groups["step"] == (START if is_published(run) else REST)]
+        stored = steps_table({START: run.table("burden_groups")}, "group", self.baseline, self.year)
+        return len(own) == len(stored) and np.allclose(own["number"], stored["number"], rtol=1e-6)
 
 
 def is_published(run: Run) -> bool:
@@ -153,7 +163,7 @@ def steps_table(burdens: Tables, key: str, baseline: int, year: int) -> pd.DataF
             change = 100 * (new[trend] / old[trend].where(old[trend] > 0) - 1)
             now = pd.DataFrame({"number": new[number], "base_number": old[number], "change_pct": change})
             now = now.dropna(subset="number") if before is None else now.reindex(before.index)
-            moved = (now - (float("nan") if before is None else before)).add_suffix("_step")
+            moved = (now - (np.nan if before is None else before)).add_suffix("_step")
             parts.append(now.join(moved).reset_index().assign(measure=measure, step=step))
             before = now
     return pd.concat(parts).set_index(["measure", "step", key]).reset_index()

@@ -83,6 +83,10 @@ def test_the_steps_sum_to_the_difference_of_two_real_runs(steps, published, exam
         )
 
 
+def test_an_end_that_is_not_the_runs_is_noticed(steps, example_run, closed_form_run):
+    assert steps.meets(example_run) and not steps.meets(closed_form_run)
+
+
 def test_a_step_between_is_the_run_that_its_settings_give(steps, published, closed_form):
     slips = {f"slips.{name}": False for name in published.edition.section("slips")}
     run = tbcore.estimate(
@@ -92,10 +96,11 @@ def test_a_step_between_is_the_run_that_its_settings_give(steps, published, clos
     assert after["number"].to_numpy() == approx(figures(run, "burden_groups", "group")["number"].to_numpy())
 
 
-def test_a_published_run_starts_the_waterfall_and_keeps_its_secrets(closed_form, closed_form_run):
+def test_a_published_run_starts_the_waterfall_and_shows_no_withheld_area(closed_form, closed_form_run):
     withheld = {"publication.withheld.XAA": "all"}
     run = tbcore.estimate("example", edition="2025-published", overrides={**closed_form, **withheld})
     found = waterfall.waterfall(run)
+    assert found.meets(run) and found.meets(closed_form_run)
     assert set(found.areas["iso3"]) == set(run.burden["iso3"]) - {"XAA"}
     ends = found.groups.set_index(["step", "measure", "group"]).sort_index()["number"]
     for step, real in (("start", run), ("rest", closed_form_run)):

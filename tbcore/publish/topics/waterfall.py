@@ -50,6 +50,13 @@ def compute(page: Page) -> Waterfall | None:
             history=run.manifest["history"],
             changed=" and the settings changed for it" * _has_settings(run),
         )
+    if not found.meets(run):
+        cause = (
+            "it does without the book's own fits of the transmission models"
+            if waterfall.is_published(run)
+            else "it was computed again, by another release or on another machine"
+        )
+        page.say("**That run's totals here differ from the rest of the book's,** since {cause}.", cause=cause)
     if not _starts_from_who(run):
         page.say(
             "**The start is not WHO's published figure,** since the data or settings are not that report's."
