@@ -103,7 +103,7 @@ else:
 # ## Slips
 #
 # Each slip that reaches a published figure is a switch, which `--set` turns off. The default edition has them
-# all off. {doc}`/23_differences` gives each one's place in WHO's code, and its size.
+# all off. {doc}`/23_differences` has an entry for each, and says where it may rather be a choice.
 
 # %%
 slips = [(key, edition.source(f"slips.{key}")) for key, on in edition.section("slips").items() if on]

@@ -309,7 +309,7 @@ def show_agreement(page: Page) -> None:
     )
     if not age_sex_yearly.is_yearly(run):
         page.say(
-            "The shares depend on this run's own totals. WHO's code for the priors has slips that are not "
+            "The shares depend on this run's own totals. WHO's code for the priors seems to have slips, not "
             "repeated here ({doc}`/23_differences`), and its split of 2025 comes from the yearly model."
         )
 
