@@ -3,10 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= example
 OUT ?= out
+WHEEL_PYTHON ?= $(PYTHON)
+WHEEL_PINS ?= --constraint constraints.txt
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: book appendix test test-wheel lint bench baselines constraints
+.PHONY: book appendix test test-all test-slow test-wheel faults lint bench baselines constraints
 
 book: $(READY)  ## The book, at $(OUT)/html/index.html. ARGS="--years all" passes options on.
 	$(if $(filter who-%,$(DATA)),$(BIN)/tbcore fetch $(DATA))
@@ -16,8 +18,16 @@ appendix: $(READY)  ## The book whose numbers are those that WHO published in 20
 	$(BIN)/tbcore fetch who-2025
 	$(BIN)/tbcore build --edition 2025-published --out "$(OUT)" $(ARGS)
 
-test: $(READY)
-	$(BIN)/pytest $(ARGS)
+test: $(READY)  ## The quick tests, which need no data, browser or long fit.
+	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
+
+test-all: test test-slow test-wheel
+
+test-slow: $(READY)
+	$(BIN)/pytest -n auto -m slow $(ARGS)
+
+faults: $(READY)  ## Seed faults in a copy, one at a time, and report which the tests notice.
+	$(BIN)/python tests/faults/seed.py $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -25,17 +35,22 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-test-wheel: $(READY)  ## Install the wheel in a new environment, and build the example's book outside the checkout.
+test-wheel: $(READY)  ## Install the wheel anew, build the example's book there, and hold its numbers to ours.
 	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	ours=$$($(BIN)/python -c "from tbcore.publish.baselines import run_folder; print(run_folder())"); \
 	$(BIN)/python -m build --wheel --outdir $$scratch . > /dev/null; \
-	$(PYTHON) -m venv $$scratch/env; \
-	$$scratch/env/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt $$scratch/*.whl; \
-	cd $$scratch; env/bin/tbcore build --country XAA; env/bin/tbcore verify out; test -s out/html/04_mortality.html
+	$(WHEEL_PYTHON) -m venv $$scratch/env; \
+	$$scratch/env/bin/pip install --quiet --disable-pip-version-check $(WHEEL_PINS) $$scratch/*.whl; \
+	cd $$scratch; env/bin/python --version; env/bin/pip list --disable-pip-version-check | grep -E '^(pymc|arviz) '; \
+	TBCORE_CACHE=$$scratch/cache env/bin/tbcore build --country XAA; test -s out/html/04_mortality.html; \
+	env/bin/tbcore verify out; env/bin/tbcore guard "$$ours" out
 
 bench: $(READY)
 	set -e; for benchmark in benchmarks/[a-z]*.py; do $(BIN)/python $$benchmark; done
 
-baselines: $(READY)  ## Rewrite the outputs that nbval checks. Say why in the commit.
+baselines: $(READY)  ## Store the example's fits, results and printed numbers again. Say why in the commit.
+	$(BIN)/python -m tbcore.publish.stored_fits
+	$(BIN)/pytest -q -s tests/test_baselines.py -k "not chains" --refresh-baselines
 	$(BIN)/python -m tbcore.publish.baselines
 
 constraints:  ## Pin the dependencies for every supported Python and platform. Needs uv.

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tbcore.inputs.check import Report
     from tbcore.review.compare import Comparison
     from tbcore.review.explain import Explanation
+    from tbcore.review.guard import Guard
     from tbcore.review.plausibility import Review
     from tbcore.review.verify import Verification
 
@@ -23,6 +24,7 @@ __all__ = [
     "estimate",
     "explain",
     "fetch",
+    "guard",
     "init",
     "open_run",
     "plausibility",
@@ -97,7 +99,7 @@ def build(
 
 
 def fetch(name: str) -> None:
-    """Download the files of "who-2024" or "who-2025" that are not yet here, and check their SHA-256."""
+    """Download the absent files of "who-2024", "who-2025" or "all", and check their SHA-256."""
     from tbcore.inputs import fetch
 
     fetch.fetch(name)
@@ -142,6 +144,13 @@ def plausibility(run: Run | str | Path) -> Review:
     from tbcore.review import plausibility
 
     return plausibility.review(_opened(run))
+
+
+def guard(stored: Run | str | Path, new: Run | str | Path, *, rtol: float = 1e-6) -> Guard:
+    """Whether any result has moved from a stored run's: `.ok`, and the `.moves` beyond their tolerance."""
+    from tbcore.review import guard
+
+    return guard.guard(_opened(stored), _opened(new), rtol)
 
 
 def verify(folder: str | Path, *, recompute: bool = False) -> Verification:

@@ -7,10 +7,11 @@ import functools
 import hashlib
 import io
 import logging
+import re
 import time
 import uuid
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -24,6 +25,7 @@ from tbcore.uncertainty import Uncertain
 Tables = dict[str, pd.DataFrame]
 _ABANDONED_AFTER_S = 24 * 3600
 _STARTED = time.time()
+_IMPORT = re.compile(r"^ *(?:import (tbcore[\w.]*)|from (tbcore[\w.]*) import (\([^)]*\)|.*))", re.MULTILINE)
 
 
 def digest(*values: object) -> str:
@@ -77,18 +79,49 @@ def file_digest(path: Path) -> str:
 
 @functools.cache
 def code_digest(*modules: ModuleType | str) -> str:
-    """The digest of the source of tbcore's modules or whole subpackages, which need not be imported."""
-    sources = {}
-    for module in modules:
-        name = module if isinstance(module, str) else module.__name__
-        path = PACKAGE.parent.joinpath(*name.split("."))
-        for file in path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]:
-            if "_bundled" not in file.parts:
-                sources[file.relative_to(PACKAGE.parent).as_posix()] = file_digest(file)
-                if _STARTED < file.stat().st_mtime <= time.time():
-                    # This process may be running the old code, whose results must not pass for the new.
-                    sources["edited while running"] = repr(_STARTED)
+    """The digest of the source of tbcore's modules or subpackages, and of all of tbcore's that they import.
+
+    The imports are read from the source, so nothing need be imported, and those inside functions count.
+    """
+    names = [module if isinstance(module, str) else module.__name__ for module in modules]
+    pending, files = [file for name in names for file in _files(name)], set()
+    while pending:
+        if (file := pending.pop()) not in files:
+            files.add(file)
+            pending += [own for name in _imported(file) for own in _files(name)]
+    sources = {file.relative_to(PACKAGE.parent).as_posix(): file_digest(file) for file in files}
+    if any(_STARTED < file.stat().st_mtime <= time.time() for file in files):
+        # This process may be running the old code, whose results must not pass for the new.
+        sources["edited while running"] = repr(_STARTED)
     return digest(sources)
+
+
+def modules_of(value: object) -> set[str]:
+    """The modules of tbcore that define the classes in some plain data, whose methods a function may call."""
+    own = {type(value).__module__} if type(value).__module__.startswith(f"{PACKAGE.name}.") else set()
+    if dataclasses.is_dataclass(value):
+        value = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
+    return own.union(*map(modules_of, items))
+
+
+def _files(name: str) -> list[Path]:
+    """A module's file, or all of a package's, since a package may find its modules without importing them."""
+    path = PACKAGE.parent.joinpath(*name.split("."))
+    if path.is_dir():
+        return [file for file in path.rglob("*.py") if "_bundled" not in file.relative_to(path).parts]
+    return [file for file in [path.with_suffix(".py")] if file.is_file()]
+
+
+def _imported(file: Path) -> Iterator[str]:
+    """The modules of tbcore that a file imports. The top package offers only its version and the API."""
+    for whole, module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+        for name in re.findall(r"(?:^|[(,])\s*(\w+)", names) or [""]:
+            inner = f"{module}.{name}"
+            # Modules are in lower case, and some file systems would take the class Run for run.py.
+            found = inner if name and name.islower() and _files(inner) else whole or module
+            if found != PACKAGE.name:
+                yield found
 
 
 class Cache:

@@ -69,7 +69,9 @@ def _options(
 
 
 @app.command()
-def fetch(name: Annotated[str, Argument(metavar="NAME", help="who-2024 or who-2025.")]) -> None:
+def fetch(
+    name: Annotated[str, Argument(metavar="NAME", help="who-2024, who-2025, or all for the tests.")],
+) -> None:
     """Download WHO's files and check their SHA-256."""
     tbcore.fetch(name)
 
@@ -176,6 +178,21 @@ def compare(
 ) -> None:
     """Say what differs between two runs, and what that did."""
     print(tbcore.compare(a, b, out=out))
+
+
+@app.command()
+def guard(
+    stored: Annotated[Path, Argument(metavar="STORED", help="The run whose numbers are agreed.")],
+    new: Annotated[Path, Argument(metavar="NEW")],
+    rtol: Annotated[
+        float, Option(min=0, metavar="SHARE", help="The relative difference allowed in closed forms.")
+    ] = 1e-6,
+) -> None:
+    """Exit with 1 if any result of a new run has moved from a stored run's."""
+    held = tbcore.guard(stored, new, rtol=rtol)
+    print(held)
+    if not held.ok:
+        raise typer.Exit(tbcore.ComputationError.exit_status)
 
 
 @app.command()

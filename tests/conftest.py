@@ -1,14 +1,35 @@
-"""Runs that several tests share. The fits behind them are cached by content, as a user's are."""
+"""The two tiers, and the runs that several tests share. The example's chains are the stored ones."""
 
 import functools
-import os
 
 import pytest
 
 import tbcore
 from tbcore.inputs.load import load
+from tbcore.publish import stored_fits
 from tbcore.resources import download_dir
 from tbcore.run.pipeline import SAMPLED
+
+SLOW_FIXTURES = ("who_files", "example_book")
+"""A test that needs one of these is slow, and goes to the worker that has made it."""
+
+
+def pytest_addoption(parser):
+    parser.addoption("--refresh-baselines", action="store_true", help="Store the results that have moved.")
+
+
+def pytest_sessionstart(session):
+    if not hasattr(session.config, "workerinput"):
+        stored_fits.install()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        needed = [name for name in SLOW_FIXTURES if name in item.fixturenames]
+        if needed:
+            item.add_marker(pytest.mark.slow)
+        item.add_marker(pytest.mark.xdist_group(needed[0] if needed else item.path.stem))
 
 
 @pytest.fixture(scope="session")
@@ -30,8 +51,7 @@ def closed_form_run(tmp_path_factory, closed_form):
 @pytest.fixture(scope="session")
 def who_files():
     if not (download_dir() / "gtbreport2024").is_dir():
-        reason = "WHO's data is absent: run 'tbcore fetch who-2025', or set TBCORE_DATA"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        pytest.skip("WHO's data is absent: run 'tbcore fetch all', or set TBCORE_DATA")
     return download_dir()
 
 

@@ -19,13 +19,13 @@ TIMEOUT_S = 30
 
 
 def fetch(name: str) -> None:
-    """Make the files of "who-2024" or "who-2025" complete in the download folder."""
-    if name not in ROUNDS:
+    """Make the files of "who-2024" or "who-2025" complete in the download folder, or "all" files."""
+    if name not in (*ROUNDS, "all"):
         raise InputError(
-            f"cannot fetch {name!r}: choose {' or '.join(ROUNDS)} (the example needs no download)"
+            f"cannot fetch {name!r}: choose {', '.join(ROUNDS)} or all (the example needs no download)"
         )
     folder = download_dir()
-    sources = [source for source in pinned().values() if name in source.rounds]
+    sources = [source for source in pinned().values() if name in (*source.rounds, "all")]
     fetched = download(sources, folder)
     print(f"{name}: {len(sources)} files in {folder}, checksums verified; {len(fetched)} downloaded")
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from tbcore.resources import bundled
@@ -15,7 +17,7 @@ ROUNDS = ("who-2024", "who-2025")
 
 @dataclass(frozen=True)
 class Source:
-    """One file. `name` is its path in the download folder; `role` is input, mixed or published-YEAR."""
+    """One file. `name` is its path in the download folder; `rounds` are those that read it."""
 
     name: str
     url: str
@@ -29,23 +31,20 @@ class Source:
         return self.role.startswith("published")
 
 
+def _address(host: str, origin: Mapping[str, Any], name: str) -> str:
+    return f"{host}/{origin['repository']}/{origin['commit']}/{quote(origin.get('within', '') + name)}"
+
+
 def read_sources(path: Path) -> dict[str, Source]:
     listed = tomllib.loads(path.read_text(encoding="utf-8"))
     return {
         f"{folder}/{name}": Source(
             f"{folder}/{name}",
-            "/".join(
-                [
-                    listed["host"],
-                    origin["repository"],
-                    origin["commit"],
-                    quote(origin.get("within", "") + name),
-                ]
-            ),
+            _address(listed["host"], origin, name),
             file["role"],
             file["bytes"],
             file["sha256"],
-            tuple(origin["rounds"]),
+            tuple(file.get("rounds", origin["rounds"])),
         )
         for folder, origin in listed["source"].items()
         for name, file in origin["files"].items()

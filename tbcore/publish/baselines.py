@@ -1,7 +1,6 @@
 """The outputs that nbval holds the chapters to. To refresh them: python -m tbcore.publish.baselines [NAME]...
 
-A sampler's draws differ from one machine to the next. So a chapter's baseline is made on the example without
-the sampled stages, unless those are its subject; then cells that change with the seed are only run.
+They are made on the whole example with its `stored_fits`, so the sampled chapters' numbers are compared too.
 """
 
 from __future__ import annotations
@@ -14,21 +13,23 @@ from typing import Any
 
 from tbcore.errors import InputError, TbcoreError
 from tbcore.executor import progress
+from tbcore.publish import stored_fits
 from tbcore.publish.example import example_folder
 from tbcore.publish.notebook import Template
 from tbcore.resources import bundled
-from tbcore.run.pipeline import SAMPLED
 
-SAMPLED_CHAPTERS = ("03b_india", "06_covid", "07_age_sex", "08_resistance", "09_resistance_deaths")
-RUN_VARIABLES = {False: "TBCORE_BASELINE_RUN", True: "TBCORE_BASELINE_SAMPLED_RUN"}
-"""Environment variables that name other runs to hold against the baselines."""
+RUN_VARIABLE = "TBCORE_BASELINE_RUN"
+"""The environment variable that names another run to hold against the baselines."""
 _IGNORED = "nbval-ignore-output"
 
 
-def run_folder(*, sampled: bool) -> str:
+def run_folder() -> str:
     """The run that a baseline opens."""
     progress.silence()
-    return os.environ.get(RUN_VARIABLES[sampled]) or str(example_folder(() if sampled else SAMPLED))
+    if named := os.environ.get(RUN_VARIABLE):
+        return named
+    stored_fits.install()
+    return str(example_folder())
 
 
 def templates() -> list[Template]:
@@ -42,10 +43,7 @@ def code(template: Template) -> list[str]:
         if cell.cell_type == "code":
             sources.append(cell.source)
         if "parameters" in cell.metadata.tags:
-            sampled = template.name in SAMPLED_CHAPTERS
-            sources.append(
-                f"from {__spec__.name} import run_folder\n\nrun_dir = run_folder(sampled={sampled})"
-            )
+            sources.append(f"from {__spec__.name} import run_folder\n\nrun_dir = run_folder()")
     return sources
 
 
@@ -67,12 +65,10 @@ def refresh(names: Sequence[str] = ()) -> None:
 
 
 def _baseline(template: Template) -> Any:
-    sampled = template.name in SAMPLED_CHAPTERS
-    notebook = _executed(template, run_folder(sampled=sampled))
-    other = _executed(template, str(example_folder(seed=2))) if sampled else notebook
-    for cell, reseeded, source in zip(notebook.cells, other.cells, code(template), strict=True):
+    notebook = _executed(template, run_folder())
+    for cell, source in zip(notebook.cells, code(template), strict=True):
         cell.source = source
-        if cell.outputs != reseeded.outputs or _IGNORED in cell.metadata.tags:
+        if _IGNORED in cell.metadata.tags:
             cell.metadata.tags, cell.outputs = [_IGNORED], []
     return notebook
 

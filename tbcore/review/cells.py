@@ -9,7 +9,7 @@ import pandas as pd
 
 RTOL = 1e-9
 """Below this, a relative difference is rounding in the last bits."""
-_RESULT_KEYS = ("iso3", "group", "year", "measure", "age_group", "sex", "risk_factor")
+_RESULT_KEYS = ("iso3", "group", "year", "measure", "age_group", "sex", "risk_factor", "basis", "check")
 
 
 def result_key(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:

@@ -26,7 +26,7 @@ def rerun(run: Run, edition: Edition, stages: Iterable[str] = ()) -> Tables:
         return {name: table for name, table in ctx.tables.items() if "milestones" not in name}
 
     # The run's key stands for its data, history and seed, which are slow to digest again for each variant.
-    code = code_digest("tbcore.uncertainty", "tbcore.methods", "tbcore.run", __name__)
+    code = code_digest("tbcore.run", __name__)
     values = [(key, entry.value, entry.lo, entry.hi, entry.sd) for key, entry in job.edition.entries.items()]
     key = digest(run.manifest["key"], code, repr(values), sorted(job.edition.overrides))
     return Cache("variants").fetch(key, compute)

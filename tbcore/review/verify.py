@@ -7,26 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from tbcore.cache import file_digest
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 from tbcore.resources import bundled, download_dir
-from tbcore.review.agreement import by_model
-from tbcore.review.cells import differing, listed, result_key, side_by_side
+from tbcore.review.guard import RTOL, guard
 from tbcore.run.pipeline import Job
 from tbcore.run.results import MANIFEST, Run, file_digests, open_run, settings_key
 from tbcore.safe import line
-from tbcore.uncertainty import WIDTH
 
-CLOSED_FORM_RTOL = 1e-6
-EFFECTIVE_DRAWS = 400
-"""The usual least effective sample size of a converged fit, which sets the Monte Carlo error allowed."""
-_STANDARD_ERRORS = 5
-# The standard error of a normal 2.5th percentile over that of the mean.
-_PERCENTILE_ERROR = 2.67
 _MOST_LINES = 20
 
 
@@ -154,53 +143,11 @@ def _compare_with(stored: Run, fresh: Run, found: Verification) -> None:
         fresh.manifest["versions"],
     ):
         found.notes.append("the run was made by other code or package versions than these")
-    # A seed gives the same draws on one machine, and others elsewhere, which shows in the fits' diagnostics.
-    redrawn = stored.manifest["diagnostics"] != fresh.manifest["diagnostics"]
-    names = dict.fromkeys(stored.manifest["tables"])
-    if stored.manifest["code"] == fresh.manifest["code"]:  # A later release may write more tables.
-        names |= dict.fromkeys(fresh.manifest["tables"])
-    unjudged = []
-    for name in names:
-        try:
-            before, after = stored.table(name), fresh.table(name)
-        except InputError:
-            found.problems.append(f"results/{name}.csv: unreadable, or in only one of the two runs")
-            continue
-        x, y = side_by_side(before, after, result_key(before, after))
-        cells = differing(x, y, CLOSED_FORM_RTOL)
-        if redrawn and cells.any(axis=None):
-            beyond = _beyond_monte_carlo_error(x, y, cells)
-            exact = ~_modelled(y) if name == "burden" else np.zeros(len(x), dtype=bool)
-            unjudged += [name] if cells.drop(columns=beyond.columns).any(axis=None) else []
-            cells = beyond.reindex(columns=cells.columns, fill_value=False) | (cells & exact[:, None])
-        if len(faults := listed(x, y, cells)):
-            first = faults.iloc[0]
-            found.problems.append(
-                f"results/{name}.csv: {len(faults)} values differ when computed again, "
-                f"first {first['column']} of {first['key']} (stored {first['a']}, computed {first['b']})"
-            )
-    how = "sampled values within Monte Carlo error" if redrawn else f"to a relative {CLOSED_FORM_RTOL:g}"
-    found.checked.append(f"{len(names)} tables against a run without the cache, {how}")
-    if unjudged:
-        found.notes.append(
-            f"columns without an interval moved with the draws, unjudged, in {', '.join(unjudged)}"
-        )
-
-
-def _beyond_monte_carlo_error(x: pd.DataFrame, y: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    """For each column that has an interval, the differing cells that two samples of it would not give."""
-    triples = [(name, f"{name}_lo", f"{name}_hi", f"{name}_sd") for name in x] + [("best", "lo", "hi", "sd")]
-    beyond = {}
-    for best, lo, hi, sd in triples:
-        if best in x and lo in x and hi in x:
-            error = (y[hi] - y[lo]) / WIDTH * np.sqrt(2 / EFFECTIVE_DRAWS)
-            for column, factor in ((best, 1), (sd, 1), (lo, _PERCENTILE_ERROR), (hi, _PERCENTILE_ERROR)):
-                if column in x:
-                    near = (x[column] - y[column]).abs() <= _STANDARD_ERRORS * factor * error
-                    beyond[column] = cells[column] & ~near
-    return pd.DataFrame(beyond, index=x.index, dtype=bool)
-
-
-def _modelled(burden: pd.DataFrame) -> np.ndarray:
-    """The rows of burden.csv that a transmission model supplied, which alone are sampled."""
-    return (by_model(burden["method_inc"]) | by_model(burden["method_mort"])).to_numpy()
+    try:
+        held = guard(stored, fresh, details=True)
+    except InputError as error:
+        found.problems.append(str(error))
+        return
+    found.problems += [f"results/{problem}, when computed again" for problem in held.problems()]
+    how = "sampled values within Monte Carlo error" if held.sampled else f"to a relative {RTOL:g}"
+    found.checked.append(f"the tables against a run without the cache, {how}")

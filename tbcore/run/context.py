@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from importlib import metadata
-from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tbcore.cache import Cache, Tables, code_digest, digest
+from tbcore.cache import Cache, Tables, code_digest, digest, modules_of
 from tbcore.editions import Edition
 from tbcore.executor import Executor
 from tbcore.inputs.area_codes import WORLD
@@ -29,6 +28,13 @@ Fits = Mapping[tuple[str, str], Tables]
 SUPPLIED = "supplied_model"
 """The method of a value that comes from the table model_results."""
 _FITTING = ("numpy", "scipy", "numba", "pymc", "nutpie")
+
+
+class Asked(NamedTuple):
+    """A fit's key in the cache, and its arguments."""
+
+    key: str
+    arguments: Mapping[str, Any]
 
 
 class LeftOut(Exception):
@@ -62,6 +68,8 @@ class Context:
         """What the fits report of themselves, for the manifest."""
         self.fitted: dict[tuple[str, str], Tables] = {}
         """What `fits` has given."""
+        self.asked: dict[tuple[str, str], Asked] = {}
+        """What it was asked for."""
         self.held: Fits = {}
         """Another run's fits, which `fits` gives in place of new ones, whatever their arguments."""
         self.warnings: list[dict[str, str | None]] = []
@@ -119,23 +127,23 @@ class Context:
         stage: str,
         function: Callable[..., Tables],
         tasks: Mapping[str, Mapping[str, Any]],
-        code: Iterable[ModuleType | str] = (),
     ) -> dict[str, Tables]:
         """Call `function(seed=..., **arguments)` for each labelled task not in the cache, in parallel.
 
         The key is the arguments, the seed, the numerical libraries' versions, and the source of the
-        function's module and of the modules or subpackages in `code`. Each result is stored as it arrives, so
-        an interrupted run resumes.
+        function, of its arguments' classes, and of all that these import. Each result is stored as it
+        arrives, so an interrupted run resumes.
         """
         cache = Cache("fits")
-        source = code_digest(function.__module__, "tbcore.uncertainty", *code)
-        version = (source, [metadata.version(name) for name in _FITTING])
+        versions = [metadata.version(name) for name in _FITTING]
         seeded = {
             label: {**arguments, "seed": self.seed_for(stage, label)} for label, arguments in tasks.items()
         }
-        keys = {
-            label: digest(function.__qualname__, version, arguments) for label, arguments in seeded.items()
-        }
+        keys = {}
+        for label, arguments in seeded.items():
+            source = code_digest(function.__module__, *sorted(modules_of(arguments)))
+            keys[label] = digest(function.__qualname__, source, versions, arguments)
+            self.asked[stage, label] = Asked(keys[label], arguments)
         found = {label: cache.get(key) for label, key in keys.items()} if self.use_cache else {}
         found |= {label: self.held[stage, label] for label in tasks if (stage, label) in self.held}
         results = {label: tables for label, tables in found.items() if tables is not None}

@@ -62,9 +62,6 @@ REQUIRED = (
 SAMPLED = ("india", "covid", "resistance", "age_sex")
 """The stages that draw samples: they take nearly all the time, and their draws differ between machines."""
 HISTORIES = ("derived", "inherited")
-_CODE = tuple(
-    f"tbcore.{name}" for name in ("uncertainty", "editions", "inputs", "methods", "dynamics", "run")
-)
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "pymc", "nutpie", "rdata")
 
 
@@ -141,7 +138,7 @@ class Job:
                 "overrides": self.edition.overrides,
                 "inputs": self.data.files,
                 "tidy_inputs": self.data.digest(),
-                "code": code_digest(*_CODE),
+                "code": code_digest("tbcore.run"),
                 "versions": _versions(),
                 "parameters": self.edition.to_json(),
             }

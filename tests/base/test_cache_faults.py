@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 
-from tbcore.cache import Cache, code_digest
+from tbcore.cache import Cache, code_digest, modules_of
+from tbcore.dynamics.targets import Target
 
 TABLES = {"a": pd.DataFrame({"x": [1.5, 2.5]}), "b": pd.DataFrame({"iso2": ["NA"]})}
 
@@ -78,3 +79,31 @@ def test_code_edited_during_a_run_does_not_get_that_runs_results(tmp_path, monke
         return code_digest.__wrapped__("method")
 
     assert seen_by_a_run_from(edited - 1) != seen_by_a_run_from(edited + 1) == seen_by_a_run_from(edited + 2)
+
+
+def test_the_digest_of_code_follows_its_imports(tmp_path, monkeypatch):
+    sources = {
+        "fit.py": "from tbcore.maths import (\n    Solver,\n    steps as s,\n)\n"
+        "def f():\n    import tbcore.late\n",
+        "maths/__init__.py": "",
+        "maths/steps.py": "from tbcore import __version__, leaf\n",
+        "late.py": "",
+        "leaf.py": "",
+        "other.py": "",
+    }
+    for name, text in sources.items():
+        (tmp_path / "tbcore" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "tbcore" / name).write_text(text)
+    monkeypatch.setattr("tbcore.cache.PACKAGE", tmp_path / "tbcore")
+    monkeypatch.setattr("tbcore.cache._STARTED", float("inf"))
+    noticed = []
+    for name, text in sources.items():
+        before = code_digest.__wrapped__("tbcore.fit")
+        (tmp_path / "tbcore" / name).write_text(f"{text}x = 1\n")
+        noticed += [name] * (code_digest.__wrapped__("tbcore.fit") != before)
+    assert noticed == [name for name in sources if name != "other.py"]
+
+
+def test_the_classes_of_a_fits_arguments_are_part_of_its_code():
+    arguments = {"targets": [Target.of("inc", 2, 1, 3)], "seed": 1}
+    assert modules_of(arguments) == {"tbcore.dynamics.targets"}

@@ -224,23 +224,28 @@ def test_whos_own_data_pass_every_rule(who_files, name):
     assert tbcore.check(name).problems.to_dict("records") == []
 
 
-def test_whos_downloads_change_nothing_in_their_own_round_but_an_edited_cell(who_files, tmp_path):
+def test_whos_downloads_bring_the_reports_after_the_snapshot_and_an_edited_cell(who_files, tmp_path):
     paths = sorted((who_files / "csv2025" / "data").glob("*.csv"))
     [notified] = [path for path in paths if "notifications" in path.name]
     rows = pd.read_csv(notified, dtype=str, keep_default_na=False)
     rows.loc[(rows["iso2"] == "NA") & (rows["year"] == "2024"), "c_newinc"] = "12 345"
     rows.to_csv(tmp_path / "edited.txt", sep=";", encoding="cp1252", index=False)
     others = [path for path in paths if path != notified and "dictionary" not in path.name]
-    changes = load("who-2025", [*others, tmp_path / "edited.txt"]).changes
-    assert set(zip(changes["iso3"], changes["year"], strict=True)) == {("NAM", 2024)}
-    assert changes.set_index("column")["new"]["c_newinc"] == 12345
+    data = load("who-2025", [*others, tmp_path / "edited.txt"])
+    changes = data.changes.query("column == 'c_newinc' and year == 2024").set_index("iso3")["new"]
+    assert changes["NAM"] == 12345
+    reported = rows[(rows["year"] == "2024") & (rows["c_newinc"] != "")].set_index("iso3")["c_newinc"]
+    ours = data["notifications"].query("year == 2024").set_index("iso3")["c_newinc"]
+    assert 1 < len(changes) < 30 and list(ours[reported.index]) == list(
+        reported.str.replace(" ", "").astype(float)
+    )
 
 
-def test_a_later_rounds_downloads_add_its_year(who_files, who_data):
+def test_a_later_rounds_downloads_add_its_year(who_files):
     paths = [
         next(who_files.glob(f"csv2025/data/TB_{name}_*")) for name in ("notifications", "burden_countries")
     ]
-    data, later = load("who-2024", paths), who_data("who-2025")
+    data, later = load("who-2024", paths), load("who-2025", paths)
     for table, column in (("notifications", "c_newinc"), ("population", "e_pop_num")):
         ours, theirs = (
             d[table].query("year == 2024").set_index("iso3")[column].dropna() for d in (data, later)

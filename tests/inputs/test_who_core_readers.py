@@ -30,7 +30,7 @@ def copy_without(who_files, tmp_path):
     ("name", "rows", "indonesia"), [("who-2024", 5117, "SEA"), ("who-2025", 5332, "WPR")]
 )
 def test_each_round_has_its_own_grid_and_regions(who_data, name, rows, indonesia):
-    data = who_data(name)
+    data = who_data(name).without_former_areas()
     areas = data["areas"].set_index("iso3")
     assert (len(areas), len(data["population"])) == (215, rows)
     assert areas.at["IDN", "g_whoregion"] == indonesia
@@ -39,10 +39,15 @@ def test_each_round_has_its_own_grid_and_regions(who_data, name, rows, indonesia
     assert areas.loc[["CIV", "CUW", "TUR"], "country"].tolist() == ["Côte d'Ivoire", "Curaçao", "Türkiye"]
 
 
-def test_no_file_is_downloaded_that_is_not_read(who_data):
-    read = {file["name"] for name in ("who-2024", "who-2025") for file in who_data(name).files}
-    for_tests = {"global.rda", "tbhiv.rda"}
-    assert {name.rpartition("/")[2] for name in pinned().keys() - read} == for_tests
+@pytest.mark.parametrize("name", ["who-2024", "who-2025"])
+def test_a_round_downloads_just_the_files_that_it_reads(who_data, name):
+    fetched = {file for file, source in pinned().items() if name in source.rounds}
+    assert fetched == {file["name"] for file in who_data(name).files}
+
+
+def test_nothing_that_the_2025_round_has_is_read_from_that_of_2024(who_data):
+    names = [file["name"] for file in who_data("who-2025").files]
+    assert not [name for name in names if "snapshot_2024" in name]
 
 
 def test_totals_derived_from_their_parts_equal_whos(who_files):
@@ -53,9 +58,9 @@ def test_totals_derived_from_their_parts_equal_whos(who_files):
 
 
 def test_a_row_points_to_its_line_in_the_file(who_data, who_files):
-    row = who_data("who-2025")["notifications"].query("iso3 == 'KEN' and year == 2024").iloc[0]
+    row = who_data("who-2025")["model_results"].query("iso3 == 'KEN' and year == 2024").iloc[0]
     line = (who_files / row["source_file"]).read_text(encoding="utf-8").splitlines()[row["source_row"] - 1]
-    assert {"KEN", "2024", f"{row['c_newinc']:.0f}"} <= set(line.replace('"', "").split(","))
+    assert line.startswith("KEN,a,inc,2024,") and float(line.split(",")[4]) == pytest.approx(row["best"])
 
 
 def test_impossible_values_are_left_out_with_a_note_and_outliers_are_kept(who_data):

@@ -2,7 +2,6 @@ import json
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -14,10 +13,9 @@ FOLDER = bundled("notebooks", "regression")
 REFRESH = "If the change is meant, run 'make baselines' and review the difference."
 
 
-def nbval(files, run, sampled_run=None):
-    runs = {baselines.RUN_VARIABLES[False]: run, baselines.RUN_VARIABLES[True]: sampled_run or run}
+def nbval(files, run):
     command = [sys.executable, "-m", "pytest", "-q", "--color=no", "--nbval", "--nbval-current-env", *files]
-    environment = {**os.environ, **{name: str(run.folder) for name, run in runs.items()}}
+    environment = {**os.environ, baselines.RUN_VARIABLE: str(run.folder)}
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
 
 
@@ -28,13 +26,10 @@ def test_each_notebook_has_a_baseline_of_its_present_code(template):
     assert any(cell["outputs"] for cell in cells)
 
 
-def test_nbval_finds_the_outputs_unchanged(closed_form_run, example_run):
-    files = sorted(FOLDER.glob("*.ipynb"))
-    with ThreadPoolExecutor(2) as threads:
-        for done in threads.map(
-            lambda half: nbval(half, closed_form_run, example_run), (files[::2], files[1::2])
-        ):
-            assert done.returncode == 0, f"{done.stdout[-8000:]}\n{REFRESH}"
+@pytest.mark.slow
+def test_nbval_finds_the_outputs_unchanged(example_run):
+    done = nbval(sorted(FOLDER.glob("*.ipynb")), example_run)
+    assert done.returncode == 0, f"{done.stdout[-8000:]}\n{REFRESH}"
 
 
 def test_a_changed_parameter_fails_nbval(closed_form, tmp_path):

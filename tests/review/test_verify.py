@@ -103,7 +103,7 @@ def test_recomputing_catches_a_result_whose_checksum_was_forged(folder):
     path.write_text(json.dumps(manifest))
     assert verify(folder).ok
     (problem,) = verify(folder, recompute=True).problems
-    assert "first e_pop_num of XAA 2003" in problem
+    assert "e_pop_num of XAA 2003 went from" in problem
 
 
 @pytest.mark.parametrize(

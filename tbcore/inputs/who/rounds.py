@@ -15,16 +15,14 @@ from tbcore.inputs.tables import all_tables
 from tbcore.inputs.topics import modules_with
 from tbcore.inputs.who.files import MissingFile, Reader, WhoFiles
 
-_SHARED_CODE = ("tbcore.inputs.schema", *(f"tbcore.inputs.who.{name}" for name in ("core", "files", "rda")))
-
 
 def read_round(name: str, folder: Path) -> Dataset:
     """The tables of "who-2024" or "who-2025", not yet validated. One of WHO's results may be absent."""
     files = WhoFiles(name, folder)
     tables, notes = {}, []
     used: dict[str, InputFile] = {}
-    for topic, module in modules_with("tbcore.inputs.who", "READERS").items():
-        code = code_digest(module, f"tbcore.inputs.tables.{topic}", *_SHARED_CODE)
+    for module in modules_with("tbcore.inputs.who", "READERS").values():
+        code = code_digest(module, "tbcore.inputs.tables")
         for table, reader in module.READERS.items():
             try:
                 tables[table] = _read(all_tables()[table], reader, files, code)

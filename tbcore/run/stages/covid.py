@@ -138,7 +138,7 @@ def _fit(ctx: Context, plans: dict[Unit, dict[str, Any]]) -> None:
         }
         for unit in units
     }
-    fits = ctx.fits("covid", calibrate, tasks, model_results.CALIBRATION_CODE)
+    fits = ctx.fits("covid", calibrate, tasks)
     derived = edition["covid.underreporting.rule"] == "recovery"
     courses = {
         unit.name: model_results.projection_task(
@@ -151,7 +151,7 @@ def _fit(ctx: Context, plans: dict[Unit, dict[str, Any]]) -> None:
         )
         for unit in units
     }
-    projections = ctx.fits("covid projections", project, courses, model_results.CODE)
+    projections = ctx.fits("covid projections", project, courses)
     for unit, plan in plans.items():
         fit, seed = fits[unit.name] | projections[unit.name], ctx.seed_for("covid projections", unit.name)
         model_results.report(ctx, "covid", unit, fit, structure=plan["name"], seed=seed)

@@ -33,7 +33,6 @@ _PUBLIC_TRENDS = ("public_rise", "public_fall")
 _MORE_DRAWS = 5
 """The paper's case keeps this many times the draws, since it is compared with the paper to a percent."""
 _ESSENTIAL = ("prevalence", "on_treatment", "public_starts")
-_CODE = (*model_results.CALIBRATION_CODE, "tbcore.dynamics.condition", "tbcore.dynamics.disruption")
 _Given = dict[str, tuple[float, float, float]]
 
 
@@ -45,7 +44,7 @@ def run(ctx: Context) -> None:
             tasks[iso3] = task
     calibrations = {name: {**task, "settings": settings} for name, task in tasks.items()}
     calibrations[PAPER]["settings"] = replace(settings, draws=_MORE_DRAWS * settings.draws)
-    fits = ctx.fits("india", calibrate, calibrations, _CODE)
+    fits = ctx.fits("india", calibrate, calibrations)
     courses = {
         name: model_results.projection_task(
             ctx, fits[name], model=task["model"], disruption=disruption_of(ctx.data, edition, name)
@@ -54,7 +53,7 @@ def run(ctx: Context) -> None:
         if name != REDUCED
     }
     courses[PAPER]["every"] = _MORE_DRAWS
-    for name, tables in ctx.fits("india projections", project, courses, model_results.CODE).items():
+    for name, tables in ctx.fits("india projections", project, courses).items():
         fits[name] |= tables
 
     _report_paper(ctx, {name: fits.pop(name) for name in (PAPER, REDUCED)})

@@ -23,12 +23,6 @@ from tbcore.run.stages.model_labels import STRUCTURES, TARGETS
 from tbcore.run.trace import Options
 from tbcore.uncertainty import Array, Uncertain, beta_bounds
 
-_MODELS = ("model", "covid", "covid_kernel", "india", "india_kernel")
-CALIBRATION_CODE = tuple(
-    f"tbcore.dynamics.{name}" for name in (*_MODELS, "posterior_kernel", "sampler", "diagnostics", "targets")
-)
-"""What a calibration runs. It is slow, so a change to the projections does not repeat it."""
-CODE = ("tbcore.dynamics",)
 UNCONVERGED = Flag("model_unconverged")
 MISSED = Flag("target_missed")
 UNMATCHED = Flag("notifications_unmatched")

@@ -37,7 +37,7 @@ def split(areas: LastYear, notifications: Breakdown) -> Split:
         }
         for i in np.flatnonzero(sampled)
     }
-    fits = ctx.fits(_FITS, sampling.sample_area, tasks, sampling.CODE)
+    fits = ctx.fits(_FITS, sampling.sample_area, tasks)
     shares, (accepted, kept) = notifications.shares.copy(), np.full((2, len(areas)), np.nan)
     for i in np.flatnonzero(sampled):
         cells = fits[areas.codes[i]]["cells"]

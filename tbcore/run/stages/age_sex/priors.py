@@ -221,7 +221,7 @@ def _fit_regions(areas: LastYear, observed: Uncertain, surveyed: Mask) -> dict[s
         for region, rows in members.items()
     }
     fits, summaries = {}, []
-    for region, fit in areas.ctx.fits("age_sex surveys", fit_region, tasks, [adults, draws]).items():
+    for region, fit in areas.ctx.fits("age_sex surveys", fit_region, tasks).items():
         sampled = fit["draws"].to_numpy().reshape(len(fit["draws"]), -1, adults.RATIOS).swapaxes(0, 1)
         fits[region] = dict(zip([*codes[region], UNSURVEYED], sampled, strict=True))
         seen = [*np.exp(observed.mean[members[region]]), np.full(adults.RATIOS, np.nan)]

@@ -8,7 +8,6 @@ from tbcore.methods.age_sex import draws, sampler
 from tbcore.methods.age_sex.cells import ADULT, AGES, SEXES
 from tbcore.uncertainty import Array, Uncertain
 
-CODE = (sampler, draws, "tbcore.methods.age_sex.cells", "tbcore.methods.monte_carlo")
 QUANTITIES = (
     "child",
     "under_five",

@@ -21,7 +21,6 @@ from tbcore.run.stages.resistance.observations import PATIENTS
 from tbcore.run.stages.resistance.peers import borrowing, grouping
 from tbcore.uncertainty import Uncertain
 
-_MODEL_CODE = ("tbcore.methods.resistance.spatial", "tbcore.methods.resistance.sampler")
 _SUMMARY = ["mean", "sd", "lo", "hi"]
 
 
@@ -104,9 +103,9 @@ def _spatial(
     graph = graph_of(ctx, reported)
     arguments = model_arguments(ctx, observations, graph)
     task = arguments | {"first_reported": ctx.edition["resistance.first_year"]}
-    tables = ctx.fits("resistance", fit.fit, {"both groups": task}, _MODEL_CODE)["both groups"]
+    tables = ctx.fits("resistance", fit.fit, {"both groups": task})["both groups"]
     if ctx.edition["resistance.model.compare"]:
-        tables |= ctx.fits("resistance", fit.compare, {"variants": arguments}, _MODEL_CODE)["variants"]
+        tables |= ctx.fits("resistance", fit.compare, {"variants": arguments})["variants"]
     ctx.details |= {f"resistance_{name}": table for name, table in tables.items() if name != "proportions"}
     names = ["; ".join(np.array(graph.areas)[row < 0]) for row in graph.laplacian]
     ctx.details["resistance_graph"] = pd.DataFrame(

@@ -7,9 +7,7 @@ import pandas as pd
 
 from tbcore.cache import Tables
 from tbcore.dynamics import diagnostics
-from tbcore.methods.age_sex import fine_cells, hamiltonian, yearly
-
-CODE = (yearly, hamiltonian, fine_cells, diagnostics)
+from tbcore.methods.age_sex import yearly
 
 
 def fit_area(seed: int, chains: int, warm_up: int, draws: int, **model: Any) -> Tables:

@@ -123,7 +123,7 @@ def _fit(
         for row in np.flatnonzero(modelled)
     }
     rows, failed = [], np.zeros(len(modelled), dtype=bool)
-    for iso3, found in ctx.fits(_FITS, fit.fit_area, tasks, fit.CODE).items():
+    for iso3, found in ctx.fits(_FITS, fit.fit_area, tasks).items():
         row, (r_hat, ess) = ctx.grid.rows[iso3], found["fit"].iloc[0]
         fitted = found["cells"]["share"].to_numpy().reshape(-1, *shares.shape[2:])
         shares[row] = fitted[np.maximum(np.arange(len(ctx.years)) - first[row], 0)]

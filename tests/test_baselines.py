@@ -1,0 +1,137 @@
+"""Every column of every result file, under every edition, against tests/baselines/.
+
+These notice change; they do not show that a number is right. `make baselines` refreshes them.
+"""
+
+import dataclasses
+import importlib
+import os
+import subprocess
+import sys
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tbcore
+from tbcore.editions import edition_names
+from tbcore.executor import Executor
+from tbcore.publish import stored_fits
+from tbcore.review.guard import guard, guard_tables
+from tbcore.run.pipeline import SAMPLED, Job
+
+
+@pytest.fixture
+def baseline(request):
+    """Call it with a name and tables. With --refresh-baselines, it stores those that have moved."""
+
+    def hold(name, tables):
+        # Single precision is ten times finer than the tolerance, and halves the files.
+        single = {
+            key: t.astype(dict.fromkeys(t.select_dtypes(float), "float32")) for key, t in tables.items()
+        }
+        stored = stored_fits.store().get(name) or {}
+        stored = {
+            key: t.astype(dict.fromkeys(t.select_dtypes("float32"), float)) for key, t in stored.items()
+        }
+        held = guard_tables(stored, tables)
+        added = [
+            f"{key}, {column}"
+            for key, t in tables.items()
+            for column in t
+            if column not in stored.get(key, ())
+        ]
+        if request.config.getoption("--refresh-baselines") and (added or not held.ok):
+            stored_fits.store().put(name, single)
+            print(f"\ntests/baselines/{name}.zip: {held}")
+        else:
+            assert held.ok, (
+                f"{held}\nIf the change is meant, run 'make baselines', and say why in the commit."
+            )
+            assert not added, f"No baseline holds {added[0]}: run 'make baselines'."
+
+    return hold
+
+
+def leaves(value, path):
+    """The numbers and words in a fit's arguments, each with its place."""
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, pd.DataFrame | pd.Series):
+        value = value.to_dict()
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping | list | tuple):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from leaves(item, f"{path}.{key}")
+    elif isinstance(value, int | float | np.number):
+        yield path, float(value), ""
+    else:
+        yield path, np.nan, str(value)
+
+
+def questions(ctx):
+    """What the chains were asked. The stored draws answer any question, so this is held as well."""
+    asked = {name: fit.arguments for name, fit in ctx.asked.items() if name[0] in stored_fits.CHAINS}
+    rows = [leaf for name, arguments in asked.items() for leaf in leaves(arguments, " ".join(name))]
+    return pd.DataFrame(rows, columns=["measure", "number", "text"])
+
+
+class _Unfitted(Exception):
+    pass
+
+
+class NoChains(Executor):
+    """Stops a stage at its first chain that is not held."""
+
+    def map(self, function, tasks, stage):
+        if tasks and stage in stored_fits.CHAINS:
+            raise _Unfitted
+        return super().map(function, tasks, stage)
+
+
+def test_the_example(baseline, example_run):
+    tables = {name: example_run.table(name) for name in example_run.tables}
+    ctx, _ = Job.of(example_run).run_stages(Executor(1))
+    baseline("2025", {**tables, "arguments of the fits": questions(ctx)})
+
+
+@pytest.mark.parametrize("edition", [name for name in edition_names() if name != "2025"])
+def test_the_example_under_another_edition(baseline, edition):
+    """The stored draws stand in for this edition's, and its transmission models are only set up."""
+    job = Job.prepare("example", edition, None, (), {"run.skip": ["india", "covid"]}, 1)
+    ctx, _ = job.run_stages(Executor(1), held=stored_fits.read())
+    for stage in ("india", "covid"):
+        if stage not in job.edition["run.lacks"]:
+            ctx.executor, ctx.held, ctx.use_cache = NoChains(1), {}, False
+            with pytest.raises(_Unfitted):
+                importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
+    baseline(edition, {**ctx.tables, "arguments of the fits": questions(ctx)})
+
+
+def test_the_example_with_an_inherited_history(baseline, closed_form):
+    run = tbcore.estimate(history="inherited", overrides=closed_form)
+    baseline(
+        "2025-inherited", {name: run.table(name) for name in ("burden", "burden_groups", "basis_groups")}
+    )
+
+
+@pytest.mark.parametrize("data", ["who-2024", "who-2025"])
+def test_our_totals_from_whos_data(baseline, who_closed_form, data):
+    """These are tbcore's own estimates for the regions, and no copy of WHO's."""
+    run = who_closed_form(data)
+    baseline(data, {name: run.table(name) for name in run.tables if name.endswith("_groups")})
+
+
+@pytest.mark.slow
+def test_new_chains_agree_with_the_stored_ones_whether_or_not_they_had_to_compile(example_run, tmp_path):
+    compiled = {"NUMBA_CACHE_DIR": str(tmp_path / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    for name in ("first", "later"):
+        environment = {**os.environ, **compiled, "TBCORE_CACHE": str(tmp_path / f"{name}-cache")}
+        command = [sys.executable, "-m", "tbcore", "estimate", "--out", tmp_path / name]
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+    first, later = (tbcore.open_run(tmp_path / name) for name in ("first", "later"))
+    assert set(first.manifest["diagnostics"]) >= set(SAMPLED)
+    assert first.manifest["results"] == later.manifest["results"]
+    assert (held := guard(example_run, first)).ok, str(held)
