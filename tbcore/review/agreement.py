@@ -7,18 +7,21 @@ calculation earns none: there every value is scored, to show how exactly it is r
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tbcore.editions import Edition, load_edition
 from tbcore.flags import Flag
 from tbcore.resources import bundled
 from tbcore.review.replay import replay
 from tbcore.review.text import number
 from tbcore.run.results import Run
 from tbcore.run.series import Series
+from tbcore.run.withholding import without
 from tbcore.safe import read_csv
 from tbcore.uncertainty import PER, Array, Uncertain
 
@@ -192,10 +195,21 @@ def by_model(methods: pd.Series) -> pd.Series:
     return methods.str.endswith("_model", na=False)
 
 
-def reference_table(run: Run) -> pd.DataFrame:
+def published_rates(run: Run) -> pd.DataFrame:
+    """The table published_burden, less what WHO's files of 2025 hold but it does not publish."""
+    table = run.data["published_burden"]
+    return without(_as_published(), table, keep_rows=True) if run.manifest["data"] == "who-2025" else table
+
+
+@functools.cache
+def _as_published() -> Edition:
+    return load_edition("2025-published")
+
+
+def reference_table(run: Run, *, for_totals: bool = False) -> pd.DataFrame:
     """The other side's rates, under the names of the result columns. It is empty if there is none."""
     if reference(run) != "truth":
-        return run.data["published_burden"]
+        return run.data["published_burden"] if for_totals else published_rates(run)
     truth = read_csv(bundled("data", "example", "truth.csv"), ["iso3"])
     return truth[[*_KEY, *MEASURES]].rename(columns={measure: f"e_{measure}_100k" for measure in MEASURES})
 

@@ -40,7 +40,7 @@ def by_group(run: Run, year: int) -> pd.DataFrame:
     def in_groups(rows: pd.DataFrame) -> pd.DataFrame:
         return pd.concat([rows.assign(group=rows["iso3"].map(regions)), rows.assign(group=WORLD)])
 
-    rows = in_groups(_theirs(run))
+    rows = in_groups(_theirs(run, for_totals=True))
     rows["covered"] = rows["population"].where(rows["people"].notna(), 0)
     sums = rows.groupby(["group", "year", "measure"])[["people", "population", "covered"]].sum()
     sums = sums[sums["covered"] >= _LEAST_COVERED * sums["population"]]
@@ -100,9 +100,9 @@ def _causes(run: Run, row: dict[str, float | str], year: int) -> Iterator[str]:
     yield from (flag for flag in dict.fromkeys(found) if flag not in told)
 
 
-def _theirs(run: Run) -> pd.DataFrame:
+def _theirs(run: Run, for_totals: bool = False) -> pd.DataFrame:
     """The other side's cases and deaths, as `people`, for every area and year of the run."""
-    rates = agreement.reference_table(run)
+    rates = agreement.reference_table(run, for_totals=for_totals)
     parts = rates["e_mort_exc_tbhiv_100k"] + rates["e_mort_tbhiv_100k"].fillna(0)
     rates = rates.assign(e_mort_100k=rates.get("e_mort_100k", parts).fillna(parts))
     rows = run.data["population"][["iso3", "year", "e_pop_num"]].rename(columns={"e_pop_num": "population"})

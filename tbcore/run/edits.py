@@ -194,6 +194,14 @@ def _operated(
             constants = {"year": edit.year}
     areas = ctx.grid.among(edit.areas)
     new = ctx.trace.along_years(label, function, areas=areas, value=start, **guide, **constants)
+    if edit.do in ("curve", "repeat", "follow"):
+        # The result rests on a few years, so it takes their flags, not those of the values it replaces.
+        used = np.isin(ctx.years, edit.through if edit.do == "curve" else [edit.year])
+        new.flags = {
+            flag: cells & new.known for other in guide.values() for flag, cells in other.flags.items()
+        }
+        for flag, cells in start.flags.items():
+            new.flag(flag, (cells & used).any(axis=1, keepdims=True) & new.known)
     if start.bounds is None or not edit.carry_bounds:
         return new, None
     lo, hi = (np.full(start.mean.shape, np.nan) for _ in start.bounds)

@@ -45,7 +45,7 @@ def apply(ctx: Context) -> None:
     if ctx.edition["publication.withhold"]:
         for name, table in ctx.tables.items():
             if "iso3" in table and name not in _OF_DATA:
-                ctx.tables[name] = _without(ctx.edition, table, keep_rows=name == "burden")
+                ctx.tables[name] = without(ctx.edition, table, keep_rows=name == "burden")
         everything = [iso3 for iso3, scope in ctx.edition["publication.withheld"].items() if scope == "all"]
         for name, table in ctx.details.items():
             # Training rows are the previous round's, and the fit could not be repeated without them.
@@ -55,7 +55,8 @@ def apply(ctx: Context) -> None:
                 ctx.details[name] = table[~table["iso3"].isin(everything)].reset_index(drop=True)
 
 
-def _without(edition: Edition, table: pd.DataFrame, keep_rows: bool) -> pd.DataFrame:
+def without(edition: Edition, table: pd.DataFrame, keep_rows: bool) -> pd.DataFrame:
+    """A table less what is withheld. With `keep_rows`, a wholly withheld area keeps its rows, blank."""
     table, dropped = table.copy(), np.zeros(len(table), dtype=bool)
     numbers = [name for name in table.select_dtypes("float") if name != "year"]
     scopes = table["iso3"].map(edition["publication.withheld"])

@@ -72,3 +72,9 @@ def test_exactness_by_hand(pairs):
     found = agreement.exactness(rows).iloc[0]
     assert found[["estimates", "intervals", "largest"]].tolist() == pytest.approx([0.75, 0.5, 0.3])
     assert found["country"] == "B"
+
+
+def test_no_comparison_by_area_shows_what_who_withholds(who_closed_form):
+    run = who_closed_form("who-2025")
+    shown = agreement.paired(run).groupby("iso3")["measure"].unique().map(set)
+    assert "PRK" not in shown and shown["ISL"] == {"inc"} and "inc_tbhiv" not in shown["KOR"]

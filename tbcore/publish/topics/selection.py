@@ -11,6 +11,7 @@ import pandas as pd
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, country_page
 from tbcore.publish.topics import labels
+from tbcore.review.agreement import published_rates
 from tbcore.run import withholding
 from tbcore.run.origins import DATA, Origins
 from tbcore.run.results import Run
@@ -25,7 +26,7 @@ def estimates(run: Run) -> pd.DataFrame:
     """burden.csv with any published rates, such as published_e_inc_100k. It is shared: do not change it."""
     rates = [f"e_{measure}_100k{end}" for measure in labels.MEASURES for end in ENDS]
     wanted = [*rates, *(f"e_tbhiv_prct{end}" for end in ENDS)]
-    published = run.data["published_burden"].set_index(["iso3", "year"]).reindex(columns=wanted)
+    published = published_rates(run).set_index(["iso3", "year"]).reindex(columns=wanted)
     table = run.burden.join(published.astype(float).add_prefix("published_"), on=["iso3", "year"])
     for column in wanted:
         table.loc[table["iso3"].isin(withheld(run, column)), f"published_{column}"] = np.nan
