@@ -86,7 +86,9 @@ page.say(
 #
 # WHO's code then smooths each series, which the appendix does not mention. With `smooth`, so does this book:
 # by loess, a local quadratic over the nearest three quarters of the years, scaled to meet the unsmoothed last
-# year. The `spline` of WHO's later code is the other `smoother`.
+# year. The `spline` of WHO's later code is the other `smoother`. Where method 4 only stands in for expert
+# opinion, `level_if_rising` replaces a series that rose over `run.trend_years` by a level one through the last
+# of those years.
 
 # %%
 settings = edition.section("incidence.uhc")

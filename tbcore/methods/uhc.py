@@ -172,6 +172,20 @@ def _loess(years: Years, values: Array, incidence: Array) -> Array:
     return smooth
 
 
+def level_if_rising(years: Years, incidence: Uncertain, first: int, last: int) -> Flagged:
+    """A level series through the year `last`, where method 4 rises to it (appendix 2022, method 1).
+
+    Equation: I(t) = I(last), if I(last) > I(first)
+
+    Method 4 cannot tell better case finding from more TB. Expert opinion, for which it stands in, takes a
+    horizontal trend where nothing explains the course of notifications.
+    """
+    if not (incidence.mean[years == last] > incidence.mean[years == first]).any():
+        return incidence, {}
+    level = incidence[years == last].scaled(np.ones(len(years)))
+    return level, {Flag("held_at", of=INCIDENCE, year=last): True}
+
+
 def stiff_smooth(years: Years, incidence: Uncertain, joined: int) -> Uncertain:
     """Method 4's series smoothed by a stiff curve, then joined to the unsmoothed last year (WHO's practice).
 

@@ -76,6 +76,7 @@ _ADDED_ENTRIES = {
     "incidence.raise_to_notifications": True,
     "incidence.unadjusted_factor": {},
     "incidence.deaths_factor": {},
+    "incidence.uhc.level_if_rising": False,
     "incidence.uhc.index_years": [],
     "incidence.uhc.use_earlier_index": False,
     "incidence.uhc.mean_leaves_out": [],

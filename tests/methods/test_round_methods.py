@@ -98,3 +98,9 @@ def test_bounds_of_the_fatality_ratio_and_of_method_4():
     # As a rate per 100 000, a coverage of 60 with sd 20 is nearly a gamma with shape 9.
     bounds = uhc.inverted_bounds(np.array(120), Uncertain(60, 20), 1)
     assert bounds == pytest.approx(12_000 / stats.gamma.ppf([0.975, 0.025], 9, scale=60 / 9), rel=1e-3)
+
+
+def test_only_a_rising_stand_in_is_levelled():
+    rising, falling = Uncertain([3, 4, 5, 9], 1), Uncertain([9, 5, 4, 8], 1)
+    assert list(uhc.level_if_rising(YEARS[:4], rising, 2000, 2002)[0].mean) == [5] * 4
+    assert list(uhc.level_if_rising(YEARS[:4], falling, 2000, 2002)[0].mean) == [9, 5, 4, 8]

@@ -39,9 +39,20 @@ def direct(ctx: Context, areas: Mask) -> Series:
 def regression(ctx: Context, areas: Mask) -> Series:
     """Method 4: treatment coverage predicted from the index."""
     raw = _by_regression(ctx)
-    return edits.apply(
-        ctx, "incidence_by_regression", _smoothed(ctx, raw, areas), {"unsmoothed": lambda: raw}
-    )
+    series = _smoothed(ctx, raw, areas)
+    if ctx.edition["incidence.uhc.level_if_rising"]:
+        first, last = ctx.edition["run.trend_years"]
+        level = ctx.trace.along_years(
+            f"{series.label}, level",
+            uhc.level_if_rising,
+            areas=areas,
+            incidence=series,
+            first=first,
+            last=last,
+        )
+        options: Options = [("method 4 rises", level, level.mean != series.mean), ("", series, True)]
+        series = ctx.trace.choose(series.label, options)
+    return edits.apply(ctx, "incidence_by_regression", series, {"unsmoothed": lambda: raw})
 
 
 def _smoothed(ctx: Context, raw: Series, areas: Mask) -> Series:
