@@ -18,8 +18,8 @@ import tbcore
 from tbcore.editions import edition_names
 from tbcore.executor import Executor
 from tbcore.publish import stored_fits
-from tbcore.review.guard import guard, guard_tables
-from tbcore.run.pipeline import SAMPLED, Job
+from tbcore.review.guard import guard_tables
+from tbcore.run.pipeline import Job
 
 
 @pytest.fixture
@@ -125,13 +125,23 @@ def test_our_totals_from_whos_data(baseline, who_closed_form, data):
 
 
 @pytest.mark.slow
-def test_new_chains_agree_with_the_stored_ones_whether_or_not_they_had_to_compile(example_run, tmp_path):
+def test_a_seed_gives_the_same_chains_whether_or_not_they_had_to_compile(tmp_path):
+    """Short chains of one transmission model and of drug resistance. The wheel's test runs whole ones."""
     compiled = {"NUMBA_CACHE_DIR": str(tmp_path / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    settings = [
+        'run.skip=["india", "age_sex"]',
+        'covid.structure={XAS = "case_finding"}',
+        "covid.regional.members={}",
+        "dynamics.sampler.extensions=0",
+        *(f"resistance.sampling.{name}=60" for name in ("tune", "draws")),
+    ]
     for name in ("first", "later"):
         environment = {**os.environ, **compiled, "TBCORE_CACHE": str(tmp_path / f"{name}-cache")}
-        command = [sys.executable, "-m", "tbcore", "estimate", "--out", tmp_path / name]
-        subprocess.run(command, env=environment, check=True, capture_output=True)
+        command = [sys.executable, "-m", "tbcore", "estimate", "--jobs", "1", "--out", tmp_path / name]
+        done = subprocess.run(
+            [*command, *(f"--set={x}" for x in settings)], env=environment, capture_output=True
+        )
+        assert done.returncode == 0, done.stderr
     first, later = (tbcore.open_run(tmp_path / name) for name in ("first", "later"))
-    assert set(first.manifest["diagnostics"]) >= set(SAMPLED)
+    assert {"covid", "resistance"} <= set(first.manifest["diagnostics"])
     assert first.manifest["results"] == later.manifest["results"]
-    assert (held := guard(example_run, first)).ok, str(held)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from tbcore.editions import edition_names, load_edition
 from tbcore.errors import InputError
-from tbcore.inputs.dataset import Dataset, input_file
+from tbcore.inputs.dataset import Dataset, InputFile, input_file
 from tbcore.inputs.overlay import overlay, read_folder
 from tbcore.inputs.problems import Findings, listed
 from tbcore.inputs.sources import ROUNDS
@@ -22,6 +25,8 @@ NAMED = ("example", *ROUNDS)
 
 def load(data: str | Path, inputs: Sequence[Path] = ()) -> Dataset:
     """The example, one of WHO's rounds or a folder of tables, with the files in `inputs` laid over it."""
+    if data == "example" and not inputs:
+        return _example()  # The tests validate it.
     findings = Findings()
     return require_valid(assemble(data, inputs, findings), findings.problems)
 
@@ -59,6 +64,12 @@ def _taken_codes(data: Dataset) -> list[str]:
 
 
 def _example() -> Dataset:
+    tables, files = _example_tables()
+    return Dataset("example", tables, simulated=True, files=files)
+
+
+@functools.cache
+def _example_tables() -> tuple[dict[str, pd.DataFrame], list[InputFile]]:
     tables, files = {}, []
     for name, table in all_tables().items():
         if (path := bundled("data", "example", f"{name}.csv")).is_file():
@@ -67,4 +78,4 @@ def _example() -> Dataset:
             tables[name] = table.conform(
                 rows.assign(source_file=files[-1]["name"], source_row=rows.index + 2)
             )
-    return Dataset("example", tables, simulated=True, files=files)
+    return tables, files

@@ -170,9 +170,9 @@ class Job:
         ctx.tables.update({name: with_codes(x, raised) for name, x in ctx.tables.items() if "flags" in x})
         return ctx, left_out
 
-    def compute(self, executor: Executor, *, use_cache: bool = True) -> Run:
+    def compute(self, executor: Executor, *, use_cache: bool = True, held: Fits | None = None) -> Run:
         """Run the stages. The run is in memory until it is saved."""
-        ctx, left_out = self.run_stages(executor, use_cache=use_cache)
+        ctx, left_out = self.run_stages(executor, use_cache=use_cache, held=held)
         tables = {**ctx.tables, **{f"detail/{name}": table for name, table in ctx.details.items()}}
         return Run(
             self._manifest(ctx, tables, left_out), tables.__getitem__, lambda: self.data, lambda: ctx.trace

@@ -31,7 +31,7 @@ def test_saving_and_opening_loses_nothing(data, tmp_path):
 
 def test_an_absent_table_is_empty_with_its_columns(data):
     assert not data.has("uhc")
-    assert list(data["uhc"]) == ["iso3", "year", "uhc_index", "source_file", "source_row"]
+    assert list(data["uhc"]) == ["iso3", "year", "uhc_index", "tb_tracer", "source_file", "source_row"]
 
 
 def test_one_area_does_not_depend_on_another(data):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import tbcore
 from tbcore.inputs.example import generate
 from tbcore.inputs.load import load
 from tbcore.resources import bundled
@@ -34,3 +35,7 @@ def test_the_example_is_labelled_and_its_truth_is_no_input():
     data = load("example")
     assert data.simulated
     assert not any("truth" in file["name"] for file in data.files)
+
+
+def test_the_example_passes_every_rule():
+    assert tbcore.check("example").problems.empty

@@ -102,7 +102,7 @@ def test_a_folder_that_cannot_be_written_is_named(server, tmp_path):
 
 
 def test_an_unknown_round_is_refused():
-    with pytest.raises(InputError, match="who-2024 or who-2025"):
+    with pytest.raises(InputError, match="who-2024, who-2025 or all"):
         fetch.fetch("who-2030")
 
 

@@ -11,6 +11,8 @@ from tbcore.publish import execution, site
 from tbcore.publish.plan import country_page, plan
 from tbcore.resources import bundled
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def executed(monkeypatch):

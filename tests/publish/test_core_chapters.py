@@ -88,7 +88,7 @@ def test_a_province_page_follows_a_filled_year_to_its_estimate(provinces, shown)
     assert ["New and relapse cases notified", "2018", "100"] in steps
     assert ["Notification rate", "2017", "150"] in steps
     assert ["TB incidence, by standard adjustment", "2017", "173 (sd 13)"] in steps
-    assert "Cases and deaths|Notifications interpolated|2017|" in shown
+    assert "Note|Cases and deaths|Notifications interpolated|2017|" in shown
     assert any("Warning:" in line and "No UHC index" in line for line in shown)
 
 

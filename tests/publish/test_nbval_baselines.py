@@ -6,8 +6,10 @@ import sys
 import pytest
 
 import tbcore
-from tbcore.publish import baselines
+from tbcore.executor import Executor
+from tbcore.publish import baselines, stored_fits
 from tbcore.resources import bundled
+from tbcore.run.pipeline import Job
 
 FOLDER = bundled("notebooks", "regression")
 REFRESH = "If the change is meant, run 'make baselines' and review the difference."
@@ -32,8 +34,11 @@ def test_nbval_finds_the_outputs_unchanged(example_run):
     assert done.returncode == 0, f"{done.stdout[-8000:]}\n{REFRESH}"
 
 
-def test_a_changed_parameter_fails_nbval(closed_form, tmp_path):
-    changed = tbcore.estimate(overrides={**closed_form, "mortality.cfr.untreated": 0.45}, out=tmp_path)
+@pytest.mark.slow
+def test_a_changed_parameter_fails_nbval(example_run, tmp_path):
+    job = Job.prepare("example", None, None, (), {"mortality.cfr.untreated": 0.45}, 1)
+    job.compute(Executor(1), held=stored_fits.read()).save(tmp_path)
+    changed = tbcore.open_run(tmp_path)
     # This chapter prints estimates but not the parameter, so only a number that moved can fail it.
     assert "cfr.untreated" not in (FOLDER / "13_totals.ipynb").read_text(encoding="utf-8")
     done = nbval([FOLDER / "13_totals.ipynb"], changed)

@@ -25,6 +25,8 @@ from tbcore.publish import book
 from tbcore.run.pipeline import Job
 from tbcore.run.results import open_run
 
+pytestmark = pytest.mark.slow
+
 out, sources = map(Path, sys.argv[1:])
 with Executor(2) as executor:
     book.build(Job.of(open_run(out)), out, countries=["XAS", "XAV"], executor=executor, sources=sources)

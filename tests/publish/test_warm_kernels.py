@@ -9,6 +9,8 @@ from tbcore.errors import InputError
 from tbcore.publish import baselines, kernel
 from tbcore.publish.notebook import Template
 
+pytestmark = pytest.mark.slow
+
 SMALL = Path(__file__).parent / "small_book" / "notebooks"
 
 

@@ -70,9 +70,11 @@ def test_each_input_cites_the_line_that_holds_it(closed_form_run):
         assert (cells["iso3"], int(cells["year"]), float(cells[column])) == ("XAV", step.year, step.value)
 
 
-def test_a_filled_gap_leads_to_the_years_around_it(closed_form_run):
+def test_a_filled_gap_leads_to_the_years_around_it(closed_form):
     # XAX reported nothing for 2003 and 2004.
-    steps = explain(closed_form_run, "XAX", 2003).steps
+    steps = explain(
+        tbcore.estimate(overrides={**closed_form, "notifications.fill": "linear"}), "XAX", 2003
+    ).steps
     assert steps.loc[steps["how"].str.startswith("notifications.c_newinc"), "year"].tolist() == [2002, 2005]
     assert steps["flags"].str.contains("notifications interpolated").sum() == 1
 

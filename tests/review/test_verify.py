@@ -2,13 +2,14 @@ import json
 import re
 import shutil
 
+import pandas as pd
 import pytest
 
 import tbcore
 from tbcore.cache import file_digest
 from tbcore.review import verify as verifying
 from tbcore.review.verify import verify
-from tbcore.run.results import Run
+from tbcore.run.results import Run, column_kinds
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +48,11 @@ def test_the_sampled_stages_are_stored_as_they_were_computed(example_run, monkey
     assert verify(example_run.folder, recompute=True).problems == []
 
 
-def test_a_column_of_truth_values_with_gaps_is_not_read_back_as_text(example_run):
-    fits = tbcore.open_run(example_run.folder).detail("dynamics_fits")
-    assert fits["conditioned"].isna().any()
-    assert set(fits["conditioned"].dropna()) == {True}
+def test_a_column_of_truth_values_with_gaps_is_not_read_back_as_text(closed_form_run, tmp_path):
+    table = pd.DataFrame({"iso3": ["XAA", "XAB", "XAC"], "conditioned": [True, None, False]})
+    manifest = {**closed_form_run.manifest, "tables": {"fits": column_kinds(table)}}
+    Run(manifest, lambda _: table, lambda: closed_form_run.data, lambda: closed_form_run.trace).save(tmp_path)
+    assert list(tbcore.open_run(tmp_path).table("fits")["conditioned"].dropna()) == [True, False]
 
 
 @pytest.mark.parametrize(

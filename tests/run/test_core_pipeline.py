@@ -91,7 +91,7 @@ def test_milestones_measure_change_from_2015(closed_form_run, burden):
 
 def test_filled_and_stand_in_values_are_flagged(burden):
     gaps = burden[burden["c_newinc_100k"].isna()]
-    assert len(gaps) and gaps["flags"].str.contains("notifications (?:interpolated|held constant)").all()
+    assert len(gaps) and gaps["flags"].str.contains("notifications (?:interpolated|held|filled by)").all()
     assert burden.loc["XAI", "flags"].str.contains("stands in for the transmission model").all()
 
 

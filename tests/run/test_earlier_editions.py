@@ -154,7 +154,10 @@ def test_2015_counts_no_sequelae(example):
 
 def test_2016_predicts_deaths_by_exponential_smoothing(example):
     flags = example("2016").burden["flags"]
-    assert flags.str.contains("exponential smoothing").any() and not flags.str.contains("Kalman").any()
+    assert (
+        flags.str.contains("exponential smoothing").any()
+        and not flags.str.contains("predicted by Kalman").any()
+    )
 
 
 def test_too_many_ill_defined_deaths_disqualify_a_register(estimate):

@@ -131,6 +131,7 @@ def test_runs_with_the_same_observations_share_the_fit(run, monkeypatch):
     assert np.isnan(last.loc["XAL", "e_fqr_pct"]) and "quadratic" not in last.loc["XAK", "flags"]
 
 
+@pytest.mark.slow
 def test_a_poor_fit_is_flagged_everywhere_and_the_variants_are_compared():
     effort = {"resistance.sampling.tune": 60, "resistance.sampling.draws": 25}
     poor = computed(settings=effort | {"resistance.model.compare": True})

@@ -54,7 +54,7 @@ def draw_child_fatality(
     are age x 2 beta shapes. (x₁, x₂) is bivariate normal.
     """
     base = np.minimum(draws.lognormal_about(rng, treated, n), 1)[:, None, :]
-    effects = rng.multivariate_normal(log_odds_mean, log_odds_covariance, n, method="cholesky").cumsum(axis=1)
+    effects = rng.multivariate_normal(log_odds_mean, log_odds_covariance, n).cumsum(axis=1)
     odds_ratio = np.exp(np.column_stack([np.zeros(n), effects]))[:, :, None]
     without_treatment = [
         np.minimum(draws.lognormal_about(rng, untreated, n), 1),
