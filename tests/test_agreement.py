@@ -1,4 +1,4 @@
-"""Whole runs on WHO's data against its published figures: by tbcore's own comparison, then by a second opinion.
+"""Whole runs on WHO's data against its published figures: by our own comparison, and by a second opinion.
 
 The exact replay has its own tests, in run/test_replay.py.
 """

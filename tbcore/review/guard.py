@@ -173,7 +173,7 @@ def _intervals(table: pd.DataFrame) -> Iterator[tuple[str, str, str, str]]:
 
 
 def _described(move: pd.Series, cells: int) -> str:
-    def shown(value: object) -> str:
+    def shown(value: float | str) -> str:
         return "nothing" if pd.isna(value) else repr(value) if isinstance(value, str) else number(value, 7)
 
     size = f" ({move['change_pct']:+.3g}%)" if np.isfinite(move["change_pct"]) else ""
