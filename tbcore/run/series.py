@@ -85,6 +85,10 @@ class Series:
     chosen: NDArray[np.int16] | None = None
     bounds: tuple[Array, Array] | None = None
 
+    def __repr__(self) -> str:
+        # The default prints an ancestor once for each path to it, which takes minutes for a final estimate.
+        return f"Series({self.label!r}, kind={self.kind!r})"
+
     @property
     def mean(self) -> Array:
         return self.value.mean
