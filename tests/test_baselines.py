@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 import tbcore
-from tbcore.editions import edition_names
+from tbcore.cache import digest
+from tbcore.editions import edition_names, load_edition
 from tbcore.executor import Executor
 from tbcore.publish import stored_fits
 from tbcore.review.guard import guard_tables
@@ -42,7 +43,8 @@ def baseline(request):
             for column in t
             if column not in stored.get(key, ())
         ]
-        if request.config.getoption("--refresh-baselines") and (added or not held.ok):
+        # The default serves tests/faults/seed.py, which leaves out conftest.py where it can.
+        if request.config.getoption("--refresh-baselines", False) and (added or not held.ok):
             stored_fits.store().put(name, single)
             print(f"\ntests/baselines/{name}.zip: {held}")
         else:
@@ -122,6 +124,35 @@ def test_our_totals_from_whos_data(baseline, who_closed_form, data):
     """These are tbcore's own estimates for the regions, and no copy of WHO's."""
     run = who_closed_form(data)
     baseline(data, {name: run.table(name) for name in run.tables if name.endswith("_groups")})
+
+
+def test_the_entries_of_every_edition(baseline):
+    """The example reaches no decision on a real country, and stored draws hide those on the projections."""
+    rows = [
+        leaf
+        for name in edition_names()
+        for key, entry in load_edition(name).entries.items()
+        for part in ("value", "lo", "hi", "sd")
+        if getattr(entry, part) is not None
+        for leaf in leaves(getattr(entry, part), f"{name} {key} {part}")
+    ]
+    baseline("editions", {"entries": pd.DataFrame(rows, columns=["measure", "number", "text"])})
+
+
+@pytest.mark.parametrize("data", ["who-2024", "who-2025"])
+def test_the_tables_read_from_whos_files(baseline, who_data, data):
+    """Some reach only the sampled stages. A checksum of each column holds them, and copies nothing."""
+
+    def checksum(column):
+        text = column.map("{:.9g}".format) if column.dtype.kind == "f" else column.astype(str).fillna("")
+        return digest(list(text))[:12]
+
+    rows = [
+        (f"{name}.{column}", checksum(table[column]))
+        for name, table in who_data(data).tables.items()
+        for column in table
+    ]
+    baseline(f"inputs-{data}", {"columns": pd.DataFrame(rows, columns=["measure", "checksum"])})
 
 
 @pytest.mark.slow

@@ -76,6 +76,19 @@ def test_the_sampled_density_is_the_printed_model_in_other_variables():
     assert np.ptp(gaps) < 1e-6
 
 
+def test_the_reported_curves_run_back_from_the_last_year(monkeypatch):
+    """Odds of 1 in 9 in 2020, which double with each year before it, as the likelihood has them."""
+    sizes = {"level": 4, "trend": 4, "region_level": 2, "region_trend": 2, "spread": 2, "dependence": 2}
+    rng = np.random.default_rng(0)
+    draws = {name: rng.normal(0, 1e-6, (2, 50, size)) for name, size in sizes.items()}
+    draws["level"] += np.log(1 / 9)
+    draws["trend"] += np.log(2)
+    monkeypatch.setattr(fit, "_sample", lambda *_: (draws, 0))
+    sampling = fit.Sampling(chains=2, tune=0, draws=50, target_accept=0.9, max_rhat=2, min_ess=0)
+    curves = fit.fit({"new": ROWS}, SMALL, [2018, 2019, 2020], 2018, PRIORS, sampling, seed=1)["proportions"]
+    assert curves.query("iso3 == 'A'")["mean"].tolist() == pytest.approx([4 / 13, 2 / 11, 1 / 10], rel=1e-4)
+
+
 def test_predictive_quantiles_are_uniform_under_the_true_model_and_pile_up_otherwise():
     rng = np.random.default_rng(5)
     rows = ROWS.iloc[[0] * 400].assign(tested=60, resistant=rng.binomial(60, 0.05, 400))
