@@ -21,7 +21,8 @@ appendix: $(READY)  ## The book whose numbers are those that WHO published in 20
 test: $(READY)  ## The quick tests, which need no data, browser or long fit.
 	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
 
-test-all: test test-slow test-wheel
+test-all: test  ## Each of the other two leaves a core idle at times, so they run side by side.
+	$(MAKE) -j2 test-slow test-wheel
 
 test-slow: $(READY)
 	$(BIN)/pytest -n auto -m slow $(ARGS)

@@ -7,10 +7,10 @@ from tbcore.errors import InputError
 from tbcore.inputs.sources import pinned
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.who import core
-from tbcore.inputs.who.files import SNAPSHOT, WhoFiles, download_2025
+from tbcore.inputs.who.files import SNAPSHOT, WhoFiles
 from tbcore.inputs.who.rounds import read_round
 
-NOTIFICATIONS = download_2025("TB_notifications")
+SURVEYS = "gtb2020/input/psHIV.csv"
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def copy_without(who_files, tmp_path):
             if not leave_out(source) and (who_files / name).exists():
                 (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
                 (tmp_path / name).symlink_to(who_files / name)
-        (tmp_path / NOTIFICATIONS).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / SURVEYS).parent.mkdir(parents=True, exist_ok=True)
         return tmp_path
 
     return link
@@ -92,13 +92,13 @@ def test_a_damaged_file_is_named(copy_without):
 
 
 def test_an_edited_file_is_read_again_and_checked(who_data, who_files, copy_without):
-    who_data("who-2025")
-    folder = copy_without(lambda source: source.name == NOTIFICATIONS)
-    text = (who_files / NOTIFICATIONS).read_text(encoding="utf-8")
-    (folder / NOTIFICATIONS).write_text(text.replace("Kenya", "Kenia"), encoding="utf-8")
+    before = who_data("who-2025")["survey_cases"]
+    folder = copy_without(lambda source: source.name == SURVEYS)
+    text = (who_files / SURVEYS).read_text(encoding="utf-8")
+    (folder / SURVEYS).write_text("\n".join(text.splitlines()[:-1]), encoding="utf-8")
     data = read_round("who-2025", folder)
-    assert "Kenia" in data["areas"]["country"].tolist()
-    assert f"{NOTIFICATIONS} is not the pinned file: its checksum differs." in data.notes
-    (folder / NOTIFICATIONS).write_text(text.replace("c_newinc", "cases", 1), encoding="utf-8")
-    with pytest.raises(InputError, match="has no column c_newinc"):
+    assert len(data["survey_cases"]) == len(before) - 1
+    assert f"{SURVEYS} is not the pinned file: its checksum differs." in data.notes
+    (folder / SURVEYS).write_text(text.replace("surveyTested", "n", 1), encoding="utf-8")
+    with pytest.raises(InputError, match="has no column surveyTested"):
         read_round("who-2025", folder)

@@ -143,3 +143,8 @@ def test_one_small_year_is_warned_of_and_can_be_discarded(tmp_path, closed_form)
 def test_what_continues_an_inherited_value_rests_on_it(closed_form):
     basis = tbcore.estimate(history="inherited", overrides=closed_form).table("basis")
     assert set(basis.query("iso3 == 'XAB' and measure == 'inc'")["basis"]) == {"inherited"}
+
+
+def test_an_edit_cannot_raise_the_hiv_share_above_everyone(edited):
+    with pytest.raises(InputError, match="above 100% in XAA"):
+        edited('{ of = "hiv_share", areas = ["XAA"], times = 5 }')

@@ -17,12 +17,9 @@ def run(ctx: Context) -> None:
     trace["inc"] = unless_modelled(ctx, "inc", trace["inc_method"])
     with_hiv = trace.formula("TB incidence with HIV", aggregation.product, x=trace["inc"], y=trace["tbhiv"])
     trace["inc_tbhiv"] = unless_modelled(ctx, "inc_tbhiv", with_hiv)
-    own = ~ctx.overridden("inc_tbhiv") | ctx.overridden("inc_tbhiv", SUPPLIED)
-    if above := list(ctx.areas.index[(own & (trace["inc_tbhiv"].mean > trace["inc"].mean)).any(axis=1)]):
-        where = ", ".join(above)
-        raise InputError(
-            f"incidence with HIV exceeds all incidence in {where}: see model_results and any edit"
-        )
+    excess = ctx.overridden("inc_tbhiv", SUPPLIED) & (trace["inc_tbhiv"].mean > trace["inc"].mean)
+    if above := ", ".join(ctx.areas.index[excess.any(axis=1)]):
+        raise InputError(f"model_results: inc_tbhiv exceeds all incidence in {above}")
     share = trace["hiv_share"] = _hiv_share(ctx)
     trace["hiv_share_or_none"] = trace.formula(f"{share.label}, or none", tbhiv.none_if_unknown, value=share)
     label = "TB incidence without HIV"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tbcore.errors import InputError
 from tbcore.flag_catalogue import HIV_SHARE
 from tbcore.flags import Flag
 from tbcore.methods import aggregation, rate_ratio, tbhiv, time_series
@@ -29,7 +30,10 @@ def run(ctx: Context) -> None:
         share = _by_rate_ratio(ctx, share)
     # WHO keeps every country's earlier series, but only years without an observation cannot be derived.
     share = inherit(ctx, share, "e_tbhiv_prct", HIV_SHARE, ~trace["tbhiv_observed"].known, linked=False)
-    share = edits.apply(ctx, "hiv_share", _of_the_round(ctx) if as_the_round(ctx) else share)
+    unedited = _of_the_round(ctx) if as_the_round(ctx) else share
+    share = edits.apply(ctx, "hiv_share", unedited)
+    if above := ", ".join(ctx.areas.index[(share.mean > np.fmax(unedited.mean, 1)).any(axis=1)]):
+        raise InputError(f"a hand edit raises the HIV share above 100% in {above}")
     if ctx.edition["tbhiv.least_sd"] > 0:
         least = trace.parameter("Least relative sd", "tbhiv.least_sd")
         share = trace.formula(LABEL, aggregation.with_least_sd, value=share, least=least)
