@@ -15,6 +15,8 @@ import pytest
 from tbcore.errors import InputError
 from tbcore.executor import Executor
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
 BUILD = """
@@ -24,8 +26,6 @@ from tbcore.executor import Executor
 from tbcore.publish import book
 from tbcore.run.pipeline import Job
 from tbcore.run.results import open_run
-
-pytestmark = pytest.mark.slow
 
 out, sources = map(Path, sys.argv[1:])
 with Executor(2) as executor:

@@ -47,6 +47,6 @@ def test_gaps_are_ranked_by_their_effect_on_the_total_and_given_causes(run):
 def test_a_total_is_not_compared_with_a_part_of_itself(run):
     partial = run.data["published_burden"].query("iso3 == 'P-1'")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(trends.agreement, "reference_table", lambda _: partial)
+        patch.setattr(trends.agreement, "reference_table", lambda _, **options: partial)
         known = trends.by_group(run, 2016).dropna(subset="theirs")
     assert set(known["group"]) == {"Hills"}
