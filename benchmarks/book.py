@@ -18,11 +18,11 @@ import papermill
 import psutil
 
 import tbcore
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.publish import execution, kernel
+from tbcore.publish.kit import selection
 from tbcore.publish.notebook import Template
 from tbcore.publish.plan import plan
-from tbcore.publish.topics import selection
 from tbcore.resources import bundled
 
 JOBS = 2

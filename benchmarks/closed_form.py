@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.methods.case_fatality import deaths
 from tbcore.run.pipeline import SAMPLED, Job
 

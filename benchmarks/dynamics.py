@@ -21,9 +21,9 @@ from tbcore.dynamics import covid, india, posterior_kernel
 from tbcore.dynamics.calibration import Posterior, parameter_sets
 from tbcore.dynamics.targets import Target
 from tbcore.publish.example import example_folder
-from tbcore.publish.topics import dynamics
-from tbcore.run.stages import india as india_stage
-from tbcore.run.stages import model_inputs
+from tbcore.sections.dynamics import india as india_stage
+from tbcore.sections.dynamics import model_inputs
+from tbcore.sections.dynamics import views as dynamics
 
 DRAWS, CHAINS, ERROR = 16, 8, 1e-5
 

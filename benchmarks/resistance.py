@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from tbcore.executor import Executor
+from tbcore.engine.context import Context
+from tbcore.engine.executor import Executor
 from tbcore.methods.resistance import fit, sampler, spatial
-from tbcore.run.context import Context
 from tbcore.run.pipeline import Job
-from tbcore.run.stages.resistance import observations as resistance_observations
-from tbcore.run.stages.resistance import proportions as resistance_proportions
+from tbcore.sections.resistance import observations as resistance_observations
+from tbcore.sections.resistance import proportions as resistance_proportions
 
 CHAINS = 2
 

@@ -20,7 +20,7 @@ import pandas as pd
 
 from tbcore import safe
 from tbcore.editions import Edition
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.inputs.tables import all_tables
 from tbcore.run.pipeline import SAMPLED, Job

@@ -20,8 +20,9 @@ year = 0
 
 # %%
 from tbcore.methods import aggregation
+from tbcore.publish.kit import agreement_table, labels, selection, steps, tiles
 from tbcore.publish.page import Markup, Page
-from tbcore.publish.topics import closeness, incidence, labels, selection, steps, world
+from tbcore.sections.incidence import views as incidence
 
 page = Page.open(run_dir, iso3, year, prefer=incidence.short_trend_first)
 edition = page.run.edition
@@ -69,7 +70,7 @@ page.say(
 
 # %%
 selection.show_methods(page, "method_inc", "incidence-methods")
-world.show_methods(page, "method_inc", "incidence-method-tiles")
+tiles.show_methods(page, "method_inc", "incidence-method-tiles")
 
 # %% [markdown]
 # ## Notifications
@@ -171,7 +172,7 @@ selection.show_areas(
 # published how.
 
 # %%
-closeness.show_by_method(page, "inc", "incidence-agreement")
+agreement_table.show_by_method(page, "inc", "incidence-agreement")
 
 # %% [markdown]
 # ## Limits

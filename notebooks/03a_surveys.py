@@ -15,9 +15,11 @@ import numpy as np
 
 from tbcore.methods import survey_cases, surveys
 from tbcore.publish import numbers
+from tbcore.publish.kit import agreement_table, selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, selection, steps, survey_trends
-from tbcore.review import repeat_surveys
+from tbcore.sections.incidence import back_test
+from tbcore.sections.incidence import survey_views as survey_trends
+from tbcore.sections.incidence import views as incidence
 
 page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv)
 edition, trace = page.run.edition, page.run.trace
@@ -225,7 +227,7 @@ if not inherits:
 # show a negative error, since its later survey found more of the cases.
 
 # %%
-errors = repeat_surveys.back_test(page.run)
+errors = back_test.back_test(page.run)
 survey_trends.show_back_test(page, errors, "survey-back-test")
 
 # %% [markdown]
@@ -244,7 +246,7 @@ survey_trends.show_coverage(page, errors, decline_sds, "survey-back-test-coverag
 # independent test of them.
 
 # %%
-closeness.show_by_method(page, "inc", "survey-agreement", ["survey"])
+agreement_table.show_by_method(page, "inc", "survey-agreement", ["survey"])
 
 # %% [markdown]
 # ## Limits

@@ -19,16 +19,13 @@ from tbcore.dynamics import projection
 from tbcore.dynamics.calibration import parameter_sets
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.sensitivity import partial_rank_correlations
+from tbcore.publish.kit import charts, selection
 from tbcore.publish.page import Page
-from tbcore.publish.topics import (
-    charts,
-    dynamics,
-    dynamics_figures,
-    dynamics_overview,
-    dynamics_paper,
-    selection,
-)
-from tbcore.run.stages import india
+from tbcore.sections.dynamics import figures as dynamics_figures
+from tbcore.sections.dynamics import india
+from tbcore.sections.dynamics import overview_views as dynamics_overview
+from tbcore.sections.dynamics import paper_views as dynamics_paper
+from tbcore.sections.dynamics import views as dynamics
 
 page = Page.open(run_dir, iso3, year)
 run = page.run

@@ -16,10 +16,11 @@ import pandas as pd
 
 from tbcore.methods.capture_recapture import capture_recapture
 from tbcore.publish import numbers
+from tbcore.publish.kit import agreement_table, selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, selection, steps
 from tbcore.resources import bundled
-from tbcore.run.stages.incidence.inventory import REGISTER
+from tbcore.sections.incidence import views as incidence
+from tbcore.sections.incidence.inventory import REGISTER
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 
@@ -145,7 +146,7 @@ incidence.show_series(page, ["inventory"], "inventory-series")
 # its earlier trend.
 
 # %%
-closeness.show_by_method(page, "inc", "inventory-agreement", ["inventory"])
+agreement_table.show_by_method(page, "inc", "inventory-agreement", ["inventory"])
 
 # %% [markdown]
 # ## Limits

@@ -13,8 +13,9 @@ year = 0
 
 # %%
 from tbcore.methods import edits, uhc
+from tbcore.publish.kit import agreement_table, labels, selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, labels, selection, steps
+from tbcore.sections.incidence import views as incidence
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 run, edition = page.run, page.run.edition
@@ -219,7 +220,7 @@ incidence.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
 # report, the table compares different methods.
 
 # %%
-closeness.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
+agreement_table.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
 
 # %% [markdown]
 # ## Limits

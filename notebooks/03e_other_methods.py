@@ -13,8 +13,9 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish.kit import agreement_table, selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, incidence, selection, steps
+from tbcore.sections.incidence import views as incidence
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
 
@@ -123,7 +124,7 @@ incidence.show_series(page, methods[2:], "other-reconstructed-series", most=9)
 # Close agreement shows that these formulas are WHO's. It is no evidence that they are right.
 
 # %%
-closeness.show_by_method(page, "inc", "other-agreement", methods)
+agreement_table.show_by_method(page, "inc", "other-agreement", methods)
 
 # %% [markdown]
 # ## Limits

@@ -22,8 +22,9 @@ import pandas as pd
 
 from tbcore.methods import aggregation, tbhiv
 from tbcore.publish import numbers
+from tbcore.publish.kit import agreement_table, charts, labels, selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import charts, closeness, incidence, labels, selection, steps
+from tbcore.sections.incidence import views as incidence
 from tbcore.uncertainty import Uncertain
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
@@ -191,7 +192,7 @@ if len(largest):
 
 # %%
 incidence.show_share_agreement(page, "tbhiv-share-agreement")
-closeness.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
+agreement_table.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 
 # %% [markdown]
 # ## Limits

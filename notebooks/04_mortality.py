@@ -22,8 +22,9 @@ import numpy as np
 import pandas as pd
 
 from tbcore.methods import case_fatality, registration
+from tbcore.publish.kit import agreement_table, selection, steps, tiles
 from tbcore.publish.page import Page
-from tbcore.publish.topics import closeness, mortality, selection, steps, world
+from tbcore.sections.mortality import views as mortality
 from tbcore.uncertainty import Uncertain, beta_bounds
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
@@ -44,7 +45,7 @@ page.parameters(
 
 # %%
 selection.show_methods(page, "method_mort", "mortality-methods")
-world.show_methods(page, "method_mort", "mortality-method-tiles")
+tiles.show_methods(page, "method_mort", "mortality-method-tiles")
 
 # %% [markdown]
 # ## Vital registration
@@ -297,7 +298,7 @@ mortality.show_both_routes(page, "mortality-routes")
 # ## Results
 
 # %%
-world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
+tiles.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -318,8 +319,8 @@ world.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 
 # %%
 mortality.say_held(page)
-closeness.show_by_method(page, "mort_exc_tbhiv", "mortality-agreement")
-closeness.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
+agreement_table.show_by_method(page, "mort_exc_tbhiv", "mortality-agreement")
+agreement_table.show_by_method(page, "mort_tbhiv", "mortality-agreement-hiv")
 
 # %% [markdown]
 # ## Limits

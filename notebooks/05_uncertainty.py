@@ -15,8 +15,8 @@ year = 0
 import pandas as pd
 
 from tbcore.methods.bounds import guarded_bounds
+from tbcore.publish.kit import labels, selection, uncertainty
 from tbcore.publish.page import Page
-from tbcore.publish.topics import labels, selection, uncertainty
 from tbcore.uncertainty import Uncertain, beta_bounds, propagate
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)

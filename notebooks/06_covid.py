@@ -19,9 +19,12 @@ from tbcore.dynamics import alignment, covid, disruption, projection
 from tbcore.dynamics.calibration import parameter_sets
 from tbcore.dynamics.model import BASE_YEAR
 from tbcore.publish import numbers
+from tbcore.publish.kit import selection
 from tbcore.publish.page import Page
-from tbcore.publish.topics import dynamics, dynamics_figures, dynamics_overview, selection
-from tbcore.run.stages import model_inputs, model_labels, model_results
+from tbcore.sections.dynamics import figures as dynamics_figures
+from tbcore.sections.dynamics import model_inputs, model_labels, model_results
+from tbcore.sections.dynamics import overview_views as dynamics_overview
+from tbcore.sections.dynamics import views as dynamics
 
 page = Page.open(run_dir, iso3, year)
 run = page.run

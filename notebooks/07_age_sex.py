@@ -13,29 +13,31 @@ year = 0
 # %%
 import numpy as np
 
+from tbcore.engine.context import WORLD
 from tbcore.methods.age_sex import cells, children, deaths, draws, fine_cells, ratios, sampler, yearly
 from tbcore.methods.ensemble import beta_ensemble
 from tbcore.publish import numbers
+from tbcore.publish.kit import estimates
 from tbcore.publish.page import Page
-from tbcore.publish.topics import age_sex, age_sex_yearly, splits
-from tbcore.run.context import WORLD
-from tbcore.run.stages.age_sex import deaths as age_sex_deaths
-from tbcore.run.stages.age_sex import priors as age_sex_priors
-from tbcore.run.stages.age_sex import sampling as age_sex_draws
-from tbcore.run.stages.age_sex.yearly import incidence as yearly_incidence
+from tbcore.sections.age_sex import deaths as age_sex_deaths
+from tbcore.sections.age_sex import priors as age_sex_priors
+from tbcore.sections.age_sex import sampling as age_sex_draws
+from tbcore.sections.age_sex import views as age_sex
+from tbcore.sections.age_sex import yearly_views as age_sex_yearly
+from tbcore.sections.age_sex.yearly import incidence as yearly_incidence
 from tbcore.uncertainty import Uncertain
 
 page = Page.open(run_dir, iso3, year, prefer=age_sex.sampled_first)
 run, edition = page.run, page.run.edition
-ran, has_cells, last = page.has("age_sex"), age_sex.has_cells(run), splits.last_year(run)
+ran, has_cells, last = page.has("age_sex"), age_sex.has_cells(run), estimates.last_year(run)
 by_year = age_sex_yearly.is_yearly(run)
 sampled = ran and has_cells and not by_year
-own = splits.own_rows(page, "age_sex").query(f"year == {last}") if ran else []
+own = estimates.own_rows(page, "age_sex").query(f"year == {last}") if ran else []
 
 
 def detail(name):
     """The worked area's first row in a detail table; None if it has none."""
-    rows = splits.own_rows(page, name, detail=True) if len(own) and name in run.details else []
+    rows = estimates.own_rows(page, name, detail=True) if len(own) and name in run.details else []
     return rows.iloc[0] if len(rows) else None
 
 
@@ -236,12 +238,12 @@ is flagged: some cell may then lie below its notifications.
 
 # %%
 if route is not None:
-    notified = splits.own_rows(page, "age_sex_notified", detail=True)
+    notified = estimates.own_rows(page, "age_sex_notified", detail=True)
     if route["route"] == "notifications":
         stored = age_sex.grid(notified, "notified")
         shares = cells.normalised(stored, np.ones((2, 8))) if stored.any() else None
     else:
-        parts = splits.own_rows(page, "age_sex_priors", detail=True)
+        parts = estimates.own_rows(page, "age_sex_priors", detail=True)
         prior = age_sex_draws.as_prior(Uncertain(parts["mean"], parts["sd"]))
         shares = sampler.sample_shares(
             draws.generator(int(route["seed"])),
@@ -443,7 +445,7 @@ if has_cells and len(own) and (data := age_sex_yearly.model_inputs(run, page.iso
     age_sex_yearly.show_worked(page, data, posterior)
     if by_year:
         # Another processor may round differently, and its chains then take another path.
-        stored = splits.cell_array(own.query("measure == 'inc'"), "best", fine_cells.AGES)
+        stored = estimates.cell_array(own.query("measure == 'inc'"), "best", fine_cells.AGES)
         page.check(f"Cases in the 20 cells in {page.name}", posterior[-1] * total("inc"), stored, rtol=0.05)
 if ran and by_year:
     age_sex_yearly.show_fits(page)
@@ -480,7 +482,7 @@ if ran and by_year:
 
 # %% tags=["nbval-ignore-output"]
 if ran:
-    groups = splits.last_rows(run, "age_sex_groups")
+    groups = estimates.last_rows(run, "age_sex_groups")
     world = groups[groups["group"] == WORLD]
     age_sex.show_counts(
         page,

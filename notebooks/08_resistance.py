@@ -14,9 +14,10 @@ year = 0
 # %%
 from tbcore.methods.resistance import burden, proportions
 from tbcore.publish import numbers
+from tbcore.publish.kit import steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import resistance, steps
-from tbcore.run.stages.resistance.fluoroquinolones import METHODS
+from tbcore.sections.resistance import views as resistance
+from tbcore.sections.resistance.fluoroquinolones import METHODS
 
 page = Page.open(run_dir, iso3, year, prefer=resistance.best_observed)
 run, edition = page.run, page.run.edition

@@ -24,7 +24,7 @@ from tbcore.flags import in_row
 from tbcore.methods.resistance import burden
 from tbcore.publish import numbers
 from tbcore.publish.page import Page
-from tbcore.publish.topics import resistance
+from tbcore.sections.resistance import views as resistance
 from tbcore.uncertainty import Uncertain, normal_bounds
 
 page = Page.open(run_dir, iso3, year)

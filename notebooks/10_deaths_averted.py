@@ -20,9 +20,10 @@ year = 0
 # %%
 from tbcore.methods import aggregation
 from tbcore.methods import deaths_averted as methods
+from tbcore.publish.kit import estimates, selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import deaths_averted, selection, splits, steps
-from tbcore.run.stages.deaths_averted import fatality
+from tbcore.sections.deaths_averted import views as deaths_averted
+from tbcore.sections.deaths_averted.stage import fatality
 
 page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"])
 run, edition = page.run, page.run.edition
@@ -55,7 +56,7 @@ if ran:
         for part in ("exc_tbhiv", "tbhiv")
     ]
     averted, _ = methods.both_groups(*parts)
-    stored = splits.own_row(page, "deaths_averted")
+    stored = estimates.own_row(page, "deaths_averted")
     elsewhere = dict.fromkeys(("inc_exc_tbhiv", "inc_tbhiv"), "The chapters on incidence")
     elsewhere |= dict.fromkeys(("e_mort_exc_tbhiv_num", "e_mort_tbhiv_num"), "The chapter on mortality")
     steps.show(page, {"e_averted_num": stored["e_averted_num"]}, "deaths averted", "averted-steps", elsewhere)
@@ -90,13 +91,15 @@ if ran:
 
 # %%
 if ran:
-    both = splits.paired(run.table("deaths_averted"), run.data["published_deaths_averted"], "e_averted_num")
+    both = estimates.paired(
+        run.table("deaths_averted"), run.data["published_deaths_averted"], "e_averted_num"
+    )
     years = sorted({min(edition["run.trend_years"][1], page.year), page.year})
     pairs = {f"Deaths averted in {one}": both[both["year"] == one] for one in years}
     if run.data.has("published_deaths_averted_groups"):
         deaths_averted.show_group_agreement(page)
     else:
-        splits.show_agreement(
+        estimates.show_agreement(
             page,
             pairs,
             "Deaths averted against WHO's figures.",

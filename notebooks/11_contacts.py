@@ -29,8 +29,9 @@ year = 0
 
 # %%
 from tbcore.methods import contacts as methods
+from tbcore.publish.kit import estimates, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import contacts, splits, steps
+from tbcore.sections.contacts import views as contacts
 
 page = Page.open(run_dir, iso3, year, prefer=contacts.estimated_first)
 run, edition = page.run, page.run.edition
@@ -49,7 +50,7 @@ page.parameters(
 # The rows lead from the area's notifications to both results of {eq}`contacts`.
 
 # %%
-stored = splits.own_row(page, "contacts") if ran else None
+stored = estimates.own_row(page, "contacts") if ran else None
 if stored is not None:
     columns = contacts.titles(run)
     steps.show(page, stored[list(columns)].to_dict(), "household contacts", "contacts-steps")
@@ -81,10 +82,10 @@ if ran:
 if ran:
     ours = run.table("contacts").query(f"year == {page.year}")
     pairs = {
-        title: splits.paired(ours, run.data["published_contacts"], name)
+        title: estimates.paired(ours, run.data["published_contacts"], name)
         for name, title in contacts.titles(run).items()
     }
-    splits.show_agreement(
+    estimates.show_agreement(
         page,
         pairs,
         f"Household contacts in {page.year} against WHO's figures.",

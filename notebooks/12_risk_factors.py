@@ -29,13 +29,14 @@ year = 0
 
 # %%
 from tbcore.methods import attributable
+from tbcore.publish.kit import estimates
 from tbcore.publish.page import Page
-from tbcore.publish.topics import risk_factors, splits
+from tbcore.sections.risk_factors import views as risk_factors
 from tbcore.uncertainty import MISSING, Uncertain
 
 page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"])
 run, edition = page.run, page.run.edition
-ran, last = page.has("risk_factors"), splits.last_year(run)
+ran, last = page.has("risk_factors"), estimates.last_year(run)
 
 # %%
 page.parameters(
@@ -85,7 +86,7 @@ page.parameters(
 # ## A worked area
 
 # %%
-if ran and len(rows := splits.own_rows(page, "risk_factors")):
+if ran and len(rows := estimates.own_rows(page, "risk_factors")):
     risk_factors.show_area(page, "risk-worked")
 
     def recorded(name):
@@ -123,9 +124,11 @@ if ran:
 
 # %%
 if ran:
-    both = splits.paired(run.table("risk_factors"), run.data["published_risk_factors"], "best", "risk_factor")
+    both = estimates.paired(
+        run.table("risk_factors"), run.data["published_risk_factors"], "best", "risk_factor"
+    )
     pairs = {title: both[both["risk_factor"] == code] for code, title in risk_factors.TITLES.items()}
-    splits.show_agreement(
+    estimates.show_agreement(
         page,
         pairs,
         f"Attributable cases in {last} against WHO's figures.",

@@ -11,11 +11,11 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.engine.context import WORLD
 from tbcore.methods import aggregation, indicators
 from tbcore.publish import numbers
+from tbcore.publish.kit import labels, overview, selection
 from tbcore.publish.page import Page
-from tbcore.publish.topics import labels, overview, selection
-from tbcore.run.context import WORLD
 from tbcore.uncertainty import Uncertain, beta_bounds
 
 page = Page.open(run_dir, iso3, year)

@@ -16,8 +16,9 @@ import numpy as np
 
 from tbcore.editions import load_edition
 from tbcore.methods import expert_opinion, smoothing, styblo, survey_cases
+from tbcore.publish.kit import selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import earlier, selection, steps
+from tbcore.sections.incidence import earlier_views as earlier
 from tbcore.uncertainty import Uncertain
 
 page = Page.open(run_dir, iso3, year, prefer=selection.by_size)

@@ -16,9 +16,10 @@ import pandas as pd
 
 from tbcore.methods import prevalence
 from tbcore.publish import numbers
+from tbcore.publish.kit import selection, steps
 from tbcore.publish.page import Page
-from tbcore.publish.topics import earlier, selection, steps
-from tbcore.publish.topics import prevalence as shown
+from tbcore.sections.incidence import earlier_views as earlier
+from tbcore.sections.prevalence import views as shown
 from tbcore.uncertainty import beta_bounds
 
 page = Page.open(

@@ -11,8 +11,8 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish.kit import editions, selection
 from tbcore.publish.page import Page
-from tbcore.publish.topics import editions, selection
 from tbcore.review import variants
 
 page = Page.open(run_dir, iso3, year)

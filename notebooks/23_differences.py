@@ -19,8 +19,8 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish.kit import differences as shown
 from tbcore.publish.page import Page
-from tbcore.publish.topics import differences as shown
 from tbcore.review.differences import load_differences
 
 page = Page.open(run_dir, iso3, year)

@@ -16,8 +16,8 @@ year = 0
 import pandas as pd
 
 from tbcore.editions import HAND_EDITS, load_edition
+from tbcore.engine.edits import planned
 from tbcore.publish.page import Page
-from tbcore.run.edits import planned
 
 page = Page.open(run_dir, iso3, year)
 own = "2025-published" in page.run.edition.lineage

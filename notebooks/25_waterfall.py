@@ -36,8 +36,8 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish.kit import waterfall
 from tbcore.publish.page import Page
-from tbcore.publish.topics import waterfall
 
 page = Page.open(run_dir, iso3, year)
 steps = waterfall.compute(page)

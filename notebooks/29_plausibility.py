@@ -12,8 +12,8 @@ year = 0
 
 # %%
 from tbcore.publish.page import Page
-from tbcore.publish.topics import plausibility as shown
 from tbcore.review.plausibility import EARLIER, PREDICTED, RECENT
+from tbcore.sections.plausibility import views as shown
 
 page = Page.open(run_dir, iso3, year)
 

@@ -11,12 +11,12 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.engine.context import WORLD
 from tbcore.publish import site
+from tbcore.publish.kit import agreement as shown
+from tbcore.publish.kit import basis, trends
 from tbcore.publish.page import Page
-from tbcore.publish.topics import agreement as shown
-from tbcore.publish.topics import basis, trends
 from tbcore.review import agreement
-from tbcore.run.context import WORLD
 
 page = Page.open(run_dir, iso3, year)
 pairs = agreement.paired(page.run)

@@ -11,8 +11,8 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish.kit import intervals as shown
 from tbcore.publish.page import Page
-from tbcore.publish.topics import intervals as shown
 from tbcore.review import intervals
 
 page = Page.open(run_dir, iso3, year)

@@ -10,8 +10,8 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.publish.kit import audit
 from tbcore.publish.page import Page
-from tbcore.publish.topics import audit
 
 page = Page.open(run_dir, iso3, year)
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from tbcore.flags import in_row, severe
 from tbcore.publish import numbers
+from tbcore.publish.kit import labels, selection
 from tbcore.publish.page import Page, country_page
-from tbcore.publish.topics import labels, selection
 
 page = Page.open(run_dir, iso3, year)
 burden = page.run.burden

@@ -10,11 +10,12 @@ iso3 = ""
 year = 0
 
 # %%
+from tbcore.engine.context import WORLD
 from tbcore.publish import numbers, site
+from tbcore.publish.kit import agreement_table, basis, overview, tiles
 from tbcore.publish.page import Markup, Page
-from tbcore.publish.topics import basis, closeness, overview, plausibility, world
 from tbcore.review.agreement import repeats_who
-from tbcore.run.context import WORLD
+from tbcore.sections.plausibility import views as plausibility
 
 page = Page.open(run_dir, iso3, year)
 repeated = repeats_who(page.run)
@@ -78,7 +79,7 @@ plausibility.show_notice(page)
 # interval; and this book's total divided by the one it is compared with.
 
 # %%
-closeness.show_by_measure(page, "front-agreement")
+agreement_table.show_by_measure(page, "front-agreement")
 
 # %% [markdown]
 # ## Where the burden is
@@ -87,8 +88,8 @@ closeness.show_by_measure(page, "front-agreement")
 # Each area has its own page in the {doc}`index of countries and areas </countries>`.
 
 # %%
-world.show_cases(page, "front-cases")
-world.show_rates(page, "inc", "front-rates")
+tiles.show_cases(page, "front-cases")
+tiles.show_rates(page, "inc", "front-rates")
 overview.show_regions(page, "front-regions")
 
 # %% [markdown]
@@ -102,4 +103,4 @@ basis.show_group(page, WORLD, "front-basis")
 # {doc}`/preface` says how to read the book.
 
 # %%
-world.show_methods(page, "method_inc", "front-methods")
+tiles.show_methods(page, "method_inc", "front-methods")

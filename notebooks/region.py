@@ -5,19 +5,12 @@ year = 0
 region = ""
 
 # %%
+from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
+from tbcore.publish.kit import agreement_table, basis, labels, overview, selection, trends
 from tbcore.publish.page import Page
-from tbcore.publish.topics import (
-    basis,
-    closeness,
-    incidence,
-    labels,
-    overview,
-    plausibility,
-    selection,
-    trends,
-)
-from tbcore.run.context import WORLD
+from tbcore.sections.incidence import views as incidence
+from tbcore.sections.plausibility import views as plausibility
 
 page = Page.open(run_dir, iso3, year)
 groups = [*overview.regions(page.run), WORLD]
@@ -72,4 +65,4 @@ incidence.show_panels(page, list(areas["iso3"]), "of the region", "largest", mos
 # The table compares this region's areas. {doc}`/30_agreement` explains the largest differences.
 
 # %%
-closeness.show_by_measure(page, "agreement", areas["iso3"])
+agreement_table.show_by_measure(page, "agreement", areas["iso3"])

@@ -53,7 +53,7 @@ def estimate(
     `overrides` change entries of the edition by key. `jobs` processes, by default one a core, run the fits,
     unless `scheduler` is the address of a Dask scheduler.
     """
-    from tbcore.executor import Executor
+    from tbcore.engine.executor import Executor
     from tbcore.run.output import output_folder
     from tbcore.run.pipeline import Job
 
@@ -86,7 +86,7 @@ def build(
     Country pages are made for `countries`, by default all, in the report year and in `years`: a year, "A-B"
     or "all".
     """
-    from tbcore.executor import Executor
+    from tbcore.engine.executor import Executor
     from tbcore.publish import book
     from tbcore.run.pipeline import Job
 

@@ -4,7 +4,6 @@ These notice change; they do not show that a number is right. `make baselines` r
 """
 
 import dataclasses
-import importlib
 import os
 import subprocess
 import sys
@@ -15,11 +14,12 @@ import pandas as pd
 import pytest
 
 import tbcore
-from tbcore.cache import digest
 from tbcore.editions import edition_names, load_edition
-from tbcore.executor import Executor
+from tbcore.engine.cache import digest
+from tbcore.engine.executor import Executor
 from tbcore.publish import stored_fits
 from tbcore.review.guard import guard_tables
+from tbcore.run.order import STAGES
 from tbcore.run.pipeline import Job
 
 
@@ -108,7 +108,7 @@ def test_the_example_under_another_edition(baseline, edition):
         if stage not in job.edition["run.lacks"]:
             ctx.executor, ctx.held, ctx.use_cache = NoChains(1), {}, False
             with pytest.raises(_Unfitted):
-                importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
+                STAGES[stage].run(ctx)
     baseline(edition, {**ctx.tables, "arguments of the fits": questions(ctx)})
 
 

@@ -12,10 +12,10 @@ import pandas as pd
 
 from tbcore.inputs import limits, numbers
 from tbcore.inputs.area_codes import WHO_REGIONS, AreaCodes, new_code
+from tbcore.inputs.footer_rows import remark_rows
 from tbcore.inputs.grid import SAVE_AS, UNCOMPUTED, Cell, as_text
 from tbcore.inputs.layout import Sheet, folded
 from tbcore.inputs.problems import BadCell, Findings, Problem, listed, quoted
-from tbcore.inputs.remarks import remark_rows
 from tbcore.inputs.schema import Column
 
 # No language written in Windows-1252 has four such signs in a row; Cyrillic or Chinese read as it does.

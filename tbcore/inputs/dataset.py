@@ -9,7 +9,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 import pandas as pd
 
-from tbcore.cache import digest, file_digest
+from tbcore.engine.cache import digest, file_digest
 from tbcore.errors import InputError
 from tbcore.inputs.schema import PROVENANCE
 from tbcore.inputs.tables import all_tables

@@ -16,8 +16,13 @@ from tbcore.inputs.layout import Sheet
 from tbcore.inputs.problems import Findings, Problem, listed
 from tbcore.inputs.schema import PROVENANCE, YEAR, Column, count, text
 from tbcore.inputs.tables import all_tables
-from tbcore.inputs.who import core, resistance, splits
 from tbcore.inputs.who.files import FIRST_YEAR, Reader, WhoFiles, download_2025
+from tbcore.sections.age_sex import who as age_sex
+from tbcore.sections.burden import who as burden
+from tbcore.sections.contacts import who as contacts
+from tbcore.sections.notifications import who as notifications
+from tbcore.sections.resistance import who as resistance
+from tbcore.sections.risk_factors import who as risk_factors
 
 
 @dataclass(frozen=True)
@@ -36,29 +41,32 @@ DOWNLOADS = (
         "TB_notifications",
         ("new_sp", "new_clindx", "new_ep", "ret_rel", "newrel_hivtest", "newrel_hivpos", "hivtest"),
         {
-            "notifications": core.notifications_download,
-            "notifications_age_sex": splits.notifications_age_sex_download,
+            "notifications": notifications.notifications_download,
+            "notifications_age_sex": age_sex.notifications_age_sex_download,
         },
         as_is=("notifications",),
     ),
     Download(
         "TB_burden_countries",
         ("e_inc_num", "e_mort_num"),
-        {"published_burden": core.burden_download},
+        {"published_burden": burden.burden_download},
         as_is=("population",),
     ),
     Download(
         "TB_burden_age_sex",
         ("unit",),
         {
-            "published_age_sex": splits.published_age_sex,
-            "published_risk_factors": splits.published_risk_factors_download,
+            "published_age_sex": age_sex.published_age_sex,
+            "published_risk_factors": risk_factors.published_risk_factors_download,
         },
     ),
     Download(
         "LTBI_estimates",
         ("source_hh", "e_prevtx_kids_pct"),
-        {"households": splits.households_download, "published_contacts": splits.published_contacts_download},
+        {
+            "households": contacts.households_download,
+            "published_contacts": contacts.published_contacts_download,
+        },
     ),
     Download(
         "TB_dr_surveillance",

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
-from tbcore.cache import file_digest
+from tbcore.engine.cache import file_digest
 from tbcore.errors import ComputationError, InputError
 from tbcore.inputs.sources import ROUNDS, Source, pinned
 from tbcore.resources import download_dir

@@ -149,3 +149,17 @@ def ordered(lo: str, best: str, hi: str) -> Check:
 
 def bounds_of(name: str) -> Check:
     return ordered(f"{name}_lo", name, f"{name}_hi")
+
+
+AGE_BANDS = {
+    "04": "0-4",
+    "514": "5-14",
+    "1524": "15-24",
+    "2534": "25-34",
+    "3544": "35-44",
+    "4554": "45-54",
+    "5564": "55-64",
+    "65": "65 and over",
+}
+GROUP = text("group", "A region's code, or global", required=True)
+PUBLISHED = (count("best", "WHO's estimate"), count("lo", "Lower bound"), count("hi", "Upper bound"))

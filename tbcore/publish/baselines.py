@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tbcore.engine.executor import progress
 from tbcore.errors import InputError, TbcoreError
-from tbcore.executor import progress
 from tbcore.publish import stored_fits
 from tbcore.publish.example import example_folder
 from tbcore.publish.notebook import Template

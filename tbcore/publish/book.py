@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from tbcore import safe
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.publish import execution, printing, site
 from tbcore.publish.markdown import Converter
 from tbcore.publish.plan import Execution, plan

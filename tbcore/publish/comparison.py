@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tbcore import safe
+from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
 from tbcore.publish import images, numbers, style, tables
 from tbcore.review.compare import HEADLINES, QUANTITIES, Comparison, describe
-from tbcore.run.context import WORLD
 
 _MOST_ROWS = 60
 _STYLE = """

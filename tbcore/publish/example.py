@@ -13,7 +13,7 @@ from tbcore.resources import cache_dir
 @functools.cache
 def example_folder(skip: tuple[str, ...] = (), seed: int = 1) -> Path:
     """The example's results without the stages in `skip`, computed if the cached ones are out of date."""
-    from tbcore.executor import Executor
+    from tbcore.engine.executor import Executor
     from tbcore.run.output import output_folder
     from tbcore.run.pipeline import Job
 

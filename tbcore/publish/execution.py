@@ -13,9 +13,9 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from tbcore.cache import code_digest, digest, file_digest
+from tbcore.engine.cache import code_digest, digest, file_digest
+from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
-from tbcore.executor import Executor
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
 from tbcore.run.results import Run, open_run

@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tbcore.cache import code_digest, digest
+from tbcore.engine.cache import code_digest, digest
 from tbcore.publish import style
 from tbcore.resources import cache_dir
 

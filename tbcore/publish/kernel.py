@@ -30,8 +30,8 @@ from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
 from papermill.parameterize import parameterize_notebook
 
+from tbcore.engine.executor.local import ONE_THREAD
 from tbcore.errors import ComputationError
-from tbcore.executor.local import ONE_THREAD
 from tbcore.publish.notebook import KERNELSPEC, Template
 
 _OPTIONS = (

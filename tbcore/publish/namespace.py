@@ -12,7 +12,7 @@ import pandas as pd
 from IPython.core.interactiveshell import InteractiveShell
 
 import tbcore.publish.page  # noqa: F401  Every notebook needs it, and importing is what makes a kernel slow.
-from tbcore.executor import progress
+from tbcore.engine.executor import progress
 
 _PRINT_OPTIONS, _ERRORS = np.get_printoptions(), np.geterr()
 _RC = dict(dict.items(mpl.rcParams))

@@ -15,8 +15,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from tbcore import safe
+from tbcore.engine.executor.local import Worker
 from tbcore.errors import ComputationError, InputError
-from tbcore.executor.local import Worker
 from tbcore.publish.site import MATHJAX
 
 PDF = "methods.pdf"

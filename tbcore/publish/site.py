@@ -18,11 +18,11 @@ from typing import Any
 import yaml
 
 from tbcore import __version__, safe
-from tbcore.cache import code_digest, digest, file_digest
+from tbcore.engine.cache import code_digest, digest, file_digest
+from tbcore.engine.executor.local import Worker, WorkerDied
 from tbcore.errors import ComputationError
-from tbcore.executor.local import Worker, WorkerDied
 from tbcore.inputs import dictionary
-from tbcore.publish.topics import flags
+from tbcore.publish.kit import flags
 from tbcore.review.agreement import repeats_who
 from tbcore.run.results import Run
 

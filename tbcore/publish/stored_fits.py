@@ -10,10 +10,10 @@ from __future__ import annotations
 import os
 import shutil
 
-from tbcore.cache import Cache, Tables, digest
-from tbcore.executor import Executor
+from tbcore.engine.cache import Cache, Tables, digest
+from tbcore.engine.context import Fits
+from tbcore.engine.executor import Executor
 from tbcore.resources import bundled, cache_dir
-from tbcore.run.context import Fits
 from tbcore.run.pipeline import Job
 
 CHAINS = ("india", "covid", "resistance")

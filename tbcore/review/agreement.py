@@ -15,13 +15,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tbcore.editions import Edition, load_edition
+from tbcore.engine.series import Series
+from tbcore.engine.withholding import without
 from tbcore.flags import Flag
 from tbcore.resources import bundled
 from tbcore.review.replay import replay
 from tbcore.review.text import number
 from tbcore.run.results import Run
-from tbcore.run.series import Series
-from tbcore.run.withholding import without
 from tbcore.safe import read_csv
 from tbcore.uncertainty import PER, Array, Uncertain
 

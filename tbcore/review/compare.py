@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
 from tbcore.review import causes
 from tbcore.review.cells import differing, result_key, side_by_side
 from tbcore.review.text import aligned, listing, number, spans
-from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 from tbcore.safe import line, write_csv
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tbcore.run.series import Mask, Series
+from tbcore.engine.series import Mask, Series
 from tbcore.uncertainty import Array, Uncertain
 
 Columns = tuple[int, ...]

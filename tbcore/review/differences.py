@@ -14,10 +14,10 @@ from urllib.parse import quote
 import pandas as pd
 
 from tbcore.editions import Edition, load_edition
+from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
 from tbcore.resources import bundled
 from tbcore.review.variants import rerun
-from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 
 FORMAT_VERSION = 1

@@ -10,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tbcore.engine.context import WORLD
+from tbcore.engine.origins import BASES, Origins
+from tbcore.engine.withholding import withheld
 from tbcore.errors import InputError
 from tbcore.flags import Flag, in_row, severe
 from tbcore.inputs.dataset import Dataset
@@ -18,10 +21,7 @@ from tbcore.review.lookup import find_area, find_quantity
 from tbcore.review.replay import from_stored_inputs, replay
 from tbcore.review.text import listing, number, spans
 from tbcore.review.tree import Node, draw, how_of, kind_of, tree_of
-from tbcore.run.context import WORLD
-from tbcore.run.origins import BASES, Origins
 from tbcore.run.results import Run
-from tbcore.run.withholding import withheld
 from tbcore.safe import line
 from tbcore.uncertainty import Uncertain
 

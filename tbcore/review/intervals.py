@@ -12,33 +12,33 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.engine.context import WORLD
+from tbcore.engine.series import Series
 from tbcore.methods import adjustment, case_fatality, surveys, uhc
 from tbcore.methods.monte_carlo import Family, simulate
-from tbcore.review import worlds
+from tbcore.review import simulated_countries
 from tbcore.review.replay import replay
-from tbcore.run.context import WORLD
 from tbcore.run.results import Run
-from tbcore.run.series import Series
 from tbcore.uncertainty import Array, Uncertain, beta_bounds
 
-METHODS: dict[str, tuple[Callable[[worlds.Worlds], worlds.Trial], int]] = {
-    "Survey, in its year": (worlds.survey_year, 4000),
-    "Survey, ten years on": (worlds.survey_trend, 2000),
-    "Inventory, three lists": (worlds.three_lists, 100),
-    "Inventory, declared ratio": (worlds.declared_ratio, 4000),
-    "UHC regression": (worlds.uhc_regression, 750),
-    "UHC index": (worlds.uhc_direct, 4000),
-    "Customised": (worlds.customised, 2000),
-    "Standard adjustment": (worlds.standard_adjustment, 4000),
-    "No adjustment": (worlds.no_adjustment, 4000),
-    "Notifications and deaths": (worlds.notifications_and_deaths, 4000),
-    "HIV share by routine testing": (worlds.routine_testing, 4000),
-    "Vital registration": (worlds.vital_registration, 4000),
-    "IHME": (worlds.ihme, 4000),
-    "Sample registration": (worlds.sample_registration, 4000),
-    "Case fatality, without HIV": (worlds.fatality_without_hiv, 4000),
-    "Case fatality, with HIV": (worlds.fatality_with_hiv, 4000),
-    "Case fatality, notifications known": (worlds.fatality_notifications_known, 4000),
+METHODS: dict[str, tuple[Callable[[simulated_countries.Worlds], simulated_countries.Trial], int]] = {
+    "Survey, in its year": (simulated_countries.survey_year, 4000),
+    "Survey, ten years on": (simulated_countries.survey_trend, 2000),
+    "Inventory, three lists": (simulated_countries.three_lists, 100),
+    "Inventory, declared ratio": (simulated_countries.declared_ratio, 4000),
+    "UHC regression": (simulated_countries.uhc_regression, 750),
+    "UHC index": (simulated_countries.uhc_direct, 4000),
+    "Customised": (simulated_countries.customised, 2000),
+    "Standard adjustment": (simulated_countries.standard_adjustment, 4000),
+    "No adjustment": (simulated_countries.no_adjustment, 4000),
+    "Notifications and deaths": (simulated_countries.notifications_and_deaths, 4000),
+    "HIV share by routine testing": (simulated_countries.routine_testing, 4000),
+    "Vital registration": (simulated_countries.vital_registration, 4000),
+    "IHME": (simulated_countries.ihme, 4000),
+    "Sample registration": (simulated_countries.sample_registration, 4000),
+    "Case fatality, without HIV": (simulated_countries.fatality_without_hiv, 4000),
+    "Case fatality, with HIV": (simulated_countries.fatality_with_hiv, 4000),
+    "Case fatality, notifications known": (simulated_countries.fatality_notifications_known, 4000),
 }
 """Each experiment with its number of countries, which is smaller where each needs a fit."""
 _STEP = 0.01
@@ -56,8 +56,8 @@ def coverage(edition: Edition, seed: int, methods: list[str] | None = None) -> p
         design = " ".join((inspect.getdoc(experiment) or "").split())
         for broken in (False, True):
             rng = np.random.default_rng([seed, zlib.crc32(method.encode())])
-            trial = experiment(worlds.Worlds(edition, rng, n, broken))
-            held, bias = worlds.covered(trial), trial.estimate.mean.sum() / trial.truth.sum() - 1
+            trial = experiment(simulated_countries.Worlds(edition, rng, n, broken))
+            held, bias = simulated_countries.covered(trial), trial.estimate.mean.sum() / trial.truth.sum() - 1
             rows.append(
                 (method, broken, len(held), bias, held.mean(), held.std() / np.sqrt(len(held)), design)
             )
@@ -87,7 +87,9 @@ def _cases(
     edition: Edition,
 ) -> Iterator[tuple[str, Callable[..., Uncertain], list[tuple[Uncertain, Family]]]]:
     given = edition.uncertain
-    durations: list[Any] = [(given(f"incidence.survey.duration.{d}"), "uniform") for d in worlds.DURATIONS]
+    durations: list[Any] = [
+        (given(f"incidence.survey.duration.{d}"), "uniform") for d in simulated_countries.DURATIONS
+    ]
     fatality: list[Any] = [
         (given(f"mortality.cfr.{status}"), "proportion") for status in ("untreated", "treated")
     ]

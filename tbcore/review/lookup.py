@@ -6,9 +6,9 @@ import difflib
 import re
 import unicodedata
 
+from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
 from tbcore.inputs.dataset import Dataset
-from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 from tbcore.safe import line
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from tbcore import safe
 from tbcore.run.results import Run
-from tbcore.run.stages import plausibility
-from tbcore.run.stages.plausibility.checks import PREDICTION
+from tbcore.sections.plausibility import stage as plausibility
+from tbcore.sections.plausibility.checks import PREDICTION
 
 RECENT, PREDICTED, EARLIER = "recent", "predicted", "earlier"
 MOST_AREAS = 10

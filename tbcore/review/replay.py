@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tbcore.engine.series import Series
+from tbcore.engine.trace import Trace
 from tbcore.run.results import Run
-from tbcore.run.series import Series
-from tbcore.run.trace import Trace
 from tbcore.uncertainty import Uncertain
 
 Leaf = Callable[[Series], Uncertain | None]

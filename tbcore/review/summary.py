@@ -1,9 +1,9 @@
 """A run in a few lines, for the terminal."""
 
 from tbcore import safe
+from tbcore.engine.context import WORLD
 from tbcore.flags import in_row, severe
 from tbcore.review.plausibility import review
-from tbcore.run.context import WORLD
 from tbcore.run.results import Run
 
 _HEADLINES = {

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from tbcore.engine.series import Series
+from tbcore.engine.withholding import FLAG, withheld
 from tbcore.inputs.dataset import Dataset
 from tbcore.review.dependence import Columns, sources
 from tbcore.review.text import number, spans
 from tbcore.run.results import Run
-from tbcore.run.series import Series
-from tbcore.run.withholding import FLAG, withheld
 from tbcore.safe import line
 from tbcore.uncertainty import MISSING, Uncertain
 

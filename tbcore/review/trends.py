@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from tbcore.engine.context import WORLD
 from tbcore.flags import Flag
 from tbcore.methods.indicators import milestone_reached
 from tbcore.review import agreement
-from tbcore.run.context import WORLD
 from tbcore.run.results import Run
-from tbcore.run.stages.plausibility.checks import LIMITS
+from tbcore.sections.plausibility.checks import LIMITS
 from tbcore.uncertainty import PER
 
 RATES = {"incidence": "e_inc_100k", "deaths": "e_mort_100k"}

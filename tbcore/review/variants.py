@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tbcore.cache import Cache, Tables, code_digest, digest
 from tbcore.editions import Edition, edition_names, load_edition
+from tbcore.engine.cache import Cache, Tables, code_digest, digest
+from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
-from tbcore.executor import Executor
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 from tbcore.run.results import Run
 

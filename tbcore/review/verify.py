@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tbcore.cache import file_digest
+from tbcore.engine.cache import file_digest
+from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
-from tbcore.executor import Executor
 from tbcore.resources import bundled, download_dir
 from tbcore.review.guard import RTOL, guard
 from tbcore.run.pipeline import Job

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tbcore.cache import Cache, Tables, code_digest, digest
 from tbcore.editions import Edition, load_edition
-from tbcore.executor import Executor
-from tbcore.run.context import Fits
+from tbcore.engine.cache import Cache, Tables, code_digest, digest
+from tbcore.engine.context import Fits
+from tbcore.engine.executor import Executor
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 from tbcore.run.results import Run
 

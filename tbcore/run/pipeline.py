@@ -1,8 +1,7 @@
-"""The stages in order, from inputs and an edition to a results folder."""
+"""From inputs and an edition to a results folder."""
 
 from __future__ import annotations
 
-import importlib
 import logging
 import platform
 import shutil
@@ -15,52 +14,19 @@ from typing import Any
 import pandas as pd
 
 from tbcore import __version__
-from tbcore.cache import code_digest
 from tbcore.editions import Edition, edition_names, is_area_code, load_edition
+from tbcore.engine import edits, withholding
+from tbcore.engine.cache import code_digest
+from tbcore.engine.context import Context, Fits, LeftOut
+from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
-from tbcore.executor import Executor
 from tbcore.flags import Flag, with_codes
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
-from tbcore.run import edits, withholding
-from tbcore.run.context import Context, Fits, LeftOut
+from tbcore.run.order import ORDER, REQUIRED, SAMPLED, STAGES
 from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain, settings_key
 
-STAGES = (
-    "notifications",
-    "tbhiv",
-    "registration",
-    "incidence",
-    "baseline",
-    "india",
-    "covid",
-    "supplied",
-    "burden",
-    "basis",
-    "prevalence",
-    "projection",
-    "consistency",
-    "plausibility",
-    "resistance",
-    "age_sex",
-    "deaths_averted",
-    "contacts",
-    "risk_factors",
-)
-"""The modules of `tbcore.run.stages`, in the order in which their `run` is called."""
-REQUIRED = (
-    "notifications",
-    "tbhiv",
-    "registration",
-    "incidence",
-    "baseline",
-    "supplied",
-    "burden",
-    "plausibility",
-)
-"""The stages that no edition or user can leave out."""
-SAMPLED = ("india", "covid", "resistance", "age_sex")
-"""The stages that draw samples: they take nearly all the time, and their draws differ between machines."""
+__all__ = ["HISTORIES", "REQUIRED", "SAMPLED", "STAGES", "Job"]
 HISTORIES = ("derived", "inherited")
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "pymc", "nutpie", "rdata")
 
@@ -155,15 +121,15 @@ class Job:
         ctx = Context(self.data, self.edition, self.history, self.seed, executor, use_cache)
         ctx.held = held or {}
         left_out = {}
-        for stage in STAGES:
+        for stage in ORDER:
             try:
-                if stage in self.edition["run.lacks"]:
+                if stage.name in self.edition["run.lacks"]:
                     raise LeftOut(f"Not part of the {self.edition.title}.")
-                if stage in self.edition["run.skip"]:
+                if stage.name in self.edition["run.skip"]:
                     raise LeftOut("Skipped by run.skip.")
-                importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
+                stage.run(ctx)
             except LeftOut as reason:
-                left_out[stage] = str(reason)
+                left_out[stage.name] = str(reason)
         edits.warn_of_unused(ctx)
         withholding.apply(ctx)
         raised: dict[str, Flag] = {flag: flag for step in ctx.trace.steps() for flag in step.flags}

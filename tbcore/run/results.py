@@ -19,12 +19,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbcore.cache import digest, file_digest
 from tbcore.editions import Edition
+from tbcore.engine import compatibility
+from tbcore.engine.cache import digest, file_digest
+from tbcore.engine.record import Record
 from tbcore.errors import InputError
 from tbcore.inputs.dataset import Dataset
-from tbcore.run import compatibility
-from tbcore.run.record import Record
 from tbcore.safe import read_csv, write_csv
 
 FORMAT_VERSION = 1

@@ -8,14 +8,14 @@ from tbcore.dynamics.disruption import follow
 from tbcore.dynamics.model import BASE_YEAR, TALLIES
 from tbcore.dynamics.projection import history
 from tbcore.editions import load_edition
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.inputs.load import load
-from tbcore.inputs.who.dynamics import parse_estimates
-from tbcore.publish.topics import dynamics
 from tbcore.run.pipeline import Job
-from tbcore.run.stages import india, model_inputs, model_selection
-from tbcore.run.stages.india import PAPER, REDUCED
-from tbcore.run.stages.model_inputs import Unit
+from tbcore.sections.dynamics import india, model_inputs, model_selection
+from tbcore.sections.dynamics import views as dynamics
+from tbcore.sections.dynamics.india import PAPER, REDUCED
+from tbcore.sections.dynamics.model_inputs import Unit
+from tbcore.sections.dynamics.who import parse_estimates
 
 OTHERS = ["india", "resistance", "age_sex"]
 HASTY = {

@@ -17,9 +17,9 @@ def test_the_committed_files_are_the_generators(tmp_path):
     assert not stale, "run: python -m tbcore.inputs.example"
 
 
-def test_a_topic_alone_draws_the_same_numbers():
+def test_a_section_alone_draws_the_same_numbers():
     together = generate.generate()
-    assert all(table.equals(together[name]) for name, table in generate.generate(["core"]).items())
+    assert all(table.equals(together[name]) for name, table in generate.generate(["age_sex"]).items())
 
 
 def test_notifications_scatter_around_the_truth():

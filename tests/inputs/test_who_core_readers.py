@@ -6,9 +6,9 @@ import pytest
 from tbcore.errors import InputError
 from tbcore.inputs.sources import pinned
 from tbcore.inputs.tables import all_tables
-from tbcore.inputs.who import core
 from tbcore.inputs.who.files import SNAPSHOT, WhoFiles
 from tbcore.inputs.who.rounds import read_round
+from tbcore.sections.notifications import who
 
 SURVEYS = "gtb2020/input/psHIV.csv"
 
@@ -54,7 +54,7 @@ def test_totals_derived_from_their_parts_equal_whos(who_files):
     files = WhoFiles("who-2024", who_files)
     snapshot = files.estimated(files.rda(f"{SNAPSHOT}/tb.rda"))
     totals = ["c_notified", "c_ret", "c_newunk", "c_new_014"]
-    pd.testing.assert_frame_equal(core.notifications_from_download(snapshot)[totals], snapshot[totals])
+    pd.testing.assert_frame_equal(who.notifications_from_download(snapshot)[totals], snapshot[totals])
 
 
 def test_a_row_points_to_its_line_in_the_file(who_data, who_files):

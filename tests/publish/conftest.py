@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tbcore
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.publish import book
 from tbcore.resources import bundled
 from tbcore.run.pipeline import REQUIRED, STAGES, Job

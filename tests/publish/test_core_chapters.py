@@ -14,9 +14,9 @@ import tbcore
 from tbcore.errors import ComputationError
 from tbcore.publish import numbers, site
 from tbcore.publish import page as page_module
+from tbcore.publish.kit import area, overview, selection, tiles
 from tbcore.publish.notebook import Template
 from tbcore.publish.page import Page
-from tbcore.publish.topics import area, overview, selection, world
 from tbcore.resources import bundled
 
 NOTEBOOKS = [
@@ -170,7 +170,7 @@ def test_years_are_listed_as_ranges():
 
 def test_circles_are_in_proportion_to_cases_and_do_not_overlap():
     cases = np.array([900.0, 400, 400, 100, 25, 25, 1])
-    figure = world.circles(pd.DataFrame({"iso3": list("ABCDEFG"), "g_whoregion": "R", "e_inc_num": cases}))
+    figure = tiles.circles(pd.DataFrame({"iso3": list("ABCDEFG"), "g_whoregion": "R", "e_inc_num": cases}))
     centres, radii = (
         np.array([getattr(c, name) for c in figure.axes[0].patches]) for name in ("center", "radius")
     )

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import tbcore
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.publish import baselines, stored_fits
 from tbcore.resources import bundled
 from tbcore.run.pipeline import Job

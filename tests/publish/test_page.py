@@ -72,7 +72,7 @@ def test_a_figure_is_drawn_once_for_the_same_data_and_again_if_its_file_is_damag
         axes.plot(values)
         return figure
 
-    draw.__module__, draw.__qualname__ = "tbcore.publish.topics.test", "draw"
+    draw.__module__, draw.__qualname__ = "tbcore.publish.kit.test", "draw"
     first = images.png(draw, [[1, 2]], {})
     assert images.png(draw, [[1, 2]], {}) == first
     assert drawn == [[1, 2]]
@@ -94,7 +94,7 @@ def test_the_figures_unused_for_longest_leave_a_full_cache(tmp_path, monkeypatch
     def draw():
         return style.new_figure(height=1)[0]
 
-    draw.__module__, draw.__qualname__ = "tbcore.publish.topics.test", "draw"
+    draw.__module__, draw.__qualname__ = "tbcore.publish.kit.test", "draw"
     images.png(draw, [], {})
     assert sorted(path.name for path in folder.iterdir()) == ["a", "c"]
     assert len(list(tmp_path.rglob("*.png"))) == 1

@@ -5,8 +5,11 @@ import pytest
 import tbcore
 from tbcore.publish import page as pages
 from tbcore.publish.notebook import Template
-from tbcore.publish.topics import age_sex, contacts, deaths_averted, risk_factors
 from tbcore.resources import bundled
+from tbcore.sections.age_sex import views as age_sex
+from tbcore.sections.contacts import views as contacts
+from tbcore.sections.deaths_averted import views as deaths_averted
+from tbcore.sections.risk_factors import views as risk_factors
 
 SETTINGS = {
     "run.skip": ["india", "covid", "resistance"],

@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
-from tbcore.executor import Executor
 
 pytestmark = pytest.mark.slow
 
@@ -141,6 +141,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_book(
 
 
 def test_a_scheduler_needs_dask(monkeypatch):
-    monkeypatch.setitem(sys.modules, "tbcore.executor.cluster", None)
+    monkeypatch.setitem(sys.modules, "tbcore.engine.executor.cluster", None)
     with pytest.raises(InputError, match="--scheduler needs Dask"), Executor(1, "tcp://127.0.0.1:1"):
         pass

@@ -4,7 +4,7 @@ from scipy import stats
 
 import tbcore
 from tbcore.editions import load_edition
-from tbcore.review import intervals, worlds
+from tbcore.review import intervals, simulated_countries
 
 
 @pytest.fixture(scope="module")
@@ -26,13 +26,14 @@ def test_coverage_and_bias_are_as_theory_says(edition):
 def test_each_method_is_nearly_unbiased_in_its_own_world_and_errs_more_in_a_broken_one(edition, method):
     experiment, n = intervals.METHODS[method]
     true, broken = (
-        experiment(worlds.Worlds(edition, np.random.default_rng(1), n // 5, side)) for side in (False, True)
+        experiment(simulated_countries.Worlds(edition, np.random.default_rng(1), n // 5, side))
+        for side in (False, True)
     )
     assert true.estimate.mean.sum() / true.truth.sum() == pytest.approx(1, abs=0.08)
     if method != "Survey, in its year":  # Its bias changes sign, and its scatter hardly grows.
         errors = [np.abs(np.log(trial.estimate.mean / trial.truth)).mean() for trial in (true, broken)]
         assert errors[1] > errors[0]
-    assert worlds.covered(broken).mean() <= worlds.covered(true).mean()
+    assert simulated_countries.covered(broken).mean() <= simulated_countries.covered(true).mean()
 
 
 def test_the_experiments_follow_the_editions_reading(edition):

@@ -13,8 +13,8 @@ from tbcore.methods import adjustment, surveys
 from tbcore.review.plausibility import EARLIER, MOST_AREAS, PREDICTED, RECENT, Review
 from tbcore.review.summary import summary
 from tbcore.run.pipeline import REQUIRED, STAGES
-from tbcore.run.stages import model_results
-from tbcore.run.stages.plausibility import findings
+from tbcore.sections.dynamics import model_results
+from tbcore.sections.plausibility.stage import findings
 
 SURVEYED, BY_INDEX, REGISTERED = "XAE", "XAL", "XAV"
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tbcore
-from tbcore.cache import file_digest
+from tbcore.engine.cache import file_digest
 from tbcore.review import verify as verifying
 from tbcore.review.verify import verify
 from tbcore.run.results import Run, column_kinds

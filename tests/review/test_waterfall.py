@@ -4,9 +4,9 @@ import pytest
 from pytest import approx
 
 import tbcore
-from tbcore.cache import Cache
 from tbcore.editions import load_edition
-from tbcore.executor import Executor
+from tbcore.engine.cache import Cache
+from tbcore.engine.executor import Executor
 from tbcore.review import waterfall
 from tbcore.run.pipeline import Job
 

@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tbcore
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.resources import bundled
 from tbcore.run.pipeline import Job
-from tbcore.run.stages.incidence import METHODS
+from tbcore.sections.incidence.stage import METHODS
 
 KEYS = ["iso3", "year"]
 

@@ -8,8 +8,8 @@ from pytest import approx
 import tbcore
 from tbcore.editions import load_edition
 from tbcore.errors import InputError
-from tbcore.inputs.who import core
 from tbcore.inputs.who.files import WhoFiles
+from tbcore.sections.notifications import who
 
 RATES = [f"e_{name}_100k" for name in ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv", "mort")]
 CEILINGS = {"e_tbhiv_prct": 100, "cfr": 1, **dict.fromkeys(RATES, 1e5)}
@@ -52,7 +52,7 @@ def test_hiv_reports_before_2015_are_those_of_whos_download(who_files):
     files, columns = WhoFiles("who-2025", who_files), ["hiv_tested", "hiv_positive", "newrel_art"]
     snapshot, download = (
         reader(files).query("year < 2015").astype({"year": int}).set_index(["iso3", "year"])[columns]
-        for reader in (core.notifications, core.notifications_download)
+        for reader in (who.notifications, who.notifications_download)
     )
     pd.testing.assert_frame_equal(snapshot.loc[download.index], download, check_dtype=False)
     on_art = snapshot["newrel_art"] / snapshot["hiv_positive"]

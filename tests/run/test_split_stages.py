@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 from tbcore.editions import load_edition
+from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
-from tbcore.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.methods.age_sex.cells import AGES
 from tbcore.run.pipeline import Job
-from tbcore.run.stages.age_sex.inputs import cell_columns
+from tbcore.sections.age_sex.inputs import cell_columns
 
 QUICK = {
     "run.skip": ["india", "covid", "resistance", "prevalence", "consistency"],

@@ -1,18 +1,17 @@
 """Each stage alone: fed WHO's published incidence and mortality, it should give WHO's published splits."""
 
-import importlib
-
 import pandas as pd
 import pytest
 from pytest import approx
 
 import tbcore
 from tbcore.editions import load_edition
-from tbcore.executor import Executor
+from tbcore.engine.context import MEASURES, Context
+from tbcore.engine.executor import Executor
 from tbcore.methods import aggregation
 from tbcore.methods.age_sex.cells import AGES
-from tbcore.publish.topics import splits
-from tbcore.run.context import MEASURES, Context
+from tbcore.publish.kit import estimates
+from tbcore.run.order import STAGES
 from tbcore.run.pipeline import REQUIRED
 
 SETTINGS = {
@@ -40,7 +39,7 @@ def ctx(who_data):
         for stage in (*REQUIRED, "age_sex", "deaths_averted", "contacts", "risk_factors"):
             if stage == "burden":
                 feed_published(ctx)
-            importlib.import_module(f"tbcore.run.stages.{stage}").run(ctx)
+            STAGES[stage].run(ctx)
     return ctx
 
 
@@ -137,7 +136,7 @@ def test_the_yearly_split_is_whos_in_countries_and_in_every_year(published):
     gaps = (percent(ours) - percent(theirs)).abs().max(axis=1)[theirs.index[theirs.sum(axis=1) > 5000]]
     assert len(gaps) > 80 and gaps.median() < 0.4 and set(gaps.index[gaps > 2]) <= {"RWA", "UGA", "ZWE"}
     tables = published.table("age_sex_groups"), published.data["published_age_sex_groups"]
-    ours, theirs = (splits.people_percent(table, ["measure", "group", "year"]) for table in tables)
+    ours, theirs = (estimates.people_percent(table, ["measure", "group", "year"]) for table in tables)
     gaps = (ours - theirs).abs()
     assert len(gaps.dropna()) == 3 * 7 * 25 and gaps.loc["inc"].max(axis=None) < 0.6
     assert gaps["Children"].max() < 2

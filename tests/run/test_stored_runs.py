@@ -8,7 +8,7 @@ import pytest
 
 import tbcore
 from tbcore.editions import load_edition
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.review.explain import explain
 from tbcore.review.verify import verify
 from tbcore.run.pipeline import Job

@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 from tbcore.editions import load_edition
-from tbcore.executor import Executor
+from tbcore.engine import withholding
+from tbcore.engine.executor import Executor
 from tbcore.inputs.load import load
-from tbcore.run import withholding
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
-from tbcore.run.stages import covid
-from tbcore.run.stages.plausibility.estimates import Estimates
+from tbcore.sections.dynamics import covid
+from tbcore.sections.plausibility.estimates import Estimates
 
 
 def core(edition="2025", settings=None, **tables):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.inputs.sources import pinned
 from tbcore.inputs.who.files import WhoFiles
 from tbcore.methods import aggregation, case_fatality, registration, time_series

@@ -1,1 +1,1 @@
-"""The simulated example. Each topic's module draws its tables from the `World` in `tables(world, rng)`."""
+"""The simulated example. Each section's example.py draws its tables from the `World`, in `tables(world)`."""

@@ -1,4 +1,4 @@
-"""`python -m tbcore.inputs.example [TOPIC]...` rewrites data/example/."""
+"""`python -m tbcore.inputs.example [SECTION]...` rewrites data/example/."""
 
 import sys
 

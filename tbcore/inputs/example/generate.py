@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import functools
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from tbcore import outline
 from tbcore.errors import InputError
+from tbcore.inputs.example.streams import stream
 from tbcore.inputs.example.world import World, build_world
 from tbcore.inputs.tables import all_tables
-from tbcore.inputs.topics import modules_with
 
-SEED = 2025
-
-
-def stream(topic: str) -> np.random.Generator:
-    """Each topic has its own random numbers, so that changing one leaves the others' files alone."""
-    return np.random.default_rng([SEED, zlib.crc32(topic.encode())])
+_FORMER_NAMES = {"core", "earlier", "splits"}
+"""Released names of groups of sections. Each now stands for all."""
 
 
 @functools.cache
@@ -29,13 +25,15 @@ def example_world() -> World:
 
 
 def generate(topics: Iterable[str] = ()) -> dict[str, pd.DataFrame]:
-    """The tables of these topics, or of all, by file stem."""
-    modules = modules_with("tbcore.inputs.example", "tables")
+    """The tables of these sections, or of all with the truth, by file stem."""
+    modules, wanted = outline.parts("example"), list(topics)
     tables: dict[str, pd.DataFrame] = {}
-    for topic in list(topics) or modules:
-        if topic not in modules:
-            raise InputError(f"the example has no topic {topic!r}; it has {', '.join(modules)}")
-        tables |= modules[topic].tables(example_world(), stream(topic))
+    if not wanted or _FORMER_NAMES & set(wanted):
+        wanted, tables["truth"] = list(modules), example_world().truth
+    for section in wanted:
+        if section not in modules:
+            raise InputError(f"the example has no section {section!r}; it has {', '.join(modules)}")
+        tables |= modules[section].tables(example_world())
     return {name: _tidy(name, table) for name, table in tables.items()}
 
 

@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tbcore.inputs.tables.core import AGE_BANDS
+from tbcore.inputs.schema import AGE_BANDS
+from tbcore.uncertainty import Uncertain, beta_bounds
 
 YEARS = np.arange(2000, 2025)
+Z = 1.96
+WITHOUT_HIV_DATA = ("XAR",)
 
 
 class Area(NamedTuple):
@@ -85,6 +88,11 @@ class World:
     areas: pd.DataFrame
     population: pd.DataFrame
     truth: pd.DataFrame
+
+    @property
+    def last(self) -> pd.DataFrame:
+        """The truth in the last year."""
+        return self.truth[self.truth["year"] == YEARS[-1]].reset_index(drop=True)
 
 
 def build_world(rng: np.random.Generator) -> World:
@@ -173,3 +181,27 @@ def _truth(area: Area, people: pd.DataFrame, rng: np.random.Generator) -> pd.Dat
             "all_deaths": population * death_rate * (1 + in_pandemic(0.07, 0.11, 0.03, 0, 0)),
         }
     )
+
+
+def in_years(truth: pd.DataFrame, years: dict[str, list[int]]) -> pd.DataFrame:
+    wanted = [(iso3, year) for iso3, own in years.items() for year in own]
+    return truth[pd.MultiIndex.from_frame(truth[["iso3", "year"]]).isin(wanted)]
+
+
+def keyed(truth: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    return truth[["iso3", "year"]].assign(**columns)
+
+
+def counted(truth: pd.DataFrame, rate: str) -> pd.Series:
+    return truth[rate] * truth["population"] / 1e5
+
+
+def by_area(truth: pd.DataFrame, rng: np.random.Generator, spread: float) -> np.ndarray:
+    """A factor around 1 that an area keeps in every year."""
+    codes, areas = pd.factorize(truth["iso3"])
+    return rng.lognormal(0, spread, len(areas))[codes]
+
+
+def with_bounds(keys: pd.DataFrame, name: str, x: Uncertain, scale: float = 1e5) -> pd.DataFrame:
+    lo, hi = beta_bounds(x, scale)
+    return keys.assign(**{name: x.mean.round(2), f"{name}_lo": lo.round(2), f"{name}_hi": hi.round(2)})

@@ -1,1 +1,1 @@
-"""WHO's files as tidy tables. Each topic's module lists its functions of `WhoFiles` in `READERS`."""
+"""WHO's files as tidy tables. Each section's who.py lists its functions of `WhoFiles` in `READERS`."""

@@ -22,6 +22,7 @@ OTHER = f"{REPOSITORY}/data/gtb/other"
 ANALYSIS = f"{REPOSITORY}/inc_mort/analysis"
 _SNAPSHOTS = {"who-2024": SNAPSHOT, "who-2025": "gtbreport2025/data/gtb/snapshot_2025-07-30"}
 FIRST_YEAR = 2000
+KEY = ["iso3", "year"]
 DISSOLVED = {"ANT": "CUW SXM", "SCG": "MNE SRB"}
 """The Netherlands Antilles and Serbia and Montenegro, with the areas that are estimated in their place."""
 
@@ -184,3 +185,7 @@ class WhoFiles:
 
 
 Reader = Callable[[WhoFiles], pd.DataFrame]
+
+
+def with_bounds(frame: pd.DataFrame, name: str, best: str, lo: str, hi: str) -> pd.DataFrame:
+    return frame.rename(columns={best: name, lo: f"{name}_lo", hi: f"{name}_hi"})

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbcore.cache import Cache, code_digest, digest
+from tbcore.engine.cache import Cache, code_digest, digest
 
 
 def objects(path: Path, encoding: str = "utf-8") -> dict[str, Any]:

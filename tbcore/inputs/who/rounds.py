@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from tbcore.cache import Cache, code_digest, digest
+from tbcore import outline
+from tbcore.engine.cache import Cache, code_digest, digest
 from tbcore.inputs.dataset import Dataset, InputFile
 from tbcore.inputs.schema import Table
 from tbcore.inputs.sources import pinned
 from tbcore.inputs.tables import all_tables
-from tbcore.inputs.topics import modules_with
 from tbcore.inputs.who.files import MissingFile, Reader, WhoFiles
 
 
@@ -21,8 +21,8 @@ def read_round(name: str, folder: Path) -> Dataset:
     files = WhoFiles(name, folder)
     tables, notes = {}, []
     used: dict[str, InputFile] = {}
-    for module in modules_with("tbcore.inputs.who", "READERS").values():
-        code = code_digest(module, "tbcore.inputs.tables")
+    for section, module in outline.parts("who").items():
+        code = code_digest(module, f"tbcore.sections.{section}.tables")
         for table, reader in module.READERS.items():
             try:
                 tables[table] = _read(all_tables()[table], reader, files, code)

@@ -1,0 +1,1 @@
+"""What every section builds on: the trace and its record, a stage's context, the cache and the workers."""

@@ -1,0 +1,116 @@
+"""What estimates rest on: data rows, inherited values, hand edits or supplied model results."""
+
+from __future__ import annotations
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tbcore.engine.context import WORLD
+from tbcore.engine.origins import BASES, DATA, Origins
+from tbcore.publish import numbers, style
+from tbcore.publish.kit import flags, labels, selection
+from tbcore.publish.page import Page, link, region_page
+from tbcore.review.explain import rests_on
+
+_TOTALS = ("inc", "mort")
+_OF_AN_AREA = {
+    "e_inc_100k": labels.MEASURES["inc"],
+    "e_tbhiv_prct": "HIV share",
+    "e_mort_exc_tbhiv_100k": labels.MEASURES["mort_exc_tbhiv"],
+    "e_mort_tbhiv_100k": labels.MEASURES["mort_tbhiv"],
+}
+_COLOURS = (style.BLUE, style.ORANGE, style.VERMILION, style.GREY)
+
+
+def _shares(page: Page) -> pd.DataFrame:
+    """By group, measure and year, a column of proportions for each basis."""
+    rows = page.run.table("basis_groups")
+    rows = rows[rows["measure"].isin(_TOTALS)]
+    shares = rows.pivot(index=["group", "measure", "year"], columns="basis", values="share_pct")
+    return shares.reindex(columns=list(BASES), fill_value=0) / 100
+
+
+def show_group(page: Page, group: str, name: str) -> None:
+    """A group's shares by year and, for the page's year, as a table. The world's has each region's too."""
+    if "basis_groups" not in page.run.tables:
+        return
+    shares = _shares(page).reset_index()
+    own = shares[shares["group"] == group]
+    if not own[[basis for basis in BASES if basis != DATA]].any(axis=None):
+        page.say(
+            "Every estimate is derived from rows of the input data: none is inherited from an earlier round, "
+            "edited by hand or taken from a supplied model result."
+        )
+        return
+    page.say(
+        "Followed back through its method's main input, each estimate leads to one of four things: a row of "
+        "data, a value inherited from an earlier round, an edit made by hand, or the result of a model that "
+        "was run elsewhere. Only the first can be checked from primary data. See {chapter}.",
+        chapter=link("how WHO computed its figures", "24_published"),
+    )
+    rows = shares if group == WORLD else own
+    rows = rows[rows["year"] == page.year].sort_values("group", key=lambda x: x != WORLD, kind="stable")
+    rows = rows.sort_values("measure", kind="stable")
+    pages = [None if code == WORLD else region_page(code) for code in rows["group"]]
+    table = {
+        **({"Region": list(map(labels.group, rows["group"]))} if group == WORLD else {}),
+        "Measure": list(rows["measure"].map(labels.MEASURES)),
+        **{flags.sentence(text): list(rows[basis]) for basis, text in BASES.items()},
+    }
+    page.table(
+        pd.DataFrame(table),
+        f"The share of the cases and deaths of {page.year} that rests on each.",
+        name,
+        formats={flags.sentence(text): numbers.whole_percent for text in BASES.values()},
+        links={"Region": pages} if group == WORLD else None,
+    )
+    page.figure(
+        stacked,
+        own.drop(columns="group").reset_index(drop=True),
+        caption=f"{labels.group(group)}: the same shares in every year.",
+        alt="Stacked bars by year of the shares of cases and of deaths that rest on each of the four.",
+        name=f"{name}-years",
+    )
+
+
+def stacked(shares: pd.DataFrame) -> Figure:
+    figure, panels = style.new_figure(1, 2, height=2.9, sharey=True)
+    for axes, measure in zip(panels, _TOTALS, strict=True):
+        rows = shares[shares["measure"] == measure]
+        percent = 100 * rows[list(BASES)]
+        below = percent.cumsum(axis=1) - percent
+        for (basis, text), colour in zip(BASES.items(), _COLOURS, strict=True):
+            axes.bar(
+                rows["year"], percent[basis], bottom=below[basis], color=colour, label=flags.sentence(text)
+            )
+        axes.set_title(labels.MEASURES[measure])
+        style.by_year(axes, "Percent of the total" * (measure == "inc"))
+        axes.set_ylim(0, 100)
+    style.legend(figure)
+    return figure
+
+
+def show_area(page: Page, name: str) -> None:
+    """What each of an area's estimates rests on, in the page's year and in the others."""
+    trace, origins = page.run.trace, Origins(page.run.data)
+    row, years = trace.grid.rows[page.iso3], pd.Series(trace.grid.years)
+    bases = {column: origins.bases(trace[column])[row] for column in _OF_AN_AREA}
+    kinds = {basis for own in bases.values() for basis in own if basis}
+    if kinds == {DATA}:
+        page.say("Every estimate for this area is derived from rows of the input data.")
+    elif kinds:
+        table = [
+            (
+                _OF_AN_AREA[column],
+                flags.sentence(rests_on(page.run, page.iso3, page.year, column)) or numbers.MISSING,
+                "; ".join(
+                    f"{selection.year_ranges(when)}: {BASES[str(basis)]}"
+                    for basis, when in years.groupby(own, sort=False)
+                    if basis
+                ),
+            )
+            for column, own in bases.items()
+            if any(own)
+        ]
+        columns = ["Estimate", f"In {page.year}", "In every year"]
+        page.table(pd.DataFrame(table, columns=columns), f"{page.name}: what each estimate rests on.", name)

@@ -1,0 +1,154 @@
+"""The names that the book gives to methods, measures and regions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tbcore.engine.context import WORLD
+from tbcore.review.agreement import reference
+from tbcore.run.results import Run
+
+RATE = "Per 100 000 a year"
+NO_REGION = "No region"
+WITHHELD = "Withheld by WHO"
+
+
+class Method(NamedTuple):
+    """A method's name, the page that explains it, and the words that follow "The estimate is"."""
+
+    name: str
+    page: str
+    summary: str
+
+
+INCIDENCE = {
+    "survey": Method(
+        "Prevalence survey",
+        "03a_surveys",
+        "the notified cases plus those that a prevalence survey implies were missed, carried to other years "
+        "by a trend",
+    ),
+    "survey_model": Method(
+        "Survey and model",
+        "03b_india",
+        "from a transmission model fitted to a prevalence survey and other national data",
+    ),
+    "inventory": Method(
+        "Inventory study",
+        "03c_inventory",
+        "the notified cases, raised by the ratio that a study of under-reporting found",
+    ),
+    "uhc_regression": Method(
+        "UHC regression",
+        "03d_uhc",
+        "the notified cases over the treatment coverage that the UHC index predicts in countries with "
+        "surveys",
+    ),
+    "uhc_direct": Method(
+        "UHC index", "03d_uhc", "the notified cases over the UHC index, which is taken as treatment coverage"
+    ),
+    "expert_opinion": Method(
+        "Expert opinion",
+        "20_earlier_methods",
+        "the notified cases, raised by the gap in detection that experts gave",
+    ),
+    "customised": Method(
+        "Customised",
+        "03e_other_methods",
+        "that of the UHC regression in the last year, carried back by a constant annual change",
+    ),
+    "notifications_and_deaths": Method(
+        "Notifications and deaths",
+        "03e_other_methods",
+        "the notified cases plus the untreated cases that registered deaths imply",
+    ),
+    "standard_adjustment": Method(
+        "Standard adjustment", "03e_other_methods", "the notified cases, raised by a fixed factor"
+    ),
+    "no_adjustment": Method("No adjustment", "03e_other_methods", "the notified cases, unadjusted"),
+}
+MORTALITY = {
+    "vital_registration": Method(
+        "Vital registration",
+        "04_mortality",
+        "the registered TB deaths, adjusted for unregistered deaths and ill-defined causes",
+    ),
+    "registration_any_quality": Method(
+        "Registration, any quality",
+        "04_mortality",
+        "the adjusted registered TB deaths, including years that fail the quality rule",
+    ),
+    "national_rates": Method(
+        "National rates", "04_mortality", "the rate that the country has published, continued to other years"
+    ),
+    "ihme": Method("IHME", "04_mortality", "IHME's estimate, rescaled to WHO's deaths from all causes"),
+    "sample_registration": Method(
+        "Sample registration",
+        "04_mortality",
+        "TB's share of the deaths in a sample registration system, applied to all deaths",
+    ),
+    "case_fatality": Method(
+        "Case fatality", "04_mortality", "the treated and the untreated cases, each times its risk of death"
+    ),
+}
+MODELS = {
+    "country_model": Method(
+        "Country model", "06_covid", "from a transmission model of the disruption to the area's TB services"
+    ),
+    "regional_model": Method(
+        "Regional model",
+        "06_covid",
+        "from a transmission model of the disruption to its region's TB services",
+    ),
+    "supplied_model": Method(
+        "Supplied model", "06_covid", "the result of a transmission model that was run elsewhere"
+    ),
+}
+METHODS = {"method_inc": INCIDENCE, "method_mort": MORTALITY}
+"""An area's own methods, which `MODELS` may replace from 2020, by the result column that names them."""
+
+MEASURES = {
+    "inc": "Incidence",
+    "inc_tbhiv": "Incidence with HIV",
+    "mort_exc_tbhiv": "Deaths without HIV",
+    "mort_tbhiv": "Deaths with HIV",
+    "mort": "All TB deaths",
+}
+_REGIONS = {
+    "AFR": "African Region",
+    "AMR": "Region of the Americas",
+    "EMR": "Eastern Mediterranean Region",
+    "EUR": "European Region",
+    "SEA": "South-East Asia Region",
+    "WPR": "Western Pacific Region",
+}
+
+
+def method(key: str) -> Method:
+    """A method by its name in the result files. One that is not listed here keeps that name."""
+    unlisted = Method(
+        key.replace("_", " ").capitalize(), "03_incidence", "made by a method without a chapter"
+    )
+    return (INCIDENCE | MORTALITY | MODELS).get(key, unlisted)
+
+
+def group(code: str) -> str:
+    """The name of a region, or of the total. A user's areas need not make up the world."""
+    return "All areas" if code == WORLD else _REGIONS.get(code, code)
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names in a sentence: "A, B and C"."""
+    *others, last = list(names) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def publisher(run: Run) -> str:
+    """Whose the figures in the table published_burden are."""
+    return "the simulated comparison figures" if run.manifest["simulated"] else "WHO's published estimates"
+
+
+def other_side(run: Run) -> str:
+    """What the run's estimates are compared with."""
+    return "the simulated truth" if reference(run) == "truth" else publisher(run)

@@ -1,0 +1,184 @@
+"""Views of all areas by region, as tiles or circles, so that no border is drawn."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch, Rectangle
+
+from tbcore import safe
+from tbcore.publish import numbers, style
+from tbcore.publish.kit import labels, selection
+from tbcore.publish.page import Page
+from tbcore.uncertainty import Array
+
+_BREAKS = {"inc": (10, 50, 100, 300, 500), "mort_exc_tbhiv": (1, 5, 10, 20, 40)}
+_COLOURS = (
+    *(style.BLUE, style.BLACK, style.GREEN, style.ORANGE, style.YELLOW),
+    *(style.VERMILION, style.PURPLE, style.SKY, style.LIGHT_GREY, style.GREY),
+)
+_NOT_ESTIMATED = "Not estimated"
+# Colour-blind safe, and pale at the low end, so that the eye goes to the high rates.
+_SHADES = "YlGnBu"
+
+
+def show_rates(page: Page, measure: str, name: str) -> None:
+    """Every area as a tile, coloured by its rate."""
+    column, breaks = f"e_{measure}_100k", _BREAKS[measure]
+    rows = selection.in_year(page.run, page.year).sort_values(column, ascending=False, kind="stable")
+    inner = [f"{low} to under {high}" for low, high in itertools.pairwise(breaks)]
+    classes = [f"Under {breaks[0]}", *inner, f"{breaks[-1]} or more"]
+    shades = mpl.colormaps[_SHADES](np.linspace(0.05, 0.95, len(classes)))
+    binned = pd.cut(rows[column], [-np.inf, *breaks, np.inf], right=False, labels=classes)
+    kinds = binned.astype(object).fillna(_NOT_ESTIMATED)
+    kinds = kinds.mask(rows["iso3"].isin(selection.withheld(page.run, column)), labels.WITHHELD)
+    areas = _tiles_of(rows, kinds, marked=False)
+    colours = dict(zip(classes, map(to_hex, shades), strict=True))
+    blanks = {_NOT_ESTIMATED: "#FFFFFF", labels.WITHHELD: style.LIGHT_GREY}
+    colours |= {kind: colour for kind, colour in blanks.items() if kind in set(kinds)}
+    page.figure(
+        tiles,
+        areas,
+        colours,
+        caption=f"{labels.MEASURES[measure]} per 100 000 in {page.year}. Each tile is an area, named by its "
+        "code, with each region's highest rate first.",
+        alt=f"Tiles for {len(rows)} areas grouped by region; darker tiles have higher rates.",
+        name=name,
+    )
+
+
+def show_methods(page: Page, column: str, name: str) -> None:
+    """Every area as a tile, coloured by its method in "method_inc" or "method_mort"."""
+    rows = selection.in_year(page.run, page.year)
+    own = rows["iso3"].map(selection.own_methods(page.run, column))
+    order = list(dict.fromkeys([*labels.METHODS[column], *own]))
+    areas = _tiles_of(rows, own.map(lambda key: labels.method(key).name), marked=own != rows[column])
+    colours = {
+        labels.method(key).name: _COLOURS[position % len(_COLOURS)]
+        for position, key in enumerate(order)
+        if key in set(own)
+    }
+    subject = "incidence" if column == "method_inc" else "deaths without HIV"
+    page.figure(
+        tiles,
+        areas.iloc[np.argsort(own.map(order.index).to_numpy(), kind="stable")],
+        colours,
+        caption=f"Each area's method of estimating {subject}."
+        + f" A dot marks the areas whose estimate for {page.year} comes from a transmission model instead."
+        * bool(areas["marked"].any()),
+        alt=f"Tiles for {len(rows)} areas grouped by region and coloured by method: {', '.join(colours)}.",
+        name=name,
+    )
+
+
+def show_cases(page: Page, name: str) -> None:
+    """Every area as a circle in proportion to its cases."""
+    every = selection.in_year(page.run, page.year)
+    rows = every[every["e_inc_num"] > 0]
+    hidden = labels.listed(every["country"][every["iso3"].isin(selection.withheld(page.run, "e_inc_num"))])
+    totals = page.run.table("burden_groups")
+    if len(rows):
+        page.figure(
+            circles,
+            rows[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
+            totals[totals["year"] == page.year].set_index("group")["e_inc_num"].to_dict(),
+            caption=f"Incident cases in {page.year}. Each circle is a country or area, and covers "
+            "a surface in proportion to its cases."
+            + f" There is none for {hidden}, which WHO withholds and counts in the totals."
+            * bool(hidden),
+            alt=f"Circles grouped by region. The largest are {', '.join(rows['country'].head(5))}.",
+            name=name,
+        )
+
+
+def _tiles_of(rows: pd.DataFrame, kind: pd.Series, marked: pd.Series | bool) -> pd.DataFrame:
+    return rows[["iso3", "g_whoregion"]].assign(kind=kind, marked=marked).reset_index(drop=True)
+
+
+def tiles(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
+    """A block of tiles for each region, from rows of iso3, g_whoregion, kind (in `colours`) and marked."""
+    across = max(4, 80 // (max(3, areas["iso3"].str.len().max()) + 1))
+    regions = dict(list(areas.groupby("g_whoregion")))
+    across = min(across, max(10, *map(len, regions.values())))
+    lines = sum(0.9 + math.ceil(len(rows) / across) for rows in regions.values())
+    figure, axes = style.new_figure(height=0.25 * lines + 0.3 + 0.2 * math.ceil(len(colours) / 4))
+    top = 0.0
+    for region, rows in regions.items():
+        axes.text(0, top + 0.75, safe.label(labels.group(str(region))), va="baseline")
+        top += 0.9
+        for position, (code, kind, marked) in enumerate(rows[["iso3", "kind", "marked"]].to_numpy()):
+            x, y = position % across, top + position // across
+            ink = "white" if np.dot(to_rgb(colours[kind]), (0.3, 0.59, 0.11)) < 0.55 else style.BLACK
+            axes.add_artist(
+                Rectangle((x, y), 0.94, 0.92, facecolor=colours[kind], edgecolor=style.LIGHT_GREY, lw=0.4)
+            )
+            axes.text(x + 0.47, y + 0.52, safe.label(code), color=ink, fontsize=7, ha="center", va="center")
+            if marked:
+                axes.plot(x + 0.85, y + 0.15, "o", color=ink, markersize=2.2)
+        top += math.ceil(len(rows) / across)
+    axes.set(xlim=(0, across), ylim=(top, 0))
+    axes.set_axis_off()
+    keys = [
+        Patch(facecolor=colour, edgecolor=style.GREY, lw=0.4, label=kind) for kind, colour in colours.items()
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=4)
+    return figure
+
+
+def circles(areas: pd.DataFrame, totals: Mapping[str, float] = {}) -> Figure:
+    """A cluster of circles for each region, on one scale, from rows of iso3, g_whoregion and e_inc_num.
+
+    `totals` are the regions' cases, where those are more than the sum of their rows.
+    """
+    order = areas.groupby("g_whoregion")["e_inc_num"].sum().sort_values(ascending=False)
+    radius = np.sqrt(areas["e_inc_num"] / areas["e_inc_num"].max())
+    packed = {region: _packed(radius[areas["g_whoregion"] == region].to_numpy()) for region in order.index}
+    extents = np.array([2 * (np.abs(xy) + r[:, None]).max(axis=0) for xy, r in packed.values()]) + 0.05
+    columns, width = min(3, len(order)), max(extents[:, 0].max(), 2.2)
+    heights = [extents[start : start + columns, 1].max() for start in range(0, len(order), columns)]
+    inches = min(style.WIDTH / columns, 3.5) / width
+    figure, grid = style.new_figure(
+        len(heights),
+        columns,
+        height=inches * sum(heights) + 0.5 * len(heights),
+        height_ratios=heights,
+        squeeze=False,
+    )
+    for position, (region, (centres, radii)) in enumerate(packed.items()):
+        axes, height = grid.flat[position], heights[position // columns]
+        for code, centre, r in zip(
+            areas["iso3"][areas["g_whoregion"] == region], centres, radii, strict=True
+        ):
+            axes.add_artist(Circle(centre, r, facecolor=style.ESTIMATE, edgecolor="white", lw=0.4))
+            if r * inches > 0.045 * len(code):
+                axes.text(*centre, safe.label(code), color="white", fontsize=6.5, ha="center", va="center")
+        axes.set(xlim=(-width / 2, width / 2), ylim=(-height / 2, height / 2), aspect="equal")
+        title = (
+            f"{safe.label(labels.group(region))}\n{numbers.count(totals.get(region, order[region]))} cases"
+        )
+        axes.set_title(title, loc="center", fontsize=9)
+    for axes in grid.flat:
+        axes.set_axis_off()
+    return figure
+
+
+def _packed(radii: Array) -> tuple[Array, Array]:
+    """Centres for circles, largest first: each touches an earlier one, as near the middle as it can."""
+    angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    centres = np.zeros((len(radii), 2))
+    for n in range(1, len(radii)):
+        reach = radii[:n] + radii[n]
+        places = (centres[:n, None] + reach[:, None, None] * around).reshape(-1, 2)
+        free = (np.linalg.norm(places[:, None] - centres[:n], axis=2) >= reach - 1e-9).all(axis=1)
+        middle = np.average(centres[:n], axis=0, weights=radii[:n] ** 2)
+        centres[n] = places[free][np.linalg.norm(places[free] - middle, axis=1).argmin()]
+    corners = (centres - radii[:, None]).min(axis=0), (centres + radii[:, None]).max(axis=0)
+    return centres - np.mean(corners, axis=0), radii

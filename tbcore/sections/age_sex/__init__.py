@@ -1,0 +1,1 @@
+"""Cases and deaths by age and sex (appendix section 7)."""

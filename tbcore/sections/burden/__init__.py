@@ -1,0 +1,1 @@
+"""Incidence and mortality put together, with their totals, milestones and projections."""

@@ -1,0 +1,1 @@
+"""Household contacts (appendix section 11)."""

@@ -1,0 +1,1 @@
+"""Deaths averted by treatment (appendix section 10)."""

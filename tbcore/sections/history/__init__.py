@@ -1,0 +1,1 @@
+"""What a run inherits from WHO's previous round."""

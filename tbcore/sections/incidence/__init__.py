@@ -1,0 +1,1 @@
+"""Incidence by each of its methods (appendix section 3.1)."""

@@ -1,0 +1,1 @@
+"""Deaths from registers, or by case fatality (appendix section 4)."""

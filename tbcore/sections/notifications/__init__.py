@@ -1,0 +1,1 @@
+"""Areas, population and notified cases, and the checks of their consistency."""

@@ -1,0 +1,1 @@
+"""The estimates that an analyst should look at before publishing."""

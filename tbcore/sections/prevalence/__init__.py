@@ -1,0 +1,1 @@
+"""Prevalence, which only the appendix of 2015 estimates."""

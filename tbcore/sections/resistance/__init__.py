@@ -1,0 +1,1 @@
+"""Drug-resistant TB and its deaths (appendix sections 8 and 9)."""

@@ -1,0 +1,1 @@
+"""Cases attributable to risk factors (appendix section 13)."""

@@ -1,0 +1,1 @@
+"""The HIV share of incident TB (appendix section 3.2)."""

@@ -1,0 +1,98 @@
+import importlib
+import os
+import re
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from tbcore.engine.executor import Executor, progress
+from tbcore.errors import ComputationError, InputError
+
+TASKS = """
+import os
+from tbcore.errors import InputError
+
+def square(x):
+    print("chatter")
+    return x * x, os.getpid(), os.environ.get("OMP_NUM_THREADS")
+
+def die(unless):
+    if not os.path.exists(unless):
+        if os.path.isdir(os.path.dirname(unless)):
+            os.mkdir(unless)
+        os._exit(9)
+    return "done"
+
+def refuse():
+    raise InputError("no such area")
+"""
+
+
+@pytest.fixture
+def tasks(tmp_path, monkeypatch):
+    (tmp_path / "executor_tasks.py").write_text(TASKS)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "executor_tasks", raising=False)
+    return importlib.import_module("executor_tasks")
+
+
+def test_workers_have_one_thread_stay_between_maps_and_end_with_the_executor(tasks, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "8")
+    work = {str(x): {"x": x} for x in range(6)}
+    with Executor(2) as executor:
+        results = [*executor.map(tasks.square, work, "First"), *executor.map(tasks.square, work, "Second")]
+    assert sorted((label, value) for label, (value, *_) in results) == sorted(
+        [(str(x), x * x) for x in range(6)] * 2
+    )
+    workers = {(pid, threads) for _, (_, pid, threads) in results}
+    assert len(workers) == 2
+    assert all(
+        pid != os.getpid() and threads == "1" and not psutil.pid_exists(pid) for pid, threads in workers
+    )
+
+
+def test_a_task_survives_one_death_and_is_named_after_two(tasks, tmp_path):
+    with Executor(2) as executor:
+        assert dict(executor.map(tasks.die, {"KEN": {"unless": tmp_path / "once"}}, "Fits")) == {
+            "KEN": "done"
+        }
+        with pytest.raises(ComputationError, match=r"Fits, NAM: its worker process died \(status 9\)"):
+            list(executor.map(tasks.die, {"NAM": {"unless": tmp_path / "no" / "folder"}}, "Fits"))
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_errors_arrive_as_they_were_raised(tasks, jobs):
+    with Executor(jobs) as executor:
+        with pytest.raises(InputError, match="no such area"):
+            list(executor.map(tasks.refuse, {"KEN": {}}, "Fits"))
+        with pytest.raises(TypeError) as raised:
+            list(executor.map(tasks.square, {"KEN": {"x": None}}, "Fits"))
+    assert "In the task KEN of: Fits" in raised.value.__notes__
+
+
+def test_a_script_needs_no_main_guard_and_no_dask(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import sys\nfrom tbcore.executor import Executor\nprint('started')\nwith Executor(2) as pool:\n"
+        "    print(*pool.map(pow, {'a': {'base': 2, 'exp': 3}}, 'Powers'), 'distributed' in sys.modules)\n"
+    )
+    assert subprocess.check_output([sys.executable, script], text=True) == "started\n('a', 8) False\n"
+
+
+def test_progress_in_a_log_is_plain_lines_with_the_time_left(capsys, monkeypatch):
+    clock = iter([0, 1, 20, 21, 40])
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": staticmethod(lambda: next(clock))}))
+    with progress.shown("Fits", 4) as advance:
+        for _ in range(4):
+            advance()
+    assert capsys.readouterr().err == "Fits: 4 to do\nFits: 2 of 4, about 20 s left\nFits: 4 done in 40 s\n"
+
+
+def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with progress.shown("Fits", 2) as advance:
+        advance()
+        advance()
+    assert re.search("Fits .*━.*2/2", capsys.readouterr().err)
