@@ -17,6 +17,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.methods import aggregation
@@ -24,7 +25,7 @@ from tbcore.publish.kit import agreement_table, labels, selection, steps, tiles
 from tbcore.publish.page import Markup, Page
 from tbcore.sections.incidence import views as incidence
 
-page = Page.open(run_dir, iso3, year, prefer=incidence.short_trend_first)
+page = Page.open(run_dir, iso3, year, prefer=incidence.short_trend_first, overrides=overrides)
 edition = page.run.edition
 least = edition["incidence.least_cases_to_adjust"]
 when = {"any_year": "any year", "last_year": "its last year"}[edition["incidence.few_cases_in"]]

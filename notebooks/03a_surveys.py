@@ -9,6 +9,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import numpy as np
@@ -21,7 +22,7 @@ from tbcore.sections.incidence import back_test
 from tbcore.sections.incidence import survey_views as survey_trends
 from tbcore.sections.incidence import views as incidence
 
-page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv)
+page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv, overrides=overrides)
 edition, trace = page.run.edition, page.run.trace
 inherits = edition["history.inherit"] == "round"
 if inherits:

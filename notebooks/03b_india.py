@@ -11,6 +11,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import numpy as np
@@ -27,7 +28,7 @@ from tbcore.sections.dynamics import overview_views as dynamics_overview
 from tbcore.sections.dynamics import paper_views as dynamics_paper
 from tbcore.sections.dynamics import views as dynamics
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 run = page.run
 fitted = page.has("india")
 dynamics_overview.say_source(page)

@@ -10,6 +10,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import pandas as pd
@@ -22,7 +23,7 @@ from tbcore.resources import bundled
 from tbcore.sections.incidence import views as incidence
 from tbcore.sections.incidence.inventory import REGISTER
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
 
 # %% [markdown]
 # ## The adjustment

@@ -10,6 +10,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.methods import edits, uhc
@@ -17,7 +18,7 @@ from tbcore.publish.kit import agreement_table, labels, selection, steps
 from tbcore.publish.page import Page
 from tbcore.sections.incidence import views as incidence
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
 run, edition = page.run, page.run.edition
 
 # %% [markdown]

@@ -11,13 +11,14 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.publish.kit import agreement_table, selection, steps
 from tbcore.publish.page import Page
 from tbcore.sections.incidence import views as incidence
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
 
 # %% [markdown]
 # ## Standard adjustment

@@ -16,6 +16,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import numpy as np
@@ -27,7 +28,7 @@ from tbcore.publish.page import Page
 from tbcore.sections.mortality import views as mortality
 from tbcore.uncertainty import Uncertain, beta_bounds
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
 run, edition = page.run, page.run.edition
 
 # %% [markdown]

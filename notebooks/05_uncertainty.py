@@ -10,6 +10,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import pandas as pd
@@ -19,7 +20,7 @@ from tbcore.publish.kit import labels, selection, uncertainty
 from tbcore.publish.page import Page
 from tbcore.uncertainty import Uncertain, beta_bounds, propagate
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
 
 # %% [markdown]
 # ## The sd of an input

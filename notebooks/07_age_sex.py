@@ -9,6 +9,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import numpy as np
@@ -27,7 +28,7 @@ from tbcore.sections.age_sex import yearly_views as age_sex_yearly
 from tbcore.sections.age_sex.yearly import incidence as yearly_incidence
 from tbcore.uncertainty import Uncertain
 
-page = Page.open(run_dir, iso3, year, prefer=age_sex.sampled_first)
+page = Page.open(run_dir, iso3, year, prefer=age_sex.sampled_first, overrides=overrides)
 run, edition = page.run, page.run.edition
 ran, has_cells, last = page.has("age_sex"), age_sex.has_cells(run), estimates.last_year(run)
 by_year = age_sex_yearly.is_yearly(run)

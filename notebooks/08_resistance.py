@@ -10,6 +10,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.methods.resistance import burden, proportions
@@ -19,7 +20,7 @@ from tbcore.publish.page import Page
 from tbcore.sections.resistance import views as resistance
 from tbcore.sections.resistance.fluoroquinolones import METHODS
 
-page = Page.open(run_dir, iso3, year, prefer=resistance.best_observed)
+page = Page.open(run_dir, iso3, year, prefer=resistance.best_observed, overrides=overrides)
 run, edition = page.run, page.run.edition
 ran = page.has("resistance")
 spatial = ran and edition["resistance.method"] == "spatial"

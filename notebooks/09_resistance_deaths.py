@@ -15,6 +15,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import numpy as np
@@ -27,7 +28,7 @@ from tbcore.publish.page import Page
 from tbcore.sections.resistance import views as resistance
 from tbcore.uncertainty import Uncertain, normal_bounds
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 run, edition = page.run, page.run.edition
 ran = page.has("resistance")
 

@@ -16,6 +16,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.methods import aggregation
@@ -25,7 +26,7 @@ from tbcore.publish.page import Page
 from tbcore.sections.deaths_averted import views as deaths_averted
 from tbcore.sections.deaths_averted.stage import fatality
 
-page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"])
+page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"], overrides=overrides)
 run, edition = page.run, page.run.edition
 ran = page.has("deaths_averted")
 

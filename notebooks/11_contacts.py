@@ -26,6 +26,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.methods import contacts as methods
@@ -33,7 +34,7 @@ from tbcore.publish.kit import estimates, steps
 from tbcore.publish.page import Page
 from tbcore.sections.contacts import views as contacts
 
-page = Page.open(run_dir, iso3, year, prefer=contacts.estimated_first)
+page = Page.open(run_dir, iso3, year, prefer=contacts.estimated_first, overrides=overrides)
 run, edition = page.run, page.run.edition
 ran = page.has("contacts")
 

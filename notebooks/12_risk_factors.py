@@ -26,6 +26,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.methods import attributable
@@ -34,7 +35,7 @@ from tbcore.publish.page import Page
 from tbcore.sections.risk_factors import views as risk_factors
 from tbcore.uncertainty import MISSING, Uncertain
 
-page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"])
+page = Page.open(run_dir, iso3, year, prefer=["KEN", "XAB"], overrides=overrides)
 run, edition = page.run, page.run.edition
 ran, last = page.has("risk_factors"), estimates.last_year(run)
 

@@ -9,6 +9,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.engine.context import WORLD
@@ -18,7 +19,7 @@ from tbcore.publish.kit import labels, overview, selection
 from tbcore.publish.page import Page
 from tbcore.uncertainty import Uncertain, beta_bounds
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 
 # %% [markdown]
 # ## Summing areas

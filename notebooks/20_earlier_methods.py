@@ -10,6 +10,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import numpy as np
@@ -21,7 +22,7 @@ from tbcore.publish.page import Page
 from tbcore.sections.incidence import earlier_views as earlier
 from tbcore.uncertainty import Uncertain
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size)
+page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
 edition, trace = page.run.edition, page.run.trace
 
 # %% [markdown]

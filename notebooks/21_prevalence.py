@@ -10,6 +10,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import pandas as pd
@@ -23,7 +24,11 @@ from tbcore.sections.prevalence import views as shown
 from tbcore.uncertainty import beta_bounds
 
 page = Page.open(
-    run_dir, iso3, year, prefer=lambda run: selection.areas_using(run, "method_inc", "inventory")
+    run_dir,
+    iso3,
+    year,
+    prefer=lambda run: selection.areas_using(run, "method_inc", "inventory"),
+    overrides=overrides,
 )
 edition, trace = page.run.edition, page.run.trace
 ran = page.has("prevalence")

@@ -9,13 +9,14 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.publish.kit import editions, selection
 from tbcore.publish.page import Page
 from tbcore.review import variants
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 page.say("The rest of this book follows the {title}.", title=page.run.edition.title)
 
 # %% [markdown]

@@ -17,13 +17,14 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.publish.kit import differences as shown
 from tbcore.publish.page import Page
 from tbcore.review.differences import load_differences
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 differences = load_differences()
 shown.show_counts(page, differences)
 

@@ -11,6 +11,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 import pandas as pd
@@ -19,7 +20,7 @@ from tbcore.editions import HAND_EDITS, load_edition
 from tbcore.engine.edits import planned
 from tbcore.publish.page import Page
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 own = "2025-published" in page.run.edition.lineage
 edition = page.run.edition if own else load_edition("2025-published")
 areas = set(page.run.trace.grid.areas)

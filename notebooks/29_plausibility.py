@@ -9,13 +9,14 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.publish.page import Page
 from tbcore.review.plausibility import EARLIER, PREDICTED, RECENT
 from tbcore.sections.plausibility import views as shown
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 
 # %% [markdown]
 # ## Look at these first

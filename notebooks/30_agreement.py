@@ -9,6 +9,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.engine.context import WORLD
@@ -18,7 +19,7 @@ from tbcore.publish.kit import basis, trends
 from tbcore.publish.page import Page
 from tbcore.review import agreement
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 pairs = agreement.paired(page.run)
 compared = not pairs.empty
 years = shown.years_shown(page, pairs) if compared else []

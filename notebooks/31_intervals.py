@@ -9,13 +9,14 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.publish.kit import intervals as shown
 from tbcore.publish.page import Page
 from tbcore.review import intervals
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 edition, seed = page.run.edition, page.run.manifest["seed"]
 
 # %% [markdown]

@@ -2,6 +2,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %% [markdown]
 # # Countries and areas
@@ -17,7 +18,7 @@ from tbcore.publish import numbers
 from tbcore.publish.kit import labels, selection
 from tbcore.publish.page import Page, country_page
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 burden = page.run.burden
 # An area that no longer exists is listed with its last year.
 rows = burden[burden["year"] <= page.year].sort_values("year", kind="stable").groupby("iso3").tail(1)

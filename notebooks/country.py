@@ -2,13 +2,14 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.publish.kit import area, budget
 from tbcore.publish.page import Page
 from tbcore.sections.plausibility import views as plausibility
 
-page = Page.for_country(run_dir, iso3, year)
+page = Page.for_country(run_dir, iso3, year, overrides=overrides)
 area.show_estimates(page)
 plausibility.show_area(page)
 

@@ -8,6 +8,7 @@
 run_dir = ""
 iso3 = ""
 year = 0
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.engine.context import WORLD
@@ -17,7 +18,7 @@ from tbcore.publish.page import Markup, Page
 from tbcore.review.agreement import repeats_who
 from tbcore.sections.plausibility import views as plausibility
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 repeated = repeats_who(page.run)
 if repeated:
     page.say(

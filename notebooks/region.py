@@ -3,6 +3,7 @@ run_dir = ""
 iso3 = ""
 year = 0
 region = ""
+overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.engine.context import WORLD
@@ -12,14 +13,14 @@ from tbcore.publish.page import Page
 from tbcore.sections.incidence import views as incidence
 from tbcore.sections.plausibility import views as plausibility
 
-page = Page.open(run_dir, iso3, year)
+page = Page.open(run_dir, iso3, year, overrides=overrides)
 groups = [*overview.regions(page.run), WORLD]
 region = region or groups[0]
 if region not in groups:
     raise InputError(f"the run has no region {region!r}; it has {', '.join(groups)}")
 # A region's series may end before another's.
 totals = page.run.table("burden_groups")
-page = Page.open(run_dir, iso3, year or int(totals.loc[totals["group"] == region, "year"].max()))
+page = page.at(page.iso3, year or int(totals.loc[totals["group"] == region, "year"].max()))
 areas = selection.in_year(page.run, page.year)
 areas = areas if region == WORLD else areas[areas["g_whoregion"] == region]
 

@@ -4,7 +4,7 @@
     run = tbcore.estimate("example")
     run.burden
 
-The names here are the public API. Every other module is internal, and may change between releases.
+The names here are public, and so is all that the manual's reference lists. The rest may change.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from tbcore.errors import ComputationError, InputError, TbcoreError
 
 if TYPE_CHECKING:
     from tbcore.api import (
+        Area,
         Run,
         build,
         check,
@@ -25,10 +26,12 @@ if TYPE_CHECKING:
         open_run,
         plausibility,
         verify,
+        what_if,
     )
 
 __version__ = "0.1.0"
 __all__ = [
+    "Area",
     "ComputationError",
     "InputError",
     "Run",
@@ -44,6 +47,7 @@ __all__ = [
     "open_run",
     "plausibility",
     "verify",
+    "what_if",
 ]
 
 

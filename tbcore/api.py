@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tbcore.run.area import Area
 from tbcore.run.results import Run, open_run
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from tbcore.review.verify import Verification
 
 __all__ = [
+    "Area",
     "Run",
     "build",
     "check",
@@ -29,6 +31,7 @@ __all__ = [
     "open_run",
     "plausibility",
     "verify",
+    "what_if",
 ]
 
 Files = str | Path | Sequence[str | Path]
@@ -98,14 +101,11 @@ def build(
     return open_run(out)
 
 
-def fetch(name: str, *, copies: Files = ()) -> None:
-    """Download the absent files of "who-2024", "who-2025" or "all", and check their SHA-256.
-
-    With `copies`, folders or zip files, they are taken from there and the network is not used.
-    """
+def fetch(name: str) -> None:
+    """Download the absent files of "who-2024", "who-2025" or "all", and check their SHA-256."""
     from tbcore.inputs import fetch
 
-    fetch.fetch(name, _paths(copies))
+    fetch.fetch(name)
 
 
 def check(data: str | Path = "example", *, inputs: Files = ()) -> Report:
@@ -140,6 +140,13 @@ def compare(a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None 
         comparison.write(Path(out))
         render(comparison, Path(out))
     return comparison
+
+
+def what_if(run: Run | str | Path, overrides: Mapping[str, Any]) -> Run:
+    """The run computed again in seconds, with entries of its edition changed and its fits held."""
+    from tbcore.run import what_if
+
+    return what_if.what_if(_opened(run), overrides)
 
 
 def plausibility(run: Run | str | Path) -> Review:

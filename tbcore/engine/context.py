@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from tbcore.editions import Edition
 from tbcore.engine.cache import Cache, Tables, code_digest, digest, modules_of
 from tbcore.engine.executor import Executor
+from tbcore.engine.fits import Fits
 from tbcore.engine.series import Mask, Series
 from tbcore.engine.trace import Trace
 from tbcore.inputs.area_codes import WORLD
@@ -23,8 +24,6 @@ from tbcore.uncertainty import MISSING, Uncertain
 
 MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
 """The four rates per 100 000 from which the rest of burden.csv follows."""
-Fits = Mapping[tuple[str, str], Tables]
-"""A run's fits, by stage and label."""
 SUPPLIED = "supplied_model"
 """The method of a value that comes from the table model_results."""
 _FITTING = ("numpy", "scipy", "numba", "pymc", "nutpie")

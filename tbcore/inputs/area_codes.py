@@ -1,4 +1,4 @@
-"""Which area a cell means: its code in any case, its ISO2 code, or its name with or without accents."""
+"""Which area a cell means: its code in any case, its ISO2 code, or any of its names."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from difflib import get_close_matches
 
 import pandas as pd
 
+from tbcore.inputs.countries import common_names, name_key
 from tbcore.inputs.layout import folded
 
 WHO_REGIONS = ("AFR", "AMR", "EMR", "EUR", "SEA", "WPR")
@@ -37,10 +38,14 @@ class AreaCodes:
             "country": (folded, {}),
         }
         self._suggested = 0
+        self._names: dict[str, str] = {}
+        self._common: dict[str, set[str]] | None = None
         self.add(areas)
 
     def add(self, areas: pd.DataFrame) -> None:
         self.codes |= set(areas["iso3"])
+        self._names |= dict(zip(areas["iso3"], map(str, areas.get("country", ())), strict=False))
+        self._common = None
         for column, (simplify, index) in self._ways.items():
             for code, text in zip(areas["iso3"], areas.get(column, ()), strict=False):
                 if isinstance(text, str) and simplify(text):
@@ -54,7 +59,15 @@ class AreaCodes:
         for way in dict.fromkeys((column, *self._ways)):
             if found := self.find_as(text, way):
                 return found
-        return set()
+        return self.by_common_name(text)
+
+    def by_common_name(self, text: str) -> set[str]:
+        if self._common is None:
+            self._common = {}
+            for code, own in self._names.items():
+                for name in common_names(code, own):
+                    self._common.setdefault(name_key(name), set()).add(code)
+        return self._common.get(name_key(text), set())
 
     def find_as(self, text: str, way: str) -> set[str]:
         simplify, index = self._ways[way]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tbcore.editions import edition_names, load_edition
 from tbcore.errors import InputError
+from tbcore.inputs.countries import common_names
 from tbcore.inputs.dataset import Dataset, InputFile, input_file
 from tbcore.inputs.overlay import overlay, read_folder
 from tbcore.inputs.problems import Findings, listed
@@ -50,12 +51,13 @@ def _taken_codes(data: Dataset) -> list[str]:
     """A note on the user's areas whose codes the editions list: a province CAF is not the country CAF."""
     areas = data["areas"]
     shipped = [file["name"] for file in data.files if file["origin"] != "user"]
-    own = areas[~areas["source_file"].isin(shipped)]
-    if own.empty:
+    listed_by_user = areas[~areas["source_file"].isin(shipped)].itertuples()
+    own = [row for row in listed_by_user if not common_names(row.iso3, str(row.country))]
+    if not own:
         return []
     values = (entry.value for name in edition_names() for entry in load_edition(name).entries.values())
     items = {x for value in values if isinstance(value, dict | list) for x in value if isinstance(x, str)}
-    taken = [f"{row.iso3} ({row.country})" for row in own.itertuples() if row.iso3 in items - {"default"}]
+    taken = [f"{row.iso3} ({row.country})" for row in own if row.iso3 in items - {"default"}]
     note = (
         f"The editions have methods or parameters for the country codes {listed(taken)}. "
         "If such an area is not that country, give it another code."

@@ -6,19 +6,25 @@ import functools
 import hashlib
 import json
 import os
+import shlex
 import shutil
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from tbcore import safe
 from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
 from tbcore.run.results import Run, open_run
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 FORMAT_VERSION = 1
 _AREAS_WORTH_SHARING = 50
@@ -71,7 +77,9 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
     executor.at_exit(_close_kernels)
     # The last chapters compare whole runs and are the slowest, so they start first; countries fill the gaps.
     chapters = [label for label, batch in batches.items() if batch[0].page == label]
-    tasks = {label: {"batch": batches[label]} for label in (*reversed(chapters), *batches)}
+    tasks = {
+        label: {"batch": batches[label], "origin": _origin(run)} for label in (*reversed(chapters), *batches)
+    }
     title = f"Pages ({len(planned) - len(files)} notebooks)"
     failures = []
     for _, (executed, failure) in executor.map(execute_batch, tasks, title, folder=run.folder / "results"):
@@ -87,7 +95,9 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
     return files
 
 
-def execute_batch(results: Path, batch: Sequence[Execution]) -> tuple[dict[str, bytes], str | None]:
+def execute_batch(
+    results: Path, batch: Sequence[Execution], origin: str
+) -> tuple[dict[str, bytes], str | None]:
     """A worker's task: the executed notebooks by path, up to the first that fails, and its message."""
     from tbcore.publish import kernel
 
@@ -99,8 +109,38 @@ def execute_batch(results: Path, batch: Sequence[Execution]) -> tuple[dict[str, 
             notebook = kernel.execute(execution.template, execution.parameters, folder)
         except kernel.NotebookFailed as failure:
             return executed, f"{execution.label}, {failure}"
+        _take_as_defaults(notebook, execution, origin)
         executed[execution.path] = kernel.serialise(notebook)
     return executed, None
+
+
+def _take_as_defaults(notebook: NotebookNode, execution: Execution, origin: str) -> None:
+    """Make the injected values the defaults. Else papermill would drop them, and they would undo edits."""
+    notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.tags]
+    for cell in notebook.cells:
+        if "parameters" in cell.metadata.tags:
+            cell.source = execution.template.parameter_cell(execution.parameters, origin)
+
+
+def _origin(run: Run) -> str:
+    """How a reader who has only a notebook gets its run, in one line."""
+    manifest = run.manifest
+    words = ["tbcore", "estimate"]
+    for option in ("data", "edition", "history", "seed"):
+        words += [f"--{option}", str(manifest[option])]
+    for key, value in manifest["overrides"].items():
+        words += ["--set", f"{key}={_toml(value)}"]
+    fetch = f"tbcore fetch {manifest['data']}; " if manifest["data"] in ("who-2024", "who-2025") else ""
+    return safe.line(
+        f'Downloaded alone? Set run_dir = "out" after: {fetch}{shlex.join(words)} '
+        "(and --input for any file of your own on the book's audit page)"
+    )
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)
 
 
 def place(files: dict[str, Path], run: Run, folder: Path) -> None:

@@ -46,6 +46,8 @@ class Result(SphinxDirective):
         content = result["html"].replace(
             "</td>", "</td> "
         )  # The search index drops tags, and would join cells.
+        if 'class="math' in content:  # Sphinx loads MathJax only on the pages where it has seen mathematics.
+            self.env.domaindata["math"]["has_equations"][self.env.docname] = True
         classes = ["result", "searchable"] if result.get("searchable") else ["result"]
         download = f' <a class="csv" href="{result["csv"]}" download>CSV</a>' if is_table else ""
         if "number" in result:

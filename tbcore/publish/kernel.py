@@ -32,7 +32,7 @@ from papermill.parameterize import parameterize_notebook
 
 from tbcore.engine.executor.local import ONE_THREAD
 from tbcore.errors import ComputationError
-from tbcore.publish.notebook import KERNELSPEC, Template
+from tbcore.publish.notebook import KERNELSPEC, STRICT, Template
 
 _OPTIONS = (
     "--HistoryManager.enabled=False",
@@ -98,6 +98,7 @@ class Kernel:
                 "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
                 "IPYTHONDIR": folder,  # Not the user's start-up files.
                 "PYTHONHASHSEED": "0",
+                STRICT: "1",
             }
             quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
             run_sync(self.manager.start_kernel)(env=environment, **quiet)

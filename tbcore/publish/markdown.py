@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tbcore import safe
+from tbcore.publish.notebook import FOLDED
 
 _LINK = re.compile(r'<a data-page="([^"]*)">(.*?)</a>')
 _TITLE = re.compile(r"^# .*$", re.MULTILINE)
+_FOLDED = {FOLDED, "parameters", "injected-parameters"}
 
 
 @dataclass
@@ -39,10 +41,15 @@ class Converter:
             if cell["cell_type"] == "markdown":
                 blocks.append(_unbroken(source))
             elif cell["cell_type"] == "code":
-                # Code without output waits for the next that has some, which saves a row of empty folds.
-                code.append(source)
-                if cell["outputs"]:
-                    blocks += [*(_unbroken(self._output(each)) for each in cell["outputs"]), _folded(code)]
+                outputs = [_unbroken(self._output(each)) for each in cell["outputs"]]
+                if _FOLDED & set(cell["metadata"].get("tags", ())):
+                    code.append(source)
+                else:
+                    blocks.append(_fenced("python", source))
+                # Folded code without output waits for the next that has some, which saves a row of folds.
+                blocks += outputs
+                if outputs and code:
+                    blocks.append(_folded(code))
                     code = []
         text = "\n\n".join([*blocks, *([_folded(code)] if code else [])])
         if not _TITLE.search(text):

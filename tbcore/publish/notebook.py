@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import difflib
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
     from nbformat import NotebookNode
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+STRICT = "TBCORE_STRICT"
+"""Set in a build's kernels, where a page that disagrees with the results is an error, not an experiment."""
+FOLDED = "hide-input"
+"""Jupyter Book's tag, for a cell that only formats."""
 _PARAMETERS = re.compile(
     r'^# %%[^\n]*tags=[^\n]*"parameters"[^\n]*(.*?)(?=^# %%|\Z)', re.MULTILINE | re.DOTALL
 )
@@ -48,6 +53,8 @@ class Template:
         for number, cell in enumerate(notebook.cells, 1):
             cell.id = f"cell-{number}"
             cell.metadata = nbformat.from_dict({"tags": cell.metadata.get("tags", [])})
+            if FOLDED in cell.metadata.tags:
+                cell.metadata.jupyter = nbformat.from_dict({"source_hidden": True})
         return notebook
 
     @cached_property
@@ -65,6 +72,15 @@ class Template:
                     defaults[name] = ast.literal_eval(value)
         return defaults
 
+    def parameter_cell(self, parameters: Mapping[str, Any], remark: str) -> str:
+        """The cell tagged "parameters", with these values as its defaults, and a remark above them."""
+        lines = [f"# {remark}"]
+        for line in _PARAMETERS.findall(self.source)[0].strip().splitlines():
+            name = re.split("[ :=]", line)[0]
+            comment = "".join(line.partition("  # ")[1:])
+            lines.append(f"{name} = {_literal(parameters[name])}{comment}" if name in parameters else line)
+        return "\n".join(lines)
+
     def check(self, parameters: Mapping[str, Any]) -> None:
         """Refuse an unknown or mistyped parameter, which papermill would pass on with at most a warning."""
         for name, value in parameters.items():
@@ -76,3 +92,7 @@ class Template:
                 raise InputError(
                     f"notebook {self.name}: {name} must be of type {kind.__name__}, not {value!r}"
                 )
+
+
+def _literal(value: Any) -> str:
+    return json.dumps(value) if isinstance(value, str) else repr(value)

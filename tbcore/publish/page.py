@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import base64
 import functools
+import json
+import math
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -18,18 +21,22 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from tbcore import safe
-from tbcore.editions import Entry
+from tbcore.engine.executor import progress
 from tbcore.errors import ComputationError, InputError
-from tbcore.publish import images, tables
-from tbcore.publish.example import example_folder
+from tbcore.inputs.area_lookup import find_area
+from tbcore.publish import entries, images, locate, numbers, tables
+from tbcore.publish.notebook import STRICT
 from tbcore.publish.plan import country_page, region_page
-from tbcore.run.results import MANIFEST, Run, open_run
+from tbcore.publish.tables import Tex
+from tbcore.run import what_if
+from tbcore.run.area import Area
+from tbcore.run.results import MANIFEST, Run, open_run, plain
+from tbcore.uncertainty import Uncertain
 
-__all__ = ["Markup", "Page", "country_page", "link", "region_page"]
+__all__ = ["Markup", "Page", "Tex", "country_page", "link", "region_page"]
 
+_HEADLINES = {"e_inc_100k": "Incidence per 100 000", "e_mort_100k": "Deaths per 100 000"}
 _FIELD = re.compile(r"\{(\w+)(?::([^{}]*))?\}(?!`)")
-_RANGES = re.compile(r"\.(priors|duration|treatment_ratio)\.|(ratio|factor|theta|reduction|_years|d_pu)$")
-"""Keys whose pairs of numbers are the ends of a range, and not a list of two."""
 _NAME = re.compile(r"[A-Za-z0-9][\w-]*")
 
 
@@ -45,8 +52,10 @@ def link(text: object, page: str) -> Markup:
 class Page:
     """One notebook's view of a run."""
 
-    def __init__(self, run: Run, iso3: str, year: int) -> None:
+    def __init__(self, run: Run, iso3: str, year: int, stored: Run | None = None) -> None:
         self.run, self.iso3, self.year = run, iso3, year
+        self.stored = stored or run
+        """The run as it is stored. `run` is another only if the notebook was given `overrides`."""
         areas = run.data["areas"]
         self.name: str = areas["country"][areas["iso3"] == iso3].item()
 
@@ -57,21 +66,46 @@ class Page:
         iso3: str = "",
         year: int = 0,
         prefer: Iterable[str] | Callable[[Run], Iterable[str]] = (),
+        overrides: Mapping[str, Any] | None = None,
     ) -> Page:
-        """Open the run in `run_dir`, or else the example's.
+        """Open the run in `run_dir`, or else the example's. With `overrides`, compute it again under them.
 
-        Without `iso3` the area is the first of `prefer` with estimates for the year, or else any such area.
-        Without `year` it is the area's last.
+        `iso3` may also be a name. Without it the area is the first of `prefer` with estimates for the year,
+        or else any such area. Without `year` it is the area's last.
         """
-        run = _run(run_dir)
-        return cls(run, *_area_and_year(run, iso3, year, prefer(run) if callable(prefer) else prefer))
+        stored = _run(run_dir)
+        run = _changed(stored, overrides)
+        area_and_year = _area_and_year(run, iso3, year, prefer(run) if callable(prefer) else prefer)
+        return cls(run, *area_and_year, stored)._announced(overrides, stored)
 
     @classmethod
-    def for_country(cls, run_dir: str = "", iso3: str = "", year: int = 0) -> Page:
+    def for_country(
+        cls, run_dir: str = "", iso3: str = "", year: int = 0, overrides: Mapping[str, Any] | None = None
+    ) -> Page:
         """As `open`, but the page sees only its own area, so it is not redone when another's data change."""
-        run = _run(run_dir)
-        iso3, year = _area_and_year(run, iso3, year, ())
-        return cls(_only(run, iso3), iso3, year)
+        stored = _run(run_dir)
+        iso3, year = _area_and_year(stored, iso3, year, ())
+        run = _changed(stored, overrides)
+        return cls(_only(run, iso3), iso3, year, _only(stored, iso3))._announced(overrides, stored)
+
+    def at(self, iso3: str, year: int) -> Page:
+        """The same page, turned to another area and year."""
+        return Page(self.run, iso3, year, self.stored)
+
+    @functools.cached_property
+    def area(self) -> Area:
+        """The area's inputs, parameters and intermediate values."""
+        return Area(self.run, self.iso3)
+
+    def _announced(self, overrides: Mapping[str, Any] | None, whole: Run) -> Page:
+        if overrides:
+            changes = "; ".join(f"{key} = {value}" for key, value in overrides.items())
+            self.say("**This page shows the run with a change:** {changes}.", changes=changes)
+            if whole.fits:
+                self.say("{held}. `tbcore estimate --set` fits them again.", held=what_if.HELD)
+            for name, label in _HEADLINES.items():
+                self.beside(f"{label} in {self.name}, {self.year}", self.area.value(name, self.year), name)
+        return self
 
     def has(self, stage: str) -> bool:
         """Whether the stage ran. If not, the page says why."""
@@ -133,36 +167,104 @@ class Page:
             {"image/png": {"width": width, "height": height, "alt": alt}},
         )
 
-    def parameters(self, *prefixes: str, caption: str = "", name: str = "") -> None:
-        """Show the edition's entries at or under each prefix, with their sources."""
+    def parameters(
+        self, *prefixes: str, caption: str = "", name: str = "", names: Mapping[str, str] | None = None
+    ) -> None:
+        """Show the edition's entries at or under each prefix, with their sources.
+
+        `names` gives keys, or their ends, a symbol and a name: {"treated": "$d_1$, duration if treated"}.
+        """
         edition = self.run.edition
-        areas = set(self.run.data["areas"]["iso3"])
-        rows = [
-            (key, _entry_text(key, entry, areas), entry.source + " †" * entry.informed)
-            for prefix in prefixes
-            for key, entry in edition.entries.items()
-            if f"{key}.".startswith(f"{prefix}.")
-        ]
-        if not rows:
-            raise ValueError(f"the edition has no entry under {prefixes}")
+        frame = entries.table(edition, set(self.run.data["areas"]["iso3"]), prefixes, names or {})
         caption = caption or f"Parameters of the {edition.title}."
-        if any(source.endswith("†") for *_, source in rows):
+        if frame["Source"].str.endswith("†").any():
             caption += " † Chosen after seeing WHO's published figures."
-        frame = pd.DataFrame(rows, columns=["Parameter", "Value", "Source"])
         self.table(frame, caption, name or f"parameters-{prefixes[0].replace('.', '-')}")
 
-    def check(self, label: str, computed: Any, stored: Any, *, rtol: float = 1e-8) -> None:
-        """Stop the notebook unless what it computed equals what the run stored, and say so if it does."""
-        ours, theirs = (np.asarray(value, dtype=float).squeeze() for value in (computed, stored))
-        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=rtol, atol=1e-12, equal_nan=True):
-            raise ComputationError(f"{label}: this page computed {ours}, but the results hold {theirs}")
-        if not np.isfinite(ours).any():
-            self.say("{label}: no value, here or in the result files.", label=label)
-        elif ours.size == 1:
-            self.say("✓ {label}: {value}, as in the result files.", label=label, value=ours.item())
+    def compare(self, label: str, computed: Any, stored: Any, *, rtol: float = 1e-8) -> None:
+        """Show what the page computed beside the run's value. In a build, a difference is an error.
+
+        Each is numbers or an `Uncertain`. `stored` may instead name a step of the stored run, which is read
+        for the page's area, and for its year if `computed` is one number.
+        """
+        ours, theirs = self._pair(computed, stored)
+        if _agree(ours.mean, theirs.mean, rtol) and _agree(ours.sd, theirs.sd, rtol):
+            self._confirm(label, ours)
+        elif os.environ.get(STRICT) and self.stored is self.run:
+            both = [np.array([x.mean, x.sd]) if x.sd.any() else x.mean for x in (ours, theirs)]
+            raise ComputationError(f"{label}: this page computed {both[0]}, but the results hold {both[1]}")
         else:
-            many = "both" if ours.size == 2 else f"all {ours.size}"
+            self.beside(label, ours, theirs)
+
+    def beside(self, label: str, changed: Any, stored: Any) -> None:
+        """Show the outcome of an experiment beside the run's value. The arguments are as in `compare`."""
+        ours, theirs = self._pair(changed, stored)
+        if ours.mean.shape != theirs.mean.shape:
+            self.say(
+                "{label}: {n} values here, {m} in the run.", label=label, n=ours.mean.size, m=theirs.mean.size
+            )
+            return
+        if ours.mean.size > 1:
+            gaps = np.where(
+                np.isnan(ours.mean) == np.isnan(theirs.mean), abs(ours.mean - theirs.mean), np.inf
+            )
+            widest = np.unravel_index(np.argmax(np.nan_to_num(gaps)), gaps.shape)
+            by_year = isinstance(stored, str) or gaps.shape == self.run.trace.grid.years.shape
+            where = f"in {self.run.trace.grid.years[widest]}, " if by_year else ""
+            label, ours, theirs = f"{label}, {where}where they differ most", ours[widest], theirs[widest]
+        change = float(ours.mean) / float(theirs.mean) - 1 if theirs.mean > 0 else math.nan
+        self.say(
+            "{label}: **{ours}** here, against {theirs} in the run{change}.",
+            label=label,
+            ours=_with_sd(ours),
+            theirs=_with_sd(theirs),
+            change=Markup(f" ({change:+.1%})".replace("-", "−")) if change and math.isfinite(change) else "",
+        )
+
+    def _pair(self, computed: Any, stored: Any) -> tuple[Uncertain, Uncertain]:
+        """Both as `Uncertain`, with sds only if both have them."""
+        ours = _uncertain(computed)
+        if isinstance(stored, str):
+            area = Area(self.stored, self.iso3)
+            if stored in self.stored.trace or stored not in self.run.trace:
+                stored = area.value(stored, None if ours.mean.ndim else self.year)
+            else:  # Only the changed run takes this step.
+                stored = Uncertain(np.full(ours.mean.shape, np.nan))
+        if isinstance(computed, Uncertain) and isinstance(stored, Uncertain):
+            return ours, _uncertain(stored)
+        return Uncertain(ours.mean), Uncertain(_uncertain(stored).mean)
+
+    def check(self, label: str, computed: Any, stored: Any, *, rtol: float = 1e-8) -> None:
+        """As `compare`, for plain numbers, but a difference is an error outside a build too."""
+        ours, theirs = (np.asarray(value, dtype=float).squeeze() for value in (computed, stored))
+        if not _agree(ours, theirs, rtol):
+            raise ComputationError(f"{label}: this page computed {ours}, but the results hold {theirs}")
+        self._confirm(label, Uncertain(ours))
+
+    def _confirm(self, label: str, value: Uncertain) -> None:
+        if not np.isfinite(value.mean).any():
+            self.say("{label}: no value, here or in the result files.", label=label)
+        elif value.mean.size == 1:
+            self.say("✓ {label}: {value}, as in the result files.", label=label, value=_with_sd(value))
+        else:
+            many = "both" if value.mean.size == 2 else f"all {value.mean.size}"
             self.say("✓ {label}: {many} values are as in the result files.", label=label, many=many)
+
+
+def _uncertain(value: Any) -> Uncertain:
+    value = value if isinstance(value, Uncertain) else Uncertain(np.asarray(value, dtype=float))
+    return Uncertain(value.mean.squeeze(), value.sd.squeeze())
+
+
+def _agree(ours: Any, theirs: Any, rtol: float) -> bool:
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=rtol, atol=1e-12, equal_nan=True)
+
+
+def _with_sd(value: Uncertain) -> str:
+    if np.isnan(value.mean):
+        return "no value"
+    text = numbers.significant(float(value.mean))
+    return f"{text} (sd {numbers.significant(float(value.sd), 2)})" if value.sd > 0 else text
 
 
 def _show(data: dict[str, str], about: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:
@@ -172,38 +274,8 @@ def _show(data: dict[str, str], about: dict[str, Any], metadata: dict[str, Any] 
     display({**data, "text/plain": plain}, metadata={**(metadata or {}), "tbcore": about}, raw=True)
 
 
-def _entry_text(key: str, entry: Entry, areas: set[str]) -> str:
-    text = _value_text(entry.value, areas, bool(_RANGES.search(key)))
-    if entry.lo is not None:
-        return f"{text} ({entry.lo:g}–{entry.hi:g})"
-    return f"{text} (sd {entry.sd:g})" if entry.sd else text
-
-
-def _value_text(value: Any, areas: set[str], is_range: bool = False) -> str:
-    """A value in words. An edition lists real and example areas together: only the run's own are shown."""
-
-    def ours(item: Any) -> bool:
-        return not (isinstance(item, str) and re.fullmatch("[A-Z]{3}", item)) or item in areas
-
-    match value:
-        case [int() | float() as lo, int() | float() as hi] if is_range:
-            return f"{lo:g} to {hi:g}"
-        case [int() | float() as best, int() | float() as lo, int() | float() as hi] if lo < best < hi:
-            return f"{best:g} ({lo:g}–{hi:g})"
-    if isinstance(value, dict | list):
-        by_area = any(item in areas for item in value if isinstance(item, str)) or len(value) > 12
-        items = [item for item in value if not by_area or ours(item)]
-        if isinstance(value, list):
-            return ", ".join(_value_text(item, areas) for item in items) or "none"
-        keys: dict[str, list[str]] = {}
-        for item in items:
-            keys.setdefault(_value_text(value[item], areas, is_range), []).append(item)
-        return "; ".join(f"{', '.join(names)}: {text}" for text, names in keys.items()) or "none"
-    return f"{value:g}" if isinstance(value, float) else tables.text(value)
-
-
 def _run(run_dir: str) -> Run:
-    folder = Path(run_dir).resolve() if run_dir else example_folder()
+    folder = locate.run_folder(run_dir)
     manifest = folder / "results" / MANIFEST
     return _opened(folder, manifest.stat().st_mtime_ns if manifest.exists() else 0)
 
@@ -214,7 +286,19 @@ def _opened(folder: Path, modified: int) -> Run:
     return open_run(folder)
 
 
+def _changed(run: Run, overrides: Mapping[str, Any] | None) -> Run:
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f'overrides must be like {{"mortality.cfr.untreated": 0.5}}, not {overrides!r}')
+    return _what_if(run, json.dumps(dict(overrides), default=plain)) if overrides else run
+
+
 @functools.lru_cache(maxsize=1)
+def _what_if(run: Run, overrides: str) -> Run:
+    progress.silence()
+    return what_if.what_if(run, json.loads(overrides))
+
+
+@functools.lru_cache(maxsize=2)
 def _only(run: Run, iso3: str) -> Run:
     return run.only(iso3)
 
@@ -233,7 +317,7 @@ def _area_and_year(run: Run, iso3: str, year: int, prefer: Iterable[str]) -> tup
         wanted = year or run.manifest["years"][-1]
         iso3 = next((area for area in (*prefer, *years) if wanted in years.get(area, ())), next(iter(years)))
     if iso3 not in years:
-        raise InputError(f"{run.manifest['data']} has no area {iso3!r}")
+        iso3 = find_area(run.data, iso3)
     if year and year not in years[iso3]:
         raise InputError(f"{iso3} has no estimates for {year}, only for {years[iso3][0]}–{years[iso3][-1]}")
     return iso3, int(year or years[iso3][-1])

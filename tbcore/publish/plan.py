@@ -10,9 +10,9 @@ from typing import Any
 
 from tbcore import safe
 from tbcore.errors import InputError
+from tbcore.inputs.area_lookup import find_area
 from tbcore.inputs.dataset import Dataset
 from tbcore.publish.notebook import Template
-from tbcore.review.lookup import find_area
 
 COUNTRY, REGION = "country", "region"
 

@@ -5,6 +5,7 @@ python -m tbcore.publish.preview notebooks/04_mortality.py FOLDER [run_dir=out] 
 
 from __future__ import annotations
 
+import ast
 import base64
 import html
 import re
@@ -22,7 +23,7 @@ def preview(source: Path, folder: Path, settings: dict[str, str]) -> bool:
     """Returns whether every cell ran."""
     template = Template.read(source)
     parameters = {
-        name: int(text) if isinstance(template.defaults.get(name), int) and text.isdigit() else text
+        name: text if isinstance(template.defaults.get(name, ""), str) else _value(text)
         for name, text in settings.items()
     }
     template.check(parameters)
@@ -46,6 +47,13 @@ def preview(source: Path, folder: Path, settings: dict[str, str]) -> bool:
         if "parameters" in cell.metadata.tags:
             shell.push(parameters)
     return True
+
+
+def _value(text: str) -> object:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
 
 
 if __name__ == "__main__":

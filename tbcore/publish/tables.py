@@ -7,6 +7,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ _SENTENCE = 60
 _LONG_NAME = re.compile(r"[\w./-]{20,}")
 _JOINT = re.compile(r"(?<=/)|(?<=\.)(?=[a-z]\w{4})|(?<=\w{12}_)(?=\w{6})")
 """After a slash, after a dot that starts no file extension, and at an underscore deep within a long word."""
+
+
+class Tex(str):
+    """A cell whose parts between dollar signs are typeset as mathematics. Never make one of users' text."""
 
 
 def columns_of(frame: pd.DataFrame) -> dict[str, list[Any]]:
@@ -75,7 +80,7 @@ def html(
         cells = []
         for value, cell, page in zip(values, shown, links.get(heading, [None] * len(values)), strict=True):
             order = f' data-order="{_order(value, cell)}"' if sortable and numeric else ""
-            content = _breakable(safe.html(cell), numeric)
+            content = _typeset(value) if isinstance(value, Tex) else _breakable(safe.html(cell), numeric)
             content = f'<a data-page="{safe.html(page)}">{content}</a>' if page else content
             cells.append(f"<td{kind}{order}>{content}</td>")
         body.append(cells)
@@ -100,6 +105,12 @@ def _breakable(cell: str, numeric: bool) -> str:
             best, rest = f"{best} million", rest.removesuffix(" million")
         return f"<span>{best}</span> <span>({rest}</span>" if bracket else cell
     return _LONG_NAME.sub(lambda name: _JOINT.sub("<wbr>", name[0]), cell)
+
+
+def _typeset(cell: Tex) -> str:
+    parts = [escape(part, quote=False) for part in cell.split("$")]
+    parts[1::2] = [rf'<span class="math notranslate nohighlight">\({tex}\)</span>' for tex in parts[1::2]]
+    return "".join(parts)
 
 
 def _numeric(values: Sequence[Any]) -> bool:

@@ -15,9 +15,10 @@ from tbcore.engine.origins import BASES, Origins
 from tbcore.engine.withholding import withheld
 from tbcore.errors import InputError
 from tbcore.flags import Flag, in_row, severe
+from tbcore.inputs.area_lookup import find_area
 from tbcore.inputs.dataset import Dataset
 from tbcore.review.dependence import variance_shares
-from tbcore.review.lookup import find_area, find_quantity
+from tbcore.review.lookup import find_quantity
 from tbcore.review.replay import from_stored_inputs, replay
 from tbcore.review.text import listing, number, spans
 from tbcore.review.tree import Node, draw, how_of, kind_of, tree_of

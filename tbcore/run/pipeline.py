@@ -76,11 +76,7 @@ class Job:
                 f"edition {methods.name} inherits its history: leave out --history, "
                 "or add --set history.inherit=none"
             )
-        list(edits.planned(methods))
-        optional = [stage for stage in STAGES if stage not in REQUIRED]
-        for key in ("run.skip", "run.lacks"):
-            if unknown := [stage for stage in methods[key] if stage not in optional]:
-                raise InputError(f"{key}: {unknown[0]!r} is not one of {', '.join(optional)}")
+        _check_edition(methods)
         dataset = load(data, [Path(file) for file in inputs])
         _check_areas_set(methods, dataset)
         for warning in _unused_areas(methods, dataset):
@@ -91,6 +87,11 @@ class Job:
     def of(cls, run: Run) -> Job:
         """The job that gave a run, from the inputs and parameters stored with it."""
         return cls(run.data, run.edition, run.manifest["history"], run.manifest["seed"])
+
+    def check_choices(self) -> None:
+        """Refuse what `prepare` would, in a job whose edition was replaced."""
+        _check_edition(self.edition)
+        _check_areas_set(self.edition, self.data)
 
     def settings(self) -> dict[str, Any]:
         """The part of the manifest that is known before the run, with its key."""
@@ -141,7 +142,11 @@ class Job:
         ctx, left_out = self.run_stages(executor, use_cache=use_cache, held=held)
         tables = {**ctx.tables, **{f"detail/{name}": table for name, table in ctx.details.items()}}
         return Run(
-            self._manifest(ctx, tables, left_out), tables.__getitem__, lambda: self.data, lambda: ctx.trace
+            self._manifest(ctx, tables, left_out),
+            tables.__getitem__,
+            lambda: self.data,
+            lambda: ctx.trace,
+            fits=lambda: ctx.fitted,
         )
 
     def write(self, folder: Path, executor: Executor, *, earlier: Path | None = None) -> Run:
@@ -190,6 +195,14 @@ def _absent_areas(table: Any, items: Iterable[str], data: Dataset) -> list[str]:
     others = table.keys() - set(items)
     by_area = others and all(name in known or is_area_code(name) for name in others)
     return [item for item in items if by_area and item not in known]
+
+
+def _check_edition(edition: Edition) -> None:
+    list(edits.planned(edition))
+    optional = [stage for stage in STAGES if stage not in REQUIRED]
+    for key in ("run.skip", "run.lacks"):
+        if unknown := [stage for stage in edition[key] if stage not in optional]:
+            raise InputError(f"{key}: {unknown[0]!r} is not one of {', '.join(optional)}")
 
 
 def _check_areas_set(edition: Edition, data: Dataset) -> None:

@@ -5,6 +5,7 @@ NAME.csv           the result tables
 detail/NAME.csv    fits, exclusions and other tables behind them
 inputs/            the tidy inputs, each row with the file and row it came from
 derivation.npz     every step of the closed-form stages
+fits.zip           what the sampled stages drew
 """
 
 from __future__ import annotations
@@ -20,15 +21,19 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
-from tbcore.engine import compatibility
+from tbcore.engine import compatibility, fits
 from tbcore.engine.cache import digest, file_digest
+from tbcore.engine.fits import Fits
 from tbcore.engine.record import Record
 from tbcore.errors import InputError
+from tbcore.inputs.area_lookup import find_area
 from tbcore.inputs.dataset import Dataset
+from tbcore.run.area import Area, known
 from tbcore.safe import read_csv, write_csv
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+_FITS = "fits.zip"
 _SETTINGS = (
     "data",
     "simulated",
@@ -55,11 +60,12 @@ class Run:
         data: Callable[[], Dataset],
         trace: Callable[[], Record],
         folder: Path | None = None,
+        fits: Callable[[], Fits] = dict,
     ) -> None:
         self.manifest = manifest
         self.folder = folder
         """DIR, which holds results/; None for a run that is only in memory."""
-        self._read, self._data, self._trace = read, data, trace
+        self._read, self._data, self._trace, self._fits = read, data, trace, fits
         self._tables: dict[str, pd.DataFrame] = {}
         self._rows: dict[str, Mapping[Any, Any]] = {}
 
@@ -116,6 +122,25 @@ class Run:
     def edition(self) -> Edition:
         return compatibility.completed(Edition.from_json(self.manifest["parameters"]))
 
+    @cached_property
+    def fits(self) -> Fits:
+        """The tables of each fit, by stage and label. The first release did not store them."""
+        return self._fits()
+
+    def area(self, name: str) -> Area:
+        """One area's inputs, parameters and intermediate values. `name` is its code or its name."""
+        return Area(self, find_area(self.data, name))
+
+    def values(self, *names: str) -> pd.DataFrame:
+        """Named steps of every area and year: iso3, year, and for each NAME a column NAME and NAME_sd."""
+        grid = self.trace.grid
+        rows, columns = np.nonzero(grid.exists)
+        table = {"iso3": np.array(grid.areas)[rows], "year": grid.years[columns]}
+        for name in names:
+            step = self.trace[known(name, self.trace, "step")]
+            table |= {name: step.mean[grid.exists], f"{name}_sd": step.sd[grid.exists]}
+        return pd.DataFrame(table)
+
     def only(self, iso3: str) -> Run:
         """All that concerns one area, and nothing that changes only with another: a country page's input.
 
@@ -148,6 +173,8 @@ class Run:
             write_csv(self._whole(name), results / f"{name}.csv")
         self.data.save(results / "inputs")
         self.trace.save(results / "derivation.npz")
+        if self.fits:
+            fits.save(self.fits, results / _FITS)
         manifest = {**self.manifest, "results": file_digests(results)}
         text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False)
         (results / MANIFEST).write_text(text + "\n", encoding="utf-8")
@@ -224,4 +251,5 @@ def open_run(folder: str | Path) -> Run:
         lambda: Dataset.open(results / "inputs"),
         lambda: Record.load(results / "derivation.npz"),
         folder,
+        lambda: fits.load(results / _FITS) if _FITS in manifest.get("results", ()) else {},
     )

@@ -104,7 +104,7 @@ def worked_area(
                     "**In this run, inherited or edited values take the place of this method's results.** "
                     "The table of steps shows where one comes from."
                 )
-            return Page(page.run, *cell)
+            return page.at(*cell)
     page.say("No area of this run has an estimate to work through by this method.")
     return None
 
