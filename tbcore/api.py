@@ -101,11 +101,14 @@ def build(
     return open_run(out)
 
 
-def fetch(name: str) -> None:
-    """Download the absent files of "who-2024", "who-2025" or "all", and check their SHA-256."""
+def fetch(name: str, *, copies: Files = ()) -> None:
+    """Download the absent files of "who-2024", "who-2025" or "all", and check their SHA-256.
+
+    With `copies`, folders or zip files, they are taken from there and the network is not used.
+    """
     from tbcore.inputs import fetch
 
-    fetch.fetch(name)
+    fetch.fetch(name, _paths(copies))
 
 
 def check(data: str | Path = "example", *, inputs: Files = ()) -> Report:

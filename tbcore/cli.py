@@ -1,6 +1,5 @@
 """The `tbcore` command: options in, one call to the API, and a short report out."""
 
-import io
 import signal
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import tbcore
+from tbcore.system import print_any_text
 
 app = typer.Typer(
     help="WHO's methods for estimating the burden of tuberculosis, as a reproducible technical appendix.",
@@ -71,9 +71,13 @@ def _options(
 @app.command()
 def fetch(
     name: Annotated[str, Argument(metavar="NAME", help="who-2024, who-2025, or all for the tests.")],
+    copies: Annotated[
+        list[Path] | None,
+        Option("--from", metavar="FOLDER|ZIP", help="Take the files from here, offline. Repeatable."),
+    ] = None,
 ) -> None:
     """Download WHO's files and check their SHA-256."""
-    tbcore.fetch(name)
+    tbcore.fetch(name, copies=copies or ())
 
 
 @app.command()
@@ -234,8 +238,7 @@ def main() -> None:
     """Run a command. Exit status: 0 done, 1 a computation or verification failed, 2 bad input or usage."""
     # A polite kill unwinds like Ctrl-C, so that workers and kernels are stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A name may be in a script that the terminal lacks.
+    print_any_text()
     try:
         app(prog_name="tbcore")
     except tbcore.TbcoreError as error:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from tbcore.engine.cache import file_digest
 from tbcore.resources import bundled
 
 ROUNDS = ("who-2024", "who-2025")
@@ -17,10 +18,13 @@ ROUNDS = ("who-2024", "who-2025")
 
 @dataclass(frozen=True)
 class Source:
-    """One file. `name` is its path in the download folder; `rounds` are those that read it."""
+    """One file. `name` is its path in the download folder; `rounds` are those that read it.
+
+    Its `urls` are tried in turn.
+    """
 
     name: str
-    url: str
+    urls: tuple[str, ...]
     role: str
     bytes: int
     sha256: str
@@ -29,6 +33,16 @@ class Source:
     @property
     def published(self) -> bool:
         return self.role.startswith("published")
+
+    def only_compared_in(self, round_name: str) -> bool:
+        """Whether it holds the round's own results, which no edition reads but to compare."""
+        return self.role == round_name.replace("who", "published")
+
+    def is_at(self, path: Path) -> bool:
+        try:
+            return file_digest(path) == self.sha256
+        except OSError:
+            return False
 
 
 def _address(host: str, origin: Mapping[str, Any], name: str) -> str:
@@ -40,7 +54,7 @@ def read_sources(path: Path) -> dict[str, Source]:
     return {
         f"{folder}/{name}": Source(
             f"{folder}/{name}",
-            _address(listed["host"], origin, name),
+            tuple(_address(listed["host"], place, name) for place in (origin, *origin.get("also", ()))),
             file["role"],
             file["bytes"],
             file["sha256"],
