@@ -13,6 +13,11 @@ from tbcore.publish.page import Page
 from tbcore.review import agreement
 from tbcore.run.results import Run
 
+__all__ = [
+    "show_by_measure",
+    "show_by_method",
+]
+
 _SCORES = {
     "median": "Median difference",
     "p90": "90th percentile",

@@ -14,6 +14,11 @@ from tbcore import safe
 from tbcore.publish import style
 from tbcore.publish.kit import labels
 
+__all__ = [
+    "milestones",
+    "panels",
+]
+
 
 def panels(
     frames: Mapping[str, pd.DataFrame],

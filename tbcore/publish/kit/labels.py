@@ -9,7 +9,19 @@ from tbcore.engine.context import WORLD
 from tbcore.review.agreement import reference
 from tbcore.run.results import Run
 
+__all__ = [
+    "INCIDENCE",
+    "MEASURES",
+    "RATE",
+    "group",
+    "listed",
+    "method",
+    "other_side",
+    "publisher",
+]
+
 RATE = "Per 100 000 a year"
+"""The unit of incidence and mortality."""
 NO_REGION = "No region"
 WITHHELD = "Withheld by WHO"
 
@@ -68,6 +80,7 @@ INCIDENCE = {
     ),
     "no_adjustment": Method("No adjustment", "03e_other_methods", "the notified cases, unadjusted"),
 }
+"""The methods of incidence, by their names in the result files."""
 MORTALITY = {
     "vital_registration": Method(
         "Vital registration",
@@ -115,6 +128,7 @@ MEASURES = {
     "mort_tbhiv": "Deaths with HIV",
     "mort": "All TB deaths",
 }
+"""The name of each measure, by the middle of its result columns, as in e_inc_100k."""
 _REGIONS = {
     "AFR": "African Region",
     "AMR": "Region of the Americas",

@@ -17,6 +17,27 @@ from tbcore.review.agreement import published_rates
 from tbcore.run.results import Run
 from tbcore.uncertainty import Uncertain
 
+__all__ = [
+    "areas_using",
+    "by_size",
+    "estimates",
+    "in_year",
+    "measured",
+    "modelled",
+    "of_area",
+    "own_methods",
+    "rests_on_data",
+    "result",
+    "say_withheld",
+    "series",
+    "series_by_area",
+    "show_areas",
+    "show_methods",
+    "withheld",
+    "worked_area",
+    "year_ranges",
+]
+
 ENDS = ("", "_lo", "_hi")
 _LEADS = {"method_inc": "inc", "method_mort": "mort_exc_tbhiv"}
 
@@ -46,6 +67,7 @@ def in_year(run: Run, year: int) -> pd.DataFrame:
 
 
 def of_area(run: Run, iso3: str) -> pd.DataFrame:
+    """One area's estimates, by year."""
     table = estimates(run)
     return table[table["iso3"] == iso3]
 
@@ -168,11 +190,12 @@ def show_methods(page: Page, column: str, name: str) -> None:
             "Share": (groups["sum"] / groups["sum"].sum()).to_numpy(),
         }
     )
+    caption = f"{labels.MEASURES[_LEADS[column]]} in {page.year}, by the method that gave the estimate."
+    if rows["iso3"].isin(withheld(page.run, count)).any():
+        caption += " The counts leave out what WHO withholds."
     page.table(
         table,
-        f"{labels.MEASURES[_LEADS[column]]} in {page.year}, by the method that gave the estimate."
-        + " The counts leave out what WHO withholds."
-        * bool(set(rows["iso3"]) & set(withheld(page.run, count))),
+        caption,
         name,
         formats={f"Estimated {counted}": numbers.count, "Share": numbers.percent},
         links={"Method": [method.page for method in methods]},
@@ -190,7 +213,7 @@ def show_areas(page: Page, rows: pd.DataFrame, caption: str, name: str) -> None:
             "Deaths": [numbers.estimate(row, "e_mort_num", numbers.count) for row in records],
             "Incidence method": [
                 labels.method(row["method_inc"]).name
-                + ", with a stand-in" * bool(stand_ins(page.run, "inc", row["iso3"], row["year"]))
+                + (", with a stand-in" if stand_ins(page.run, "inc", row["iso3"], row["year"]) else "")
                 for row in records
             ],
         }
