@@ -17,6 +17,12 @@ from tbcore.review import dependence
 from tbcore.run.results import Run
 from tbcore.uncertainty import Array, Uncertain
 
+__all__ = [
+    "show",
+    "show_result",
+    "value_text",
+]
+
 _COMPUTED = ("formula", "along_years")
 _MOST_YEARS = 2
 _LONGEST_NOTE = 160
@@ -73,11 +79,15 @@ def show(
         + " Steps in the tables above are not repeated." * (len(new) < len(set(rows))),
         name,
     )
+    if page.stored is not page.run:
+        for column in stored:
+            page.compare(trace[column].label, page.area.value(column, page.year), column)
+        return
     computed = [(step, year) for step, year in walked if step.kind in _COMPUTED and step not in leaves]
     again = [_recomputed(step, page.iso3)[:, year - trace.grid.years[0]] for step, year in computed]
     recorded = [_moments(step.at(page.iso3, year)) for step, year in computed]
     finals = [trace[column].at(page.iso3, page.year).mean for column in stored]
-    page.check(
+    page.compare(
         "These steps and their sds, computed again on this page",
         np.concatenate([np.ravel(again), finals]),
         np.concatenate([np.ravel(recorded), list(stored.values())]),
@@ -94,9 +104,7 @@ def show_result(page: Page, column: str, subject: str, name: str) -> None:
 
 def check(page: Page, label: str, computed: Uncertain, name: str) -> None:
     """Check a value that a chapter computed, and its sd, against the recorded step `name`."""
-    stored = selection.value(page, name)
-    page.check(f"{label} in {page.name}, {page.year}, computed here", computed.mean, stored.mean)
-    page.check("Its sd", computed.sd, stored.sd)
+    page.compare(f"{label} in {page.name}, {page.year}, computed here", computed, name)
 
 
 def value_text(value: Uncertain) -> str:
