@@ -34,6 +34,7 @@ sphinx:
       - sphinx_external_toc
       - sphinxcontrib.bibtex
       - tbcore.publish.extension
+      - tbcore.publish.checkout
     language: en
     smartquotes_action: q  # Dashes stay as typed, as in --years.
     bibtex_reference_style: author_year

@@ -58,8 +58,10 @@ parts:
       - file: manual/reviewing
       - file: manual/own-data
       - file: manual/building
+      - file: manual/notebooks
       - file: manual/editions
       - file: manual/commands
+      - file: manual/reference
       - file: manual/result-files
       - file: manual/data-dictionary
       - file: manual/flags

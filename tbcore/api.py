@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tbcore.errors import InputError
 from tbcore.run.area import Area
 from tbcore.run.results import Run, open_run
 
@@ -83,17 +84,24 @@ def build(
     countries: str | Sequence[str] = (),
     years: str | int | None = None,
     pdf: bool = False,
+    from_run: str | Path | None = None,
 ) -> Run:
     """Do what `estimate` does, execute the notebooks, and build the book at OUT/html/index.html.
 
     Country pages are made for `countries`, by default all, in the report year and in `years`: a year, "A-B"
-    or "all".
+    or "all". With `from_run`, the book is that of a stored run, whose results stay as they are.
     """
     from tbcore.engine.executor import Executor
     from tbcore.publish import book
     from tbcore.run.pipeline import Job
 
-    job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed)
+    job: Job | Run
+    if from_run is None:
+        job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed)
+    elif any((data, edition, history, inputs, overrides, seed != 1)):
+        raise InputError("--from keeps the run's results: leave out the options for data, edition and seed")
+    else:
+        job = open_run(from_run)
     with Executor(jobs, scheduler) as executor:
         areas = [countries] if isinstance(countries, str) else countries
         span = None if years is None else str(years)

@@ -127,6 +127,14 @@ def build(
         str | None, Option(metavar="Y|A-B|all", help="Execute the country notebook for these years too.")
     ] = None,
     pdf: Annotated[bool, Option("--pdf", help="Also print the methods chapters as one PDF.")] = False,
+    from_run: Annotated[
+        Path | None,
+        Option(
+            "--from",
+            metavar="RUN",
+            help="Renew the notebooks and book of a stored run, and keep its results.",
+        ),
+    ] = None,
 ) -> None:
     """Estimate, run the notebooks and build the book into DIR/html/."""
     run = tbcore.build(
@@ -142,6 +150,7 @@ def build(
         countries=countries or (),
         years=years,
         pdf=pdf,
+        from_run=from_run,
     )
     _report(run)
     print(f"Book: {out / 'html' / 'index.html'}")

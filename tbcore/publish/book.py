@@ -16,10 +16,11 @@ from tbcore.publish.plan import Execution, plan
 from tbcore.resources import bundled
 from tbcore.run.output import output_folder
 from tbcore.run.pipeline import Job
+from tbcore.run.results import Run
 
 
 def build(
-    job: Job,
+    job: Job | Run,
     out: Path,
     *,
     countries: Sequence[str] = (),
@@ -28,7 +29,10 @@ def build(
     pdf: bool = False,
     sources: Path | None = None,
 ) -> Path:
-    """Build the book and return its front page. `sources` is laid out as the repository is."""
+    """Build the book and return its front page. `sources` is laid out as the repository is.
+
+    In place of a job, a stored run is taken as it is.
+    """
     sources = sources or bundled()
     # What can be refused is, before the slow work.
     planned = plan(sources / "notebooks", job.data, countries, years)
@@ -37,25 +41,30 @@ def build(
     with output_folder(out) as folder:
         store = execution.Store(folder.workspace / "notebooks")
         with folder.replacing("results", "notebooks", "html") as staging:
-            run = job.write(staging, executor, earlier=out)
+            run = job.copy_to(staging) if isinstance(job, Run) else job.write(staging, executor, earlier=out)
             notebooks = execution.execute_all(planned, run, store, executor)
             html = staging / "html"
             execution.place(notebooks, run, staging / "notebooks")
             execution.place(notebooks, run, html / "notebooks")
 
-            config, files = site.configuration(sources, run), site.prose(sources)
-            files |= _pages(planned, notebooks, _page_names(files), html)
-            files.setdefault("index.md", f"# {safe.myst(config['title'])}\n".encode())
-            toc = site.contents(sources, _page_names(files))
-            files |= {
-                "_config.yml": yaml.safe_dump(config).encode(),
-                "_toc.yml": yaml.safe_dump(toc).encode(),
-            }
+            files = source_files(sources, run, planned, notebooks, html)
             site.render(files, folder.workspace / "sphinx", html, executor.jobs)
             if browser:
+                config, toc = (yaml.safe_load(files[name]) for name in ("_config.yml", "_toc.yml"))
                 printing.print_book(html, config, toc, browser)
         store.keep_only(list(notebooks.values()))
     return out / "html" / "index.html"
+
+
+def source_files(
+    sources: Path, run: Run, planned: Sequence[Execution], notebooks: Mapping[str, Path], html: Path
+) -> dict[str, bytes]:
+    """All that Jupyter Book reads, by path. The pages' figures and tables go straight to `html`."""
+    config, files = site.configuration(sources, run), site.prose(sources)
+    files |= _pages(planned, notebooks, _page_names(files), html)
+    files.setdefault("index.md", f"# {safe.myst(config['title'])}\n".encode())
+    toc = site.contents(sources, _page_names(files))
+    return files | {"_config.yml": yaml.safe_dump(config).encode(), "_toc.yml": yaml.safe_dump(toc).encode()}
 
 
 def _page_names(files: Mapping[str, bytes]) -> set[str]:
@@ -65,7 +74,7 @@ def _page_names(files: Mapping[str, bytes]) -> set[str]:
 def _pages(
     planned: Sequence[Execution], notebooks: Mapping[str, Path], prose: set[str], html: Path
 ) -> dict[str, bytes]:
-    """The MyST file of each notebook that is a page. Its figures and tables go straight to `html`."""
+    """The MyST file of each notebook that is a page."""
     names = prose | {each.page for each in planned if each.page}
     years: dict[str | None, dict[int, str]] = {}
     for each in planned:

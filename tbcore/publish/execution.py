@@ -21,6 +21,7 @@ from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
+from tbcore.run.pipeline import is_current
 from tbcore.run.results import Run, open_run
 
 if TYPE_CHECKING:
@@ -78,7 +79,8 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
     # The last chapters compare whole runs and are the slowest, so they start first; countries fill the gaps.
     chapters = [label for label, batch in batches.items() if batch[0].page == label]
     tasks = {
-        label: {"batch": batches[label], "origin": _origin(run)} for label in (*reversed(chapters), *batches)
+        label: {"batch": batches[label], "origin": _origin(run), "strict": is_current(run)}
+        for label in (*reversed(chapters), *batches)
     }
     title = f"Pages ({len(planned) - len(files)} notebooks)"
     failures = []
@@ -96,7 +98,7 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
 
 
 def execute_batch(
-    results: Path, batch: Sequence[Execution], origin: str
+    results: Path, batch: Sequence[Execution], origin: str, strict: bool
 ) -> tuple[dict[str, bytes], str | None]:
     """A worker's task: the executed notebooks by path, up to the first that fails, and its message."""
     from tbcore.publish import kernel
@@ -106,7 +108,7 @@ def execute_batch(
         folder = (results.parent / "notebooks" / execution.path).parent
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            notebook = kernel.execute(execution.template, execution.parameters, folder)
+            notebook = kernel.execute(execution.template, execution.parameters, folder, strict)
         except kernel.NotebookFailed as failure:
             return executed, f"{execution.label}, {failure}"
         _take_as_defaults(notebook, execution, origin)

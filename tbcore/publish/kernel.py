@@ -32,7 +32,7 @@ from papermill.parameterize import parameterize_notebook
 
 from tbcore.engine.executor.local import ONE_THREAD
 from tbcore.errors import ComputationError
-from tbcore.publish.notebook import KERNELSPEC, STRICT, Template
+from tbcore.publish.notebook import KERNELSPEC, Template
 
 _OPTIONS = (
     "--HistoryManager.enabled=False",
@@ -98,7 +98,6 @@ class Kernel:
                 "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
                 "IPYTHONDIR": folder,  # Not the user's start-up files.
                 "PYTHONHASHSEED": "0",
-                STRICT: "1",
             }
             quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
             run_sync(self.manager.start_kernel)(env=environment, **quiet)
@@ -122,8 +121,13 @@ class Kernel:
         self.manager.provisioner.process.wait()  # type: ignore[union-attr]
         self.client.context.destroy(linger=0)
 
-    def execute(self, template: Template, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
-        """Run a notebook in a clean namespace, with `folder` as its working directory."""
+    def execute(
+        self, template: Template, parameters: Mapping[str, Any], folder: Path, strict: bool = True
+    ) -> NotebookNode:
+        """Run a notebook in a clean namespace, with `folder` as its working directory.
+
+        If `strict`, a value that differs from the run's is an error.
+        """
         template.check(parameters)
         notebook = parameterize_notebook(copy.deepcopy(_cells(template)), dict(parameters))
         papermill = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
@@ -131,7 +135,8 @@ class Kernel:
         client.kc = self.client
         client.reset_execution_trackers()
         papermill.notebook_start()
-        reset = f"__import__('tbcore.publish.namespace').publish.namespace.start_afresh({str(folder)!r})"
+        namespace = "__import__('tbcore.publish.namespace').publish.namespace"
+        reset = f"{namespace}.start_afresh({str(folder)!r}, {strict})"
         try:
             reply = client.wait_for_reply(self.client.execute(reset, silent=True, allow_stdin=False))
             if reply["content"]["status"] != "ok":
@@ -149,14 +154,16 @@ class Kernel:
 _kernels: dict[int, Kernel] = {}
 
 
-def execute(template: Template, parameters: Mapping[str, Any], folder: Path) -> NotebookNode:
+def execute(
+    template: Template, parameters: Mapping[str, Any], folder: Path, strict: bool = True
+) -> NotebookNode:
     """Run a notebook on this thread's kernel. If that dies, a new one gets a second try."""
     try:
-        return _kernel().execute(template, parameters, folder)
+        return _kernel().execute(template, parameters, folder, strict)
     except NotebookFailed:
         if _kernels[threading.get_ident()].alive():
             raise
-    return _kernel().execute(template, parameters, folder)
+    return _kernel().execute(template, parameters, folder, strict)
 
 
 def _kernel() -> Kernel:

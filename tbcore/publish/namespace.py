@@ -13,6 +13,7 @@ from IPython.core.interactiveshell import InteractiveShell
 
 import tbcore.publish.page  # noqa: F401  Every notebook needs it, and importing is what makes a kernel slow.
 from tbcore.engine.executor import progress
+from tbcore.publish.notebook import STRICT
 
 _PRINT_OPTIONS, _ERRORS = np.get_printoptions(), np.geterr()
 _RC = dict(dict.items(mpl.rcParams))
@@ -25,9 +26,10 @@ progress.silence()
 gc.freeze()  # The collector need not walk the libraries again and again.
 
 
-def start_afresh(folder: str) -> None:
+def start_afresh(folder: str, strict: bool) -> None:
     """Forget the last notebook's names and its settings of the libraries, and move to `folder`."""
     os.chdir(folder)  # First, since the last one may be gone.
+    os.environ[STRICT] = "1" if strict else ""
     shell = InteractiveShell.instance()
     shell.reset(new_session=False)
     shell.execution_count = 1

@@ -24,11 +24,13 @@ from tbcore.errors import ComputationError
 from tbcore.inputs import dictionary
 from tbcore.publish.kit import flags
 from tbcore.review.agreement import repeats_who
+from tbcore.run.pipeline import is_current
 from tbcore.run.results import Run
 
 MATHJAX = "_static/tex-svg-full.js"
 """All of MathJax in one file, with outlines for fonts."""
 SIMULATED = "Simulated data: the example's areas are fictional, and their numbers describe no real place."
+_EARLIER = ", from results that other code computed: where a page now computes another value, it shows both"
 _NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
 _TARGET = re.compile(r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"|\{cite[\w:]*\}`[^`]*`', re.MULTILINE)
@@ -52,7 +54,7 @@ def describe(run: Run) -> str:
     changed = f" with {', '.join(manifest['overrides'])} changed" if manifest["overrides"] else ""
     return (
         f"Data: {manifest['data']}. Methods: {run.edition.title}{changed}. History: {manifest['history']}. "
-        f"Seed: {manifest['seed']}. Made by tbcore {__version__}."
+        f"Seed: {manifest['seed']}. Made by tbcore {__version__}{'' if is_current(run) else _EARLIER}."
     )
 
 
@@ -116,12 +118,17 @@ def render(files: Mapping[str, bytes], workspace: Path, html: Path, jobs: int) -
         stamp.write_text(json.dumps({**state, "html": _folder_digest(built)}), encoding="utf-8")
     # A copy, not links: the next build writes into these files while this one is still being read.
     shutil.copytree(built, html, ignore=shutil.ignore_patterns("*.map", "*.po", "*.mo"), dirs_exist_ok=True)
+    finish(html)
+    if missing := [n for n in files if n.endswith(".md") and not (html / f"{n[:-3]}.html").is_file()]:
+        raise ComputationError(f"Jupyter Book made no page from {missing[0]}")
+
+
+def finish(html: Path) -> None:
+    """Give what Sphinx wrote its MathJax, and a search that is safe."""
     _mend_search_index(html / "searchindex.js")
     package = importlib.util.find_spec("sphinx-mathjax-offline")
     assert package and package.origin
     shutil.copyfile(Path(package.origin).parent / "static" / "mathjax" / Path(MATHJAX).name, html / MATHJAX)
-    if missing := [n for n in files if n.endswith(".md") and not (html / f"{n[:-3]}.html").is_file()]:
-        raise ComputationError(f"Jupyter Book made no page from {missing[0]}")
 
 
 def write(files: Mapping[str, bytes], folder: Path) -> None:

@@ -12,7 +12,7 @@ from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
 from tbcore.resources import bundled, download_dir
 from tbcore.review.guard import RTOL, guard
-from tbcore.run.pipeline import Job
+from tbcore.run.pipeline import Job, is_current
 from tbcore.run.results import MANIFEST, Run, file_digests, open_run, settings_key
 from tbcore.safe import line
 
@@ -91,6 +91,8 @@ def _check_originals(run: Run, found: Verification) -> None:
             same = file_digest(path) == file["sha256"] if path.is_file() else None
         except OSError:
             same = None
+        if file["origin"] == "example" and not same and not is_current(run):
+            same = None  # The run read the example of its own release.
         absent += same is None
         if same is False:
             found.problems.append(f"input {path}: altered since the run")

@@ -26,7 +26,7 @@ from tbcore.inputs.load import load
 from tbcore.run.order import ORDER, REQUIRED, SAMPLED, STAGES
 from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain, settings_key
 
-__all__ = ["HISTORIES", "REQUIRED", "SAMPLED", "STAGES", "Job"]
+__all__ = ["HISTORIES", "REQUIRED", "SAMPLED", "STAGES", "Job", "is_current"]
 HISTORIES = ("derived", "inherited")
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "pymc", "nutpie", "rdata")
 
@@ -180,6 +180,11 @@ class Job:
             "tables": {name: column_kinds(table) for name, table in tables.items()},
         }
         return plain(manifest)
+
+
+def is_current(run: Run) -> bool:
+    """Whether this code made the run. If not, a method may have been corrected since."""
+    return run.manifest["code"] == code_digest("tbcore.run")
 
 
 def _versions() -> dict[str, str]:

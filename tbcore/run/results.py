@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import shutil
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -164,6 +165,21 @@ class Run:
             return digest(self.manifest)
         tables = [self._whole(name) for name in self.manifest["tables"]]
         return digest(self.manifest, tables, self.data.digest(), self.trace.arrays())
+
+    def copy_to(self, folder: Path) -> Run:
+        """Copy a stored run's results, byte for byte, to FOLDER/results/."""
+        assert self.folder is not None
+        results = self.folder / "results"
+        present = file_digests(results)
+        for name, recorded in self.manifest["results"].items():
+            if present.get(name) != recorded:
+                raise InputError(
+                    f"{results / name} is missing or altered; 'tbcore verify {self.folder}' lists all such"
+                )
+        for name in (*self.manifest["results"], MANIFEST):
+            (folder / "results" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(results / name, folder / "results" / name)
+        return open_run(folder)
 
     def save(self, folder: Path) -> None:
         """Write FOLDER/results/."""

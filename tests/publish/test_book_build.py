@@ -19,9 +19,9 @@ def executed(monkeypatch):
     """The notebooks that are executed from here on."""
     paths, execute = [], execution.execute_batch
 
-    def recording(results, batch):
+    def recording(results, batch, **options):
         paths.extend(each.path for each in batch)
-        return execute(results, batch)
+        return execute(results, batch, **options)
 
     monkeypatch.setattr(execution, "execute_batch", recording)
     return paths

@@ -5,7 +5,9 @@ import pytest
 from tbcore.errors import ComputationError, InputError
 from tbcore.publish import images, style
 from tbcore.publish import page as page_module
+from tbcore.publish.notebook import STRICT
 from tbcore.publish.page import Markup, Page
+from tbcore.uncertainty import Uncertain
 
 
 @pytest.fixture
@@ -103,3 +105,36 @@ def test_the_figures_unused_for_longest_leave_a_full_cache(tmp_path, monkeypatch
 def test_a_pair_of_parameters_reads_as_a_range_only_if_it_is_one(run_dir, shown):
     Page.open(run_dir).parameters("incidence.survey.duration.treated", "india.lockdown_months")
     assert "<td>0.2 to 2</td>" in shown[0]["text/html"] and "<td>4, 5</td>" in shown[0]["text/html"]
+
+
+def test_a_difference_stops_a_build_and_is_shown_anywhere_else(run_dir, shown, monkeypatch):
+    page = Page.open(run_dir, "Zuwanda", 2017)
+    stored = page.area.value("inc", 2017)
+    monkeypatch.setenv(STRICT, "1")
+    page.compare("Rate", stored, "inc")
+    page.beside("Rate", stored.scaled(0.5), "inc")
+    for wrong in (stored.scaled(1.1), Uncertain(stored.mean, 2 * stored.sd), page.area.value("notified")):
+        with pytest.raises(ComputationError, match="Rate"):
+            page.compare("Rate", wrong, "inc")
+    monkeypatch.delenv(STRICT)
+    page.compare("Rate", 3.0, 2.0)
+    page.compare("Rate", page.area.value("inc").mean + (page.area.years == 2003), "inc")
+    same, halved, more, series = (output["text/markdown"] for output in shown)
+    assert same.startswith("✓ Rate")
+    assert halved.endswith("in the run (−50.0%).")
+    assert more == "Rate: **3.00** here, against 2.00 in the run (+50.0%)."
+    assert "in 2003" in series
+
+
+def test_overrides_change_the_pages_run_and_never_stop_it(run_dir, shown, monkeypatch):
+    monkeypatch.setenv(STRICT, "1")
+    page = Page.for_country(run_dir, "XAB", 2017, {"incidence.survey.duration.untreated": [2, 5]})
+    assert "with a change" in shown[0]["text/markdown"]
+    assert page.area.uncertain("incidence.survey.duration.untreated").mean == 3.5
+    page.compare("Rate", page.area.value("inc", 2017), "inc")
+    assert "in the run (−" in shown[-1]["text/markdown"]
+
+
+def test_a_parameters_name_is_typeset_beside_its_key(run_dir, shown):
+    Page.open(run_dir).parameters("incidence.survey.duration.treated", names={"treated": "$d_1<2$, treated"})
+    assert r'nohighlight">\(d_1&lt;2\)</span>, treated</td><td>' in shown[0]["text/html"]
