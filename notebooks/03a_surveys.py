@@ -2,35 +2,48 @@
 # # Incidence from prevalence surveys
 #
 # A national survey finds how many people have TB at one time, including those whom no clinic has seen. How
-# many new cases a year does it take to keep up that number? This is method 1, in section 3.1.1 of the
-# appendix {cite:p}`who2025`.
+# many new cases a year does it take to keep up that number? This is method 1, in section 3.1.1 and Table 1 of
+# the appendix {cite:p}`who2025`.
+#
+# To work through a country of your choice, put its name in `iso3`, such as `"Kenya"` in a run of WHO's data,
+# and run all cells. Each *Try it* below then has a value to change.
 
 # %% tags=["parameters"]
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"incidence.survey.duration.untreated": [2, 5]}
 
-# %%
-import numpy as np
+# %% tags=["hide-input"]
+import pandas as pd
 
-from tbcore.methods import survey_cases, surveys
-from tbcore.publish import numbers
-from tbcore.publish.kit import agreement_table, selection, steps
-from tbcore.publish.page import Page
-from tbcore.sections.incidence import back_test
-from tbcore.sections.incidence import survey_views as survey_trends
-from tbcore.sections.incidence import views as incidence
+from tbcore.publish import numbers, style
+from tbcore.publish.kit import agreement_table, labels, selection, steps
+from tbcore.publish.page import Page, Tex, country_page
+from tbcore.sections.incidence import views
 
-page = Page.open(run_dir, iso3, year, prefer=incidence.by_cases_with_hiv, overrides=overrides)
-edition, trace = page.run.edition, page.run.trace
-inherits = edition["history.inherit"] == "round"
+page = Page.open(
+    run_dir,
+    iso3,
+    year,
+    # Every term of the equations matters most where many cases have HIV.
+    prefer=lambda run: run.burden.groupby("iso3")["e_inc_tbhiv_num"].sum().nlargest(10).index,
+    overrides=overrides,
+)
+run, settings = page.run, page.run.edition.section("incidence.survey")
+inherits = run.edition["history.inherit"] == "round"
 if inherits:
     page.say(
         "**This book's estimates do not come from the calculation below.** Like WHO, its edition keeps the "
         "previous round's series for the survey countries ({doc}`/24_published`). This chapter shows what their "
         "surveys give, and the trend that the default edition would draw through them."
     )
+
+# %%
+import numpy as np
+
+from tbcore.methods import survey_cases, surveys
+from tbcore.uncertainty import MISSING, Uncertain, Z, beta_bounds
 
 # %% [markdown]
 # ## From the survey to all forms of TB
@@ -82,11 +95,26 @@ if inherits:
 # `hiv_ratio`; on other data than WHO's the two need not agree.
 
 # %%
-measured = trace["survey_log_hiv_ratio"]
-if (tested := measured.known).any():
-    shares = trace["tbhiv"].mean[tested]
-    pooled, _ = survey_cases.predicted_log_ratio(measured.value[tested], shares, shares[:1], regress=False)
-    survey_trends.show_hiv_ratios(page, pooled[0], "survey-hiv-ratios")
+tested = selection.cells(run, "survey_log_hiv_ratio", "tbhiv")
+if len(tested):
+    log_ratios = Uncertain(tested["survey_log_hiv_ratio"], tested["survey_log_hiv_ratio_sd"])
+    shares = tested["tbhiv"].to_numpy()
+    pooled, _ = survey_cases.predicted_log_ratio(log_ratios, shares, shares[:1], regress=False)
+
+# %% tags=["hide-input"]
+if len(tested):
+    mean, sd = np.append(log_ratios.mean, pooled.mean), np.append(log_ratios.sd, pooled.sd)
+    ratios = {
+        "Survey": [*(tested["country"] + " " + tested["year"].astype(str)), "Pooled, for a further survey"],
+        "Ratio": np.exp(mean),
+        "95% interval": list(map("{:.2f}–{:.2f}".format, np.exp(mean - Z * sd), np.exp(mean + Z * sd))),
+    }
+    page.table(
+        pd.DataFrame(ratios),
+        "The HIV share of a survey's cases over that of notified cases.",
+        "survey-hiv-ratios",
+        formats={"Ratio": ".2f"},
+    )
 
 # %% [markdown]
 # ## From the survey year to other years
@@ -149,63 +177,207 @@ if (tested := measured.known).any():
 #
 # ## Parameters
 #
-# The four durations are $d_1$ to $d_4$, `hiv_ratio` is $r$, and `annual_decline` sets the starting value of
-# $b$. Turning off `use_repeat_surveys` sets $w$ to zero, `follow_hiv` drops step 2, and `follow_lasting_fall`
-# step 3. The `trend` called `floored` replaces steps 2 to 4: it divides $I^-$ by $1 - H(t)$, and raises single
-# years to the least ratio.
+# The `trend` called `floored` replaces steps 2 to 4: it divides $I^-$ by $1 - H(t)$, and raises single years to
+# the least ratio.
 
-# %%
-keys = ["duration", "adjust_adult_values", "adjust_as_other_survey", "hiv_ratio", "hiv_ratio_model", "trend"]
-keys += ["annual_decline", "use_repeat_surveys", "molecular_since", "follow_hiv", "course"]
-keys += ["follow_lasting_fall", "least_ratio"]
-page.parameters(*(f"incidence.survey.{key}" for key in keys), name="survey-parameters")
-if edition["incidence.survey.hiv_ratio_model"] != "fixed":
+# %% tags=["hide-input"]
+names = {
+    "duration.treated": "$d_1$, years of treated TB without HIV",
+    "duration.untreated": "$d_2$, years of untreated TB without HIV",
+    "duration.treated_hiv": "$d_3$, years of treated TB with HIV",
+    "duration.untreated_hiv": "$d_4$, years of untreated TB with HIV",
+    "adjust_adult_values": "Always compute $P$ from $P_a$",
+    "adjust_as_other_survey": "Take $P/P_a$ from another survey of the area",
+    "hiv_ratio": "$r$, HIV share of prevalent over incident cases",
+    "hiv_ratio_model": "How $r$ is found",
+    "trend": "Rule for the other years",
+    "annual_decline": "Annual decline from which $b$ starts, with the sd that gives $\\sigma_b$",
+    "use_repeat_surveys": "Earlier surveys move $b$; otherwise $w = 0$",
+    "molecular_since": "First year of surveys with molecular tests",
+    "follow_hiv": "Take step 2",
+    "course.last_year": "Last year that shapes the lasting course $G$",
+    "course.noise_ratio": "Smoothness of $G$",
+    "follow_lasting_fall": "Take step 3",
+    "least_ratio": "Least ratio of $I$ to $N$, in step 4",
+}
+page.parameters(
+    *(f"incidence.survey.{key}" for key in names),
+    names=names,
+    caption="Parameters of the survey method. The four durations are the appendix's Table 1.",
+    name="survey-parameters",
+)
+if settings["hiv_ratio_model"] != "fixed":
     page.say(
         "This edition estimates $r$ from the surveys that tested their cases for HIV, if the inputs hold any."
     )
-if edition["incidence.survey.treatment_ratio.ensemble"]:
+if settings["treatment_ratio.ensemble"]:
     page.say(
         "Where enough of a survey's cases were on treatment and HIV is rare, this edition combines "
-        "{eq}`survey-incidence` "
-        "with a second estimate, which {doc}`/20_earlier_methods` describes."
+        "{eq}`survey-incidence` with a second estimate, which {doc}`/20_earlier_methods` describes."
     )
 
 # %% [markdown]
 # ## A worked survey
+#
+# The survey's prevalence, that year's notification rate and the HIV share go into {eq}`survey-incidence`.
+
+# %% tags=["hide-input"]
+case = selection.worked_area(page, "method_inc", "survey", suits=selection.measured(run, "inc_survey_year"))
+if case:
+    page.say("The survey is that of **{name}** in {year}.", name=case.name, year=case.year)
 
 # %%
-if survey := selection.worked_area(
-    page, "method_inc", "survey", suits=selection.measured(page.run, "inc_survey_year")
-):
-    estimate, _ = surveys.incidence_from_prevalence(
-        prevalence=selection.value(survey, "prevalence"),
-        notified=selection.value(survey, "notified"),
-        hiv_share=selection.value(survey, "tbhiv_or_none"),
-        hiv_ratio=incidence.survey_arguments(survey)["hiv_ratio"],
-        treated=edition.uncertain("incidence.survey.duration.treated"),
-        untreated=edition.uncertain("incidence.survey.duration.untreated"),
-        treated_hiv=edition.uncertain("incidence.survey.duration.treated_hiv"),
-        untreated_hiv=edition.uncertain("incidence.survey.duration.untreated_hiv"),
-    )
+if case:
+    area, year = case.area, case.year
+    given = {
+        "prevalence": area.value("prevalence", year),  # P, per 100 000
+        "notified": area.value("notified", year),  # N, per 100 000 a year
+        "hiv_share": area.value("tbhiv_or_none", year),  # H
+        "hiv_ratio": area.arguments("inc_by_durations", year)["hiv_ratio"],  # r
+        "treated": area.uncertain("incidence.survey.duration.treated"),  # d1, years
+        "untreated": area.uncertain("incidence.survey.duration.untreated"),  # d2
+        "treated_hiv": area.uncertain("incidence.survey.duration.treated_hiv"),  # d3
+        "untreated_hiv": area.uncertain("incidence.survey.duration.untreated_hiv"),  # d4
+    }
+    incidence, _ = surveys.incidence_from_prevalence(**given)
+    case.compare("Incidence per 100 000", incidence, "inc_by_durations")
+
+# %% tags=["hide-input"]
+if case:
     page.say(
-        "The survey of {name} in {year} gives $P$ = {prevalence} per 100 000. In that year $N$ was "
-        "{notified} per 100 000 and $H$ was {share}. These go into {eq}`survey-incidence`.",
-        name=survey.name,
-        year=survey.year,
-        prevalence=steps.value_text(selection.value(survey, "prevalence")),
-        notified=float(selection.value(survey, "notified").mean),
-        share=numbers.percent(float(selection.value(survey, "tbhiv_or_none").mean)),
+        "The survey gives $P$ = {prevalence} per 100 000. In its year $N$ was {notified} per 100 000 and $H$ "
+        "was {share}.",
+        prevalence=steps.value_text(given["prevalence"]),
+        notified=float(given["notified"].mean),
+        share=numbers.percent(float(given["hiv_share"].mean)),
     )
-    steps.check(survey, "Incidence per 100 000", estimate, "inc_by_durations")
-    page.say(
-        "The durations are ranges, not measurements. The next table shows how much each assumption matters "
-        "here."
+
+# %% [markdown]
+# The durations are ranges, not measurements. To see how much each assumption matters here, fix one at a time
+# at each end of its range.
+
+# %%
+if case:
+    ranges = {"hiv_ratio": (0.1, 1.0)} | run.edition.section("incidence.survey.duration")
+    at_ends = {
+        (key, end): surveys.incidence_from_prevalence(**given | {key: Uncertain(end)})[0]
+        for key, ends in ranges.items()
+        for end in ends
+    }
+
+# %% tags=["hide-input"]
+if case:
+    rows = [
+        (
+            Tex(names.get(f"duration.{key}") or names[key]),
+            f"{lo:g} to {hi:g}",
+            *(float(at_ends[key, end].mean) for end in (lo, hi)),
+        )
+        for key, (lo, hi) in ranges.items()
+    ]
+    page.table(
+        pd.DataFrame(rows, columns=["Assumption", "Range", "Incidence, low end", "Incidence, high end"]),
+        f"Incidence per 100 000 in {case.name}, {case.year}, with one assumption at a time fixed at each end "
+        "of its range.",
+        "survey-sensitivity",
     )
-    incidence.show_survey_sensitivity(survey, "survey-sensitivity")
-    if latest := selection.worked_area(Page(page.run, survey.iso3, page.year), "method_inc", "survey"):
-        if selection.rests_on_data(latest, "inc"):
-            page.say("From the survey, the trend leads to the estimate for {year}.", year=latest.year)
-        steps.show_result(latest, "e_inc_100k", "incidence", "survey-steps")
+
+# %% [markdown]
+# ### Try it: a longer untreated disease
+#
+# What if untreated TB lasted 2 to 5 years? The same prevalence then needs fewer new cases to keep it up. Edit
+# the range and run the cell. To carry a change through every area, year and figure of the chapter, put it in
+# `overrides` at the top and run all cells.
+
+# %%
+untreated = Uncertain.uniform(2, 5)  # d2, years
+
+if case:
+    changed, _ = surveys.incidence_from_prevalence(**given | {"untreated": untreated})
+    case.beside(f"Incidence per 100 000 in {case.name}", changed, "inc_by_durations")
+
+# %% [markdown]
+# ## A worked trend
+#
+# The four steps, {eq}`survey-trend` to {eq}`survey-clear`, carry the same area's latest survey to the other
+# years.
+
+# %% tags=["hide-input"]
+now = case and page.at(case.iso3, page.year)
+smooth = case and "inc_survey_assumed" in area
+if smooth:
+    years, in_series = area.years, area.value("population").mean > 0
+    surveyed, prevalence, notified = map(area.value, ["survey_comparable", "prevalence", "notified"])
+    share, course, course_hiv = map(area.value, ["survey_hiv_share", "survey_course", "survey_course_hiv"])
+elif case:
+    page.say("This run has the `floored` trend, so only the table of steps follows.")
+
+
+# %%
+def trend(decline, least_ratio):
+    """The series after each step, from the surveys I(s), the share H and the courses G."""
+    decline = decline.where(in_series, MISSING)
+    repeats, falls = settings["use_repeat_surveys"], settings["follow_lasting_fall"]
+    one, _ = surveys.hiv_negative_trend(years, surveyed, prevalence, share, decline, repeats)
+    one = one.where(in_series, MISSING)
+    two = surveys.add_cases_with_hiv(years, one, surveyed, share, course_hiv)
+    three = surveys.follow_lasting_fall(years, two, surveyed, course) if falls else two
+    four, _ = surveys.clear_notifications(years, three, surveyed, notified, least_ratio)
+    return one, two, three, four.where(in_series, MISSING)
+
+
+if smooth:
+    least_ratio = area.uncertain("incidence.survey.least_ratio")
+    series = trend(area.uncertain("incidence.survey.annual_decline"), least_ratio)
+    case.compare("Incidence per 100 000 by year", series[-1], "inc_surveys")
+
+
+# %% tags=["hide-input"]
+def draw_steps(table):
+    figure, axes = style.new_figure()
+    years = table.index
+    style.band(axes, years, table["four"], table["lo"], table["hi"], label="4. Above notifications")
+    axes.plot(years, table["three"], "--", color=style.PURPLE, label="3. With any lasting fall")
+    axes.plot(years, table["two"], ":", color=style.TBHIV, label="2. With the cases with HIV")
+    axes.plot(years, table["one"], "-.", color=style.GREY, linewidth=1, label="1. Without HIV")
+    axes.plot(years, table["notified"], ".-", color=style.NOTIFIED, linewidth=0.9, label="Notified")
+    axes.plot(years, table["surveyed"], "D", color=style.OBSERVED, label="From a survey")
+    if "stored" in table:
+        axes.plot(years, table["stored"], color=style.ORANGE, label="Step 4 without the change")
+    style.by_year(axes, labels.RATE)
+    style.legend(figure, 3)
+    return figure
+
+
+if smooth:
+    lines = dict(zip(["one", "two", "three", "four"], series, strict=True))
+    lines |= {"notified": notified, "surveyed": surveyed}
+    if overrides:
+        lines["stored"] = page.stored.area(case.iso3).value("inc_surveys")
+    table = pd.DataFrame({name: line.mean for name, line in lines.items()}, years)
+    table["lo"], table["hi"] = beta_bounds(series[-1])
+    page.figure(
+        draw_steps,
+        table,
+        caption=f"Incidence in {case.name} after each step of the trend, with the 95% interval of the last. "
+        "Where a step changes nothing, its line lies on that of the step before.",
+        alt="Four lines of incidence by year, with the surveys as points and the notification rate.",
+        name="survey-trend-steps",
+    )
+if case and (latest := selection.worked_area(now, "method_inc", "survey")):
+    steps.show_result(latest, "e_inc_100k", "incidence", "survey-steps")
+
+# %% [markdown]
+# ### Try it: a faster decline
+#
+# What if incidence without HIV fell by 5% a year? Steps 3 and 4 can take back much of such a change.
+
+# %%
+decline = Uncertain(0.05, sd=0.025)
+
+if smooth:
+    faster = trend(decline, least_ratio)[-1][years == now.year]
+    now.beside(f"Incidence per 100 000 in {now.year}", faster, "inc_surveys")
 
 # %% [markdown]
 # ## Results
@@ -213,11 +385,51 @@ if survey := selection.worked_area(
 # The table has every survey in the inputs, including those of areas whose own method is another. The figure
 # shows the whole series of the areas that use this one.
 
-# %%
-incidence.show_surveys(page, "survey-results")
-incidence.show_series(page, ["survey"], "survey-series")
-if not inherits:
-    survey_trends.show_cleared(page, "survey-cleared")
+# %% tags=["hide-input"]
+found = selection.cells(run, "inc_survey_year", "prevalence", "notified")
+found = found.rename(columns=lambda name: name.replace("inc_survey_year", "incidence"))
+found = found.sort_values(["country", "year"], ignore_index=True)
+if len(found):
+    for key in ("prevalence", "incidence"):
+        found[f"{key}_lo"], found[f"{key}_hi"] = beta_bounds(Uncertain(found[key], found[f"{key}_sd"]))
+    table = {
+        "Area": found["country"],
+        "Year": found["year"],
+        "Prevalence": found.apply(numbers.estimate, column="prevalence", axis=1),
+        "Notified": found["notified"],
+        "Incidence": found.apply(numbers.estimate, column="incidence", axis=1),
+        "Treatment coverage": found["notified"] / found["incidence"],
+    }
+    page.table(
+        pd.DataFrame(table),
+        "Each survey's prevalence of all forms at all ages, the notifications of its year, and the incidence "
+        "that they imply, per 100 000. The intervals are computed from the sds, so that of a prevalence may "
+        "differ a little from the survey's report.",
+        "survey-results",
+        formats={"Notified": numbers.rounded, "Treatment coverage": numbers.percent},
+        links={"Area": [country_page(code) for code in found["iso3"]]},
+        searchable=len(found) > 15,
+        download=found,
+    )
+views.show_series(page, ["survey"], "survey-series")
+
+# %% tags=["hide-input"]
+moved = set(views.flagged(page, "inc_surveys", surveys.CLEARED.code)["iso3"])
+cleared = [run.area(code) for code in selection.areas_using(run, "method_inc", "survey") if code in moved]
+if cleared and not inherits:
+    table = {
+        "Area": [own.name for own in cleared],
+        "Before": [own.arguments("inc_surveys")["trend"].mean[own.years == page.year][0] for own in cleared],
+        "After": [float(own.value("inc_surveys", page.year).mean) for own in cleared],
+    }
+    page.table(
+        pd.DataFrame(table),
+        "Areas where the least ratio, and not the survey alone, sets the trend: incidence per 100 000 in "
+        f"{page.year} before and after step 4, without any transmission model.",
+        "survey-cleared",
+        formats=dict.fromkeys(["Before", "After"], numbers.rounded),
+        links={"Area": [country_page(own.iso3) for own in cleared]},
+    )
 
 # %% [markdown]
 # ## What repeat surveys say of the rule
@@ -227,18 +439,37 @@ if not inherits:
 # The error is $\log(\text{predicted}/\text{observed})$ of incidence. A pair that is not comparable should
 # show a negative error, since its later survey found more of the cases.
 
-# %%
-errors = back_test.back_test(page.run)
-survey_trends.show_back_test(page, errors, "survey-back-test")
+# %% tags=["hide-input"]
+errors = pd.DataFrame()
+if len(found) and selection.cells(run, "survey_hiv_share").empty:
+    page.say("This run was made before the smooth trend, and has no back-test.")
+elif (errors := views.back_test(run)).empty:
+    page.say("No area of this run has two surveys.")
+else:
+    table = {
+        "Area": [run.area(code).name for code in errors["iso3"]],
+        "Surveys": errors["earlier"].astype(str) + ", " + errors["year"].astype(str),
+        "Comparable": np.where(errors["comparable"], "Yes", "No"),
+        **{label: errors[rule].map("{:+.2f}".format) for rule, label in views.RULES.items()},
+    }
+    caption = "The error in predicting each repeat survey, by rule."
+    page.table(pd.DataFrame(table), caption, "survey-back-test", download=errors)
 
 # %% [markdown]
 # The 95% interval of a prediction comes from the sampling error of both surveys and from $\sigma_b$. The next
 # table counts the surveys inside it, for several values of $\sigma_b$. So few surveys cannot fix that value,
 # or rank rules whose errors are close. They can show that a value is too small.
 
-# %%
-decline_sds = np.unique([0, 0.01, edition.uncertain("incidence.survey.annual_decline").sd])
-survey_trends.show_coverage(page, errors, decline_sds, "survey-back-test-coverage")
+# %% tags=["hide-input"]
+if len(errors):
+    table = {
+        "Rule": list(views.RULES.values()),
+        "Mean absolute error": [f"{errors[rule].abs().mean():.2f}" for rule in views.RULES],
+    }
+    for sd in np.unique([0, 0.01, run.edition.uncertain("incidence.survey.annual_decline").sd]):
+        table[f"Inside, sd {sd:g}"] = [views.covered(errors, rule, sd).sum() for rule in views.RULES]
+    caption = f"How well each rule predicts the {len(errors)} repeat surveys."
+    page.table(pd.DataFrame(table), caption, "survey-back-test-coverage")
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -246,7 +477,7 @@ survey_trends.show_coverage(page, errors, decline_sds, "survey-back-test-coverag
 # The trend rule and the least ratio were chosen after comparison with WHO's series, so this table is not an
 # independent test of them.
 
-# %%
+# %% tags=["hide-input"]
 agreement_table.show_by_method(page, "inc", "survey-agreement", ["survey"])
 
 # %% [markdown]

@@ -109,7 +109,7 @@ page.say(
     * settings["stands_in"],
     least=settings["least_coverage"],
 )
-if len(unsurveyed := incidence.flagged(page, "method_5_for_4")):
+if len(unsurveyed := incidence.flagged(page, "inc", "method_5_for_4")):
     page.say(
         "In {year} method 5 stands in for {areas}.",
         year=page.year,

@@ -7,7 +7,7 @@ from pytest import approx
 from tbcore.engine.executor import Executor
 from tbcore.methods import survey_cases
 from tbcore.run.pipeline import Job
-from tbcore.sections.incidence import back_test
+from tbcore.sections.incidence import views
 
 
 @pytest.fixture(scope="module")
@@ -41,14 +41,14 @@ def test_the_editions_hiv_ratio_is_that_of_the_seven_surveys(run):
 
 
 def test_the_sd_of_the_decline_covers_the_comparable_repeat_surveys(run):
-    errors = back_test.back_test(run).set_index(["iso3", "year"], drop=False)
+    errors = views.back_test(run).set_index(["iso3", "year"], drop=False)
     assert len(errors) == 6 and ("KHM", 2023) in errors.index
     comparable = errors[errors["comparable"]]
     assert list(comparable.index) == [("CHN", 2010), ("KHM", 2011)]
-    assert back_test.covered(
+    assert views.covered(
         comparable, "smooth", run.edition.entries["incidence.survey.annual_decline"].sd
     ).all()
-    assert not back_test.covered(comparable, "smooth", 0.01).all()
+    assert not views.covered(comparable, "smooth", 0.01).all()
 
 
 def test_the_back_test_predicts_as_a_run_without_the_survey_would(closed_form_run):
@@ -58,7 +58,7 @@ def test_the_back_test_predicts_as_a_run_without_the_survey_would(closed_form_ru
     )
     # Without the step that looks at later notifications.
     predicted = job.compute(Executor(1)).trace["inc_surveys"].parents["trend"].at("XAG", 2011).mean
-    (row,) = back_test.back_test(closed_form_run).query("iso3 == 'XAG'").itertuples()
+    (row,) = views.back_test(closed_form_run).query("iso3 == 'XAG'").itertuples()
     assert row.observed * np.exp(row.smooth) == approx(predicted, rel=0.02)
 
 

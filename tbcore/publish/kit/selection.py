@@ -20,6 +20,7 @@ from tbcore.uncertainty import Uncertain
 __all__ = [
     "areas_using",
     "by_size",
+    "cells",
     "estimates",
     "in_year",
     "measured",
@@ -121,12 +122,20 @@ def worked_area(
         years = rows[from_data == derived].groupby("iso3")["year"].agg(list)
         cells = [(iso3, int(year)) for iso3 in areas for year in reversed(years.get(iso3, []))]
         if cell := next((cell for cell in cells if suits(*cell)), None):
+            case = page.at(*cell)
+            if case.iso3 != page.iso3:
+                page.say(
+                    "**{other}** is worked here, since {name} has no such estimate up to {year}.",
+                    other=case.name,
+                    name=page.name,
+                    year=page.year,
+                )
             if not derived:
                 page.say(
                     "**In this run, inherited or edited values take the place of this method's results.** "
                     "The table of steps shows where one comes from."
                 )
-            return page.at(*cell)
+            return case
     page.say("No area of this run has an estimate to work through by this method.")
     return None
 
@@ -250,6 +259,18 @@ def year_ranges(years: Iterable[int]) -> str:
     ordered = np.array(sorted(set(years)))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))
+
+
+def cells(run: Run, *steps: str, hiding: str = "e_inc_100k") -> pd.DataFrame:
+    """`Run.values` and the area's name where the first step has a value; no rows if the run lacks a step.
+
+    The areas whose result column `hiding` is withheld are left out.
+    """
+    if not all(step in run.trace for step in steps):
+        return pd.DataFrame(columns=["iso3", "year", "country", *steps, *(f"{step}_sd" for step in steps)])
+    table = run.values(*steps).dropna(subset=steps[0])
+    table = table[~table["iso3"].isin(withheld(run, hiding))].reset_index(drop=True)
+    return table.assign(country=table["iso3"].map(run.data["areas"].set_index("iso3")["country"]))
 
 
 def value(page: Page, name: str) -> Uncertain:

@@ -1,8 +1,10 @@
-"""Figures and tables of the chapters on incidence and on TB and HIV."""
+"""What the pages on incidence share, and the back-test of the trend through surveys."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,38 +12,55 @@ from matplotlib.figure import Figure
 
 from tbcore import safe
 from tbcore.flag_catalogue import HIV_SHARE
-from tbcore.flags import CATALOGUE, rows_with
+from tbcore.flags import rows_with
 from tbcore.methods import surveys
 from tbcore.publish import numbers, style
 from tbcore.publish.kit import charts, labels, selection
-from tbcore.publish.page import Page, country_page
+from tbcore.publish.page import Page
 from tbcore.review.agreement import repeats_who
 from tbcore.run.results import Run
-from tbcore.uncertainty import Uncertain, beta_bounds
+from tbcore.uncertainty import MISSING, Array, Uncertain, Z
 
-MOST_PANELS = 12
+__all__ = [
+    "RULES",
+    "back_test",
+    "covered",
+    "findings",
+    "flagged",
+    "show_panels",
+    "show_series",
+]
+
+RULES = {
+    "level": "No change",
+    "notified": "In proportion to notifications",
+    "steady": "The annual decline alone",
+    "smooth": "The smooth trend",
+}
+"""The rules by which `back_test` predicts a survey from the one before it."""
+_KEY = "incidence.survey"
+_COLUMNS = ["iso3", "earlier", "year", "comparable", "observed", "sampling_sd", *RULES]
+_CHECKS = {
+    "notification_change": "Sudden change in the notification rate",
+    "death_ratio_change": "Sudden change in deaths over notifications",
+    "deaths_above_notifications": "More registered deaths than notified cases",
+}
 
 
-def short_trend_first(run: Run) -> list[str]:
-    """Areas that continue their earlier trend, and first those without the many steps of a survey."""
-    rules, surveyed = run.edition["incidence.after_2019"], set(run.data["prevalence_surveys"]["iso3"])
-    return sorted(selection.by_size(run), key=lambda iso3: (iso3 in surveyed, rules.get(iso3) != "trend"))
+def flagged(page: Page, step: str, code: str) -> pd.DataFrame:
+    """The estimates of the page's year whose named step has a flag of this code, the most cases first."""
+    rows, trace = selection.in_year(page.run, page.year), page.run.trace
+    cells = trace[step].carries(code)
+    return rows.loc[[cells[trace.grid.cell(iso3, page.year)] for iso3 in rows["iso3"]]]
 
 
-def by_cases_with_hiv(run: Run) -> list[str]:
-    """The areas, those with most cases with HIV first."""
-    cases = run.burden.groupby("iso3")["e_inc_tbhiv_num"].sum()
-    return list(cases.sort_values(ascending=False, kind="stable").index)
+def findings(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows of consistency.csv in words, under the headings that pages show."""
+    columns = {"year": "Year", "check": "Finding", "previous": "Year before", "value": "That year"}
+    return rows.assign(check=rows["check"].map(_CHECKS))[list(columns)].rename(columns=columns)
 
 
-def flagged(page: Page, phrase: str) -> pd.DataFrame:
-    """The estimates of the page's year whose incidence has a flag of this code or phrase, by cases."""
-    rows, incidence = selection.in_year(page.run, page.year), page.run.trace["inc"]
-    cells = incidence.carries(phrase) if phrase in CATALOGUE else incidence.flagged(phrase)
-    return rows.loc[[cells[incidence.grid.cell(iso3, page.year)] for iso3 in rows["iso3"]]]
-
-
-def show_series(page: Page, methods: Sequence[str], name: str, most: int = MOST_PANELS) -> None:
+def show_series(page: Page, methods: Sequence[str], name: str, most: int = 12) -> None:
     """Incidence by year in the areas with most cases among those that use these methods."""
     areas = selection.areas_using(page.run, "method_inc", *methods)
     title = " or ".join(f"“{labels.method(key).name}”" for key in methods)
@@ -55,76 +74,88 @@ def show_panels(page: Page, areas: Sequence[str], which: str, name: str, most: i
     rank = {iso3: place for place, iso3 in enumerate(selection.in_year(page.run, page.year)["iso3"])}
     largest = sorted(areas, key=lambda iso3: rank.get(iso3, len(rank)))[:most]
     frames = selection.series_by_area(page.run, largest, "e_inc_100k", "inc_survey_year")
+    caption = f"Incidence in the areas {which}"
+    if len(areas) > most:
+        caption += f": the {most} of {len(areas)} with most cases in {page.year}"
+    caption += ". Each panel has its own scale, and a very wide interval is cut off at the top."
     rows = page.run.burden[page.run.burden["iso3"].isin(largest)]
-    modelled = rows["country"][selection.modelled(rows["method_inc"])].unique()
+    if len(modelled := rows["country"][selection.modelled(rows["method_inc"])].unique()):
+        caption += f" A transmission model gives the latest years of {labels.listed(modelled)}."
     page.figure(
         charts.panels,
         frames,
         observed="Incidence from a survey",
-        caption=f"Incidence in the areas {which}"
-        + f": the {most} of {len(areas)} with most cases in {page.year}" * (len(areas) > most)
-        + ". Each panel has its own scale, and a very wide interval is cut off at the top."
-        + f" A transmission model gives the latest years of {labels.listed(modelled)}." * bool(len(modelled)),
+        caption=caption,
         alt=f"Incidence with its uncertainty band, and notifications, by year in {', '.join(frames)}.",
         name=name,
     )
+
+
+def back_test(run: Run) -> pd.DataFrame:
+    """A row for each survey that follows another in its area, with its error under each of `RULES`.
+
+    Equation: error = log(predicted / observed), of incidence in the survey's year
+
+    `sampling_sd` is the sd that the two surveys' sampling gives that error. The durations of disease add
+    none, since the two share them.
+    """
+    repeated = np.array(run.trace.grid.areas)[(run.trace["inc_survey_year"].mean > 0).sum(axis=1) > 1]
+    return pd.DataFrame([row for iso3 in repeated for row in _held_out(run, str(iso3))], columns=_COLUMNS)
+
+
+def covered(errors: pd.DataFrame, rule: str, decline_sd: float) -> pd.Series:
+    """Which surveys of `back_test` lie inside the rule's 95% interval, if the annual decline has this sd."""
+    sd = np.hypot(errors["sampling_sd"], decline_sd * (errors["year"] - errors["earlier"]))
+    return errors[rule].abs() <= Z * sd
+
+
+def _held_out(run: Run, iso3: str) -> Iterator[tuple[Any, ...]]:
+    years, notified = run.trace.grid.years, run.trace["notified"].row(iso3).mean
+    surveyed, prevalence = (run.trace[name].row(iso3) for name in ("inc_survey_year", "prevalence"))
+    since = run.edition[f"{_KEY}.molecular_since"]
+    molecular = years >= since.get(iso3, since.get("default", np.inf))
+    done = np.flatnonzero(surveyed.mean > 0)
+    for a, b in itertools.pairwise(done):
+        changes = {
+            "level": 1,
+            "notified": notified[b] / notified[a],
+            "steady": (1 - run.edition[f"{_KEY}.annual_decline"]) ** (years[b] - years[a]),
+            "smooth": _smooth_trend(run, iso3, years[a], years[b])[b] / surveyed.mean[a],
+        }
+        errors = (np.log(changes[rule] * surveyed.mean[a] / surveyed.mean[b]) for rule in RULES)
+        sampling_sd = np.hypot(*prevalence.relative_sd[[a, b]])
+        yield iso3, years[a], years[b], molecular[a] == molecular[b], surveyed.mean[b], sampling_sd, *errors
+
+
+def _smooth_trend(run: Run, iso3: str, survey_year: int, last_year: int) -> Array:
+    """The series that the rule gives the area from one survey, and the notifications up to a year."""
+    years, edition = run.trace.grid.years, run.edition
+    surveyed = run.trace["inc_survey_year"].row(iso3).where(years == survey_year, MISSING)
+    notified = run.trace["notified"].row(iso3).where(years <= last_year, MISSING)
+    share = run.trace["survey_hiv_share"].row(iso3)
+    decline = edition.uncertain(f"{_KEY}.annual_decline").scaled(np.ones(len(years)))
+    course, course_with_hiv = (
+        surveys.lasting_course(years, rate, **edition.section(f"{_KEY}.course"))
+        for rate in (notified, notified.scaled(run.trace["tbhiv_or_none"].row(iso3).mean))
+    )
+    trend, _ = surveys.hiv_negative_trend(years, surveyed, surveyed, share, decline, repeats=False)
+    trend = surveys.add_cases_with_hiv(years, trend, surveyed, share, course_with_hiv)
+    if edition[f"{_KEY}.follow_lasting_fall"]:
+        trend = surveys.follow_lasting_fall(years, trend, surveyed, course)
+    least = edition.uncertain(f"{_KEY}.least_ratio")
+    return surveys.clear_notifications(years, trend, surveyed, notified, least)[0].mean
+
+
+def short_trend_first(run: Run) -> list[str]:
+    """Areas that continue their earlier trend, and first those without the many steps of a survey."""
+    rules, surveyed = run.edition["incidence.after_2019"], set(run.data["prevalence_surveys"]["iso3"])
+    return sorted(selection.by_size(run), key=lambda iso3: (iso3 in surveyed, rules.get(iso3) != "trend"))
 
 
 def survey_arguments(page: Page) -> dict[str, Uncertain]:
     """What the run passed to the survey formula for the page's area and year."""
     parents = page.run.trace["inc_by_durations"].parents
     return {name: parent.at(page.iso3, page.year) for name, parent in parents.items()}
-
-
-def show_surveys(page: Page, name: str) -> None:
-    """Every survey in the inputs, with the incidence that it gives."""
-    trace, names = page.run.trace, page.run.data["areas"].set_index("iso3")["country"]
-    done = trace["inc_survey_year"].known & ~trace.grid.among(selection.withheld(page.run, "e_inc_100k"))
-    if not done.any():
-        return
-    rows, columns = np.nonzero(done)
-    found = pd.DataFrame({"iso3": np.array(trace.grid.areas)[rows], "year": trace.grid.years[columns]})
-    found = found.assign(country=found["iso3"].map(names), notified=trace["notified"].mean[done])
-    for key, step in (("prevalence", "prevalence"), ("incidence", "inc_survey_year")):
-        value = trace[step].value[done]
-        found[key], found[f"{key}_lo"], found[f"{key}_hi"] = value.mean, *beta_bounds(value)
-    found = found.sort_values(["country", "year"], ignore_index=True)
-    records = found.to_dict("records")
-    table = {
-        "Area": found["country"],
-        "Year": found["year"],
-        "Prevalence": [numbers.estimate(row, "prevalence") for row in records],
-        "Notified": found["notified"],
-        "Incidence": [numbers.estimate(row, "incidence") for row in records],
-        "Treatment coverage": found["notified"] / found["incidence"],
-    }
-    page.table(
-        pd.DataFrame(table),
-        "Each survey's prevalence of all forms at all ages, the notifications of its year, and the incidence "
-        "that they imply, per 100 000. The intervals are computed from the sds, so that of a prevalence may "
-        "differ a little from the survey's report.",
-        name,
-        formats={"Notified": numbers.rounded, "Treatment coverage": numbers.percent},
-        links={"Area": [country_page(iso3) for iso3 in found["iso3"]]},
-        searchable=len(found) > 15,
-        download=found,
-    )
-
-
-def show_survey_sensitivity(page: Page, name: str) -> None:
-    """The page's survey with each assumption moved in turn to the ends of its range."""
-    given, edition = survey_arguments(page), page.run.edition
-    ranges = {"hiv_ratio": (0.1, 1.0)} | edition.section("incidence.survey.duration")
-    parents, rows = page.run.trace["inc_by_durations"].parents, []
-    for key, ends in ranges.items():
-        moved = [surveys.incidence_from_prevalence(**{**given, key: Uncertain(end)})[0] for end in ends]
-        rows.append((parents[key].label, f"{ends[0]:g} to {ends[1]:g}", *(float(x.mean) for x in moved)))
-    page.table(
-        pd.DataFrame(rows, columns=["Assumption", "Range", "Incidence, low end", "Incidence, high end"]),
-        f"Incidence per 100 000 in {page.name}, {page.year}, with one assumption at a time fixed at each end "
-        "of its range.",
-        name,
-    )
 
 
 def list_counts(table: pd.DataFrame, iso3: str, year: int) -> dict[frozenset[str], float]:
