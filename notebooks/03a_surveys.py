@@ -359,8 +359,8 @@ if smooth:
     page.figure(
         draw_steps,
         table,
-        caption=f"Incidence in {case.name} after each step of the trend, with the 95% interval of the last. "
-        "Where a step changes nothing, its line lies on that of the step before.",
+        caption=f"Incidence in {case.name} after each step of the trend, with the 95% interval of the last, "
+        "before any transmission model or inheritance. A step that changes nothing repeats the line before.",
         alt="Four lines of incidence by year, with the surveys as points and the notification rate.",
         name="survey-trend-steps",
     )

@@ -6,6 +6,19 @@ import math
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+__all__ = [
+    "MISSING",
+    "count",
+    "estimate",
+    "fixed",
+    "interval",
+    "is_missing",
+    "percent",
+    "rounded",
+    "significant",
+    "whole_percent",
+]
+
 MISSING = "–"
 _THOUSANDS = "\u202f"
 _MINUS = "−"

@@ -13,6 +13,34 @@ from numpy.typing import ArrayLike
 
 from tbcore.publish.numbers import fixed
 
+__all__ = [
+    "BLACK",
+    "BLUE",
+    "COUNTERFACTUAL",
+    "ESTIMATE",
+    "FEMALE",
+    "GREEN",
+    "GREY",
+    "LIGHT_GREY",
+    "MALE",
+    "MORTALITY",
+    "NOTIFIED",
+    "OBSERVED",
+    "ORANGE",
+    "PALETTE",
+    "PUBLISHED",
+    "PURPLE",
+    "SKY",
+    "TBHIV",
+    "VERMILION",
+    "YELLOW",
+    "band",
+    "by_year",
+    "legend",
+    "new_figure",
+    "spaced_thousands",
+]
+
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, BLACK = "#56B4E9", "#CC79A7", "#F0E442", "#222222"
 GREY, LIGHT_GREY = "#767676", "#DDDDDD"
