@@ -61,6 +61,7 @@ parts:
       - file: manual/notebooks
       - file: manual/editions
       - file: manual/commands
+      - file: manual/core
       - file: manual/reference
       - file: manual/result-files
       - file: manual/data-dictionary

@@ -44,7 +44,7 @@ def _turn_to_pages(app: Sphinx, config: Config) -> None:
         print(f"tbcore: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
     app.srcdir = app.confdir = type(app.srcdir)(source)
-    toc = {"external_toc_path": str(source / "_toc.yml")}
+    toc = {"external_toc_path": str(source / "_toc.yml"), "latex_individualpages": False}
     settings, _ = get_final_config(user_yaml=source / "_config.yml", cli_config=toc, sourcedir=source)
     for name in _FROM_THE_PAGES:
         if name in settings:

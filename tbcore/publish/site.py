@@ -22,8 +22,10 @@ from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor.local import Worker, WorkerDied
 from tbcore.errors import ComputationError
 from tbcore.inputs import dictionary
+from tbcore.publish import diagram, reference
 from tbcore.publish.kit import flags
 from tbcore.review.agreement import repeats_who
+from tbcore.run.order import ORDER
 from tbcore.run.pipeline import is_current
 from tbcore.run.results import Run
 
@@ -35,6 +37,7 @@ _NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
 _TARGET = re.compile(r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"|\{cite[\w:]*\}`[^`]*`', re.MULTILINE)
 _MOST_WARNINGS = 30
+_ARCHITECTURE, _DIAGRAM = "manual/architecture.md", b"<!-- The book draws the stages here. -->"
 
 
 def prose(sources: Path) -> dict[str, bytes]:
@@ -45,6 +48,8 @@ def prose(sources: Path) -> dict[str, bytes]:
     if (folder / "manual").is_dir():
         found["manual/data-dictionary.md"] = dictionary.markdown().encode()
         found["manual/flags.md"] = flags.catalogue().encode()
+        found |= {path: text.encode() for path, text in reference.pages().items()}
+        found[_ARCHITECTURE] = found[_ARCHITECTURE].replace(_DIAGRAM, diagram.markdown(ORDER).encode())
     return found
 
 
