@@ -67,8 +67,8 @@ def _svg(stages: Sequence[Stage]) -> str:
             f'<text class="files" x="{_LEFT + _BOX + 10}" y="{y + 5:g}">{", ".join(files)}</text>',
         ]
     arrow = (
-        '<marker id="arrow" viewBox="0 0 6 6" refX="5" refY="3" markerWidth="6" markerHeight="6" orient="auto">'
-        '<polygon points="0,0 6,3 0,6"/></marker>'
+        '<marker id="arrow" viewBox="0 0 6 6" refX="5" refY="3" markerWidth="6" markerHeight="6" '
+        'orient="auto"><polygon points="0,0 6,3 0,6"/></marker>'
     )
     label = "The stages in order, with an arrow from each to those that read from it"
     size = f'viewBox="0 0 {_LEFT + _BOX + 260} {_ROW * len(stages)}"'

@@ -13,10 +13,11 @@ from tbcore.publish import public
 
 _CORE = """# Reference: the core
 
-The appendix's mathematics, as functions that know no files, editions or countries. Unless a function says otherwise,
-rates are per 100 000 people a year, shares and ratios are plain numbers (not percentages), durations are in years,
-and NaN means missing. An `Uncertain` is a mean with its sd, as numbers or arrays. A function that also returns a
-dictionary gives there the flags that it raises, each with the cells it applies to. The tests run every example."""
+The appendix's mathematics, as functions that know no files, editions or countries. Unless a function says
+otherwise, rates are per 100 000 people a year, shares and ratios are plain numbers (not percentages),
+durations are in years, and NaN means missing. An `Uncertain` is a mean with its sd, as numbers or arrays.
+A function that also returns a dictionary gives there the flags that it raises, each with the cells it
+applies to. The tests run every example."""
 _RUNS = """# Reference: runs and pages
 
 What a program or a notebook may import beside {doc}`the core <core>`."""

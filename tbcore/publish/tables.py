@@ -7,6 +7,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -25,8 +26,15 @@ _JOINT = re.compile(r"(?<=/)|(?<=\.)(?=[a-z]\w{4})|(?<=\w{12}_)(?=\w{6})")
 """After a slash, after a dot that starts no file extension, and at an underscore deep within a long word."""
 
 
-class Tex(str):
+@dataclass(frozen=True)
+class Tex:
     """A cell whose parts between dollar signs are typeset as mathematics. Never make one of users' text."""
+
+    text: str
+    """Tex is no kind of str, since pandas would make it a plain one."""
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def columns_of(frame: pd.DataFrame) -> dict[str, list[Any]]:
@@ -108,7 +116,7 @@ def _breakable(cell: str, numeric: bool) -> str:
 
 
 def _typeset(cell: Tex) -> str:
-    parts = [escape(part, quote=False) for part in cell.split("$")]
+    parts = [escape(part, quote=False) for part in cell.text.split("$")]
     parts[1::2] = [rf'<span class="math notranslate nohighlight">\({tex}\)</span>' for tex in parts[1::2]]
     return "".join(parts)
 
