@@ -13,7 +13,6 @@ overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %%
 from tbcore.engine.context import WORLD
-from tbcore.publish import site
 from tbcore.publish.kit import agreement as shown
 from tbcore.publish.kit import basis, trends
 from tbcore.publish.page import Page
@@ -30,7 +29,7 @@ elif agreement.repeats_who(page.run):
     page.say(
         "**{notice}** Every value is compared here, inherited or not, to show how exactly {doc}`WHO's calculation "
         "</24_published>` is repeated. Those that WHO withholds are compared only within totals.",
-        notice=site.repetition(page.run),
+        notice=agreement.repetition(page.run),
     )
     shown.show_exactness(page, pairs, "agreement-exactness")
 elif not published:

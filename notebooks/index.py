@@ -10,22 +10,20 @@ iso3 = ""
 year = 0
 overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
-# %%
-from tbcore.engine.context import WORLD
-from tbcore.publish import numbers, site
-from tbcore.publish.kit import agreement_table, basis, overview, tiles
-from tbcore.publish.page import Markup, Page
-from tbcore.review.agreement import repeats_who
+# %% tags=["hide-input"]
+from tbcore.publish import numbers
+from tbcore.publish.kit import agreement_table, basis, labels, overview, selection, tiles
+from tbcore.publish.page import Page
+from tbcore.review import agreement
 from tbcore.sections.plausibility import views as plausibility
 
 page = Page.open(run_dir, iso3, year, overrides=overrides)
-repeated = repeats_who(page.run)
-if repeated:
+if agreement.repeats_who(page.run):
     page.say(
         "**{notice}** It follows {doc}`WHO's own calculation </24_published>`, with its inherited values, hand "
         "edits and supplied model results. The default edition says what the primary data alone support. This is "
         "not a WHO publication, and WHO has not reviewed it.",
-        notice=site.repetition(page.run),
+        notice=agreement.repetition(page.run),
     )
 else:
     page.say(
@@ -33,30 +31,35 @@ else:
         "estimates."
     )
 
-# %%
-total = overview.total(page, WORLD)
+# %% tags=["hide-input"]
+world = overview.total(page, "global")
+if page.run.manifest["history"] == "inherited":
+    history = "Some estimates are taken from WHO's previous report (the inherited {term}`history`)."
+else:
+    history = (
+        "Every year is estimated afresh, not taken from WHO's earlier reports (the derived {term}`history`)."
+    )
 page.say(
     "## The estimates for {year}\n\n"
-    "In the {areas} countries and areas of the data set *{data}*, an estimated **{cases} people fell ill** "
-    "with TB in "
-    "{year} and **{deaths} died** from it. The book applies the {edition}. {history}",
+    "In the {areas} countries and areas of the data set *{data}*, an estimated **{cases} people fell ill** with TB "
+    "in {year} and **{deaths} died** from it. The book applies the {edition}. " + history,
     year=page.year,
-    areas=int(total["areas"]),
+    areas=int(world["areas"]),
     data=page.run.manifest["data"],
-    cases=numbers.count(total["e_inc_num"]),
-    deaths=numbers.count(total["e_mort_num"]),
+    cases=numbers.count(world["e_inc_num"]),
+    deaths=numbers.count(world["e_mort_num"]),
     edition=page.run.edition.title,
-    history=Markup(
-        "Some estimates are taken from WHO's previous report (the inherited {term}`history`)."
-        if page.run.manifest["history"] == "inherited"
-        else "Every year is estimated afresh, not taken from WHO's earlier reports (the derived {term}`history`)."
-    ),
 )
-overview.show_total(page, WORLD, "front-headline")
+overview.show_total(page, "global", "front-headline")
 if "covid" in page.run.left_out and page.year >= 2020 and not page.run.edition["models.supplied"]:
     page.say("This run has no model of the pandemic's effect on TB: see {doc}`/06_covid`.")
 
 # %% [markdown]
+# **WHO's intervals are too narrow, and so are these,** which are computed in the same way. A total takes its
+# areas to err independently, although they share the same durations and fatality ratios. And in simulated
+# countries some methods' intervals miss the truth far more often than one time in twenty.
+# {doc}`/31_intervals` measures both.
+#
 # ## Progress towards ending TB
 #
 # The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
@@ -64,8 +67,8 @@ if "covid" in page.run.left_out and page.year >= 2020 and not page.run.edition["
 # survey, much of the trend is {doc}`assumed </03a_surveys>`, not measured. Two sets of estimates can agree on
 # the burden and differ on its trend: {doc}`/30_agreement` shows where.
 
-# %%
-overview.show_milestones(page, WORLD, "front-milestones")
+# %% tags=["hide-input"]
+overview.show_milestones(page, "global", "front-milestones")
 plausibility.show_notice(page)
 
 # %% [markdown]
@@ -79,29 +82,49 @@ plausibility.show_notice(page)
 # differences, whatever their sign; the share of areas for which one estimate lies within the other's
 # interval; and this book's total divided by the one it is compared with.
 
-# %%
+# %% tags=["hide-input"]
 agreement_table.show_by_measure(page, "front-agreement")
 
 # %% [markdown]
 # ## Where the burden is
 #
 # The circles show where the most people fall ill, and the tiles where the risk to each person is highest.
-# Each area has its own page in the {doc}`index of countries and areas </countries>`.
+# Each area has its own page in the {doc}`index of countries and areas </countries>`. The figures draw on two
+# result files, which a notebook or a script of your own reads like this:
 
 # %%
-tiles.show_cases(page, "front-cases")
+areas = page.run.burden.query("year == @page.year")  # burden.csv
+totals = page.run.table("burden_groups").query("year == @page.year")  # The regions and "global"
+
+# %% tags=["hide-input"]
+drawn = areas[areas["e_inc_num"] > 0].sort_values("e_inc_num", ascending=False, kind="stable")
+caption = (
+    f"Incident cases in {page.year}. Each circle is a country or area, and covers a surface in proportion to "
+    "its cases."
+)
+if hidden := labels.listed(areas["country"][areas["iso3"].isin(selection.withheld(page.run, "e_inc_num"))]):
+    caption += f" There is none for {hidden}, which WHO withholds and counts in the totals."
+if len(drawn):
+    page.figure(
+        tiles.circles,
+        drawn[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
+        totals.set_index("group")["e_inc_num"].to_dict(),
+        caption=caption,
+        alt=f"Circles grouped by region. The largest are {', '.join(drawn['country'].head(5))}.",
+        name="front-cases",
+    )
 tiles.show_rates(page, "inc", "front-rates")
 overview.show_regions(page, "front-regions")
 
 # %% [markdown]
 # ## What each estimate rests on
 
-# %%
-basis.show_group(page, WORLD, "front-basis")
+# %% tags=["hide-input"]
+basis.show_group(page, "global", "front-basis")
 
 # %% [markdown]
 # The method depends on the data that an area has. {doc}`/03_incidence` explains the choice, and
 # {doc}`/preface` says how to read the book.
 
-# %%
+# %% tags=["hide-input"]
 tiles.show_methods(page, "method_inc", "front-methods")

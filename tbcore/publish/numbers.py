@@ -8,6 +8,7 @@ from typing import Any
 
 __all__ = [
     "MISSING",
+    "change",
     "count",
     "estimate",
     "fixed",
@@ -15,6 +16,7 @@ __all__ = [
     "is_missing",
     "percent",
     "rounded",
+    "signed",
     "significant",
     "whole_percent",
 ]
@@ -79,6 +81,17 @@ def percent(proportion: float, signed: bool = False) -> str:
 def whole_percent(proportion: float) -> str:
     """A percentage without decimals, for a figure too rough to have any."""
     return MISSING if is_missing(proportion) else f"{fixed(100 * proportion)}%"
+
+
+def signed(value: float, decimals: int = 1) -> str:
+    """A difference with its sign, unless it rounds to zero: `signed(1.26)` is "+1.3"."""
+    text = fixed(value, decimals)
+    return f"+{text}" if not is_missing(value) and value > 0 and text.strip("0.") else text
+
+
+def change(proportion: float, decimals: int = 1) -> str:
+    """A relative change as a `signed` percentage: `change(-0.123)` is "−12.3%"."""
+    return MISSING if is_missing(proportion) else f"{signed(100 * proportion, decimals)}%"
 
 
 def interval(best: float, lo: float, hi: float, form: Any = rounded) -> str:

@@ -24,7 +24,7 @@ from tbcore.errors import ComputationError
 from tbcore.inputs import dictionary
 from tbcore.publish import diagram, reference
 from tbcore.publish.kit import flags
-from tbcore.review.agreement import repeats_who
+from tbcore.review.agreement import repeats_who, repetition
 from tbcore.run.order import ORDER
 from tbcore.run.pipeline import is_current
 from tbcore.run.results import Run
@@ -60,18 +60,6 @@ def describe(run: Run) -> str:
     return (
         f"Data: {manifest['data']}. Methods: {run.edition.title}{changed}. History: {manifest['history']}. "
         f"Seed: {manifest['seed']}. Made by tbcore {__version__}{'' if is_current(run) else _EARLIER}."
-    )
-
-
-def repetition(run: Run) -> str:
-    """What every page of a book that follows WHO's own calculation says of itself."""
-    manifest = run.manifest
-    as_shipped = (manifest["data"], manifest["edition"]) == ("who-2025", "2025-published")
-    if as_shipped and run.data.changes.empty and set(manifest["overrides"]) <= {"run.skip"}:
-        return "This book reproduces WHO's published figures, and is no independent evidence for them."
-    return (
-        "This book repeats WHO's calculation with changed inputs or settings. Its figures may differ from "
-        "WHO's, and are no independent evidence for them."
     )
 
 

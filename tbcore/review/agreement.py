@@ -25,6 +25,14 @@ from tbcore.run.results import Run
 from tbcore.safe import read_csv
 from tbcore.uncertainty import PER, Array, Uncertain
 
+__all__ = [
+    "paired",
+    "reference",
+    "repeats_who",
+    "repetition",
+    "scores",
+]
+
 MEASURES = {
     "inc": "method_inc",
     "inc_tbhiv": "method_inc",
@@ -50,6 +58,18 @@ def reference(run: Run) -> str | None:
 def repeats_who(run: Run) -> bool:
     """Whether the run follows WHO's own calculation of real data, and so is no independent evidence."""
     return "2025-published" in run.edition.lineage and not run.manifest["simulated"]
+
+
+def repetition(run: Run) -> str:
+    """What every page of a book that follows WHO's own calculation says of itself."""
+    manifest = run.manifest
+    as_shipped = (manifest["data"], manifest["edition"]) == ("who-2025", "2025-published")
+    if as_shipped and run.data.changes.empty and set(manifest["overrides"]) <= {"run.skip"}:
+        return "This book reproduces WHO's published figures, and is no independent evidence for them."
+    return (
+        "This book repeats WHO's calculation with changed inputs or settings. Its figures may differ from "
+        "WHO's, and are no independent evidence for them."
+    )
 
 
 def paired(run: Run) -> pd.DataFrame:

@@ -18,6 +18,10 @@ from tbcore.run.results import Run
 from tbcore.sections.plausibility.checks import LIMITS
 from tbcore.uncertainty import PER
 
+__all__ = [
+    "by_area",
+]
+
 RATES = {"incidence": "e_inc_100k", "deaths": "e_mort_100k"}
 LARGEST = 50
 _LEAST_COVERED = 0.95

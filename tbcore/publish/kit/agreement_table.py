@@ -37,15 +37,19 @@ def show_by_method(page: Page, measure: str, name: str, methods: Collection[str]
     pairs = pairs.sort_values(["place", "own", "year"], kind="stable")
     pairs = pairs[pairs["own"].isin(methods)] if methods else pairs
     rows = pairs.assign(Method=[labels.method(key).name for key in pairs["own"]], Year=pairs["year"])
-    _show(page, rows, ["Method", "Year"], f"{labels.MEASURES[measure]}, by each area's own method,", name)
+    which = " or ".join(f"“{labels.method(key).name}”" for key in methods)
+    which = f" in the areas whose own method is {which}," if methods else ", by each area's own method,"
+    _show(page, rows, ["Method", "Year"], labels.MEASURES[measure] + which, name)
 
 
-def show_by_measure(page: Page, name: str, areas: Collection[str] = ()) -> None:
-    """Each measure in the page's year, for all areas or for these."""
+def show_by_measure(
+    page: Page, name: str, areas: Collection[str] = (), subject: str = "The estimates"
+) -> None:
+    """Each measure in the page's year, for all areas or for these. `subject` begins the caption."""
     pairs = _pairs(page.run)
     pairs = pairs[(pairs["year"] == page.year) & (pairs["iso3"].isin(areas) if len(areas) else True)]
     rows = pairs.assign(Measure=pairs["measure"].map(labels.MEASURES))
-    _show(page, rows, ["Measure"], f"The estimates for {page.year}", name)
+    _show(page, rows, ["Measure"], f"{subject} for {page.year}", name)
 
 
 @functools.lru_cache(maxsize=1)

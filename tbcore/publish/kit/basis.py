@@ -12,6 +12,10 @@ from tbcore.publish.kit import flags, labels, selection
 from tbcore.publish.page import Page, link, region_page
 from tbcore.review.explain import rests_on
 
+__all__ = [
+    "show_group",
+]
+
 _TOTALS = ("inc", "mort")
 _OF_AN_AREA = {
     "e_inc_100k": labels.MEASURES["inc"],
@@ -59,7 +63,7 @@ def show_group(page: Page, group: str, name: str) -> None:
     }
     page.table(
         pd.DataFrame(table),
-        f"The share of the cases and deaths of {page.year} that rests on each.",
+        f"{labels.group(group)}: what the cases and deaths of {page.year} rest on, as shares of each total.",
         name,
         formats={flags.sentence(text): numbers.whole_percent for text in BASES.values()},
         links={"Region": pages} if group == WORLD else None,
@@ -67,7 +71,7 @@ def show_group(page: Page, group: str, name: str) -> None:
     page.figure(
         stacked,
         own.drop(columns="group").reset_index(drop=True),
-        caption=f"{labels.group(group)}: the same shares in every year.",
+        caption=f"{labels.group(group)}: what the cases and deaths of each year rest on.",
         alt="Stacked bars by year of the shares of cases and of deaths that rest on each of the four.",
         name=f"{name}-years",
     )
@@ -84,7 +88,7 @@ def stacked(shares: pd.DataFrame) -> Figure:
                 rows["year"], percent[basis], bottom=below[basis], color=colour, label=flags.sentence(text)
             )
         axes.set_title(labels.MEASURES[measure])
-        style.by_year(axes, "Percent of the total" * (measure == "inc"))
+        style.by_year(axes, "Percent of the total" if measure == "inc" else "")
         axes.set_ylim(0, 100)
     style.legend(figure)
     return figure

@@ -72,11 +72,11 @@ def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch:
             "--",
             color=style.PUBLISHED,
             linewidth=1.5,
-            label="Published",
+            label="Published, with dotted bounds",
         )
         for end in ("lo", "hi"):
             if (bound := f"published_{end}") in present:
-                axes.plot(years, frame[bound], ":", color=style.PUBLISHED, lw=0.9, label="Published bounds")
+                axes.plot(years, frame[bound], ":", color=style.PUBLISHED, lw=0.9)
     if "notified" in present:
         axes.plot(
             years,

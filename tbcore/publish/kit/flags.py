@@ -4,9 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import pandas as pd
+
 from tbcore.flag_catalogue import DECLARED
-from tbcore.flags import Flag, rank, split
+from tbcore.flags import SEVERE, Flag, in_row, rank, rows_with, split
 from tbcore.run.results import Run
+
+__all__ = [
+    "carrying",
+    "raised",
+    "sentence",
+    "severe",
+]
 
 _SUBJECTS = {
     "burden": "Cases and deaths",
@@ -47,6 +56,16 @@ def raised(run: Run) -> list[Raised]:
             flag.areas.add(iso3)
             flag.years.add(year)
     return sorted(found.values(), key=lambda flag: rank(flag.text))
+
+
+def severe(rows: pd.DataFrame) -> list[list[Flag]]:
+    """The severe flags of each row of a result table."""
+    return [[flag for flag in in_row(row) if flag.severity == SEVERE] for row in rows.to_dict("records")]
+
+
+def carrying(rows: pd.DataFrame, code: str) -> pd.Series:
+    """Which rows of a result table have a flag of this code, or of a kind such as "stand-in"."""
+    return rows_with(rows, code)
 
 
 def catalogue() -> str:

@@ -14,6 +14,18 @@ from tbcore.publish.page import Markup, Page, country_page, link, region_page
 from tbcore.review import agreement
 from tbcore.run.results import Run
 
+__all__ = [
+    "regions",
+    "show_headline",
+    "show_milestones",
+    "show_progress",
+    "show_regional_ratios",
+    "show_regional_series",
+    "show_regions",
+    "show_total",
+    "total",
+]
+
 _SHARES = {
     "e_tbhiv_prct": "Of the people who fell ill, {} had HIV.",
     "c_cdr": "Treatment coverage was {}.",
@@ -33,6 +45,7 @@ def total(page: Page, group: str) -> pd.Series:
 
 
 def regions(run: Run) -> list[str]:
+    """The codes of the regions that have totals."""
     return [group for group in run.table("burden_groups")["group"].unique() if group != WORLD]
 
 

@@ -19,6 +19,12 @@ from tbcore.publish.kit import labels, selection
 from tbcore.publish.page import Page
 from tbcore.uncertainty import Array
 
+__all__ = [
+    "circles",
+    "show_methods",
+    "show_rates",
+]
+
 _BREAKS = {"inc": (10, 50, 100, 300, 500), "mort_exc_tbhiv": (1, 5, 10, 20, 40)}
 _COLOURS = (
     *(style.BLUE, style.BLACK, style.GREEN, style.ORANGE, style.YELLOW),
@@ -66,36 +72,17 @@ def show_methods(page: Page, column: str, name: str) -> None:
         if key in set(own)
     }
     subject = "incidence" if column == "method_inc" else "deaths without HIV"
+    caption = f"Each area's method of estimating {subject}."
+    if areas["marked"].any():
+        caption += f" A dot marks those whose estimate for {page.year} is a transmission model's instead."
     page.figure(
         tiles,
         areas.iloc[np.argsort(own.map(order.index).to_numpy(), kind="stable")],
         colours,
-        caption=f"Each area's method of estimating {subject}."
-        + f" A dot marks the areas whose estimate for {page.year} comes from a transmission model instead."
-        * bool(areas["marked"].any()),
+        caption=caption,
         alt=f"Tiles for {len(rows)} areas grouped by region and coloured by method: {', '.join(colours)}.",
         name=name,
     )
-
-
-def show_cases(page: Page, name: str) -> None:
-    """Every area as a circle in proportion to its cases."""
-    every = selection.in_year(page.run, page.year)
-    rows = every[every["e_inc_num"] > 0]
-    hidden = labels.listed(every["country"][every["iso3"].isin(selection.withheld(page.run, "e_inc_num"))])
-    totals = page.run.table("burden_groups")
-    if len(rows):
-        page.figure(
-            circles,
-            rows[["iso3", "g_whoregion", "e_inc_num"]].reset_index(drop=True),
-            totals[totals["year"] == page.year].set_index("group")["e_inc_num"].to_dict(),
-            caption=f"Incident cases in {page.year}. Each circle is a country or area, and covers "
-            "a surface in proportion to its cases."
-            + f" There is none for {hidden}, which WHO withholds and counts in the totals."
-            * bool(hidden),
-            alt=f"Circles grouped by region. The largest are {', '.join(rows['country'].head(5))}.",
-            name=name,
-        )
 
 
 def _tiles_of(rows: pd.DataFrame, kind: pd.Series, marked: pd.Series | bool) -> pd.DataFrame:
@@ -137,6 +124,7 @@ def circles(areas: pd.DataFrame, totals: Mapping[str, float] = {}) -> Figure:
 
     `totals` are the regions' cases, where those are more than the sum of their rows.
     """
+    areas = areas.assign(g_whoregion=areas["g_whoregion"].astype(object).fillna(labels.NO_REGION))
     order = areas.groupby("g_whoregion")["e_inc_num"].sum().sort_values(ascending=False)
     radius = np.sqrt(areas["e_inc_num"] / areas["e_inc_num"].max())
     packed = {region: _packed(radius[areas["g_whoregion"] == region].to_numpy()) for region in order.index}

@@ -18,7 +18,14 @@ from tbcore.publish.page import Page, country_page, region_page
 from tbcore.review import agreement, trends
 from tbcore.run.results import Run
 
+__all__ = [
+    "MEASURES",
+    "show_group",
+    "show_groups",
+]
+
 MEASURES = {"incidence": "Incidence rate", "deaths": "Number of deaths"}
+"""What the End TB Strategy measures, by its name in milestones.csv."""
 _METHOD = {"incidence": "method_inc", "deaths": "method_mort"}
 _NAMED = 5
 
@@ -30,15 +37,8 @@ def _other(run: Run) -> str:
     return "Truth" if agreement.reference(run) == "truth" else "WHO"
 
 
-def _change(proportion: float) -> str:
-    """To a tenth of a point, so that two changes that differ do not look alike."""
-    if pd.isna(proportion):
-        return numbers.MISSING
-    return f"{'+' * bool(proportion >= 0.0005)}{numbers.fixed(100 * proportion, 1)}%"
-
-
 def _points(gap: float) -> str:
-    return _change(gap).removesuffix("%")
+    return numbers.change(gap).removesuffix("%")
 
 
 def _milestone(run: Run, measure: str, reached: str) -> str:
@@ -59,7 +59,7 @@ def _show(
     sides = {"ours": "", "theirs": f", {other}" if other == "WHO" else ", true"} if compared else {"ours": ""}
     table = {**first, "Measure": list(rows["measure"].map(MEASURES))}
     for side, whose in sides.items():
-        table[f"Change{whose}"] = list(map(_change, rows[side]))
+        table[f"Change{whose}"] = list(map(numbers.change, rows[side]))
     for side, whose in sides.items():
         pairs = zip(rows["measure"], rows[f"{side}_reached"], strict=True)
         table[f"Milestone met{whose}"] = [_milestone(run, *pair) for pair in pairs]
@@ -81,47 +81,19 @@ def show_area(page: Page, name: str) -> None:
 
 
 def show_group(page: Page, group: str, name: str) -> None:
+    """A region's changes since the baseline and the milestones that they meet, beside WHO's."""
     rows = _groups(page.run, page.year)
     _show(page, rows[rows["group"] == group], {}, labels.group(group), name)
 
 
 def show_groups(page: Page, name: str) -> None:
-    """The world and every region."""
+    """As `show_group`, for the world and every region."""
     rows = _groups(page.run, page.year).sort_values(
         "group", key=lambda groups: groups != WORLD, kind="stable"
     )
     rows = rows.sort_values("measure", key=lambda names: names != "incidence", kind="stable")
     links = {"Region": [None if group == WORLD else region_page(group) for group in rows["group"]]}
     _show(page, rows, {"Region": list(map(labels.group, rows["group"]))}, "By region", name, links=links)
-
-
-def show_members(page: Page, areas: Collection[str], name: str) -> None:
-    """Each of these areas' two changes in a row, in the order given."""
-    run, other, baseline = page.run, _other(page.run), page.run.edition["milestones.baseline"]
-    rows = _areas(run, page.year)
-    rows = rows[rows["iso3"].isin(areas)]
-    if rows.empty or page.year == baseline:
-        return
-    order = [iso3 for iso3 in areas if iso3 in set(rows["iso3"])]
-    table, differs = {"Area": _names(run, order)}, {}
-    for measure, title in MEASURES.items():
-        own = rows[rows["measure"] == measure].set_index("iso3").reindex(order)
-        table[title] = list(map(_change, own["ours"]))
-        if rows["theirs"].notna().any():
-            table[f"{other}, {measure}"] = list(map(_change, own["theirs"]))
-            differs[measure] = own["differs"].eq(True)
-    if differs:
-        table["Milestone differs for"] = [
-            labels.listed(measure for measure in differs if differs[measure][iso3]) for iso3 in order
-        ]
-    page.table(
-        pd.DataFrame(table),
-        f"Each area's change from {baseline} to {page.year}, the most cases first.",
-        name,
-        links={"Area": [country_page(iso3) for iso3 in order]},
-        searchable=len(order) > 12,
-        download=rows.drop(columns=["people", "start"]),
-    )
 
 
 def _names(run: Run, areas: Collection[str]) -> list[str]:
@@ -201,8 +173,8 @@ def show_gaps(page: Page, measure: str, name: str) -> None:
         causes.append(f"{'. '.join(named)}. {flags.sentence(row.cause or 'nothing is flagged')}.")
     table = {
         "Area": _names(page.run, rows["iso3"]),
-        "Ours": rows["ours"].map(_change),
-        "Theirs": rows["theirs"].map(_change),
+        "Ours": rows["ours"].map(numbers.change),
+        "Theirs": rows["theirs"].map(numbers.change),
         "Points of the total's gap": rows["effect"].map(_points),
         "Method, and what the record shows": causes,
     }

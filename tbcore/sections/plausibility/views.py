@@ -16,6 +16,10 @@ from tbcore.run.results import Run
 from tbcore.sections.plausibility.checks import TITLES
 from tbcore.sections.plausibility.stage import COLUMNS
 
+__all__ = [
+    "show_notice",
+]
+
 CHAPTER = "29_plausibility"
 _MOST_DRAWN = 6
 
