@@ -35,6 +35,7 @@ __all__ = [
     "what_if",
 ]
 
+Read = Mapping[str, str | Sequence[str]]
 Files = str | Path | Sequence[str | Path]
 
 
@@ -49,11 +50,13 @@ def estimate(
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
+    read: Read | None = None,
 ) -> Run:
     """Compute every estimate, and write OUT/results/ if `out` is given.
 
     `data` is "example", "who-2024", "who-2025" or a folder of tables, and `inputs` are files laid over it.
-    By default it is the example, with a derived `history`; the edition "2025-published" takes "who-2025".
+    `read` says what their columns or wide tables hold, as in {"PopTotal": "e_pop_num in thousands"}.
+    By default `data` is the example, with a derived `history`; "2025-published" takes "who-2025".
     `overrides` change entries of the edition by key. `jobs` processes, by default one a core, run the fits,
     unless `scheduler` is the address of a Dask scheduler.
     """
@@ -61,7 +64,7 @@ def estimate(
     from tbcore.run.output import output_folder
     from tbcore.run.pipeline import Job
 
-    job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed)
+    job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed, read)
     with Executor(jobs, scheduler) as executor:
         if out is None:
             return job.compute(executor)
@@ -85,6 +88,7 @@ def build(
     years: str | int | None = None,
     pdf: bool = False,
     from_run: str | Path | None = None,
+    read: Read | None = None,
 ) -> Run:
     """Do what `estimate` does, execute the notebooks, and build the book at OUT/html/index.html.
 
@@ -97,8 +101,8 @@ def build(
 
     job: Job | Run
     if from_run is None:
-        job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed)
-    elif any((data, edition, history, inputs, overrides, seed != 1)):
+        job = Job.prepare(data, edition, history, _paths(inputs), overrides, seed, read)
+    elif any((data, edition, history, inputs, read, overrides, seed != 1)):
         raise InputError("--from keeps the run's results: leave out the options for data, edition and seed")
     else:
         job = open_run(from_run)
@@ -119,11 +123,11 @@ def fetch(name: str, *, copies: Files = ()) -> None:
     fetch.fetch(name, _paths(copies))
 
 
-def check(data: str | Path = "example", *, inputs: Files = ()) -> Report:
+def check(data: str | Path = "example", *, inputs: Files = (), read: Read | None = None) -> Report:
     """Every problem in the inputs, and each table's coverage: `.ok`, `.problems` and `.coverage`."""
     from tbcore.inputs import check
 
-    return check.check(data, _paths(inputs))
+    return check.check(data, _paths(inputs), read)
 
 
 def init(folder: str | Path) -> None:

@@ -31,6 +31,14 @@ Inputs = Annotated[
     list[Path] | None,
     Option("--input", metavar="FILE", help="A CSV, TSV or xlsx table to lay over the data. Repeatable."),
 ]
+Read = Annotated[
+    list[str] | None,
+    Option(
+        metavar="HEADER=COLUMN",
+        help='Say what a column holds, as in "PopTotal=e_pop_num in thousands", or a table with years across '
+        'its columns, as in "cases.csv=c_newinc". Repeatable.',
+    ),
+]
 EditionName = Annotated[
     str | None,
     Option(metavar="NAME|FILE", help="2025, 2025-published, 2025-printed, 2024, 2022, 2016, 2015 or a file."),
@@ -91,6 +99,7 @@ def estimate(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = Path("out"),
+    read: Read = None,
 ) -> None:
     """Compute every estimate into DIR/results/."""
     run = tbcore.estimate(
@@ -98,6 +107,7 @@ def estimate(
         edition=edition,
         history=history,
         inputs=inputs or (),
+        read=_readings(read),
         overrides=_overrides(settings),
         seed=seed,
         jobs=jobs,
@@ -135,6 +145,7 @@ def build(
             help="Renew the notebooks and book of a stored run, and keep its results.",
         ),
     ] = None,
+    read: Read = None,
 ) -> None:
     """Estimate, run the notebooks and build the book into DIR/html/."""
     run = tbcore.build(
@@ -142,6 +153,7 @@ def build(
         edition=edition,
         history=history,
         inputs=inputs or (),
+        read=_readings(read),
         overrides=_overrides(settings),
         seed=seed,
         jobs=jobs,
@@ -157,9 +169,9 @@ def build(
 
 
 @app.command()
-def check(data: Data = None, inputs: Inputs = None) -> None:
+def check(data: Data = None, inputs: Inputs = None, read: Read = None) -> None:
     """List every problem in the inputs, and each table's coverage."""
-    report = tbcore.check(data or "example", inputs=inputs or ())
+    report = tbcore.check(data or "example", inputs=inputs or (), read=_readings(read))
     print(report)
     if not report.ok:
         raise typer.Exit(tbcore.InputError.exit_status)
@@ -235,6 +247,15 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     from tbcore.editions import parse_setting
 
     return dict(map(parse_setting, settings or ()))
+
+
+def _readings(texts: list[str] | None) -> dict[str, list[str]]:
+    readings: dict[str, list[str]] = {}
+    for header, equals, holds in (text.partition("=") for text in texts or ()):
+        if not equals:
+            raise tbcore.InputError(f"--read {header!r} should be HEADER=COLUMN or FILE=COLUMN")
+        readings.setdefault(header.strip(), []).append(holds)
+    return readings
 
 
 def _report(run: "tbcore.Run") -> None:

@@ -62,6 +62,8 @@ class AreaCodes:
         return self.by_common_name(text)
 
     def by_common_name(self, text: str) -> set[str]:
+        if not text:
+            return set()
         if self._common is None:
             self._common = {}
             for code, own in self._names.items():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import astuple, fields
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +11,8 @@ import pandas as pd
 from tbcore import safe
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import assemble
-from tbcore.inputs.problems import Findings, Problem, in_order, listed
+from tbcore.inputs.problems import DOUBT, Findings, Problem, in_order, listed, messages
+from tbcore.inputs.readings import Read
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.validate import all_problems
 
@@ -21,12 +21,13 @@ class Report:
     """The outcome of a check. Print it, or read its DataFrames."""
 
     def __init__(self, data: Dataset, problems: Sequence[Problem]) -> None:
-        self._name, self._problems = data.name, in_order(problems)
-        self._areas = len(data["areas"])
+        self._name, self._areas = data.name, len(data["areas"])
         self.problems = pd.DataFrame(
-            map(astuple, self._problems), columns=[field.name for field in fields(Problem)]
+            map(vars, in_order(problems)), columns=["file", "row", "column", "problem", "remedy"]
         ).astype({"row": "Int64"})
-        """file, row, column, problem and remedy."""
+        """Every faulty cell: file, row, column, problem and remedy."""
+        self.messages = messages(problems)
+        """The problems in words, one message for each cause."""
         self.coverage = coverage(data)
         """table, rows, areas, first_year, last_year, and filled_pct of the cells in the columns given."""
         self.notes = [*data.notes, *_gaps(data)]
@@ -34,7 +35,7 @@ class Report:
 
     @property
     def ok(self) -> bool:
-        return not self._problems
+        return not self.messages
 
     def __repr__(self) -> str:
         present = self.coverage[self.coverage["rows"] > 0]
@@ -48,17 +49,22 @@ class Report:
             name for name, table in all_tables().items() if name not in given and not table.published
         ]:
             lines += ["", *textwrap.wrap(f"Not given: {', '.join(absent)}.", 100, subsequent_indent="  ")]
-        for title, items in (("Notes", self.notes), ("Problems", self._problems)):
+        doubts = [note.removeprefix(DOUBT) for note in self.notes if note.startswith(DOUBT)]
+        notes = [note for note in self.notes if not note.startswith(DOUBT)]
+        for title, items in (("Notes", notes), ("Doubtful", doubts), ("Problems", self.messages)):
             if items:
                 lines += ["", f"{title}:", *(f"  {safe.line(item)}" for item in items)]
-        count = len(self._problems)
-        return "\n".join([*lines, "", f"{self._name}: {count or 'no'} problem{'s' * (count != 1)}."])
+        count = len(self.messages)
+        verdict = f"{count or 'no'} problem{'s' * (count != 1)}"
+        if doubts and self.ok:
+            verdict += ", but some values are doubtful"
+        return "\n".join([*lines, "", f"{self._name}: {verdict}."])
 
 
-def check(data: str | Path = "example", inputs: Sequence[Path] = ()) -> Report:
+def check(data: str | Path = "example", inputs: Sequence[Path] = (), read: Read | None = None) -> Report:
     """Read the data as a run would, and report instead of stopping."""
     findings = Findings()
-    dataset = assemble(data, inputs, findings)
+    dataset = assemble(data, inputs, findings, read)
     return Report(dataset, all_problems(dataset, findings.problems))
 
 

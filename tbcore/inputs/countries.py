@@ -26,7 +26,7 @@ def common_names(code: str, name: str) -> list[str]:
 def is_former(text: str) -> bool:
     """Whether a text is the code or name of a country that no longer exists."""
     former = _listed()["former"].items()
-    return name_key(text) in {name_key(name) for code, names in former for name in (code, *names)}
+    return any(name_key(text) == name_key(name) for code, names in former for name in (code, *names))
 
 
 def name_key(name: str) -> str:

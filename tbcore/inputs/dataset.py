@@ -123,7 +123,7 @@ class Dataset:
         if pd.isna(file):
             file, line = (row[part] for part in PROVENANCE)
         if len(changes := self.changes):
-            rest = "/".join(str(row[n]) for n in all_tables()[table].key_names if n not in ("iso3", "year"))
+            rest = all_tables()[table].rest_of_key(row)
             same = (changes["table"] == table) & (changes["column"] == column)
             same &= changes["key"].fillna("") == rest
             for name in {"iso3", "year"} & set(row):

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import codecs
 import csv
+import gzip
 import io
 import re
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from tbcore.inputs import limits
 from tbcore.inputs.grid import SAVE_AS, TRIM, Cell, Grid, bounded, check_size
+from tbcore.inputs.numbers import is_missing, is_number
 from tbcore.inputs.problems import unreadable
 from tbcore.inputs.workbook import read_workbook
 
@@ -24,7 +28,6 @@ _MARKS = (
 )
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"\x1f\x8b": "a compressed file",
     b"%PDF": "a PDF document",
     b"PAR1": "a Parquet file",
     b"{\\rtf": "a rich text document",
@@ -38,8 +41,36 @@ _OTHER_FORMATS = {
 def read_grids(path: Path, file: str, header_score: Callable[[Sequence[Cell]], int]) -> list[Grid]:
     """The grids in a file. Text is split at the delimiter under which some row scores best as a header."""
     content = _read_bytes(path)
+    if packed := _unpacked(file, content):
+        return [_text_grid(name, own, header_score) for name, own in packed.items()]
     if content.startswith(b"PK\x03\x04"):
         return read_workbook(file, content)
+    return [_text_grid(file, content, header_score)]
+
+
+def _unpacked(file: str, content: bytes) -> dict[str, bytes]:
+    """The CSV files in a zip or gzip archive, as producers send them. Several are named like sheets."""
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            found = {"": gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES + 1)}
+            size = len(found[""])
+        elif content.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            entries = [
+                e for e in archive.infolist() if re.fullmatch(r"(?i)(?!__MACOSX).*\.[ct]sv", e.filename)
+            ]
+            size = sum(entry.file_size for entry in entries)
+            found = {e.filename[:-4]: archive.read(e) for e in entries if size <= limits.FILE_BYTES}
+        else:
+            return {}
+    except (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise unreadable(file, f"the workbook or archive is damaged ({error})", SAVE_AS) from error
+    if size > limits.FILE_BYTES:
+        raise unreadable(file, f"it unpacks to more than the limit of {limits.FILE_BYTES / 1e6:g} MB", TRIM)
+    return {file if len(found) == 1 else f"{file} [{name}]": own for name, own in found.items()}
+
+
+def _text_grid(file: str, content: bytes, header_score: Callable[[Sequence[Cell]], int]) -> Grid:
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise unreadable(file, f"this is {kind}", SAVE_AS)
@@ -55,7 +86,7 @@ def read_grids(path: Path, file: str, header_score: Callable[[Sequence[Cell]], i
         raise unreadable(file, "the file is empty", "Save it again with its header and rows")
     delimiter = max(_DELIMITERS, key=best)
     check_size(file, text.count("\n"), 0, text.count(delimiter))  # Counting is far quicker than parsing.
-    return [Grid(file, bounded(file, _records(file, text, delimiter)), delimiter, notes)]
+    return Grid(file, bounded(file, _records(file, text, delimiter)), delimiter, notes)
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -108,14 +139,17 @@ def _legacy(file: str, line: bytes) -> str:
 
 
 def _records(file: str, text: str, delimiter: str) -> Iterator[list[Cell]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    row = lines = 0
+    lines = io.StringIO(text).readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    row = done = 0
     unclosed = "a quotation mark is never closed, so this row runs into the next", "Close it or remove it"
     try:
         for row, record in enumerate(reader, 1):
-            if reader.line_num > lines + 1 and _swallowed_rows(record, delimiter):
+            if reader.line_num > done + 1 and _swallowed_rows(
+                record, lines[done : reader.line_num], delimiter
+            ):
                 raise unreadable(file, *unclosed, row)
-            lines = reader.line_num
+            done = reader.line_num
             yield [cell.strip() for cell in record]
     except csv.Error:
         raise unreadable(
@@ -123,8 +157,18 @@ def _records(file: str, text: str, delimiter: str) -> Iterator[list[Cell]]:
         ) from None
 
 
-def _swallowed_rows(record: Sequence[str], delimiter: str) -> bool:
-    """Whether a cell of several lines holds what looks like further rows, not a note with line breaks."""
-    later = [line for cell in record for line in cell.split("\n")[1:]]
+def _swallowed_rows(record: Sequence[str], lines: Sequence[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds further rows, and is not a note with line breaks."""
     row_like = re.compile(rf"{re.escape(delimiter)}[^\s{re.escape(delimiter)}]")
-    return any(len(row_like.findall(line)) >= 2 for line in later)
+    later = [line for cell in record for line in cell.split("\n")[1:] if len(row_like.findall(line)) >= 2]
+    try:
+        list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return bool(later)
+    # Two stray marks make valid CSV too. A row between them has numbers where this one has.
+    numeric = [at for at, cell in enumerate(record) if is_number(cell.strip())]
+    return any(
+        len(cells) >= len(record) - 1
+        and all(is_number(c) or is_missing(c) for at in numeric for c in cells[at : at + 1])
+        for cells in ([cell.strip() for cell in line.split(delimiter)] for line in later)
+    )

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from tbcore import safe
 from tbcore.inputs import limits
-from tbcore.inputs.downloads import DOWNLOADS
+from tbcore.inputs.downloads import all_downloads
 from tbcore.inputs.layout import ALIASES
+from tbcore.inputs.readings import all_exports
 from tbcore.inputs.schema import Column, Table
 from tbcore.inputs.tables import all_tables
 
@@ -25,7 +26,11 @@ def markdown() -> str:
     tables = all_tables().values()
     required = ", ".join(f"`{table.name}`" for table in tables if table.required)
     aliases = [(f"`{name}`", _code(others)) for name, others in ALIASES.items()]
-    downloads = [(f"`{d.name}`", _code(tuple(dict.fromkeys([*d.tables, *d.as_is])))) for d in DOWNLOADS]
+    downloads = [(f"`{d.name}`", _code(tuple(dict.fromkeys([*d.tables, *d.as_is])))) for d in all_downloads()]
+    exports = [
+        (e.name[0].upper() + e.name[1:], _code(tuple(dict.fromkeys(r.name for r in e.readings))))
+        for e in all_exports()
+    ]
     sections = [
         _INTRODUCTION.format(required=required),
         "## Inputs",
@@ -34,6 +39,8 @@ def markdown() -> str:
         *(_section(table) for table in tables if table.published),
         "## WHO's downloads",
         _table(("File", "Tables it supplies"), downloads),
+        "## Other exports",
+        _table(("File", "Columns it supplies"), exports),
         "## Other names for columns",
         _table(("Column", "Also read as"), aliases),
         "## Limits",

@@ -12,8 +12,10 @@ from tbcore.editions import edition_names, load_edition
 from tbcore.errors import InputError
 from tbcore.inputs.countries import common_names
 from tbcore.inputs.dataset import Dataset, InputFile, input_file
+from tbcore.inputs.doubts import high_notification_rates
 from tbcore.inputs.overlay import overlay, read_folder
 from tbcore.inputs.problems import Findings, listed
+from tbcore.inputs.readings import Read, Said
 from tbcore.inputs.sources import ROUNDS
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.validate import require_valid
@@ -24,25 +26,34 @@ from tbcore.safe import read_csv
 NAMED = ("example", *ROUNDS)
 
 
-def load(data: str | Path, inputs: Sequence[Path] = ()) -> Dataset:
-    """The example, one of WHO's rounds or a folder of tables, with the files in `inputs` laid over it."""
-    if data == "example" and not inputs:
+def load(data: str | Path, inputs: Sequence[Path] = (), read: Read | None = None) -> Dataset:
+    """The example, one of WHO's rounds or a folder of tables, with the files in `inputs` laid over it.
+
+    `read` says what columns and wide tables of the user's files hold.
+    """
+    if data == "example" and not inputs and not read:
         return _example()  # The tests validate it.
     findings = Findings()
-    return require_valid(assemble(data, inputs, findings), findings.problems)
+    return require_valid(assemble(data, inputs, findings, read), findings.problems)
 
 
-def assemble(data: str | Path, inputs: Sequence[Path], findings: Findings) -> Dataset:
+def assemble(
+    data: str | Path, inputs: Sequence[Path], findings: Findings, read: Read | None = None
+) -> Dataset:
     """What `load` validates. The faults met in reading the user's files are added to `findings`."""
+    said = Said(read or {})
     if data in NAMED:
         base = _example() if data == "example" else read_round(str(data), download_dir())
     elif Path(data).is_dir():
-        base = read_folder(Path(data), findings)
+        base = read_folder(Path(data), findings, said)
     elif Path(data).is_file():
         raise InputError(f"--data {data} is a file: give its folder, or lay it over other data with --input")
     else:
         raise InputError(f"--data {data} is neither a folder nor one of {', '.join(NAMED)}")
-    dataset = overlay(base, inputs, findings)
+    dataset = overlay(base, inputs, findings, said)
+    findings.problems += said.unused()
+    if any(file["origin"] == "user" for file in dataset.files):
+        dataset.notes += high_notification_rates(dataset)
     dataset.notes += _taken_codes(dataset)
     return dataset
 

@@ -16,6 +16,10 @@ from tbcore.inputs.problems import BadCell, quoted
 
 YEAR = re.compile(r"'?([12])[.,\s]?(\d{3})(?:[.,]0+)?")
 """2023, also as a spreadsheet formats it: 2,023 or 2023.0."""
+MULTIPLES = {"ones": 1, "thousands": 1e3, "millions": 1e6}
+WHOLES = {"proportion": 1, "percent": 100, "per 1000": 1e3, "per 100 000": 1e5, "per million": 1e6}
+UNITS = (*MULTIPLES, *WHOLES)
+"""What a user may say that counts are in, and shares or rates."""
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "..", "..."}
 _DASHES = {"-", "–", "—"}
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")

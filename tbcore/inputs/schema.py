@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,11 @@ class Column:
     required: bool = False
     allowed: tuple[str, ...] = ()
 
+    @property
+    def is_count(self) -> bool:
+        """Whether it holds numbers of people or events."""
+        return self.unit not in ("", "ratio") and self.maximum is None
+
 
 @dataclass(frozen=True)
 class Check:
@@ -53,10 +58,35 @@ class Table:
     columns: tuple[Column, ...]
     checks: tuple[Check, ...] = ()
     required: bool = False
+    variant: str = ""
+    """A column in which rows with one key may differ. An empty cell stands for its first allowed value."""
 
     @property
     def key_names(self) -> list[str]:
         return [column.name for column in self.key]
+
+    @property
+    def identity(self) -> list[str]:
+        """The columns of `keyed` rows that tell them apart."""
+        return [*self.key_names, "key"]
+
+    def keyed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows with their `rest_of_key` as the column `key`."""
+        names = [name for name in (*self.key_names, self.variant) if name not in ("iso3", "year", "")]
+        keys = [self.rest_of_key(row) for row in rows[names].to_dict("records")] if names else ""
+        return rows.assign(key=pd.Series(keys, rows.index, dtype=object))
+
+    def rest_of_key(self, row: Mapping[Any, Any]) -> str:
+        """A row's key apart from area and year, with any unusual variant: new/rifampicin/subnational."""
+        parts = [str(row[name]) for name in self.key_names if name not in ("iso3", "year")]
+        if self.variant and row.get(self.variant) in self[self.variant].allowed[1:]:
+            parts.append(row[self.variant])
+        return "/".join(parts)
+
+    def key_text(self, row: Mapping[Any, Any]) -> str:
+        """A row's key as a message shows it: KEN 2023 new rifampicin."""
+        place = [str(row[name]) for name in ("iso3", "year") if name in self.key_names]
+        return " ".join([*place, self.rest_of_key(row).replace("/", " ")]).strip()
 
     @property
     def names(self) -> list[str]:

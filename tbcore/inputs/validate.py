@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +12,6 @@ from tbcore.inputs import limits
 from tbcore.inputs.area_codes import WORLD
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.problems import Problem, Refused, quoted
-from tbcore.inputs.reader import key_text
 from tbcore.inputs.schema import PROVENANCE, Column, Table
 from tbcore.inputs.tables import all_tables
 
@@ -45,21 +46,22 @@ def _how_to_add(table: Table) -> str:
 class _Rules:
     def __init__(self, data: Dataset) -> None:
         self.data = data
-        self._changed: dict[str, dict[tuple[str, ...], tuple[str, int]]] = {}
+        self._changed: dict[str, dict[tuple[object, ...], tuple[str, int]]] = {}
 
     def values(self) -> Iterator[Problem]:
         for name in self.data.names:
             table, rows = all_tables()[name], self.data[name]
             for column in table.columns:
                 yield from self._in_range(table, rows, column)
-            for row in _each(rows[rows.duplicated(table.key_names)]):
+            repeated = table.keyed(rows[rows.duplicated(table.key_names, keep=False)])
+            for row in _each(repeated[repeated.duplicated(table.identity)]):
                 yield self._at(table, row, table.key_names, "another row has the same key", "Keep one")
             for check in table.checks:
                 for row in _each(rows[check.broken(rows)]):
                     known = [name for name in check.columns if pd.notna(row[name])]
                     values = ", ".join(f"{name} is {_number(row[name])}" for name in known)
                     remedy = check.remedy[0].upper() + check.remedy[1:]
-                    yield self._at(table, row, known, f"{check.rule}, but {values}", remedy)
+                    yield self._at(table, row, known, f"{check.rule}, but {values}", remedy, check.rule)
         yield from self._areas()
         yield from self._against_population()
 
@@ -113,28 +115,38 @@ class _Rules:
             yield self._at(table, row, ["year"], "there is no population for this year", remedy)
         for row in _each(rows[(rows["c_newinc"] > rows["e_pop_num"]) & (rows["e_pop_num"] > 0)]):
             problem = f"{_number(row['c_newinc'])} cases exceed the population of {_number(row['e_pop_num'])}"
-            yield self._at(table, row, ["c_newinc"], problem, "Population is in persons, not thousands")
+            remedy = 'Population is in persons, not thousands, unless you add --read "e_pop_num=thousands"'
+            yield self._at(table, row, ["c_newinc"], problem, remedy)
 
-    def _at(self, table: Table, row: pd.Series, columns: Sequence[str], problem: str, remedy: str) -> Problem:
+    def _at(
+        self, table: Table, row: pd.Series, columns: Sequence[str], problem: str, remedy: str, cause: str = ""
+    ) -> Problem:
         """A problem placed at the last of these cells that an --input file changed, or else at their row."""
-        key, changed = tuple(str(row[name]) for name in table.key_names), self._changes(table)
+        key, changed = _key(row, table.rest_of_key(row)), self._changes(table)
         column = next((name for name in columns if (*key, name) in changed), columns[0])
         own = [f"{part}_{column}" for part in PROVENANCE]
         file, line = (
             changed.get((*key, column)) or row[own if pd.notna(row.get(own[0])) else list(PROVENANCE)]
         )
-        problem = f"{key_text(row, table.key_names)}: {problem}"
-        return Problem(str(file), None if pd.isna(line) else int(line), column, problem, remedy)
+        cause = cause or re.sub(r"[-\d.,]", "", problem)
+        problem = f"{table.key_text(row)}: {problem}"
+        return Problem(str(file), None if pd.isna(line) else int(line), column, problem, remedy, cause)
 
-    def _changes(self, table: Table) -> dict[tuple[str, ...], tuple[str, int]]:
+    def _changes(self, table: Table) -> dict[tuple[object, ...], tuple[str, int]]:
         if table.name not in self._changed:
-            found = self._changed[table.name] = {}
-            for change in self.data.changes[self.data.changes["table"] == table.name].to_dict("records"):
-                rest = iter(str(change["key"]).split("/"))
-                known = {"iso3": change["iso3"], "year": f"{change['year']:.0f}"}
-                key = [known[name] if name in known else next(rest) for name in table.key_names]
-                found[(*key, change["column"])] = change["source_file"], change["source_row"]
+            changes = self.data.changes[self.data.changes["table"] == table.name].to_dict("records")
+            self._changed[table.name] = {
+                (*_key(change, change["key"]), change["column"]): (
+                    change["source_file"],
+                    change["source_row"],
+                )
+                for change in changes
+            }
         return self._changed[table.name]
+
+
+def _key(row: Mapping[Any, Any], rest: object) -> tuple[object, ...]:
+    return tuple(part if pd.notna(part) else "" for part in (row.get("iso3"), row.get("year"), rest))
 
 
 def _each(rows: pd.DataFrame) -> Iterator[pd.Series]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from tbcore.inputs import limits
 from tbcore.inputs.grid import SAVE_AS, TRIM, UNCOMPUTED, Cell, Grid, Percentage, bounded
-from tbcore.inputs.problems import Refused, unreadable
+from tbcore.inputs.problems import ALL, Refused, listed, unreadable
 
 _EMPTY_RESULT = " "  # Of a formula like IF(A1 > 0, A1, ""). No other cell holds it, since text is stripped.
 
@@ -28,18 +28,21 @@ def read_workbook(file: str, content: bytes) -> list[Grid]:
                 raise unreadable(file, "this is a zip archive or another program's document", SAVE_AS)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            sheets = _sheets(file, content, computed=False)
+            sheets, hidden = _sheets(file, content, computed=False)
             if any(cell is UNCOMPUTED for rows in sheets.values() for row in rows for cell in row):
-                _put_results(sheets, _sheets(file, content, computed=True))
+                _put_results(sheets, _sheets(file, content, computed=True)[0])
     except Refused:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
         raise unreadable(file, f"the workbook is damaged ({error})", SAVE_AS) from error
-    return [Grid(file if len(sheets) == 1 else f"{file} [{name}]", rows) for name, rows in sheets.items()]
+    notes = [f"{file}: hidden sheets not used: {listed(hidden, ALL)}."] if hidden else []
+    return [
+        Grid(file if len(sheets) == 1 else f"{file} [{n}]", rows, None, notes) for n, rows in sheets.items()
+    ]
 
 
-def _sheets(file: str, content: bytes, *, computed: bool) -> dict[str, list[list[Cell]]]:
-    """The visible sheets, with the stored results of formulas if `computed`."""
+def _sheets(file: str, content: bytes, *, computed: bool) -> tuple[dict[str, list[list[Cell]]], list[str]]:
+    """The visible sheets, with the stored results of formulas if `computed`, and the names of the others."""
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
@@ -48,7 +51,7 @@ def _sheets(file: str, content: bytes, *, computed: bool) -> dict[str, list[list
         if sheet.sheet_state == "visible":
             sheet.reset_dimensions()  # Some programs declare the wrong size.
             sheets[sheet.title] = bounded(file, (_cells(row) for row in sheet.iter_rows()))
-    return sheets
+    return sheets, [sheet.title for sheet in book.worksheets if sheet.title not in sheets]
 
 
 def _cells(row: Sequence[Any]) -> list[Cell]:

@@ -29,7 +29,11 @@ def inputs(a: Run, b: Run) -> pd.DataFrame:
     found = []
     for name in sorted({*a.data.names, *b.data.names}):
         schema = all_tables()[name]
-        x, y = side_by_side(a.data[name][schema.names], b.data[name][schema.names], schema.key_names)
+        sides, key = [run.data[name][schema.names] for run in (a, b)], schema.key_names
+        if schema.variant and any(rows.duplicated(key).any() for rows in sides):
+            usual, key = schema[schema.variant].allowed[0], [*key, schema.variant]
+            sides = [rows.fillna({schema.variant: usual}) for rows in sides]
+        x, y = side_by_side(sides[0], sides[1], key)
         if len(cells := listed(x, y, differing(x, y, rtol=0))):
             found.append(cells.assign(table=name))
     columns = ["table", "key", "column", "a", "b"]

@@ -23,6 +23,7 @@ from tbcore.errors import InputError
 from tbcore.flags import Flag, with_codes
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
+from tbcore.inputs.readings import Read
 from tbcore.run.order import ORDER, REQUIRED, SAMPLED, STAGES
 from tbcore.run.results import FORMAT_VERSION, Run, column_kinds, file_digests, open_run, plain, settings_key
 
@@ -65,6 +66,7 @@ class Job:
         inputs: Sequence[str | Path],
         overrides: Mapping[str, Any] | None,
         seed: int,
+        read: Read | None = None,
     ) -> Job:
         """Load and check the user's choices, the quick ones first. The edition settles any that is None."""
         if history not in (None, *HISTORIES):
@@ -77,7 +79,7 @@ class Job:
                 "or add --set history.inherit=none"
             )
         _check_edition(methods)
-        dataset = load(data, [Path(file) for file in inputs])
+        dataset = load(data, [Path(file) for file in inputs], read)
         _check_areas_set(methods, dataset)
         for warning in _unused_areas(methods, dataset):
             logging.getLogger("tbcore").warning("%s.", warning)

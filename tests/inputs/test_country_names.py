@@ -5,11 +5,11 @@ import pytest
 
 from tbcore.errors import InputError
 from tbcore.inputs.area_codes import AreaCodes
+from tbcore.inputs.area_lookup import find_area
 from tbcore.inputs.countries import common_names
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.load import load
 from tbcore.inputs.tables import all_tables
-from tbcore.review.lookup import find_area
 
 NAMES = {
     "VNM": "Viet Nam",

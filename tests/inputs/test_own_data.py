@@ -134,7 +134,7 @@ def test_provinces_need_three_tables_and_the_rest_is_left_out_with_reasons(provi
         ("areas.csv", PROVINCES["areas"].replace("Coast", "hills"), "elsewhere written"),
         ("areas.csv", PROVINCES["areas"].replace("Coast", "Global"), "name of the total"),
         ("copy.csv", "iso3,year,c_newinc\n01,2024,99\n", "'100' here but '99' in copy.csv, row 2"),
-        ("hiv.csv", "where,when,many\n", "hiv.csv: none of the first 100 rows is a header"),
+        ("hiv.csv", "where,when,many\n", "hiv.csv, row 1: the columns .* hold no values"),
     ],
 )
 def test_a_faulty_folder_is_refused(provinces, file, name, text, cause):

@@ -46,6 +46,16 @@ def test_an_excluded_return_has_its_reason(row, words):
     assert words in reason(row)
 
 
+@pytest.mark.parametrize(("tested", "used"), [(90, "national"), (10, "subnational")])
+def test_subnational_data_give_way_to_usable_national_data_of_their_year(tested, used):
+    both = [{"scope": "national", "tested": tested}, {"scope": "subnational", "tested": 85}]
+    rows = table(
+        "resistance_surveillance", *both, patients="new", test="xpert", resistant=4, confirmed_new=100
+    )
+    screened = observations.screen_surveillance(rows, Rules("new", OF_2025, 2000, 2024, subnational=["A"]))
+    assert list(screened.loc[screened["reason"] == "", "scope"]) == [used]
+
+
 def test_the_thresholds_themselves_pass():
     assert reason({"tested": 80, "confirmed_unknown": 50}) == ""
     assert reason({"confirmed_unknown": 25}, OF_2022) == ""

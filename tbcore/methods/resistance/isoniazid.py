@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from tbcore.methods.binomial import exact_interval
-from tbcore.methods.resistance.observations import Rules, first_reason, out_of_scope, unrepresentative
+from tbcore.methods.resistance.observations import (
+    Rules,
+    first_reason,
+    national_first,
+    out_of_scope,
+    unrepresentative,
+)
 from tbcore.uncertainty import WIDTH
 
 
@@ -36,7 +42,8 @@ def screen(
         f"implausible: over {max_share:.0%} are resistant": proportion > max_share,
         "implausible: far fewer resist isoniazid than rifampicin": hi < min_ratio_to_rr * rr / n,
     }
-    return rows.assign(proportion=proportion, sd=(hi - lo) / WIDTH, reason=first_reason(rows, faults))
+    reason = national_first(rows, first_reason(rows, faults))
+    return rows.assign(proportion=proportion, sd=(hi - lo) / WIDTH, reason=reason)
 
 
 def latest(screened: pd.DataFrame, *, same_year: bool = False) -> pd.DataFrame:

@@ -56,6 +56,14 @@ def first_reason(rows: pd.DataFrame, faults: Mapping[str, pd.Series]) -> pd.Seri
     return pd.Series(np.select(masks, list(faults), ""), rows.index, dtype=object)
 
 
+def national_first(rows: pd.DataFrame, reason: pd.Series) -> pd.Series:
+    """The reasons, with one for each subnational row whose patients a usable national row counts too."""
+    part, usable = (rows["scope"] == "subnational").to_numpy(dtype=bool, na_value=False), reason == ""
+    same = [rows[name] for name in ("iso3", "year", "test", "kind") if name in rows]
+    covered = (usable & ~part).groupby(same, dropna=False).transform("any")
+    return reason.mask(usable & part & covered, "national data of the same year are used")
+
+
 def unrepresentative(
     rows: pd.DataFrame, patients: str, criteria: Criteria, result: str = "a rifampicin result"
 ) -> pd.Series:
@@ -102,7 +110,7 @@ def screen_surveillance(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
         **{text: (judged | (verdict == "rejected")) & (failed == text) for text in failed.unique() if text},
         "meets the criteria, but was rejected when the data were screened": ~judged & (verdict == "rejected"),
     }
-    reason = first_reason(rows, faults)
+    reason = national_first(rows, first_reason(rows, faults))
     for (area, year), factor in rules.misclassification.items():
         own = (rows["iso3"] == area) & (rows["year"] == year)
         rows.loc[own, "resistant"] = np.floor(factor * rows.loc[own, "resistant"])
@@ -128,7 +136,7 @@ def screen_surveys(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
         "the percentage with rifampicin resistance is not reported": mean.isna(),
         "the percentage has no interval": variance.isna(),
     }
-    reason = first_reason(rows, faults)
+    reason = national_first(rows, first_reason(rows, faults))
     return rows.assign(
         kind="survey", resistant=np.nan, tested=np.nan, proportion=mean, variance=variance, reason=reason
     )

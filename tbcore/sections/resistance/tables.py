@@ -23,7 +23,12 @@ _TEST = text(
     "xpert",
     required=True,
 )
-_SCOPE = text("scope", "The territory covered; empty means national", "national", "subnational")
+_SCOPE = text(
+    "scope",
+    "The territory covered; empty means national. A year may have a row of each",
+    "national",
+    "subnational",
+)
 _SCREENED = "The verdict of an earlier screening; leave it empty to have the edition's criteria applied"
 _KIND = text("kind", "The source", "surveillance", "survey", required=True)
 _CONFIRMED = (
@@ -58,6 +63,7 @@ TABLES = (
             text("screening", _SCREENED, "accepted", "rejected", "rejected_for_isoniazid"),
         ),
         (at_most("resistant", "tested"),),
+        variant="scope",
     ),
     Table(
         "resistance_surveys",
@@ -66,6 +72,7 @@ TABLES = (
         (*(column for best in _SURVEYED for column in with_bounds(best)), _SCOPE),
         # Only the width of the last interval is used, and in WHO's surveys it does not always hold its value.
         (bounds_of("rr_pct"), bounds_of("mdr_pct"), at_most("other_rr_pct_lo", "other_rr_pct_hi")),
+        variant="scope",
     ),
     Table(
         "fluoroquinolone_resistance",
@@ -109,6 +116,7 @@ TABLES = (
             text("screening", _SCREENED, "accepted", "rejected"),
         ),
         (at_most("resistant", "tested"), at_most("rr_cases", "tested"), bounds_of("hr_pct")),
+        variant="scope",
     ),
     Table(
         "relapse_resistance",
