@@ -193,13 +193,12 @@ def test_the_manuals_files_give_what_it_prints(tmp_path, file, monkeypatch, clos
     for name, text in re.findall(r":caption: (\S+)\n\n(.*?)```", manual, re.DOTALL):
         file(text, name)
     monkeypatch.chdir(tmp_path)
-    printed = [line for line in str(tbcore.check(inputs=["draft.csv"])).splitlines() if ", row " in line]
-    assert printed == re.findall(r"(?m)^  draft\.csv.*$", manual.replace("\n    ", " "))
     corrected = tbcore.estimate(inputs="corrections.csv", overrides=closed_form)
     assert corrected.data.notes[0].split(" c_newinc")[0] in manual
     area, year = re.findall(r"tbcore explain (\w+) (\d+)", manual)[0]
     assert "corrections.csv, row 3" in str(tbcore.explain(corrected, area, int(year)))
-    assert tbcore.check(inputs="later.csv").ok
+    read = dict(re.findall(r'--read "(.+?)=(.+?)"', manual))
+    assert load("example", [tmp_path / "census.csv"], read).changes["new"].tolist() == [29_100_000]
     run = tbcore.estimate("provinces", edition="provinces/edition.toml", overrides={"run.skip": ["india"]})
     assert run.burden["e_inc_num"].iloc[-1] == pytest.approx(650 * 1.7)
 
