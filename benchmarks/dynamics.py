@@ -19,11 +19,12 @@ from scipy import special
 import tbcore
 from tbcore.dynamics import covid, india, posterior_kernel
 from tbcore.dynamics.calibration import Posterior, parameter_sets
+from tbcore.dynamics.model import BASE_YEAR
 from tbcore.dynamics.targets import Target
 from tbcore.publish.example import example_folder
-from tbcore.sections.dynamics import india as india_stage
+from tbcore.publish.page import Page
 from tbcore.sections.dynamics import model_inputs
-from tbcore.sections.dynamics import views as dynamics
+from tbcore.sections.dynamics.views import Fit, fits
 
 DRAWS, CHAINS, ERROR = 16, 8, 1e-5
 
@@ -40,18 +41,17 @@ def microseconds(work: Callable[[], Any], repeats: int) -> float:
 
 
 def compare(run: tbcore.Run, iso3: str) -> str:
-    fit, unit = dynamics.fit_of(run, iso3), dynamics.unit_of(run, iso3)
-    twin: Any = india if fit["model"] == "india" else covid
+    fit = Fit(Page(run, iso3, BASE_YEAR))
+    model: Any = fit.model()
+    twin: Any = india if fit.summary["model"] == "india" else covid
     if twin is india:
-        model: Any = india_stage.model_of(run.data, run.edition, iso3)
         priors = run.edition.section("india.priors")
     else:
-        structure = covid.STRUCTURES[fit["structure"]]
-        model = model_inputs.covid_model(run.data, run.edition, unit, structure)
-        priors = model_inputs.covid_priors(run.data, run.edition, unit, structure)
-    rows = dynamics.part(run, "targets", iso3)[["output", "centre", "lo", "hi", "family", "weight"]]
+        structure = covid.STRUCTURES[fit.summary["structure"]]
+        priors = model_inputs.covid_priors(run.data, run.edition, fit.unit, structure)
+    rows = fit.table("targets")[["output", "centre", "lo", "hi", "family", "weight"]]
     posterior = Posterior(model, priors, [Target(*row) for row in rows.itertuples(index=False)])
-    draws = dynamics.part(run, "draws", iso3).sample(DRAWS, random_state=1)
+    draws = fit.table("draws").sample(DRAWS, random_state=1)
     probits = [
         special.ndtri((draws[name] - priors[name][0]) / np.ptp(priors[name])) for name in posterior.free
     ]
@@ -75,7 +75,7 @@ def compare(run: tbcore.Run, iso3: str) -> str:
         for n in (CHAINS, 1)
     )
     return (
-        f"{fit['structure']:<13}{slow:>9.0f}{rtol:>8.0e}{together:>10.1f}{error:>8.0e}"
+        f"{fit.summary['structure']:<13}{slow:>9.0f}{rtol:>8.0e}{together:>10.1f}{error:>8.0e}"
         f"{slow / together:>7.0f}x{alone:>9.1f}{slow / alone:>7.0f}x"
     )
 
@@ -86,7 +86,7 @@ def main() -> None:
     print(
         f"{'model':<13}{'LSODA':>9}{'rtol':>8}{'compiled':>10}{'error':>8}{'ratio':>8}{'alone':>9}{'ratio':>8}"
     )
-    for iso3 in dynamics.fits(run).drop_duplicates("structure")["iso3"]:
+    for iso3 in fits(run).drop_duplicates("structure").index:
         print(compare(run, iso3))
 
 

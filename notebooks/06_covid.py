@@ -6,31 +6,37 @@
 # incidence and mortality? Section 6 of the appendix {cite:p}`who2025` answers with a transmission model, which is
 # calibrated to each country's estimates for 2019 and then made to follow its notifications. India has a model of
 # its own ({doc}`/03b_india`), whose pandemic years are treated in the same way.
+#
+# The chapter covers sections 6.1 and 6.2, with Fig. 4 and Tables 5 to 7.
 
 # %% tags=["parameters"]
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"covid.lockdown.reduction": [0.1, 0.3]}
 
-# %%
+# %% tags=["hide-input"]
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
-from tbcore.dynamics import alignment, covid, disruption, projection
-from tbcore.dynamics.calibration import parameter_sets
-from tbcore.dynamics.model import BASE_YEAR
-from tbcore.publish import numbers
-from tbcore.publish.kit import selection
-from tbcore.publish.page import Page
-from tbcore.sections.dynamics import figures as dynamics_figures
-from tbcore.sections.dynamics import model_inputs, model_labels, model_results
-from tbcore.sections.dynamics import overview_views as dynamics_overview
-from tbcore.sections.dynamics import views as dynamics
+from tbcore.publish import numbers, style
+from tbcore.publish.kit import labels, selection
+from tbcore.publish.page import Page, country_page
+from tbcore.sections.dynamics import figures, views
 
 page = Page.open(run_dir, iso3, year, overrides=overrides)
-run = page.run
+run, edition = page.run, page.run.edition
+countries, last = run.data["areas"].set_index("iso3")["country"], run.manifest["years"][-1]
 modelled = page.has("covid")
-dynamics_overview.say_source(page)
+views.say_source(page)
+
+# %%
+from tbcore.dynamics import alignment, disruption, projection
+from tbcore.dynamics.calibration import parameter_sets
+from tbcore.dynamics.model import BASE_YEAR, TALLIES
+from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
 # ## Which countries
@@ -50,21 +56,93 @@ dynamics_overview.say_source(page)
 # $a$ and $b$ are a quasi-binomial fit to the years `recovery_trend`. The rule applies to countries with either kind
 # of model, but only to those that have a method based on the UHC index to return to.
 #
-# The edition's lists decide what is modelled. They also reflect WHO's discussions with countries, so the criteria
-# need not reproduce them: WHO kept Peru and Ukraine, which meet {eq}`covid-recovered`.
+# The edition's lists decide what is modelled: in 2025, Tables 5 and 7 of the appendix. They also reflect WHO's
+# discussions with countries, so the criteria need not reproduce them: WHO kept Peru and Ukraine, which meet
+# {eq}`covid-recovered`.
 
-# %%
-page.parameters("covid.selection", name="covid-selection-parameters")
+# %% tags=["hide-input"]
+page.parameters(
+    "covid.selection",
+    names={
+        "coverage": "Share of the world's shortfall in the countries with their own model",
+        "least_fall": "Least fall in notifications for a regional model",
+        "explained": "Share of a fall above which the trend explains it",
+        "recovery_years": "$t$, years in which a recovery counts",
+        "recovery_trend": "Years to which $a$ and $b$ are fitted",
+        "recovery_methods": "Methods that a recovered country can return to",
+        "hiv_share": "Least HIV share for HIV strata",
+    },
+    caption="The criteria for a model.",
+    name="covid-selection-parameters",
+)
+
+# %% tags=["hide-input"]
+yes_no = {True: "yes", False: "no"}
 if modelled:
-    dynamics_overview.show_selection(page)
+    chosen = run.detail("dynamics_selection").query("by_criteria != 'none' or by_edition != 'none'")
+    chosen = chosen.sort_values("shortfall", ascending=False, kind="stable", ignore_index=True)
+    listed = chosen.query("by_edition != 'none'")
+    page.say(
+        "The edition models {listed} of these data's areas. The criteria give the same kind of model to {same} "
+        "of them, and a model to {others} that the edition leaves out.",
+        listed=len(listed),
+        same=len(listed.query("by_criteria == by_edition")),
+        others=len(chosen) - len(listed),
+    )
+    reasons = {
+        "explained_by_trend": "trend",
+        "high_income": "high income",
+        "confirmed_recovered": "recovered",
+    }
+    strata = chosen["structure"].isin(["hiv", "both"])
+    table = {
+        "Area": chosen["iso3"].map(countries),
+        "Shortfall": chosen["shortfall"].map(numbers.fixed),
+        "Fall": chosen["fall"].map(numbers.percent),
+        "Exclusions": [", ".join(reasons[x] for x in reasons if row[x]) for _, row in chosen.iterrows()],
+        "Criteria": chosen["by_criteria"],
+        "Edition": chosen["by_edition"],
+        "HIV strata: criteria, edition": chosen["hiv_by_criteria"].map(yes_no) + ", " + strata.map(yes_no),
+    }
+    page.table(
+        pd.DataFrame(table),
+        "Areas that the criteria or the edition give a model. The fall is that of 2020 and 2021 together.",
+        "covid-selection",
+        links={"Area": [country_page(code) for code in chosen["iso3"]]},
+        searchable=len(chosen) > 20,
+        download=chosen,
+    )
 
 # %% [markdown]
 # ## The model
+#
+# Sections 6.1.1 to 6.1.3 give the model, which the appendix draws as its Fig. 4.
 
-# %%
+# %% tags=["hide-input"]
+states = {
+    "U": (0, 1, "Uninfected\n$U$", "well"),
+    "Lf": (1, 1, "Latent, fast\n$L^{fast}$", "well"),
+    "Ls": (1, 2, "Latent, slow\n$L^{slow}$", "well"),
+    "I": (2, 1, "Active TB\n$I$", "sick"),
+    "Tpu": (3, 1.6, "Treated, public\n$T_{pu}$", "treated"),
+    "Tpr": (3, 0.7, "Treated, private\n$T_{pr}$", "treated"),
+    "R": (4, 1.15, "Recovered\n$R^{lo}, R^{hi}, R^{st}$", "well"),
+}
+flows = [
+    ("U", "Lf", "λ", 0),
+    ("Lf", "Ls", "$v$", 0),
+    ("Lf", "I", "$u$", 0),
+    ("Ls", "I", "$w$", 0),
+    ("I", "Tpu", "$k(d_{pu} + g)$", 0),
+    ("I", "Tpr", r"$k\,d_{pr}$", 0),
+    ("Tpu", "R", "τ, δ", 0),
+    ("Tpr", "R", "τ, δ", 0),
+    ("R", "I", "relapse ρ", -0.75),
+]
 page.figure(
-    dynamics_figures.diagram,
-    "covid",
+    figures.diagram,
+    states,
+    flows,
     caption="The states of one HIV stratum. Births, deaths, self-cure and reinfection are not drawn.",
     alt="Flows from uninfected through latent and active TB to public or private treatment and recovery.",
     name="covid-diagram",
@@ -115,13 +193,55 @@ page.figure(
 # | Both | Both of these |
 # | Case finding | No HIV and no private sector; $g$ rises linearly from zero over `finding_years` |
 
-# %%
-page.parameters("covid.priors", "covid.protection", "covid.history", name="covid-parameters")
+# %% tags=["hide-input"]
+symbols = {
+    "beta": r"$\beta$, infections per case",
+    "u": "$u$, progression from recent infection",
+    "v": "$v$, stabilisation of infection",
+    "w": "$w$, reactivation",
+    "sigma": r"$\sigma$, self-cure",
+    "mu_tb": r"$\mu^{TB}$, death from untreated TB",
+    "rho_lo": r"$\rho^{lo}$, relapse after completed treatment",
+    "rho_hi": r"$\rho^{hi}$, relapse after self-cure or interruption",
+    "rho_st": r"$\rho^{st}$, later relapse",
+    "c": "$c$, protection from reinfection",
+    "completion": "$P$, share of treatments completed",
+    "d_pu": "$d_{pu}$, starting public treatment",
+    "d_pr": "$d_{pr}$, starting private treatment",
+    "g": "$g$, case finding in 2019",
+    "m": "$m$, relative infectiousness with untreated HIV",
+    "k_ltbi": "$k_{LTBI}$, relative progression with untreated HIV",
+    "k_mort": "$k_{mort}$, relative TB mortality with untreated HIV",
+    "exposure": r"$\epsilon$, relative exposure with HIV",
+    "mu_hiv": r"$\mu_1$, death from untreated HIV",
+    "r_art": "$r_{ART}$, starting ART in 2019",
+    "tau": r"$\tau$, completing treatment",
+    "r": "$r$, passage to a stable risk of relapse",
+    "mu": r"$\mu$, other deaths",
+}
+page.parameters(
+    "covid.priors",
+    "covid.protection",
+    "covid.history",
+    names=symbols
+    | {
+        "art": "Fall in progression on ART",
+        "tpt": "Further fall on preventive therapy",
+        "public_years": "Years over which $d_{pu}$ rises",
+        "finding_years": "Years over which $g$ rises",
+        "hiv_start": "First year of HIV",
+        "extrapolate_hiv": "Whether the trends in HIV and ART go on after 2019",
+    },
+    caption="The model's uniform priors, fixed values and history, after Table 6 of the appendix. Rates are "
+    "per year.",
+    name="covid-parameters",
+)
 
 # %% [markdown]
 # ## Calibration
 #
-# The targets are this run's own estimates, so a change in any earlier method carries through. With uniform priors,
+# The targets (section 6.1.4) are this run's own estimates, so a change in any earlier method carries through. With
+# uniform priors,
 #
 # $$
 # \log p(\theta \mid \text{targets}) = \sum_j a_j \log f_j\big(y_j(\theta)\big) + \text{constant}
@@ -140,40 +260,68 @@ page.parameters("covid.priors", "covid.protection", "covid.history", name="covid
 # and target passes the limits on R-hat and effective sample size; a fit that runs out of extensions is flagged in
 # `burden.csv`, in the manifest and on its country's page.
 
-# %%
-page.parameters("covid.targets", "dynamics.sampler", name="covid-calibration-parameters")
+# %% tags=["hide-input"]
+page.parameters(
+    "covid.targets",
+    "dynamics.sampler",
+    names={
+        "notification_margin": "Relative half-width of the target for notifications",
+        "public_share": "Target for the public share of treatment",
+        "public_share_weight": "$a_j$, the weight of that target",
+        "mortality_2014": "Whether mortality in 2014 is a target",
+        "trend_sd": "Sd of a target for the trend, or 0 for none",
+        "unnotified_treatment": "Whether a sector that does not notify may be added",
+        "starts": "Starting points",
+        "walkers": "Points that adapt the proposals",
+        "warm_up": "Rounds of adaptation",
+        "chains": "Chains",
+        "iterations": "Steps of each chain at first",
+        "extensions": "Most doublings of the chains",
+        "r_hat": "Greatest R-hat",
+        "effective_size": "Least effective sample size",
+        "draws": "Draws kept",
+    },
+    caption="The settings of the targets and of the sampler.",
+    name="covid-calibration-parameters",
+)
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+fits = views.fits(run)
+own_model = set(fits.query("model == 'covid'").index) - set(selection.withheld(run, "e_inc_100k"))
+areas = [code for code in selection.by_size(run) if code in own_model]
+case = fit = None
+if areas:
+    largest = min(areas, key=lambda code: code in edition["covid.keep_incidence"])
+    case = page.at(page.iso3 if iso3 and page.iso3 in areas else largest, max(page.year, BASE_YEAR + 1))
+    fit = views.Fit(case)
+    page.say("### A worked country: {name}", name=case.name)
+    if iso3 and case.iso3 != page.iso3:
+        page.say(
+            "{asked} has no such model to show, so {name} is worked instead.", asked=page.name, name=case.name
+        )
+    page.say("The model has {structure}.", structure=fit.summary["structure_name"])
+    fit.say_convergence()
+    fit.show_targets("covid-targets", figure="covid-calibration")
+    fit.show_parameters("covid-posterior-table", symbols)
+    fit.show_traces("covid-traces")
+
+# %% [markdown]
+# Sampling takes too long for a page, so the posterior draws come from the run. All that follows from them is computed
+# here, beginning with each draw's course through {eq}`covid-model` up to 2020.
 
 # %% tags=["nbval-ignore-output"]
-areas = [area for area in selection.by_size(run) if area in set(dynamics.fits(run, "covid")["iso3"])]
-worked = None
-if areas:
-    preferred = [area for area in areas if area not in run.edition["covid.keep_incidence"]] or areas
-    area = iso3 if iso3 in areas else preferred[0]
-    worked = Page(run, area, max(page.year, BASE_YEAR + 1))
-    fit, unit = dynamics.fit_of(run, area), dynamics.unit_of(run, area)
-    subject = f"the pooled countries of {unit.name}" if unit.regional else worked.name
-    page.say(
-        "### A worked country: {name}\n\nThe model has {structure}.",
-        name=worked.name,
-        structure=model_labels.STRUCTURES[fit["structure"]],
-    )
-    dynamics.say_convergence(page, fit)
-    targets = dynamics.part(run, "targets", area)
-    page.figure(
-        dynamics_figures.calibration,
-        dynamics.labelled(targets),
-        caption=f"The targets of {subject} and their posteriors, with 95% intervals.",
-        alt="Pairs of intervals, a target's and its posterior's, about a line at 1.",
-        name="covid-calibration",
-    )
-    dynamics.show_targets(page, targets, subject, "covid-targets")
-    dynamics.show_parameters(page, dynamics.part(run, "parameters", area), subject, "covid-posterior-table")
-    dynamics.show_traces(page, dynamics.part(run, "trace", area), subject, "covid-traces")
+if fit:
+    model = fit.model()
+    draws = parameter_sets(model, fit.table("draws"))
+    outputs, _ = model.simulate(draws)  # draw x output
+    in_2019 = outputs[:, model.OUTPUTS.index("inc")]
+    stored = fit.table("draws", stored=True)["out_inc"]
+    page.compare("Each draw's incidence in 2019", in_2019, stored, rtol=1e-6)
 
 # %% [markdown]
 # ## The disruption
 #
-# From 2020, each draw of the parameters gets the $k$ in each period that reproduces the notifications:
+# From 2020, each draw of the parameters gets the $k$ in each period that reproduces the notifications (section 6.1.5):
 #
 # $$
 # (1 - x) \int_{\text{period}} k\,(d_{pu} + g) \sum_h I_h \, dt = \frac{N}{N_{2019}}\, n_{2019}\, \Delta t,
@@ -199,31 +347,53 @@ if areas:
 #
 # $t_1$ is the middle of the first year with $k = 1$. The floor and the cap are this book's additions.
 
-# %%
+# %% tags=["hide-input"]
 page.parameters(
     "dynamics.k",
     "covid.steady_recovery",
     "covid.lockdown",
     "covid.underreporting",
+    names={
+        "resolution": r"$\Delta t$, by year or as the provisional counts",
+        "fitted_until": "Last year in which $k$ is fitted",
+        "beyond_provisional": "Whether $k$ is fitted after the provisional counts end",
+        "cap": "$k_{max}$, the cap",
+        "free_cap": "$k_{max}$ in the scenario “k above 1”",
+        "onset": "Start of the disruption",
+        "steady_recovery": "Whether $k$ has a floor",
+        "start": "Start of the lockdown",
+        "months": "Its length in months",
+        "population": "Share of people locked down",
+        "reduction": r"Fall in $\beta$ during it",
+        "rule": "Whether $x$ is listed, or implied by a recovery",
+        "shares": "$x$, share of treatment starts not reported",
+        "recovery_year": "Year by whose end care has recovered",
+        "most": "Greatest implied $x$",
+    },
+    caption="The parameters of the disruption.",
     name="covid-disruption-parameters",
 )
 
+# %% [markdown]
+# `follow` solves {eq}`covid-k` by bisection, period by period. The comparison allows for its last step, which can differ
+# between processors.
+
 # %% tags=["nbval-ignore-output"]
-if worked:
-    model = model_inputs.covid_model(run.data, run.edition, unit, covid.STRUCTURES[fit["structure"]])
-    pandemic = model_inputs.covid_disruption(run.data, run.edition, unit)
-    draws = parameter_sets(model, dynamics.part(run, "draws", area))
-    rule = run.edition.section("covid.underreporting")
-    if rule["rule"] == "recovery":
-        implied = projection.implied_underreporting(
-            model, draws, pandemic, rule["recovery_year"], fit["seed"]
-        )
-        pandemic = projection.recovering(pandemic, implied, rule["most"])
-    course = disruption.follow(model, draws, pandemic, fit["seed"])
-    periods = dynamics.part(run, "periods", area)
-    # The tolerance is that of the bisection, whose last step can differ between processors.
-    page.check("The median of k in each period", np.median(course.k, axis=0), periods["k"], rtol=1e-3)
-    dynamics.show_disruption(page, periods, subject, "covid-k-figure")
+if fit:
+    pandemic, seed = fit.disruption(), fit.summary["seed"]
+    unreported = edition.section("covid.underreporting")
+    if unreported["rule"] == "recovery":
+        by = unreported["recovery_year"]
+        implied = projection.implied_underreporting(model, draws, pandemic, by, seed)
+        pandemic = projection.recovering(pandemic, implied, unreported["most"])
+
+    course = disruption.follow(model, draws, pandemic, seed)
+    k, stored = np.median(course.k, axis=0), fit.table("periods", stored=True)["k"]
+    page.compare("The median of k in each period", k, stored, rtol=1e-3)
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+if fit:
+    fit.show_disruption("covid-k-figure")
 
 # %% [markdown]
 # ## Joining the estimates of 2019
@@ -266,50 +436,162 @@ if worked:
 # new incidence as in {doc}`/03f_tbhiv` and {doc}`/04_mortality`. A model with HIV strata gives the {term}`HIV share`
 # too, in place of any measured from 2020. Its relative sd combines that of 2019 with that of the change in the draws.
 
-# %%
+# %% tags=["hide-input"]
 page.parameters(
     "covid.alignment",
     "dynamics.tilt",
     "covid.keep_incidence",
     "covid.keep_mortality",
     "covid.mortality_trend_after",
+    names={
+        "alignment": "How $r$ is found and joined to $Z(2019)$",
+        "apply": "Whether notifications can raise the trend",
+        "least_ratio": r"$\rho$, least ratio of incidence to notifications",
+        "keep_incidence": "Areas whose incidence is not their model's",
+        "keep_mortality": "Areas whose mortality is not their model's",
+        "mortality_trend_after": "Last year of modelled mortality, where the trend resumes",
+    },
+    caption="How the models are joined to the estimates.",
     name="covid-alignment-parameters",
 )
 
+# %% [markdown]
+# The worked country's draws give the ratios, as a lower bound, a median and an upper bound for each year. Those of
+# {eq}`covid-regression` need the estimate's own draws too, and are read from the run.
+
 # %% tags=["nbval-ignore-output"]
-if worked:
-    if area not in run.edition["covid.keep_incidence"]:
-        stored = dynamics.part(run, "projections", area).query("scenario == 'disrupted' and measure == 'inc'")
-        ratios = stored[["ratio_lo", "ratio", "ratio_hi"]].to_numpy().T
-        ways = {"draws": alignment.draw_ratios, "quantiles": alignment.quantile_ratios}
-        if way := ways.get(run.edition["covid.alignment"]):
-            page.check("The ratios to 2019", way(course.yearly[:, :, 0]), ratios, rtol=1e-4)
-    if selection.result(worked)["method_inc"] in ("country_model", "regional_model"):
-        lower, centre, upper = ratios[:, worked.year - BASE_YEAR]
-        base, result = run.trace["inc"].at(area, BASE_YEAR), selection.result(worked)
-        page.say(
-            "Incidence in {name} was {base} per 100 000 in 2019, and the model's ratio for {year} is {ratio:.3f}.",
-            name=worked.name,
-            base=numbers.rounded(float(base.mean)),
-            year=worked.year,
-            ratio=centre,
-        )
-        if "model_tilt" in run.trace:
-            base = base.scaled(selection.value(worked, "model_tilt").mean)
-        page.check(f"Incidence in {worked.year}", base.mean * centre, result["e_inc_100k"])
-        bounds = model_results.joining(run.edition)[1](base, centre, lower, upper)
-        page.check("Its bounds", bounds, result[["e_inc_100k_lo", "e_inc_100k_hi"]])
-    dynamics.show_projections(worked, "covid-projections")
-    dynamics.say_excess(worked)
-    dynamics.show_supplied(worked, "covid-beside-supplied")
+way, quantiles = edition["covid.alignment"], ["ratio_lo", "ratio", "ratio_hi"]
+if fit and way == "regression":
+    ratios = fit.projected("inc")[quantiles].to_numpy().T
+elif fit:
+    incidence = course.yearly[:, :, TALLIES.index("inc")]  # draw x year from 2019
+    to_2019 = alignment.draw_ratios if way == "draws" else alignment.quantile_ratios
+    ratios = to_2019(incidence)
+    stored = fit.projected("inc", stored=True)[quantiles].T
+    page.compare("The ratios to 2019", ratios, stored, rtol=1e-4)
+
+# %% [markdown]
+# Where the fit gives the estimate, one year's ratios then go into {eq}`covid-alignment`, with any factor from
+# {eq}`covid-tilt`.
+
+# %% tags=["nbval-ignore-output"]
+joined = fit and selection.result(case)["method_inc"] in ("country_model", "regional_model")
+if joined:
+    area = case.area
+    lower, centre, upper = ratios[:, case.year - BASE_YEAR]
+    tilt = area.value("model_tilt", case.year) if "model_tilt" in area else Uncertain(1)
+    base = area.value("inc", BASE_YEAR).scaled(tilt.mean)  # Z(2019)
+    case.compare(f"Incidence in {case.year}", base.mean * centre, "e_inc_100k", rtol=1e-4)
+
+    bounds = alignment.compounded_bounds if way == "draws" else alignment.aligned_bounds
+    stored = page.stored.burden.set_index(["iso3", "year"]).loc[case.iso3, case.year]
+    stored = stored[["e_inc_100k_lo", "e_inc_100k_hi"]]
+    case.compare("Its bounds", bounds(base, centre, lower, upper), stored, rtol=1e-4)
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+if joined:
+    page.say(
+        "Incidence in {name} was {base} per 100 000 in 2019, and the model's ratio for {year} is {ratio:.3f}.",
+        name=case.name,
+        base=numbers.rounded(float(area.value("inc", BASE_YEAR).mean)),
+        year=case.year,
+        ratio=centre,
+    )
+if fit:
+    fit.show_projections("covid-projections")
+    views.show_supplied(case, "covid-beside-supplied")
+
+# %% [markdown]
+# ### Try it
+#
+# What if the lockdown had lasted from April to December 2020, and a fifth of treatment starts had gone unreported?
+# $k$ is fitted again for each draw. The rates are the model's own, before {eq}`covid-alignment`. Edit the cell: `cap`,
+# `reduction` and `steady_recovery` can be changed too.
+
+# %% tags=["nbval-ignore-output"]
+if fit:
+    changed = replace(pandemic, lockdowns=((2020.25, 2021.0),), underreporting=(0.2,))
+    yearly = disruption.follow(model, draws, changed, seed).yearly
+    for measure in ("inc", "mort_exc_tbhiv"):
+        rate = np.median(yearly[:, case.year - BASE_YEAR, TALLIES.index(measure)])
+        before = fit.projected(measure, stored=True).loc[case.year, "rate"]
+        page.beside(f"{labels.MEASURES[measure]} per 100 000 in {case.year}", rate, before)
 
 # %% [markdown]
 # ## All the models
+#
+# The regional models are those of section 6.2. Any model of {doc}`/03b_india` is listed too.
 
-# %% tags=["nbval-ignore-output"]
+# %% tags=["hide-input", "nbval-ignore-output"]
 if modelled:
-    dynamics_overview.show_fits(page)
-    dynamics_overview.show_ratios(page)
+    # A row for each model, under one of its areas. The tables below all follow its order.
+    models = fits.reset_index().drop_duplicates("unit").set_index("unit", drop=False)
+    models["name"] = models["iso3"].map(countries).mask(models["regional"], models["unit"].map(labels.group))
+    models = models.sort_values(["regional", "name"])
+    links = {"Model": [None if x.regional else country_page(x.iso3) for x in models.itertuples()]}
+
+    def by_model(columns):
+        return pd.DataFrame({"Model": models["name"], **columns}, models.index).reset_index(drop=True)
+
+    table = {
+        "Structure": models["structure_name"],
+        "Steps": models["iterations"].map(numbers.fixed),
+        "R-hat": models["r_hat"].map("{:.3f}".format),
+        "Effective size": models["ess"].map(numbers.fixed),
+        "Converged": models["converged"].map(yes_no),
+        "Targets missed": models["missed_names"].replace("", "none"),
+    }
+    caption = "Every fit: each chain's steps, and the worst diagnostics of any parameter or target."
+    page.table(by_model(table), caption, "covid-fits", links=links)
+
+# %% tags=["hide-input"]
+# Rates relative to 2019, as model x year: each scenario's, and the median of the published ones over the areas
+# that take the model's.
+relative, published = {}, {}
+if modelled:
+    projected = run.detail("dynamics_projections").drop_duplicates(["unit", "scenario", "measure", "year"])
+    in_2020 = selection.in_year(run, BASE_YEAR + 1).set_index("iso3")
+    for measure, method in {"inc": "method_inc", "mort_exc_tbhiv": "method_mort"}.items():
+        relative[measure] = {
+            scenario: rows.pivot(index="unit", columns="year", values="ratio").reindex(models.index)
+            for scenario, rows in projected[projected["measure"] == measure].groupby("scenario", sort=False)
+        }
+        taking = in_2020.index[in_2020[method].str.endswith("_model", na=False)]
+        rates = run.data["published_burden"].pivot(index="iso3", columns="year", values=f"e_{measure}_100k")
+        rates = rates.reindex(index=taking, columns=range(BASE_YEAR, last + 1)).astype(float)
+        rates = rates.div(rates[BASE_YEAR].where(rates[BASE_YEAR] > 0), axis=0)
+        published[measure] = rates.groupby(fits["unit"]).median().reindex(models.index)
+
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+def small_panels(ours, theirs):
+    columns = min(len(models), 5)
+    rows = -(-len(models) // columns)
+    figure, panels = style.new_figure(rows, columns, height=0.8 + 1.35 * rows, squeeze=False, sharey=True)
+    for axes in panels.flat[len(models) :]:
+        axes.set_axis_off()
+    for axes, x in zip(panels.flat, models.itertuples(), strict=False):
+        without = ours[projection.COUNTERFACTUAL].loc[x.unit]
+        axes.plot(without, "--", color=style.COUNTERFACTUAL, label="No disruption")
+        axes.plot(ours[projection.DISRUPTED].loc[x.unit], color=style.ESTIMATE, label="Model")
+        if theirs.loc[x.unit].notna().any():
+            axes.plot(theirs.loc[x.unit], "o", color=style.PUBLISHED, ms=3, label="Published")
+        axes.set_title(x.unit if x.regional or len(x.name) > 16 else x.name, fontsize=8.5, parse_math=False)
+        axes.set_xticks([BASE_YEAR + 1, last - 1])
+    figure.supylabel("Incidence relative to 2019", fontsize=9)
+    style.legend(figure)
+    return figure
+
+
+if modelled:
+    page.figure(
+        small_panels,
+        relative["inc"],
+        published["inc"],
+        caption="Each model's incidence relative to 2019, with and without the pandemic.",
+        alt="A small panel for each model, from 2019 to the last year.",
+        name="covid-ratios",
+    )
 
 # %% [markdown]
 # ## Excess cases and deaths
@@ -317,9 +599,20 @@ if modelled:
 # A model's excess is its estimate less its counterfactual. It can be negative in 2020, when a lockdown prevents more
 # cases than the missed diagnoses have yet caused. `covid_impact.csv` holds it by country and year.
 
-# %% tags=["nbval-ignore-output"]
+# %% tags=["hide-input", "nbval-ignore-output"]
 if modelled:
-    dynamics_overview.show_excess(page)
+    groups = run.table("covid_impact_groups")
+    excess = groups.query("group == 'global'").set_index("year")
+    titles = {"inc": "Cases", "mort_exc_tbhiv": "Deaths without HIV", "mort_tbhiv": "Deaths with HIV"}
+    table = pd.DataFrame({"Year": excess.index.astype(str)})
+    for measure, title in titles.items():
+        values = excess[[f"e_excess_{measure}_num{end}" for end in ("", "_lo", "_hi")]].to_numpy()
+        table[title] = [
+            np.nan if np.isnan(row[0]) else "{} ({} to {})".format(*(numbers.significant(x, 2) for x in row))
+            for row in values
+        ]
+    caption = "The pandemic's net effect, summed over the models fitted here."
+    page.table(table, caption, "covid-excess", download=groups)
 
 # %% [markdown]
 # WHO's figure for excess deaths has another definition: all the world's deaths above a continuation of its own
@@ -333,10 +626,35 @@ if modelled:
 # `excess_trend_from` to 2019. This counts every country, modelled or not. It also assumes that the earlier decline
 # would have gone on at the same pace, whereas each model has a counterfactual of its own. The two definitions are not estimates of one quantity.
 
-# %% tags=["nbval-ignore-output"]
-if modelled:
-    page.parameters("covid.excess_trend_from", name="covid-excess-parameters")
-    dynamics_overview.show_excess_definitions(page)
+# %% tags=["hide-input"]
+page.parameters(
+    "covid.excess_trend_from",
+    names={"excess_trend_from": "First year to which $a$ and $b$ are fitted"},
+    caption="The trend behind WHO's definition of excess deaths.",
+    name="covid-excess-parameters",
+)
+
+# %%
+world, first = run.table("burden_groups").query("group == 'global'"), edition["covid.excess_trend_from"]
+years, mortality, people = world[["year", "e_mort_100k", "e_pop_num"]].to_numpy(float).T
+has_trend = first < BASE_YEAR and set(range(first, BASE_YEAR + 1)) <= set(years[mortality > 0])
+if modelled and has_trend:
+    above_trend = alignment.excess_over_trend(years, mortality, people, first)
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+if modelled and has_trend:
+    above_models = excess.filter(regex="excess_mort.*_num$").sum(axis=1)
+    table = {"Above the models' counterfactuals": above_models, "Above the trend": above_trend}
+    table = pd.DataFrame(table, range(BASE_YEAR + 1, last + 1)).rename(index=str).rename_axis("Year")
+    table.loc["All"] = table.sum()
+    page.table(
+        table,
+        "Excess TB deaths in the world, by each definition.",
+        "covid-excess-definitions",
+        formats=dict.fromkeys(table, lambda deaths: numbers.significant(deaths, 2)),
+    )
+elif modelled:
+    page.say("These data lack the mortality of {first}–2019 for a trend.", first=first)
 
 # %% [markdown]
 # ## Notifications that the fit leaves unmatched
@@ -354,9 +672,24 @@ if modelled:
 # under-reporting at which the median draw's $k$ would return to 1 by the end of `recovery_year` without any floor,
 # which is how the appendix derives its shares.
 
-# %% tags=["nbval-ignore-output"]
+# %% tags=["hide-input", "nbval-ignore-output"]
 if modelled:
-    dynamics_overview.show_unmatched(page)
+    periods = run.detail("dynamics_periods")
+    periods = periods[periods["start"].astype(int) == last]
+    means = periods.groupby("unit")[["notified", "k", "unmatched", "unnotified"]].mean()
+    table = {
+        "Notified": means["notified"].map(numbers.percent),
+        "k": means["k"].map("{:.2f}".format),
+        "Unmatched": means["unmatched"].map(numbers.whole_percent),
+        "Treated, not notified": means["unnotified"].map(numbers.whole_percent),
+        "Under-reporting used": models["underreporting_assumed"].map(numbers.whole_percent),
+        "Implied": models["underreporting_implied"].map(numbers.whole_percent),
+    }
+    caption = (
+        f"Notifications in {last}, and the model's treatment outside them, as shares of the notification rate "
+        "of 2019; and the under-reporting, as a share of treatment starts."
+    )
+    page.table(by_model(table), caption, "covid-unmatched", links=links)
 
 # %% [markdown]
 # ## Sensitivity
@@ -365,11 +698,19 @@ if modelled:
 # the implied under-reporting, "k may keep falling" drops {eq}`covid-recovery`, and "k above 1" raises the cap to
 # `free_cap`. The ratios are the models' own, before {eq}`covid-tilt`.
 
-# %% tags=["nbval-ignore-output"]
-if modelled:
-    for measure in ("inc", "mort_exc_tbhiv"):
-        name = f"covid-scenarios-{measure.replace('_', '-')}"
-        dynamics_overview.show_scenarios(page, measure, run.manifest["years"][-1], name)
+# %% tags=["hide-input", "nbval-ignore-output"]
+for measure, scenarios in relative.items():
+    table = {
+        name if name.startswith("k ") else name.capitalize(): by_year[last]
+        for name, by_year in scenarios.items()
+    }
+    page.table(
+        by_model(table),
+        f"{labels.MEASURES[measure]} in {last} relative to 2019, in each scenario.",
+        f"covid-scenarios-{measure.replace('_', '-')}",
+        formats=dict.fromkeys(table, ".2f"),
+        links=links,
+    )
 
 # %% [markdown]
 # ## Supplied models
@@ -379,9 +720,44 @@ if modelled:
 # book's model makes of the same countries. Otherwise they are for comparison. The excess is always that of the fits,
 # since the table has no counterfactual. A model without HIV strata is compared by its change in deaths without HIV.
 
-# %% tags=["nbval-ignore-output"]
-page.parameters("models", name="covid-supplied-parameters")
-dynamics_overview.show_supplied(page)
+# %% tags=["hide-input"]
+page.parameters(
+    "models",
+    names={
+        "supplied": "Whether supplied results give the estimates",
+        "areas": "Areas that take them, if not all",
+        "first_year": "First year that they replace",
+        "correlation": "Correlation of the errors of a total and of its part with HIV",
+        "keep_incidence": "Areas that keep their own incidence",
+        "keep_mortality": "Areas that keep their own deaths",
+        "caveats": "Flags for an area's supplied results",
+    },
+    caption="How supplied results are used.",
+    name="covid-supplied-parameters",
+)
+
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+def pairs(ours, theirs):
+    return [f"{numbers.fixed(a, 2)} / {numbers.fixed(b, 2)}" for a, b in zip(ours, theirs, strict=True)]
+
+
+supplied = {}
+for code, name in countries[countries.index.isin(run.data["model_results"]["iso3"])].sort_values().items():
+    if sources := views.source_names(run, code):
+        both = views.beside_supplied(run, code).query("year == @last")
+        both = both.set_index("measure").reindex(["inc", "mort"])
+        supplied[code] = [name, *pairs(both["fitted"], both["supplied"]), *sources]
+if supplied:
+    columns = ["Area", "Incidence", "Deaths", "Incidence comes from", "Deaths come from"]
+    page.table(
+        pd.DataFrame(supplied.values(), columns=columns),
+        f"Rates in {last} relative to 2019, fitted here / supplied, and the source of the estimates.",
+        "covid-supplied",
+        links={"Area": [country_page(code) for code in supplied]},
+    )
+else:
+    page.say("These data hold no supplied results, so all modelled estimates are fitted here.")
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -391,9 +767,32 @@ dynamics_overview.show_supplied(page)
 # can only be approached. The agreement is not independent validation: the entries marked † were chosen after
 # seeing them. No country has a factor of its own.
 
-# %% tags=["nbval-ignore-output"]
-if modelled:
-    dynamics_overview.show_agreement(page)
+# %% tags=["hide-input", "nbval-ignore-output"]
+if modelled and published["inc"].drop(columns=BASE_YEAR).notna().any(axis=None):
+    table, gaps = {}, {}
+    for measure, title in {"inc": "Incidence", "mort_exc_tbhiv": "Deaths"}.items():
+        ours, theirs = relative[measure][projection.DISRUPTED], published[measure]
+        gaps[measure] = (ours / theirs - 1).drop(columns=BASE_YEAR).abs().max(axis=1)
+        table[f"{title}, {last}"] = pairs(ours[last], theirs[last])
+        table[f"{title}: largest gap"] = gaps[measure].map(numbers.whole_percent)
+    without = run.data["published_projections"].query("scenario == 'no disruption' and measure == 'inc'")
+    if last in set(without["year"]):
+        theirs = without.pivot(index="iso3", columns="year", values="projected_100k").reindex(models["iso3"])
+        ours = relative["inc"][projection.COUNTERFACTUAL]
+        table["Incidence without disruption"] = pairs(ours[last], theirs[last] / theirs[BASE_YEAR])
+    page.say(
+        "Against {publisher}, the median model's largest gap in any year is {inc} for incidence and {mort} for "
+        "deaths without HIV. Incidence is within 10% in every year for {near} of {all} models.",
+        publisher=labels.publisher(run),
+        inc=numbers.percent(gaps["inc"].median()),
+        mort=numbers.percent(gaps["mort_exc_tbhiv"].median()),
+        near=int((gaps["inc"] <= 0.1).sum()),
+        all=int(gaps["inc"].count()),
+    )
+    caption = "Rates relative to 2019, here / published, and the largest gap between the two in any year."
+    page.table(by_model(table), caption, "covid-agreement", links=links)
+elif modelled:
+    page.say("This data set holds no published estimates to compare the models with.")
 
 # %% [markdown]
 # ## Limits

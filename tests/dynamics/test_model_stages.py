@@ -11,8 +11,7 @@ from tbcore.editions import load_edition
 from tbcore.engine.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.run.pipeline import Job
-from tbcore.sections.dynamics import india, model_inputs, model_selection
-from tbcore.sections.dynamics import views as dynamics
+from tbcore.sections.dynamics import india, model_inputs, model_selection, views
 from tbcore.sections.dynamics.india import PAPER, REDUCED
 from tbcore.sections.dynamics.model_inputs import Unit
 from tbcore.sections.dynamics.who import parse_estimates
@@ -224,8 +223,8 @@ def test_a_supplied_model_gives_the_estimates_and_the_fit_stays_beside_it(tmp_pa
     others = {f"covid.structure.{area}": "none" for area in ("XAA", "XAC")}
     overrides = {"run.skip": OTHERS, **HASTY, **others, "models.supplied": True, "models.areas": ["XAS"]}
     run = tbcore.estimate(inputs=[tmp_path / "model_results.csv"], overrides=overrides, jobs=1)
-    assert dynamics.source_names(run, "XAS")[0] == "the supplied model"
-    assert dynamics.source_names(run, "XAE") == ["the fitted model"] * 2
+    assert views.source_names(run, "XAS")[0] == "the supplied model"
+    assert views.source_names(run, "XAE") == ["the fitted model"] * 2
 
     impact = run.table("covid_impact").set_index(["iso3", "year"])
     assert (
@@ -235,7 +234,7 @@ def test_a_supplied_model_gives_the_estimates_and_the_fit_stays_beside_it(tmp_pa
     incidence = rates(run, "e_inc_100k")
     assert impact.loc[("XAE", 2020), "e_inc_disrupted_100k"] == incidence.loc["XAE", 2020]
     fitted = impact.loc[("XAS", 2020), "e_inc_disrupted_100k"] / incidence.loc["XAS", BASE_YEAR]
-    both = dynamics.beside_supplied(run, "XAS").set_index(["measure", "year"]).loc["inc", 2020]
+    both = views.beside_supplied(run, "XAS").set_index(["measure", "year"]).loc["inc", 2020]
     assert (both["supplied"], both["fitted"]) == pytest.approx((1.5, fitted))
     assert incidence.loc["XAS", 2020] == 300
 

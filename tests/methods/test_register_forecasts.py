@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tbcore.sections.mortality.back_test import back_test
+from tbcore.methods.register_forecasts import back_test
 
 
 def test_a_steady_fall_is_predicted_by_the_smoother_and_overstated_by_the_last_value():
