@@ -22,11 +22,32 @@ budget.show_budget(page)
 # Contacts and the checks of consistency follow from reported data alone, so WHO's withholding spares them.
 withheld = area.is_withheld(page)
 
-# %%
-from tbcore.sections.dynamics import views as dynamics
+# %% tags=["hide-input"]
+from tbcore.publish.page import link
+from tbcore.sections.dynamics.views import Fit, fits, show_supplied, source_names
 
-if not withheld:
-    dynamics.country_section(page)
+model_fit = Fit(page) if not withheld and page.iso3 in fits(page.run).index else None
+if model_fit or (not withheld and any("supplied" in name for name in source_names(page.run, page.iso3))):
+    page.say("## Transmission model")
+    if model_fit and model_fit.summary["model"] == "india":
+        chapter = link("a model fitted to its prevalence survey", "03b_india")
+        page.say("{name} has {model}.", name=page.name, model=chapter)
+    elif model_fit:
+        page.say(
+            "A {model}, with {structure}, is fitted to {subject}.",
+            model=link("model of the COVID-19 disruption", "06_covid"),
+            structure=model_fit.summary["structure_name"],
+            subject=model_fit.subject,
+        )
+    show_supplied(page, "model-supplied")
+
+# %% tags=["hide-input"]
+if model_fit:
+    model_fit.say_convergence()
+    model_fit.show_targets("model-targets")
+    if len(model_fit.table("periods")):
+        model_fit.show_disruption("model-disruption")
+        model_fit.show_projections("model-projections")
 
 # %%
 from tbcore.sections.age_sex import views as age_sex
