@@ -269,7 +269,8 @@ if paper:
 # %% tags=["nbval-ignore-output"]
 if paper:
     linear = replace(model, step=False)
-    changed = projection.history(linear, parameter_sets(linear, draws.assign(completion_pr=0.85)))
+    completing = parameter_sets(linear, draws.assign(completion_pr=0.85))
+    changed = projection.history(linear, completing)
     here, before = (x.set_index(["measure", "year"])["rate"] for x in (changed, stored))
     for measure in ("inc", "mort_exc_tbhiv"):
         label = f"{labels.MEASURES[measure]} per 100 000 in 2019"

@@ -471,7 +471,8 @@ if case:
 
 # %%
 tested = max(min(edition["run.trend_years"][1], page.year), run.manifest["years"][0])
-both = run.values("mort_accepted", "mort_cfr").merge(run.burden[["iso3", "year", "method_inc"]])
+both = run.burden[["iso3", "year", "method_inc"]]
+both = both.merge(run.values("mort_accepted", "mort_cfr"))
 independent = both["method_inc"].isin(set(labels.INCIDENCE) - {"notifications_and_deaths"})
 both = both[independent].query("year == @tested and mort_accepted > 0 and mort_cfr > 0")
 ratio = both["mort_cfr"] / both["mort_accepted"]

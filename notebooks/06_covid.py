@@ -474,8 +474,15 @@ elif fit:
 # Where the fit gives the estimate, one year's ratios then go into {eq}`covid-alignment`, with any factor from
 # {eq}`covid-tilt`.
 
-# %% tags=["nbval-ignore-output"]
+# %% tags=["hide-input"]
 joined = fit and selection.result(case)["method_inc"] in ("country_model", "regional_model")
+first_release = "dynamics.tilt.apply" not in page.stored.manifest["parameters"]["entries"]
+if joined and first_release:
+    page.say(
+        "The release that made this run let an interval become narrower than in 2019, so its bounds can differ."
+    )
+
+# %% tags=["nbval-ignore-output"]
 if joined:
     area = case.area
     lower, centre, upper = ratios[:, case.year - BASE_YEAR]
@@ -485,8 +492,11 @@ if joined:
 
     bounds = alignment.compounded_bounds if way == "draws" else alignment.aligned_bounds
     stored = page.stored.burden.set_index(["iso3", "year"]).loc[case.iso3, case.year]
-    stored = stored[["e_inc_100k_lo", "e_inc_100k_hi"]]
-    case.compare("Its bounds", bounds(base, centre, lower, upper), stored, rtol=1e-4)
+    both = bounds(base, centre, lower, upper), stored[["e_inc_100k_lo", "e_inc_100k_hi"]]
+    if first_release:
+        case.beside("Its bounds", *both)
+    else:
+        case.compare("Its bounds", *both, rtol=1e-4)
 
 # %% tags=["hide-input", "nbval-ignore-output"]
 if joined:
@@ -515,7 +525,8 @@ if fit:
     for measure in ("inc", "mort_exc_tbhiv"):
         rate = np.median(yearly[:, case.year - BASE_YEAR, TALLIES.index(measure)])
         before = fit.projected(measure, stored=True).loc[case.year, "rate"]
-        page.beside(f"{labels.MEASURES[measure]} per 100 000 in {case.year}", rate, before)
+        label = f"{labels.MEASURES[measure]} per 100 000 in the model, {case.year}"
+        page.beside(label, rate, before)
 
 # %% [markdown]
 # ## All the models
@@ -635,7 +646,8 @@ page.parameters(
 )
 
 # %%
-world, first = run.table("burden_groups").query("group == 'global'"), edition["covid.excess_trend_from"]
+first = edition["covid.excess_trend_from"]
+world = run.table("burden_groups").query("group == 'global'")
 years, mortality, people = world[["year", "e_mort_100k", "e_pop_num"]].to_numpy(float).T
 has_trend = first < BASE_YEAR and set(range(first, BASE_YEAR + 1)) <= set(years[mortality > 0])
 if modelled and has_trend:

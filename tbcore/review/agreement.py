@@ -26,6 +26,7 @@ from tbcore.safe import read_csv
 from tbcore.uncertainty import PER, Array, Uncertain
 
 __all__ = [
+    "MEASURES",
     "paired",
     "reference",
     "repeats_who",

@@ -12,6 +12,7 @@ from tbcore.run.results import Run
 __all__ = [
     "INCIDENCE",
     "MEASURES",
+    "METHODS",
     "RATE",
     "group",
     "listed",

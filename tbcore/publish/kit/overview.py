@@ -8,22 +8,19 @@ from typing import Any
 import pandas as pd
 
 from tbcore.engine.context import WORLD
-from tbcore.publish import numbers, style
+from tbcore.publish import numbers
 from tbcore.publish.kit import charts, labels, selection, trends
 from tbcore.publish.page import Markup, Page, country_page, link, region_page
-from tbcore.review import agreement
 from tbcore.run.results import Run
 
 __all__ = [
     "regions",
     "show_headline",
     "show_milestones",
-    "show_progress",
-    "show_regional_ratios",
-    "show_regional_series",
     "show_regions",
     "show_total",
     "total",
+    "totals",
 ]
 
 _SHARES = {
@@ -139,60 +136,4 @@ def show_regions(page: Page, name: str) -> None:
         name,
         links={"Region": [None if group == WORLD else region_page(group) for group in table["group"]]},
         download=table,
-    )
-
-
-def show_progress(page: Page, name: str) -> None:
-    """Each region's change since the baseline, and how many areas have reached each milestone."""
-    trends.show_groups(page, f"{name}-regions")
-    baseline, areas = page.run.edition["milestones.baseline"], page.run.table("milestones")
-    areas = areas[areas["year"] == page.year].dropna(subset="change_pct")
-    if areas.empty or page.year == baseline:
-        return
-    counts = pd.crosstab(areas["milestone_reached"], areas["measure"].map(trends.MEASURES))
-    counts = counts.sort_index(key=lambda years: years != "none", kind="stable")
-    counts = counts.rename(index=lambda year: "No milestone" if year == "none" else f"That for {year}")
-    page.table(
-        counts.rename_axis(index="Milestone met", columns=None),
-        f"The number of areas by the most ambitious milestone that their central estimate for {page.year} "
-        f"meets. Areas with an estimate of zero in {baseline} are left out.",
-        f"{name}-areas",
-    )
-
-
-def show_regional_ratios(page: Page, name: str) -> None:
-    """Each region's totals over those of the published estimates, or of the simulated truth."""
-    pairs = agreement.paired(page.run)
-    pairs = pairs[pairs["year"] == page.year]
-    pairs = pd.concat([pairs.sort_values("g_whoregion", kind="stable"), pairs.assign(g_whoregion=WORLD)])
-    scores = agreement.scores(pairs, ["g_whoregion", "measure"])
-    if scores.empty:
-        page.say("This data set holds no published estimates to compare these with.")
-        return
-    table = scores.pivot(index="g_whoregion", columns="measure", values="total_ratio")
-    table = table.reindex(index=scores["g_whoregion"].unique(), columns=list(agreement.MEASURES))
-    table = table.rename(index=labels.group, columns=labels.MEASURES)
-    against = "the simulated truth" if agreement.reference(page.run) == "truth" else "WHO's"
-    page.table(
-        table.rename_axis(index="Region", columns=None),
-        f"This book's totals for {page.year} divided by {against}, over the areas that both estimate. "
-        "A ratio above 1 means that this book's is higher.",
-        name,
-        formats=dict.fromkeys(table.columns, ".2f"),
-    )
-
-
-def show_regional_series(page: Page, column: str, title: str, name: str) -> None:
-    """A rate by year, a panel for each region."""
-    frames = {
-        labels.group(group): selection.series(totals(page.run, group), column)
-        for group in regions(page.run) or [WORLD]
-    }
-    page.figure(
-        charts.panels,
-        frames,
-        colours=style.ESTIMATE if column == "e_inc_100k" else style.MORTALITY,
-        caption=f"{title} by region. The vertical scales differ.",
-        alt=f"{title} by year with its uncertainty band, a panel for each of {', '.join(frames)}.",
-        name=name,
     )
