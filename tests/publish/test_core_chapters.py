@@ -168,6 +168,64 @@ def test_years_are_listed_as_ranges():
     assert selection.year_ranges([2010, 2001, 2000, 2002, 2012, 2013]) == "2000–2002, 2010, 2012–2013"
 
 
+def beside(shown, label):
+    """The first line that sets a changed value beside the run's, as the two numbers."""
+    joined = (re.sub(r"(?<=\d)\s(?=\d)", "", line) for line in shown)
+    found = (re.match(rf"{label}.*?: \*\*([\d.]+).*against ([\d.]+)", line) for line in joined)
+    return tuple(map(float, next(filter(None, found)).groups()))
+
+
+@pytest.mark.parametrize("name", ["03b_india", "04_mortality", "05_uncertainty", "06_covid", "13_totals"])
+def test_a_chapter_repeats_the_run_and_names_its_parameters(name, example_run, shown, monkeypatch):
+    monkeypatch.setenv("TBCORE_STRICT", "1")
+    execute(name, example_run)
+    assert sum(line.startswith("✓") for line in shown) >= 2
+    assert any("here, against" in line for line in shown)
+    assert not [line for line in shown if line.startswith("|") or re.search(r"\bnan\b", line)]
+
+
+def test_a_poorer_register_is_scaled_up_in_proportion(closed_form_run, shown):
+    execute("04_mortality", closed_form_run, iso3="XAV", year=2015)
+    here, stored = beside(shown, "Adjusted TB deaths")
+    coverage = float(closed_form_run.area("XAV").value("vr_coverage", 2015).mean)
+    assert here / stored == pytest.approx(coverage / 0.6, rel=0.01)
+
+
+def test_a_stronger_lockdown_is_followed_with_the_stored_draws(example_run, shown):
+    execute("06_covid", example_run, year=2020, overrides={"covid.lockdown.reduction": [0.9, 1.0]})
+    here, stored = beside(shown, "Incidence in 2020")
+    assert here < stored
+    assert any(line.startswith("✓ Each draw's incidence in 2019") for line in shown)
+
+
+@pytest.mark.parametrize("name", ["03b_india", "06_covid"])
+def test_an_area_without_the_model_is_told_which_is_worked(name, example_run, shown):
+    execute(name, example_run, iso3="XAV")
+    asked = example_run.area("XAV").name
+    assert any(line.startswith(asked) and line.endswith("is worked instead.") for line in shown)
+
+
+@pytest.mark.parametrize("name", ["03b_india", "06_covid"])
+def test_a_chapter_says_that_its_stage_was_left_out(name, closed_form_run, shown):
+    execute(name, closed_form_run)
+    assert any(line.startswith("**This part is left out") for line in shown)
+
+
+def test_the_total_worked_is_that_of_the_readers_region(closed_form_run, shown):
+    regions = closed_form_run.data["areas"].set_index("iso3")["g_whoregion"]
+    execute("13_totals", closed_form_run, iso3=regions.eq("AFR").idxmax())
+    assert any(line.startswith("✓ Cases, African Region") for line in shown)
+
+
+def test_a_build_stops_if_a_stored_k_was_altered(example_run, shown, tmp_path, monkeypatch):
+    monkeypatch.setenv("TBCORE_STRICT", "1")
+    shutil.copytree(example_run.folder / "results", tmp_path / "results")
+    periods = example_run.detail("dynamics_periods").eval("k = 0.99 * k")
+    periods.to_csv(tmp_path / "results" / "detail" / "dynamics_periods.csv", index=False)
+    with pytest.raises(ComputationError, match="The median of k"):
+        execute("06_covid", tbcore.open_run(tmp_path))
+
+
 def test_circles_are_in_proportion_to_cases_and_do_not_overlap():
     cases = np.array([900.0, 400, 400, 100, 25, 25, 1])
     figure = tiles.circles(pd.DataFrame({"iso3": list("ABCDEFG"), "g_whoregion": "R", "e_inc_num": cases}))
