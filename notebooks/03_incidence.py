@@ -17,59 +17,59 @@
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"incidence.default_method": "standard_adjustment"}
+
+# %% tags=["hide-input"]
+from tbcore.publish.kit import agreement_table, labels, selection, steps, tiles
+from tbcore.publish.page import Page
+
+
+def simplest_first(run):
+    """Areas without the many steps of a survey, and first those that continue their earlier trend."""
+    rules, surveyed = run.edition["incidence.after_2019"], set(run.data["prevalence_surveys"]["iso3"])
+    return sorted(selection.by_size(run), key=lambda code: (code in surveyed, rules.get(code) != "trend"))
+
+
+page = Page.open(run_dir, iso3, year, prefer=simplest_first, overrides=overrides)
 
 # %%
-from tbcore.methods import aggregation
-from tbcore.publish.kit import agreement_table, labels, selection, steps, tiles
-from tbcore.publish.page import Markup, Page
-from tbcore.sections.incidence import views as incidence
-
-page = Page.open(run_dir, iso3, year, prefer=incidence.short_trend_first, overrides=overrides)
-edition = page.run.edition
-least = edition["incidence.least_cases_to_adjust"]
-when = {"any_year": "any year", "last_year": "its last year"}[edition["incidence.few_cases_in"]]
+from tbcore.methods import aggregation, time_series
 
 # %% [markdown]
 # ## Which method an area gets
 #
-# | Method | Evidence on the missed cases | Chapter |
-# |---|---|---|
-# | 1. Prevalence survey | A national survey, and assumed durations of disease | {doc}`/03a_surveys` |
-# | 2. Survey and model | The same, with other data, through a transmission model | {doc}`/03b_india` |
-# | 3. Inventory study | Linked lists of cases | {doc}`/03c_inventory` |
-# | 4. UHC regression | Coverage in the countries with surveys, related to the UHC index | {doc}`/03d_uhc` |
-# | 5. UHC index | None on TB: the index is taken as coverage | {doc}`/03d_uhc` |
-# | Expert opinion, until 2024 | Estimates made in workshops | {doc}`/20_earlier_methods` |
-# | Four minor methods | Registered deaths, a fixed factor, or none | {doc}`/03e_other_methods` |
+# | Method | Evidence on the missed cases | Appendix | Chapter |
+# |---|---|---|---|
+# | 1. Prevalence survey | A national survey, and assumed durations of disease | 3.1.1 | {doc}`/03a_surveys` |
+# | 2. Survey and model | The same, with other data, through a transmission model | 3.1.2 | {doc}`/03b_india` |
+# | 3. Inventory study | Linked lists of cases | 3.1.3 | {doc}`/03c_inventory` |
+# | 4. UHC regression | Coverage in the countries with surveys, related to the UHC index | 3.1.4 | {doc}`/03d_uhc` |
+# | 5. UHC index | None on TB: the index is taken as coverage | 3.1.5 | {doc}`/03d_uhc` |
+# | Four minor methods | Registered deaths, a fixed factor, or none | 3, i–iv | {doc}`/03e_other_methods` |
+# | Expert opinion, until 2024 | Estimates made in workshops | Earlier editions | {doc}`/20_earlier_methods` |
 #
 # The {term}`UHC index` measures how far a population is covered by essential health services.
 #
 # The {term}`edition` lists a method for many areas. The appendices give only the number of countries for most
 # methods, so the lists are those of WHO's code {cite:p}`gtbreport2024,gtbreport2025`. Counts
 # from an inventory study, when the inputs hold them, take precedence over the list.
-
-# %%
-page.say(
-    "An area that the edition does not list gets the first of these that applies:\n\n"
-    "1. an inventory study, if it has one;\n"
-    "2. a prevalence survey, if it has one;\n"
-    "{few}"
-    "{last}. the default, which is *{default}*. Where that needs a UHC index and neither the area nor its "
-    "region has "
-    "one, the standard adjustment stands in, with a flag.",
-    few=Markup(f"3. no adjustment, if it notified fewer than {least:g} cases in {when};\n" if least else ""),
-    last=4 if least else 3,
-    default=labels.method(edition["incidence.default_method"]).name,
-)
-
-# %% [markdown]
+#
+# An area that the edition does not list gets the first of these that applies, with the values of
+# {numref}`incidence-parameters`:
+#
+# 1. an inventory study, if it has one;
+# 2. a prevalence survey, if it has one;
+# 3. no adjustment, if it notified fewer cases than `least_cases_to_adjust`;
+# 4. the `default_method`. Where that needs a UHC index and neither the area nor its region has one, the standard
+#    adjustment stands in, with a flag.
+#
 # From 2020 a transmission model replaces the method of some areas. {numref}`incidence-methods` counts those
-# areas under their model, so its numbers are not the appendix's. {numref}`incidence-method-tiles` shows every
-# area's own method. Where a method lacks its data and another stands in, the area counts under the one that was
-# used: an inventory study with an unpublished result gives way to the area's prevalence survey.
+# areas under their model, so its numbers are not the appendix's. {numref}`incidence-method-tiles`, like the
+# appendix's Fig. 1, shows every area's own method. Where a method lacks its data and another stands in, the area
+# counts under the one that was used: an inventory study with an unpublished result gives way to the area's
+# prevalence survey.
 
-# %%
+# %% tags=["hide-input"]
 selection.show_methods(page, "method_inc", "incidence-methods")
 tiles.show_methods(page, "method_inc", "incidence-method-tiles")
 
@@ -122,48 +122,67 @@ tiles.show_methods(page, "method_inc", "incidence-method-tiles")
 #
 # ## Parameters
 
-# %%
-page.parameters(
-    "incidence.default_method",
-    "incidence.least_cases_to_adjust",
-    "incidence.few_cases_in",
-    "incidence.raise_to_notifications",
-    "notifications",
-    "run.trend_years",
-    "run.rejoin_year",
-    "incidence.after_2019",
-    "incidence.follow_notifications",
-    name="incidence-parameters",
-)
+# %% tags=["hide-input"]
+names = {
+    "incidence.default_method": "Method of an unlisted area without a study",
+    "incidence.least_cases_to_adjust": "Fewest notified cases that are adjusted",
+    "incidence.few_cases_in": "Years in which those cases are counted",
+    "incidence.raise_to_notifications": "Raise $I$ to $N$ where it falls below",
+    "notifications.fill": "How a year without a report is filled",
+    "notifications.discard": "Reports that are discarded as errors",
+    "run.trend_years": "Years to which $a$ and $b$ are fitted",
+    "run.rejoin_year": "Year in which the straight line ends",
+    "incidence.after_2019": "Rule from 2020, by area",
+    "incidence.follow_notifications": "Year whose coverage $c$ is kept, by area",
+}
+caption = "Parameters that choose an area's method, complete its notifications and continue its series."
+page.parameters(*names, names=names, caption=caption, name="incidence-parameters")
 
 # %% [markdown]
 # ## A worked area
 #
-# The table follows one estimate from the input files to the result file. Each row is an input, a parameter,
-# or a value computed from the rows above it. Every area's page has such a table.
+# The notified cases and the population go into {eq}`incidence-notified`.
+
+# %% tags=["hide-input"]
+reported = selection.measured(page.run, "reported")
+if case := selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=reported):
+    page.say("The area is **{name}**, in {year}.", name=case.name, year=case.year)
 
 # %%
-if area := selection.worked_area(
-    page, "method_inc", *labels.INCIDENCE, suits=selection.measured(page.run, "reported")
-):
-    notified = aggregation.rate(selection.value(area, "notified_count"), selection.value(area, "population"))
-    area.check(
-        f"Notification rate in {area.name}, {area.year}",
-        notified.mean,
-        selection.result(area)["c_newinc_100k"],
-    )
-    steps.show_result(area, "e_inc_100k", "incidence", "incidence-steps")
+if case:
+    area, year = case.area, case.year
+    notified = aggregation.rate(area.value("notified_count", year), area.value("population", year))
+    case.compare("Notification rate per 100 000", notified.mean, "c_newinc_100k")
+
+# %% [markdown]
+# The table follows the estimate from the input files to the result file. Each row is an input, a parameter,
+# or a value computed from the rows above it. Every area's page has such a table.
+
+# %% tags=["hide-input"]
+if case:
+    steps.show_result(case, "e_inc_100k", "incidence", "incidence-steps")
+
+# %% [markdown]
+# ### Try it: the earlier trend
+#
+# What would the area's incidence be if the trend of some earlier years had simply gone on, by
+# {eq}`incidence-trend`? Edit the years. To carry a change through the whole chapter, put it in `overrides` at
+# the top: `{"incidence.method.KEN": "uhc_direct"}`, for instance, gives Kenya another method.
+
+# %%
+first, last = 2015, 2019
+
+if case:
+    own = area.value("inc_method")
+    continued, _ = time_series.continue_trend(area.years, own, first, last, "incidence")
+    case.beside(f"Incidence per 100 000 in {year}", continued[area.years == year], "inc_method")
 
 # %% [markdown]
 # ## Results
 
-# %%
-selection.show_areas(
-    page,
-    selection.in_year(page.run, page.year).head(10),
-    f"The areas with most cases in {page.year}.",
-    "incidence-largest",
-)
+# %% tags=["hide-input"]
+largest = selection.in_year(page.run, page.year).head(10)
+selection.show_areas(page, largest, f"The areas with most cases in {page.year}.", "incidence-largest")
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -172,7 +191,7 @@ selection.show_areas(
 # survey leaves much, unless its series is inherited: WHO set those trends country by country and has not
 # published how.
 
-# %%
+# %% tags=["hide-input"]
 agreement_table.show_by_method(page, "inc", "incidence-agreement")
 
 # %% [markdown]

@@ -10,20 +10,28 @@
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"incidence.inventory.least_sd": 0.1}
 
-# %%
+# %% tags=["hide-input"]
 import pandas as pd
 
-from tbcore.methods.capture_recapture import capture_recapture
 from tbcore.publish import numbers
 from tbcore.publish.kit import agreement_table, selection, steps
 from tbcore.publish.page import Page
-from tbcore.resources import bundled
-from tbcore.sections.incidence import views as incidence
-from tbcore.sections.incidence.inventory import REGISTER
+from tbcore.sections.incidence import views
 
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
+page = Page.open(
+    run_dir,
+    iso3,
+    year,
+    prefer=lambda run: selection.areas_using(run, "method_inc", "inventory"),
+    overrides=overrides,
+)
+
+# %%
+from tbcore.methods import adjustment
+from tbcore.methods.capture_recapture import capture_recapture
+from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
 # ## The adjustment
@@ -45,11 +53,7 @@ page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overri
 # Where WHO has published neither counts nor a ratio, as for China and Indonesia, the method of
 # {doc}`/03a_surveys` stands in and the estimates are flagged. The edition `2025-published` inherits their
 # series instead.
-
-# %%
-page.parameters("incidence.inventory", name="inventory-parameters")
-
-# %% [markdown]
+#
 # ## Capture–recapture
 #
 # Write $x_i = 1$ if a case is on list $i$ and $x_i = 0$ if not, and $n(x)$ for the number of cases with the
@@ -73,33 +77,43 @@ page.parameters("incidence.inventory", name="inventory-parameters")
 # with the least Akaike information criterion (AIC) is used. The interval is log-normal in $\hat n_0$, so that
 # it cannot fall below the cases seen.
 #
-# ## A worked study
+# ## Parameters
 
-# %%
-own = "inventory_studies" in page.run.details
-if own:
-    lists = page.run.data["inventory_lists"]
-else:
-    lists = pd.read_csv(bundled("data", "example", "inventory_lists.csv"))
+# %% tags=["hide-input"]
+names = {"least_sd": "Least sd of $I$, as a share of it", "ratio": "Declared range of $R$, by area"}
+caption = "Parameters of the adjustment by inventory study."
+page.parameters("incidence.inventory", names=names, caption=caption, name="inventory-parameters")
+
+# %% [markdown]
+# ## A worked study
+#
+# The counts by list go into {eq}`inventory-loglinear` and {eq}`inventory-unseen`.
+
+# %% tags=["hide-input"]
+study, cases = views.inventory_study(page)
+if not study:
     page.say(
         "This data set holds no counts by list. To show the calculation, **the study below is a simulated "
         "one**, from the example data. No estimate in this book uses it."
     )
-study = lists.sort_values("iso3", key=lambda codes: codes != page.iso3, kind="stable").iloc[0]
-code, studied = study["iso3"], int(study["year"])
-cases = incidence.list_counts(lists, code, studied)
-fit = capture_recapture(cases)
-notified = sum(count for names, count in cases.items() if REGISTER in names)
-ratio = float(fit.total.mean / notified)
-
-counts = {"On exactly these lists": [" + ".join(sorted(names)) for names in cases], "Cases": cases.values()}
-title = f"The study of {Page(page.run, code, studied).name} in {studied}" if own else "A simulated study"
+title = f"The study of {study.name} in {study.year}" if study else "A simulated study"
+counts = {"On exactly these lists": [" + ".join(sorted(lists)) for lists in cases], "Cases": cases.values()}
 page.table(
     pd.DataFrame(counts),
-    f"{title}. The list “{REGISTER}” is the national TB programme's register of notifications.",
+    f"{title}. The list “ntp” is the national TB programme's register of notifications.",
     "inventory-counts",
     formats={"Cases": numbers.fixed},
 )
+
+# %%
+fit = capture_recapture(cases)
+on_register = sum(count for lists, count in cases.items() if "ntp" in lists)
+ratio = float(fit.total.mean) / on_register  # R
+if study:
+    stored = page.stored.detail("inventory_studies").set_index(["iso3", "year"])["ratio"]
+    study.compare("All cases over notified ones", ratio, stored[study.iso3, study.year], rtol=1e-6)
+
+# %% tags=["hide-input"]
 headings = {
     "dependence": "Dependent lists",
     "aic": "AIC",
@@ -118,26 +132,74 @@ page.say(
     "The lists hold {seen} cases, of which {notified} were notified. The best model puts the total at "
     "{total}, so $R$ = {ratio:.2f}.",
     seen=numbers.fixed(fit.observed),
-    notified=numbers.fixed(notified),
+    notified=numbers.fixed(on_register),
     total=numbers.interval(float(fit.total.mean), fit.lo, fit.hi, numbers.count),
     ratio=ratio,
 )
-if own:
-    stored = page.run.detail("inventory_studies").set_index(["iso3", "year"])["ratio"]
-    page.check("The ratio of all cases to notified ones", ratio, stored[code, studied], rtol=1e-6)
+
+# %% [markdown]
+# ### Try it: false diagnoses
+#
+# The lists should share one case definition. What if a fifth of the cases that the register lacks did not have
+# TB?
+
+# %%
+false_share = 0.2
+
+true_cases = {
+    lists: count if "ntp" in lists else round(count * (1 - false_share))
+    for lists, count in cases.items()
+}
+try:
+    changed = float(capture_recapture(true_cases).total.mean) / on_register
+    page.say("$R$ is then **{changed:.2f}**, against {ratio:.2f}.", changed=changed, ratio=ratio)
+except ValueError as error:
+    page.say("These counts give no estimate: {error}.", error=error)
 
 # %% [markdown]
 # ## From the ratio to incidence
 #
-# The table applies {eq}`inventory-adjustment` to one area. From 2020 some areas continue their earlier trend
-# instead, as {doc}`/03_incidence` describes.
+# One area's ratio and notification rate go into {eq}`inventory-adjustment`. From 2020 some areas continue their
+# earlier trend instead, as {doc}`/03_incidence` describes.
+
+# %% tags=["hide-input"]
+has_ratio = selection.measured(page.run, "inventory_ratio")
+if case := selection.worked_area(page, "method_inc", "inventory", suits=has_ratio):
+    page.say("The area is **{name}**, in {year}.", name=case.name, year=case.year)
 
 # %%
-if area := selection.worked_area(
-    page, "method_inc", "inventory", suits=selection.measured(page.run, "inventory_ratio")
-):
-    steps.show_result(area, "e_inc_100k", "incidence", "inventory-steps")
-incidence.show_series(page, ["inventory"], "inventory-series")
+if case:
+    area, year = case.area, case.year
+    given = {
+        "notified": area.value("notified", year),  # N, per 100 000 a year
+        "ratio": area.value("inventory_ratio", year),  # R
+        "least_sd": area.uncertain("incidence.inventory.least_sd"),
+    }
+    incidence = adjustment.inventory_adjustment(**given)
+    case.compare("Incidence per 100 000", incidence, "inc_inventory")
+
+# %% tags=["hide-input"]
+if case:
+    steps.show_result(case, "e_inc_100k", "incidence", "inventory-steps")
+
+# %% [markdown]
+# ### Try it: another range
+#
+# What if a study put the ratio between 1.2 and 1.8? To carry a change through the whole chapter, put it in
+# `overrides` at the top.
+
+# %%
+declared = adjustment.declared_ratio(lo=Uncertain(1.2), hi=Uncertain(1.8))
+
+if case:
+    changed = adjustment.inventory_adjustment(**given | {"ratio": declared})
+    case.beside("Incidence per 100 000", changed, "inc_inventory")
+
+# %% [markdown]
+# ## Results
+
+# %% tags=["hide-input"]
+views.show_series(page, ["inventory"], "inventory-series")
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -146,7 +208,7 @@ incidence.show_series(page, ["inventory"], "inventory-series")
 # where the survey method stands in, where notifications are missing, and from 2020 where an area continues
 # its earlier trend.
 
-# %%
+# %% tags=["hide-input"]
 agreement_table.show_by_method(page, "inc", "inventory-agreement", ["inventory"])
 
 # %% [markdown]

@@ -10,16 +10,25 @@
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"incidence.uhc.error_scale": "points"}
+
+# %% tags=["hide-input"]
+from tbcore.publish.kit import agreement_table, labels, selection, steps
+from tbcore.publish.page import Page
+from tbcore.sections.incidence import figures, views
+
+page = Page.open(
+    run_dir,
+    iso3,
+    year,
+    prefer=lambda run: selection.areas_using(run, "method_inc", "uhc_regression"),
+    overrides=overrides,
+)
+run, settings = page.run, page.run.edition.section("incidence.uhc")
 
 # %%
 from tbcore.methods import edits, uhc
-from tbcore.publish.kit import agreement_table, labels, selection, steps
-from tbcore.publish.page import Page
-from tbcore.sections.incidence import views as incidence
-
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
-run, edition = page.run, page.run.edition
+from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
 # ## The index
@@ -32,7 +41,8 @@ run, edition = page.run, page.run.edition
 # $$ (uhc-index)
 #
 # $u$ is the index, from 0 to 100. $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers
-# in domain $k$, and $K$ the number of domains. One tracer is TB treatment coverage, which is itself computed
+# in domain $k$, and $K$ the number of domains. The appendix's Fig. 3 lists the tracers.
+# One is TB treatment coverage, which is itself computed
 # from estimated incidence. To avoid that circle WHO computes the index without it, and its data of 2025 hold
 # that version. Where the inputs hold the tracers, the same is done here. Elsewhere the index is used as
 # published, and the estimates are flagged as circular.
@@ -41,17 +51,17 @@ run, edition = page.run, page.run.edition
 # constant after the last. An area with none takes the mean of its region, without the areas whose method
 # `mean_leaves_out` lists.
 
-# %%
-given = run.data["uhc"].dropna(subset="uhc_index")
-circular = given["tb_tracer"] != "removed"
-without_tb = set(run.data["uhc_tracers"]["iso3"]) | set(given["iso3"][~circular])
-with_tb = set(given["iso3"][circular]) - without_tb
+# %% tags=["hide-input"]
+indices = run.data["uhc"].dropna(subset="uhc_index")
+circular = indices["tb_tracer"] != "removed"
+without_tb = set(run.data["uhc_tracers"]["iso3"]) | set(indices["iso3"][~circular])
+with_tb = set(indices["iso3"][circular]) - without_tb
 page.say(
     "Areas in this data set with an index without TB: {without}; with only an index that includes it: "
     "{with_tb}; with neither: {neither}.",
     without=len(without_tb),
     with_tb=len(with_tb),
-    neither=len(set(run.trace.grid.areas) - without_tb - with_tb),
+    neither=len(set(run.burden["iso3"]) - without_tb - with_tb),
 )
 
 # %% [markdown]
@@ -83,6 +93,7 @@ page.say(
 # with coverage kept between 5 and 95%. WHO takes the errors in points of coverage. Where coverage is low those
 # reach past zero, and the interval of incidence then spans many orders of magnitude.
 #
+# Predicted coverage is kept between `least_coverage` and 100%.
 # A region without surveys has no $\gamma$, so method 5 stands in there, with a flag. With `bounds` set to
 # `inverted`, as in WHO's code, the bounds of $I$ are $100\,N$ over those of $\hat y$.
 #
@@ -92,8 +103,7 @@ page.say(
 # opinion, `level_if_rising` replaces a series that rose over `run.trend_years` by a level one through the last
 # of those years.
 
-# %%
-settings = edition.section("incidence.uhc")
+# %% tags=["hide-input"]
 if run.manifest["history"] == "inherited":
     page.say("The regression is trained on the incidence of WHO's previous round, as WHO's own is.")
 else:
@@ -103,18 +113,10 @@ else:
         "to notifications are {treated}.",
         treated="kept" if settings["train_on_raised_years"] else "left out",
     )
-page.say(
-    "Predicted coverage is kept between {least:g}% and 100%."
-    + " **In this edition, method 4 only stands in for expert opinion that WHO has not published.**"
-    * settings["stands_in"],
-    least=settings["least_coverage"],
-)
-if len(unsurveyed := incidence.flagged(page, "inc", "method_5_for_4")):
-    page.say(
-        "In {year} method 5 stands in for {areas}.",
-        year=page.year,
-        areas=labels.listed(unsurveyed["country"]),
-    )
+if settings["stands_in"]:
+    page.say("**In this edition, method 4 only stands in for expert opinion that WHO has not published.**")
+if names := list(views.flagged(page, "inc", "method_5_for_4")["country"]):
+    page.say("In {year} method 5 stands in for {areas}.", year=page.year, areas=labels.listed(names))
 
 # %% [markdown]
 # ## Method 5: the index as coverage
@@ -123,61 +125,76 @@ if len(unsurveyed := incidence.flagged(page, "inc", "method_5_for_4")):
 # I = \frac{100\,N}{u}
 # $$ (uhc-direct)
 #
-# Here the index $u$ is itself taken as treatment coverage. It does not register a sudden disruption, so a
-# fall in notifications during the pandemic would pass straight into incidence.
+# Here the index $u$ is itself taken as treatment coverage, and the sd is a fixed share of $I$. The index does
+# not register a sudden disruption, so a fall in notifications during the pandemic would pass straight into
+# incidence. The appendix has no rule against that, but WHO's code of 2026 bridges such a dip: if notifications
+# fell by more than `fall` and then rose from their low by more than `rebound`, incidence from `first` to `last`
+# is interpolated from the other years. The income groups of `except_incomes` keep their dip.
 
-# %%
-bridge = edition.section("incidence.uhc.bridge")
-page.say(
-    (
-        "As in WHO's code of 2026, though not in the appendix, such a dip is bridged. If notifications fell by more "
-        "than {fall:.0%} and then rose from their low by more than {rebound:.0%}, incidence from {first} to "
-        "{last} is interpolated from the other years."
-        + " The income groups of `except_incomes` keep their dip."
-        * bool(bridge["except_incomes"])
-        if bridge["apply"]
-        else "This edition has no general rule against that, and neither has the appendix."
-    )
-    + " The sd is fixed at {sd:.0%} of $I$.",
-    sd=settings["direct_sd"],
-    **bridge,
-)
+# %% tags=["hide-input"]
+page.say("This edition bridges such dips." if settings["bridge.apply"] else "This edition bridges no dip.")
 
 # %% [markdown]
 # ## Parameters
 
-# %%
-page.parameters("incidence.uhc", name="uhc-parameters")
+# %% tags=["hide-input"]
+names = {
+    "direct_sd": "Method 5's sd, as a share of $I$",
+    "least_coverage": "Least $\\hat y$, in percent",
+    "training_region": "Region $g$ for the regression, where not the area's own",
+    "index_years": "Years whose index $u$ is used",
+    "use_earlier_index": "Use an index from before an area's first year",
+    "mean_leaves_out": "Methods whose areas are not in a region's mean index",
+    "error_scale": "Scale of the errors in $\\hat y$",
+    "bounds": "How method 4's bounds are found",
+    "train_on_raised_years": "Train on years that rest on the least ratio",
+    "smooth": "Smooth method 4's series",
+    "smoother": "The smoother",
+    "joined_years": "Years over which the spline joins the last one",
+    "level_if_rising": "Level a rising series of method 4",
+    "stands_in": "Method 4 stands in for expert opinion",
+    "bridge.apply": "Bridge a dip in method 5",
+    "bridge.except_incomes": "Income groups that keep their dip",
+    "bridge.first": "First year bridged",
+    "bridge.last": "Last year bridged",
+    "bridge.fall": "Least fall in notifications, as a share",
+    "bridge.rebound": "Least rise from their low, as a share",
+}
+page.parameters("incidence.uhc", names=names, caption="Parameters of methods 4 and 5.", name="uhc-parameters")
 
 # %% [markdown]
 # ## The fitted regression
+#
+# {eq}`uhc-regression` is fitted to a row for each year of each survey country, and again without each country.
 
 # %%
-if "uhc_training" in run.details:
-    training, fit = run.detail("uhc_training"), run.manifest["diagnostics"]["uhc_regression"]
+if fitted := "uhc_training" in run.details:
+    training = run.detail("uhc_training")  # iso3, year, region, uhc_index, coverage
     model = uhc.CoverageModel.fit(training)
+    errors = uhc.leave_one_out_errors(training)  # In points of coverage
+    if "uhc_training" in page.stored.details:
+        stored = page.stored.detail("uhc_training")["fitted"]
+        page.compare("The fitted coverage", model.predict(training), stored, rtol=1e-6)
+
+# %% tags=["hide-input"]
+if fitted:
     page.say(
         "The model has {terms} coefficients, fitted to {rows} country-years from {countries} countries. It "
-        "explains "
-        "{explained:.0%} of the variance of coverage in those data. For a country left out, its errors have "
-        "an sd of "
-        "{error:.0f} percentage points; coverage itself has an sd of {spread:.0f} points. The nearer these "
-        "two are, the "
-        "less the model adds to knowing the average.",
+        "explains {explained:.0%} of the variance of coverage in those data. For a country left out, its "
+        "errors have an sd of {error:.0f} percentage points; coverage itself has an sd of {spread:.0f} points. "
+        "The nearer these two are, the less the model adds to knowing the average.",
         terms=len(model.terms),
         rows=len(training),
-        countries=fit["countries"],
-        explained=fit["r_squared"],
-        error=uhc.leave_one_out_errors(training).std(),
+        countries=training["iso3"].nunique(),
+        explained=run.manifest["diagnostics"]["uhc_regression"]["r_squared"],
+        error=errors.std(),
         spread=training["coverage"].std(),
     )
-    page.check("The fitted coverage", model.predict(training), training["fitted"], rtol=1e-6)
     page.figure(
-        incidence.coverage_fit,
+        figures.coverage_fit,
         training,
         caption="Treatment coverage in the survey countries, against the UHC index and against the "
-        "prediction of a model "
-        "fitted without the country. Each point is a country-year.",
+        "prediction of a model fitted without the country. Each point is a country-year.",
         alt="Two scatter plots of treatment coverage by region, each with the line of equality.",
         name="uhc-fit",
     )
@@ -189,30 +206,82 @@ else:
 #
 # The area's notification rate and its predicted coverage go into {eq}`uhc-predicted`.
 
+# %% tags=["hide-input"]
+predicted = selection.measured(run, "uhc_coverage")
+if four := selection.worked_area(page, "method_inc", "uhc_regression", suits=predicted):
+    page.say("The area is **{name}**, in {year}.", name=four.name, year=four.year)
+
 # %%
-if area := selection.worked_area(
-    page, "method_inc", "uhc_regression", suits=selection.measured(run, "uhc_coverage")
-):
-    estimate, _ = uhc.modelled_adjustment(
-        selection.value(area, "notified"),
-        selection.value(area, "uhc_coverage"),
-        least=edition.uncertain("incidence.uhc.least_coverage"),
-    )
-    if edition["slips.coverage_sd_as_incidence_sd"]:
-        estimate = edits.with_sd_of(estimate, selection.value(area, "uhc_coverage"))
-    steps.check(area, "Incidence per 100 000 before any smoothing", estimate, "inc_regression")
-    steps.show_result(area, "e_inc_100k", "incidence", "uhc-regression-steps")
-incidence.show_series(page, ["uhc_regression"], "uhc-regression-series", most=6)
+if four:
+    given = {
+        "notified": four.area.value("notified", four.year),  # N, per 100 000 a year
+        "coverage": four.area.value("uhc_coverage", four.year),  # ŷ, percent
+        "least": four.area.uncertain("incidence.uhc.least_coverage"),
+    }
+    incidence, _ = uhc.modelled_adjustment(**given)
+    if run.edition["slips.coverage_sd_as_incidence_sd"]:  # A slip in WHO's code
+        incidence = edits.with_sd_of(incidence, given["coverage"])
+    four.compare("Incidence per 100 000 before any smoothing", incidence, "inc_regression")
+
+# %% tags=["hide-input"]
+if four:
+    steps.show_result(four, "e_inc_100k", "incidence", "uhc-regression-steps")
+
+# %% [markdown]
+# ### Try it: a better programme than predicted
+#
+# What if the area found 75% of its cases, give or take 10 points? To carry a change through the whole chapter,
+# put it in `overrides` at the top. A change to the surveys' parameters there refits the regression.
+
+# %%
+coverage = Uncertain(75, sd=10)
+
+if four:
+    changed, _ = uhc.modelled_adjustment(**given | {"coverage": coverage})
+    four.beside("Incidence per 100 000 before any smoothing", changed, "inc_regression")
 
 # %% [markdown]
 # ## A worked area for method 5
 #
-# The area's notification rate and its index go into {eq}`uhc-direct`.
+# The area's notification rate and its index go into {eq}`uhc-direct`, in a year that is neither bridged nor
+# edited by hand.
+
+# %% tags=["hide-input"]
+def untouched(code, year):
+    return not any(flag.code in TOUCHED for flag in run.area(code).flags("inc_uhc_direct", year))
+
+
+if five := selection.worked_area(page, "method_inc", "uhc_direct", suits=untouched):
+    page.say("The area is **{name}**, in {year}.", name=five.name, year=five.year)
 
 # %%
-if area := selection.worked_area(page, "method_inc", "uhc_direct"):
-    steps.show_result(area, "e_inc_100k", "incidence", "uhc-direct-steps")
-incidence.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
+if five:
+    notified = five.area.value("notified", five.year)  # N, per 100 000 a year
+    index = five.area.value("uhc_index", five.year)  # u
+    relative_sd = five.area.uncertain("incidence.uhc.direct_sd")
+    incidence = uhc.direct_adjustment(notified, index, relative_sd)
+    five.compare("Incidence per 100 000", incidence, "inc_uhc_direct")
+
+# %% tags=["hide-input"]
+if five:
+    steps.show_result(five, "e_inc_100k", "incidence", "uhc-direct-steps")
+
+# %% [markdown]
+# ### Try it: another index
+#
+# What if the index were 90?
+
+# %%
+if five:
+    changed = uhc.direct_adjustment(notified, Uncertain(90), relative_sd)
+    five.beside("Incidence per 100 000", changed, "inc_uhc_direct")
+
+# %% [markdown]
+# ## Results
+
+# %% tags=["hide-input"]
+views.show_series(page, ["uhc_regression"], "uhc-regression-series", most=6)
+views.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
 
 # %% [markdown]
 # ## Agreement with WHO
@@ -220,7 +289,7 @@ incidence.show_series(page, ["uhc_direct"], "uhc-direct-series", most=6)
 # WHO first used these methods in its 2025 report. If the data set's published estimates are from an earlier
 # report, the table compares different methods.
 
-# %%
+# %% tags=["hide-input"]
 agreement_table.show_by_method(page, "inc", "uhc-agreement", ["uhc_regression", "uhc_direct"])
 
 # %% [markdown]

@@ -15,21 +15,30 @@
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"tbhiv.method": "local_regression"}
+
+# %% tags=["hide-input"]
+import pandas as pd
+
+from tbcore.publish import numbers, style
+from tbcore.publish.kit import agreement_table, charts, labels, selection, steps
+from tbcore.publish.page import Page
+from tbcore.sections.tbhiv import views
+
+page = Page.open(
+    run_dir,
+    iso3,
+    year,
+    prefer=lambda run: run.burden.groupby("iso3")["e_inc_tbhiv_num"].sum().nlargest(10).index,
+    overrides=overrides,
+)
+run, edition = page.run, page.run.edition
 
 # %%
 import numpy as np
-import pandas as pd
 
 from tbcore.methods import aggregation, tbhiv
-from tbcore.publish import numbers
-from tbcore.publish.kit import agreement_table, charts, labels, selection, steps
-from tbcore.publish.page import Page
-from tbcore.sections.incidence import views as incidence
 from tbcore.uncertainty import Uncertain
-
-page = Page.open(run_dir, iso3, year, prefer=selection.by_size, overrides=overrides)
-run, edition = page.run, page.run.edition
 
 # %% [markdown]
 # ## Three sources
@@ -62,14 +71,13 @@ run, edition = page.run, page.run.edition
 #   both sides of it, or as far below them.
 # - In an area with only sentinel data, routine testing counts from the lower coverage `partial_threshold`, with a
 #   flag. A minority is tested because it is at risk, so only a share below the highest sentinel value is used.
+#
+# For the appendix's version, set `tbhiv.method` to `local_regression` and `tbhiv.testing_threshold` to 0.5.
 
-# %%
-annual = edition["tbhiv.method"] == "annual"
+# %% tags=["hide-input"]
 page.say(
-    "This edition uses **{method}**, and accepts routine testing from a coverage of {threshold:.0%}."
-    + " For the appendix's version, set `tbhiv.method=local_regression` and `tbhiv.testing_threshold=0.5`."
-    * annual,
-    method="each year's best source" if annual else "the local regression",
+    "This edition uses **{method}**, and accepts routine testing from a coverage of {threshold:.0%}.",
+    method="each year's best source" if edition["tbhiv.method"] == "annual" else "the local regression",
     threshold=edition["tbhiv.testing_threshold"],
 )
 if edition["tbhiv.one_rate_ratio"]:
@@ -111,67 +119,157 @@ if edition["tbhiv.one_rate_ratio"]:
 # table lists those from routine testing. Like those from surveys and sentinel sites, under `tbhiv.discard`,
 # they are WHO's choice.
 
-# %%
-page.parameters(
-    "tbhiv.method",
-    "tbhiv.testing_threshold",
-    "tbhiv.partial_threshold",
-    "tbhiv.partial_least_tested",
-    "tbhiv.lone_sentinel_factor",
-    "tbhiv.assumed_margin",
-    "tbhiv.least_sd",
-    "tbhiv.routine_sd_from",
-    "tbhiv.regression",
-    "tbhiv.discard.routine",
-    name="tbhiv-parameters",
-)
+# %% tags=["hide-input"]
+names = {
+    "tbhiv.method": "How the sources are combined",
+    "tbhiv.testing_threshold": "Least coverage of routine testing",
+    "tbhiv.partial_threshold": "The same, in an area with only sentinel data",
+    "tbhiv.partial_least_tested": "Fewest patients that such testing must reach",
+    "tbhiv.lone_sentinel_factor": "Factor by which a lone sentinel value is discarded",
+    "tbhiv.assumed_margin": "Margin of a value without bounds, as a share of it",
+    "tbhiv.least_sd": "Least sd of $H$, as a share of it",
+    "tbhiv.routine_sd_from": "Patients whose number gives the sd of routine testing",
+    "tbhiv.regression.survey_weight": "$w_i$, weight of a survey",
+    "tbhiv.regression.sentinel_weight": "$w_i$, weight of a sentinel value",
+    "tbhiv.regression.bandwidth": "$\\lambda$, bandwidth in years",
+    "tbhiv.discard.routine": "Routine results that are discarded as errors",
+}
+page.parameters(*names, names=names, caption="Parameters of the HIV share.", name="tbhiv-parameters")
 
 # %% [markdown]
 # ## A worked area
+#
+# Where routine testing reached enough patients, the year's report gives a share.
+
+# %% tags=["hide-input"]
+def shown(code, year):
+    return code not in selection.withheld(run, "e_tbhiv_prct") and selection.measured(run, "tbhiv")(code, year)
+
+
+if case := selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=shown):
+    area, year = case.area, case.year
+    page.say("The area is **{name}**, in {year}.", name=case.name, year=year)
 
 # %%
-if area := selection.worked_area(
-    page, "method_inc", *labels.INCIDENCE, suits=selection.measured(run, "tbhiv")
-):
-    steps.show_result(area, "e_tbhiv_prct", "the HIV share", "tbhiv-steps")
-    with_hiv = aggregation.product(selection.value(area, "inc"), selection.value(area, "tbhiv"))
-    area.check("Incidence with HIV per 100 000", with_hiv.mean, selection.result(area)["e_inc_tbhiv_100k"])
+if case and area.value("tbhiv_routine", year).mean >= 0:
+    report = area.inputs("notifications").set_index("year").loc[year]
+    routine = tbhiv.routine_share(
+        positive=Uncertain(report["hiv_positive"]),
+        tested=Uncertain(report["hiv_tested"]),
+        coverage=area.value("hiv_testing", year),
+        threshold=area.uncertain("tbhiv.testing_threshold"),
+    )
+    case.compare("HIV share by routine testing", routine.mean, "tbhiv_routine")
+
+# %% [markdown]
+# The table shows which source gave $H$, or how the year was filled.
+
+# %% tags=["hide-input"]
+if case:
+    steps.show_result(case, "e_tbhiv_prct", "the HIV share", "tbhiv-steps")
+
+# %% [markdown]
+# That share and the area's incidence go into {eq}`tbhiv-split`.
+
+# %%
+if case:
+    incidence, share = area.value("inc", year), area.value("tbhiv", year)  # I, H
+    with_hiv = aggregation.product(incidence, share)
+    case.compare("Incidence with HIV per 100 000", with_hiv.mean, "e_inc_tbhiv_100k")
+
+# %% [markdown]
+# ### Try it: a lower rate ratio
+#
+# {eq}`tbhiv-ratio` turns the share into $\rho$, and back. What if antiretroviral treatment halved $\rho$? To
+# carry a change through the whole chapter, put it in `overrides` at the top.
+
+# %%
+factor = 0.5
+
+if case:
+    prevalence = area.value("hiv_prevalence", year)  # h
+    log_ratio = tbhiv.log_rate_ratio(share, prevalence)
+    lower = Uncertain(log_ratio.mean + np.log(factor), log_ratio.sd)
+    changed = tbhiv.share_from_rate_ratio(lower, prevalence)
+    case.beside("HIV share", changed.mean, "tbhiv")
 
 # %% [markdown]
 # ## Results
 
-# %%
+# %% tags=["hide-input"]
+def draw_sources(counts):
+    figure, axes = style.new_figure(height=2.8)
+    below = counts.cumsum(axis=1) - counts
+    for kind, colour in zip(counts, (style.OBSERVED, style.SKY, style.ORANGE, style.LIGHT_GREY), strict=True):
+        axes.bar(counts.index, counts[kind], bottom=below[kind], color=colour, label=kind)
+    style.by_year(axes, "Areas")
+    axes.locator_params(axis="y", integer=True)
+    style.legend(figure)
+    return figure
+
+
+values = run.values("tbhiv_observed", "tbhiv", "hiv_prevalence", "log_rate_ratio")
+observed, estimated = values["tbhiv_observed"].notna(), values["tbhiv"].notna()
+ever = observed.groupby(values["iso3"]).transform("any")
+kinds = {
+    "Observed in the year": observed,
+    "From the area's other years": ~observed & estimated & ever,
+    "From other areas": ~observed & estimated & ~ever,
+    "Not estimated": ~estimated,
+}
 page.figure(
-    incidence.stacked_areas,
-    incidence.hiv_sources(run),
+    draw_sources,
+    pd.DataFrame(kinds).groupby(values["year"]).sum(),
     caption="The number of areas by the evidence behind their HIV share in each year.",
     alt="Stacked bars of the number of areas whose HIV share is observed, filled from other years or areas, "
     "or missing.",
     name="tbhiv-sources",
 )
 
-observed = incidence.hiv_observations(run, page.year)
-if len(observed) > 1:
-    pooled = tbhiv.pooled_log_ratio(run.trace["log_rate_ratio"].value)[page.year - run.trace.grid.years[0]]
-    prevalence = np.geomspace(observed["prevalence"].min(), observed["prevalence"].max())
-    share = tbhiv.share_from_rate_ratio(pooled, Uncertain(prevalence / 100))
+# %% [markdown]
+# An area without any observation borrows the year's mean of $\log\rho$. {eq}`tbhiv-ratio` makes that a curve,
+# which the observed shares should follow.
+
+# %%
+latest = values[values["year"] == page.year]
+seen = latest[(latest["tbhiv_observed"] > 0) & (latest["hiv_prevalence"] > 0)]
+if len(seen) > 1:
+    log_ratios = Uncertain(latest[["log_rate_ratio"]], latest[["log_rate_ratio_sd"]])
+    pooled = tbhiv.pooled_log_ratio(log_ratios)[0]
+    prevalences = np.geomspace(seen["hiv_prevalence"].min(), seen["hiv_prevalence"].max())
+    curve = tbhiv.share_from_rate_ratio(pooled, Uncertain(prevalences))
+
+# %% tags=["hide-input"]
+def draw_relation(points, line):
+    figure, axes = style.new_figure()
+    axes.loglog(points["h"], points["H"], "o", color=style.OBSERVED, alpha=0.7, label="An area")
+    axes.plot(line["h"], line["H"], color=style.TBHIV, label="At the pooled rate ratio")
+    axes.set(xlabel="HIV prevalence in the population (%)", ylabel="HIV share of incident TB (%)")
+    style.spaced_thousands(axes.xaxis)
+    style.spaced_thousands(axes.yaxis)
+    style.legend(figure)
+    return figure
+
+
+if len(seen) > 1:
     page.say(
-        "In {year}, over the areas with an observation, TB is typically $\\rho$ = {ratio} times as frequent in people "
-        "with HIV as in people without. One sd between areas is a factor of {spread} either way.",
+        "In {year}, over the areas with an observation, TB is typically $\\rho$ = {ratio} times as frequent "
+        "in people with HIV as in people without. One sd between areas is a factor of {spread} either way.",
         year=page.year,
         ratio=numbers.rounded(float(np.exp(pooled.mean))),
         spread=numbers.rounded(float(np.exp(pooled.sd))),
     )
     page.figure(
-        incidence.hiv_relation,
-        observed,
-        pd.DataFrame({"prevalence": prevalence, "share": 100 * share.mean}),
+        draw_relation,
+        100 * pd.DataFrame({"h": seen["hiv_prevalence"], "H": seen["tbhiv_observed"]}),
+        100 * pd.DataFrame({"h": prevalences, "H": curve.mean}),
         caption=f"The observed HIV share of TB against the prevalence of HIV in {page.year}, on logarithmic "
         "scales.",
         alt="Scatter plot of areas, with the curve that a single rate ratio gives.",
         name="tbhiv-relation",
     )
 
+# %% tags=["hide-input"]
 largest = selection.in_year(run, page.year).dropna(subset="e_inc_tbhiv_num").nlargest(6, "e_inc_tbhiv_num")
 if len(largest):
     page.figure(
@@ -191,8 +289,19 @@ if len(largest):
 # so the share can differ much more in early years than in recent ones. The differences in incidence with HIV
 # also include those in incidence itself, and are therefore given by the method of incidence.
 
-# %%
-incidence.show_share_agreement(page, "tbhiv-share-agreement")
+# %% tags=["hide-input"]
+pairs = views.comparable_shares(run)
+pairs = pairs[pairs["year"].isin(range(page.year, 0, -5))]
+if len(pairs):
+    gaps = (pairs["e_tbhiv_prct"] / pairs["published_e_tbhiv_prct"] - 1).abs().groupby(pairs["year"])
+    scores = {"Areas": gaps.size(), "Median difference": gaps.median(), "90th percentile": gaps.quantile(0.9)}
+    page.table(
+        pd.DataFrame(scores).rename_axis("Year"),
+        f"The HIV share against {labels.publisher(run)}. A difference is taken without its sign, as a "
+        "percentage of the published share.",
+        "tbhiv-share-agreement",
+        formats=dict.fromkeys(["Median difference", "90th percentile"], numbers.percent),
+    )
 agreement_table.show_by_method(page, "inc_tbhiv", "tbhiv-agreement")
 
 # %% [markdown]

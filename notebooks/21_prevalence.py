@@ -2,26 +2,22 @@
 # # Prevalence
 #
 # How many people have TB at one time? Halving that share between 1990 and 2015 was a global target, and the
-# 2015 appendix {cite:p}`who2015` is the last to estimate it for every country. Its method is applied here to
-# the incidence of this run's edition, and the results are in `prevalence.csv`. They are this book's own
-# under every edition.
+# 2015 appendix {cite:p}`who2015` is the last to estimate it for every country, in its section “Prevalence” and
+# with the durations of its Table 1. Its method is applied here to the incidence of this run's edition, and the
+# results are in `prevalence.csv`. They are this book's own under every edition.
 
 # %% tags=["parameters"]
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"prevalence.drift": 0.05}
 
-# %%
+# %% tags=["hide-input"]
 import pandas as pd
 
-from tbcore.methods import prevalence
 from tbcore.publish import numbers
-from tbcore.publish.kit import selection, steps
+from tbcore.publish.kit import charts, labels, selection, steps
 from tbcore.publish.page import Page
-from tbcore.sections.incidence import earlier_views as earlier
-from tbcore.sections.prevalence import views as shown
-from tbcore.uncertainty import beta_bounds
 
 page = Page.open(
     run_dir,
@@ -30,8 +26,12 @@ page = Page.open(
     prefer=lambda run: selection.areas_using(run, "method_inc", "inventory"),
     overrides=overrides,
 )
-edition, trace = page.run.edition, page.run.trace
+run, area, year = page.run, page.area, page.year
 ran = page.has("prevalence")
+
+# %%
+from tbcore.methods import prevalence
+from tbcore.uncertainty import Uncertain, beta_bounds
 
 # %% [markdown]
 # ## From incidence and duration
@@ -62,38 +62,65 @@ ran = page.has("prevalence")
 #
 # ## Parameters
 
-# %%
-page.parameters("incidence.survey.duration", "prevalence", name="prevalence-parameters")
+# %% tags=["hide-input"]
+names = {
+    "duration.treated": "$d_1$, years of treated TB without HIV",
+    "duration.untreated": "$d_2$, years of untreated TB without HIV",
+    "duration.treated_hiv": "$d_3$, years of treated TB with HIV",
+    "duration.untreated_hiv": "$d_4$, years of untreated TB with HIV",
+    "drift": "Relative sd added by each year from a survey",
+    "propagation": "Where the bounds come from",
+    "draws": "Draws of the simulation",
+}
+caption = "Parameters of prevalence. The durations are those of the survey method."
+page.parameters("incidence.survey.duration", "prevalence", names=names, caption=caption, name="prevalence-parameters")
 
 # %% [markdown]
 # ## A worked area
 #
+# The area's incidence, notification rate and HIV share go into {eq}`prevalence-indirect`.
+
+# %% tags=["hide-input"]
+hidden = any(page.iso3 in selection.withheld(run, column) for column in ("e_inc_100k", "e_tbhiv_prct"))
+if worked := ran and not hidden and area.value("inc", year).mean > 0:
+    page.say(
+        "In **{name}** in {year}, incidence is {inc} and the notification rate {notified} per 100 000, and the "
+        "HIV share is {tbhiv_or_none}.",
+        name=page.name,
+        year=year,
+        **{step: steps.value_text(area.value(step, year)) for step in ("inc", "notified", "tbhiv_or_none")},
+    )
+elif ran:
+    why = "WHO withholds its estimates" if hidden else "it has no incidence in that year"
+    page.say("{name} cannot be worked for {year}: {why}.", name=page.name, year=year, why=why)
+
+# %%
+if worked:
+    given = {
+        "incidence": area.value("inc", year),  # I, per 100 000 a year
+        "notified": area.value("notified", year),  # c·I
+        "hiv_share": area.value("tbhiv_or_none", year),  # H
+        "treated": area.uncertain("incidence.survey.duration.treated"),  # d1, years
+        "untreated": area.uncertain("incidence.survey.duration.untreated"),  # d2
+        "treated_hiv": area.uncertain("incidence.survey.duration.treated_hiv"),  # d3
+        "untreated_hiv": area.uncertain("incidence.survey.duration.untreated_hiv"),  # d4
+    }
+    indirect = prevalence.indirect_prevalence(**given)
+    page.compare("Indirect prevalence per 100 000", indirect, "prev_indirect")
+
+# %% [markdown]
 # The appendices of 2015 and 2016 propagate uncertainty either by the expansion in {doc}`/05_uncertainty` or
 # by Monte Carlo simulation: drawing every input from its distribution, many times. Both are shown. The mean
 # always comes from the expansion, which is exact for a sum of products; the edition's `propagation` says
 # whether the bounds come from it too (`taylor`) or from the simulation (`monte_carlo`).
 
 # %%
-if ran and selection.value(page, "inc").mean > 0:
-    inputs = {
-        "incidence": selection.value(page, "inc"),
-        "notified": selection.value(page, "notified"),
-        "hiv_share": selection.value(page, "tbhiv_or_none"),
-        **{
-            name: edition.uncertain(f"incidence.survey.duration.{name}")
-            for name in edition.section("incidence.survey.duration")
-        },
-    }
-    page.say(
-        "In {name} in {year}, incidence is {incidence} and the notification rate {notified} per 100 000, and the HIV "
-        "share is {hiv_share}.",
-        name=page.name,
-        year=page.year,
-        **{name: steps.value_text(value) for name, value in inputs.items()},
-    )
-    indirect = prevalence.indirect_prevalence(**inputs)
-    steps.check(page, "Indirect prevalence per 100 000", indirect, "prev_indirect")
-    simulated = prevalence.simulated_prevalence(**inputs, draws=int(edition["prevalence.draws"]), seed=1)
+if worked:
+    draws = int(area.parameter("prevalence.draws"))
+    simulated = prevalence.simulated_prevalence(**given, draws=draws, seed=1)
+
+# %% tags=["hide-input"]
+if worked:
     rows = [
         ("Expansion, with beta bounds", indirect.mean, indirect.sd, *beta_bounds(indirect)),
         ("Monte Carlo", simulated.value.mean, simulated.value.sd, simulated.lo, simulated.hi),
@@ -105,29 +132,79 @@ if ran and selection.value(page, "inc").mean > 0:
         f"Indirect prevalence per 100 000 in {page.name}, by both ways of propagating uncertainty.",
         "prevalence-propagation",
     )
-    result = shown.result(page)
-    final = indirect.mean
-    if result["method_prev"] == "survey":
-        final = prevalence.through_surveys(
-            trace.grid.years,
-            trace["prevalence"].row(page.iso3),
-            trace["prev_indirect"].row(page.iso3),
-            edition.uncertain("prevalence.drift"),
-        )[0].mean[trace.grid.years == page.year]
-        page.say(
-            "{name} has a survey, so {eq}`prevalence-surveys` multiplies the indirect estimate by $k$ = {k:.3f}.",
-            name=page.name,
-            k=(final / indirect.mean).item(),
+
+# %% [markdown]
+# If the area has a survey, {eq}`prevalence-surveys` takes the indirect series through it. Otherwise $k = 1$.
+
+# %%
+if worked:
+    final = indirect
+    if "prevalence" in area:
+        series, _ = prevalence.through_surveys(
+            area.years,
+            measured=area.value("prevalence"),
+            indirect=area.value("prev_indirect"),
+            drift=area.uncertain("prevalence.drift"),
         )
-    page.check("The area's prevalence per 100 000", final, result["e_prev_100k"])
+        final = series[area.years == year]
+        page.say("Here $k$ = {k:.3f}.", k=(final.mean / indirect.mean).item())
+    page.compare("The area's prevalence per 100 000", final, "e_prev_100k")
+
+# %% [markdown]
+# ### Try it: earlier treatment
+#
+# What if treated cases without HIV were ill for only 0.2 to 1 year? Incidence is held as it is. To carry a
+# change through the whole chapter, put it in `overrides` at the top; a duration there also moves the incidence
+# that surveys give.
+
+# %%
+treated = Uncertain.uniform(0.2, 1)  # d1, years
+
+if worked:
+    changed = prevalence.indirect_prevalence(**given | {"treated": treated})
+    page.beside("Indirect prevalence per 100 000", changed, "prev_indirect")
 
 # %% [markdown]
 # ## Results
 
-# %%
+# %% tags=["hide-input"]
 if ran:
-    shown.show_regions(page)
-    shown.show_surveyed(page)
+    groups = run.table("prevalence_groups")
+    page.figure(
+        charts.panels,
+        {labels.group(code): selection.series(rows, "e_prev_100k") for code, rows in groups.groupby("group")},
+        units="Per 100 000",
+        caption="Prevalence by region. Each panel has its own scale.",
+        alt="A panel for each region and for all areas, with prevalence and its interval over the years.",
+        name="prevalence-regions",
+    )
+    latest = groups[groups["year"] == groups["year"].max()].reset_index(drop=True)
+    table = {
+        "Region": latest["group"].map(labels.group),
+        "People with TB": latest.apply(numbers.estimate, column="e_prev_num", form=numbers.count, axis=1),
+        "Per 100 000": latest.apply(numbers.estimate, column="e_prev_100k", axis=1),
+    }
+    caption = f"Prevalence in {latest['year'].max()}."
+    page.table(pd.DataFrame(table), caption, "prevalence-totals", download=latest)
+
+# %% tags=["hide-input"]
+if ran:
+    surveyed, frames = run.table("prevalence").query("method_prev == 'survey'"), {}
+    for own in map(run.area, surveyed.groupby("iso3")["e_prev_num"].last().nlargest(9).index):
+        frame = selection.series(own.results("prevalence"), "e_prev_100k")
+        frames[own.name] = frame.assign(observed=frame["year"].map(own.values("prevalence")["prevalence"]))
+    if frames:
+        page.figure(
+            charts.panels,
+            frames,
+            units="Per 100 000",
+            observed="Survey",
+            caption="Prevalence in the surveyed areas with most cases. Each panel has its own scale.",
+            alt="A panel for each area, with prevalence and its interval passing through the survey results.",
+            name="prevalence-surveyed",
+        )
+    else:
+        page.say("No area of this run has a prevalence survey.")
 
 # %% [markdown]
 # ## Agreement with surveys
@@ -138,19 +215,15 @@ if ran:
 # {eq}`survey-incidence` gives untreated cases a lower HIV share and this formula does not, and at an area's
 # earlier surveys, through which incidence does not pass.
 
-# %%
-if ran and (surveys := earlier.cells(page.run, "prevalence")):
-    ratios = pd.Series(
-        [
-            float(trace["prev_indirect"].at(*cell).mean / trace["prevalence"].at(*cell).mean)
-            for cell in surveys
-        ]
-    )
+# %% tags=["hide-input"]
+if ran and len(both := run.values("prevalence", "prev_indirect").dropna()):
+    gaps = (both["prev_indirect"] / both["prevalence"] - 1).abs()
     page.say(
-        "Over {n} surveys, the indirect estimate differs from the measured prevalence by a median of {median}, and by at most {most}.",
-        n=len(ratios),
-        median=numbers.percent((ratios - 1).abs().median()),
-        most=numbers.percent((ratios - 1).abs().max()),
+        "Over {n} surveys, the indirect estimate differs from the measured prevalence by a median of "
+        "{median}, and by at most {most}.",
+        n=len(gaps),
+        median=numbers.percent(gaps.median()),
+        most=numbers.percent(gaps.max()),
     )
 
 # %% [markdown]

@@ -100,12 +100,17 @@ def _recaptured(ctx: Context) -> Series:
     return ctx.trace.fitted("Ratio of all cases to notified ones in the study", value, notes)
 
 
-def _fit_study(rows: pd.DataFrame, where: str) -> tuple[CaptureRecapture, float]:
-    """One study's fit, and the number of its cases that were notified."""
-    cases = {
+def cases_by_lists(rows: pd.DataFrame) -> dict[frozenset[str], float]:
+    """One study's rows of inventory_lists, by the set of lists that their cases are on."""
+    return {
         frozenset(name.strip().lower() for name in lists.split("+")): float(n)
         for lists, n in zip(rows["lists"], rows["cases"], strict=True)
     }
+
+
+def _fit_study(rows: pd.DataFrame, where: str) -> tuple[CaptureRecapture, float]:
+    """One study's fit, and the number of its cases that were notified."""
+    cases = cases_by_lists(rows)
     notified = sum(n for lists, n in cases.items() if REGISTER in lists)
     if len(cases) < len(rows):
         raise InputError(f"{where}: a combination of lists is given twice")

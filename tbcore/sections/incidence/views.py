@@ -8,25 +8,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from tbcore import safe
-from tbcore.flag_catalogue import HIV_SHARE
-from tbcore.flags import rows_with
 from tbcore.methods import surveys
-from tbcore.publish import numbers, style
 from tbcore.publish.kit import charts, labels, selection
 from tbcore.publish.page import Page
-from tbcore.review.agreement import repeats_who
+from tbcore.resources import bundled
 from tbcore.run.results import Run
-from tbcore.uncertainty import MISSING, Array, Uncertain, Z
+from tbcore.sections.incidence.inventory import cases_by_lists
+from tbcore.uncertainty import MISSING, Array, Z
 
 __all__ = [
     "RULES",
     "back_test",
     "covered",
+    "expert_trend",
     "findings",
     "flagged",
+    "inventory_study",
     "show_panels",
     "show_series",
 ]
@@ -58,6 +56,22 @@ def findings(rows: pd.DataFrame) -> pd.DataFrame:
     """Rows of consistency.csv in words, under the headings that pages show."""
     columns = {"year": "Year", "check": "Finding", "previous": "Year before", "value": "That year"}
     return rows.assign(check=rows["check"].map(_CHECKS))[list(columns)].rename(columns=columns)
+
+
+def inventory_study(page: Page) -> tuple[Page | None, dict[frozenset[str], float]]:
+    """A study's page and its cases by set of lists, the page's own if any; or no page, and the example's."""
+    own = "inventory_studies" in page.run.details
+    example = bundled("data", "example", "inventory_lists.csv")
+    table = page.run.data["inventory_lists"] if own else pd.read_csv(example)
+    first = table.sort_values("iso3", key=lambda codes: codes != page.iso3, kind="stable").iloc[0]
+    rows = table[(table["iso3"] == first["iso3"]) & (table["year"] == first["year"])]
+    return page.at(first["iso3"], int(first["year"])) if own else None, cases_by_lists(rows)
+
+
+def expert_trend(run: Run, iso3: str) -> str:
+    """The rule, such as "spline", that carries an area's expert opinion to the years without one."""
+    choice = run.trace["inc_expert_trend"].choice_at(iso3, int(selection.of_area(run, iso3)["year"].max()))
+    return choice[0].split()[-1] if choice else "none"
 
 
 def show_series(page: Page, methods: Sequence[str], name: str, most: int = 12) -> None:
@@ -144,109 +158,3 @@ def _smooth_trend(run: Run, iso3: str, survey_year: int, last_year: int) -> Arra
         trend = surveys.follow_lasting_fall(years, trend, surveyed, course)
     least = edition.uncertain(f"{_KEY}.least_ratio")
     return surveys.clear_notifications(years, trend, surveyed, notified, least)[0].mean
-
-
-def short_trend_first(run: Run) -> list[str]:
-    """Areas that continue their earlier trend, and first those without the many steps of a survey."""
-    rules, surveyed = run.edition["incidence.after_2019"], set(run.data["prevalence_surveys"]["iso3"])
-    return sorted(selection.by_size(run), key=lambda iso3: (iso3 in surveyed, rules.get(iso3) != "trend"))
-
-
-def survey_arguments(page: Page) -> dict[str, Uncertain]:
-    """What the run passed to the survey formula for the page's area and year."""
-    parents = page.run.trace["inc_by_durations"].parents
-    return {name: parent.at(page.iso3, page.year) for name, parent in parents.items()}
-
-
-def list_counts(table: pd.DataFrame, iso3: str, year: int) -> dict[frozenset[str], float]:
-    """One study's cases in a table like inventory_lists, by the set of lists that they are on."""
-    rows = table[(table["iso3"] == iso3) & (table["year"] == year)]
-    return {
-        frozenset(name.strip().lower() for name in lists.split("+")): float(cases)
-        for lists, cases in zip(rows["lists"], rows["cases"], strict=True)
-    }
-
-
-def coverage_fit(training: pd.DataFrame) -> Figure:
-    """Method 4's training data against the index, and against its predictions for a country left out."""
-    figure, (left, right) = style.new_figure(1, 2, height=3.4, sharey=True)
-    for (region, rows), marker in zip(training.groupby("region"), "os^Dv<>p" * len(training), strict=False):
-        dots = {"marker": marker, "linestyle": "", "markersize": 2.5, "alpha": 0.7}
-        left.plot(rows["uhc_index"], rows["coverage"], label=safe.label(labels.group(str(region))), **dots)
-        right.plot(rows["coverage"] - rows["loo_error"], rows["coverage"], **dots)
-    for axes, unit in ((left, "UHC index"), (right, "Coverage predicted without the country (%)")):
-        axes.plot([0, 100], [0, 100], "--", color=style.GREY, linewidth=1, label="Equality")
-        axes.set(xlabel=unit, ylim=(0, 102))
-    left.set_ylabel("Treatment coverage from surveys (%)")
-    style.legend(figure, 3)
-    return figure
-
-
-def hiv_observations(run: Run, year: int) -> pd.DataFrame:
-    """A year's observed HIV shares above zero, and those areas' prevalence of HIV, in percent."""
-    column = year - run.trace.grid.years[0]
-    share, prevalence = (
-        100 * run.trace[name].mean[:, column] for name in ("tbhiv_observed", "hiv_prevalence")
-    )
-    table = pd.DataFrame({"share": share, "prevalence": prevalence})
-    return table[(table > 0).all(axis=1)]
-
-
-def hiv_relation(observed: pd.DataFrame, curve: pd.DataFrame) -> Figure:
-    """Observed HIV shares of TB against HIV prevalence, and the curve of one rate ratio."""
-    figure, axes = style.new_figure()
-    axes.loglog(
-        observed["prevalence"], observed["share"], "o", color=style.OBSERVED, alpha=0.7, label="An area"
-    )
-    axes.plot(curve["prevalence"], curve["share"], color=style.TBHIV, label="At the pooled rate ratio")
-    axes.set(xlabel="HIV prevalence in the population (%)", ylabel="HIV share of incident TB (%)")
-    style.spaced_thousands(axes.xaxis)
-    style.spaced_thousands(axes.yaxis)
-    style.legend(figure)
-    return figure
-
-
-def hiv_sources(run: Run) -> pd.DataFrame:
-    """By year, how many areas have each kind of evidence for their HIV share."""
-    trace = run.trace
-    observed, estimated = trace["tbhiv_observed"].known, trace["tbhiv"].known
-    ever = observed.any(axis=1, keepdims=True)
-    kinds = {
-        "Observed in the year": observed,
-        "From the area's other years": ~observed & estimated & ever,
-        "From other areas": ~observed & estimated & ~ever,
-        "Not estimated": trace.grid.exists & ~estimated,
-    }
-    return pd.DataFrame({kind: cells.sum(axis=0) for kind, cells in kinds.items()}, index=trace.grid.years)
-
-
-def show_share_agreement(page: Page, name: str) -> None:
-    """The HIV share against the published one, every five years back from the page's."""
-    table = selection.estimates(page.run)
-    table = table[(table["year"] <= page.year) & ((page.year - table["year"]) % 5 == 0)]
-    table = table[(table["published_e_tbhiv_prct"] > 0) & table["e_tbhiv_prct"].notna()]
-    # An inherited share is WHO's own, and would agree by construction.
-    table = table[~rows_with(table, "inherited_value", of=[HIV_SHARE]) | repeats_who(page.run)]
-    if table.empty:
-        return
-    gaps = (table["e_tbhiv_prct"] / table["published_e_tbhiv_prct"] - 1).abs().groupby(table["year"])
-    scores = {"Areas": gaps.size(), "Median difference": gaps.median(), "90th percentile": gaps.quantile(0.9)}
-    page.table(
-        pd.DataFrame(scores).rename_axis("Year"),
-        f"The HIV share against {labels.publisher(page.run)}. A difference is taken without its sign, as a "
-        "percentage of the published share.",
-        name,
-        formats=dict.fromkeys(["Median difference", "90th percentile"], numbers.percent),
-    )
-
-
-def stacked_areas(counts: pd.DataFrame) -> Figure:
-    """Counts of areas by year (rows) and kind (columns), as stacked bars."""
-    figure, axes = style.new_figure(height=2.8)
-    below = counts.cumsum(axis=1) - counts
-    for kind, colour in zip(counts, (style.OBSERVED, style.SKY, style.ORANGE, style.LIGHT_GREY), strict=True):
-        axes.bar(counts.index, counts[kind], bottom=below[kind], color=colour, label=kind)
-    style.by_year(axes, "Areas")
-    axes.locator_params(axis="y", integer=True)
-    style.legend(figure)
-    return figure
