@@ -147,8 +147,7 @@ page.say(
 false_share = 0.2
 
 true_cases = {
-    lists: count if "ntp" in lists else round(count * (1 - false_share))
-    for lists, count in cases.items()
+    lists: count if "ntp" in lists else round(count * (1 - false_share)) for lists, count in cases.items()
 }
 try:
     changed = float(capture_recapture(true_cases).total.mean) / on_register

@@ -246,9 +246,11 @@ if four:
 # The area's notification rate and its index go into {eq}`uhc-direct`, in a year that is neither bridged nor
 # edited by hand.
 
+
 # %% tags=["hide-input"]
 def untouched(code, year):
-    return not any(flag.code in TOUCHED for flag in run.area(code).flags("inc_uhc_direct", year))
+    raised = {flag.code for flag in run.area(code).flags("inc_uhc_direct", year)}
+    return not raised & {"interpolated_over", "value_by_hand", "interval_by_hand"}
 
 
 if five := selection.worked_area(page, "method_inc", "uhc_direct", suits=untouched):

@@ -141,9 +141,12 @@ page.parameters(*names, names=names, caption="Parameters of the HIV share.", nam
 #
 # Where routine testing reached enough patients, the year's report gives a share.
 
+
 # %% tags=["hide-input"]
 def shown(code, year):
-    return code not in selection.withheld(run, "e_tbhiv_prct") and selection.measured(run, "tbhiv")(code, year)
+    return code not in selection.withheld(run, "e_tbhiv_prct") and selection.measured(run, "tbhiv")(
+        code, year
+    )
 
 
 if case := selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=shown):
@@ -196,6 +199,7 @@ if case:
 # %% [markdown]
 # ## Results
 
+
 # %% tags=["hide-input"]
 def draw_sources(counts):
     figure, axes = style.new_figure(height=2.8)
@@ -238,6 +242,7 @@ if len(seen) > 1:
     pooled = tbhiv.pooled_log_ratio(log_ratios)[0]
     prevalences = np.geomspace(seen["hiv_prevalence"].min(), seen["hiv_prevalence"].max())
     curve = tbhiv.share_from_rate_ratio(pooled, Uncertain(prevalences))
+
 
 # %% tags=["hide-input"]
 def draw_relation(points, line):

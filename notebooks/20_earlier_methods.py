@@ -211,7 +211,9 @@ names = {
     "least_treated": "Least $T$ for the ensemble",
 }
 caption = "Parameters of the untreated/treated ratio."
-page.parameters("incidence.survey.treatment_ratio", names=names, caption=caption, name="earlier-ratio-parameters")
+page.parameters(
+    "incidence.survey.treatment_ratio", names=names, caption=caption, name="earlier-ratio-parameters"
+)
 triples = [f"{name}{end}" for name in ("P", "duration", "incidence") for end in ("", "_lo", "_hi")]
 printed = pd.DataFrame(edition["incidence.survey.printed"], index=["U", "T", *triples]).T
 

@@ -73,7 +73,9 @@ names = {
     "draws": "Draws of the simulation",
 }
 caption = "Parameters of prevalence. The durations are those of the survey method."
-page.parameters("incidence.survey.duration", "prevalence", names=names, caption=caption, name="prevalence-parameters")
+page.parameters(
+    "incidence.survey.duration", "prevalence", names=names, caption=caption, name="prevalence-parameters"
+)
 
 # %% [markdown]
 # ## A worked area

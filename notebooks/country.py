@@ -61,11 +61,22 @@ from tbcore.sections.resistance import views as resistance
 if not withheld:
     resistance.country_section(page)
 
-# %%
-from tbcore.sections.prevalence import views as prevalence
+# %% tags=["hide-input"]
+from tbcore.publish import numbers
 
-if not withheld:
-    prevalence.country_section(page)
+if not withheld and "e_prev_100k" in page.area:
+    prevalent = page.area.results("prevalence").set_index("year").loc[page.year]
+    origins = {"survey": "its prevalence survey", "indirect": "incidence and the duration of disease"}
+    if not numbers.is_missing(prevalent["e_prev_100k"]):
+        page.say(
+            "## Prevalence\n\nIn {year}, {count} people had TB at any one time, or {rate} per 100 000, "
+            "estimated from {origin}. The method is that of 2015, after which WHO stopped estimating "
+            "prevalence: see {doc}`/21_prevalence`.",
+            year=page.year,
+            count=numbers.estimate(prevalent, "e_prev_num", numbers.count),
+            rate=numbers.estimate(prevalent, "e_prev_100k"),
+            origin=origins[prevalent["method_prev"]],
+        )
 
 # %%
 from tbcore.sections.deaths_averted import views as deaths_averted
@@ -84,10 +95,23 @@ from tbcore.sections.risk_factors import views as risk_factors
 if not withheld:
     risk_factors.country_section(page)
 
-# %%
-from tbcore.sections.incidence import earlier_views as incidence
+# %% tags=["hide-input"]
+from tbcore.sections.incidence.views import findings
 
-incidence.country_section(page)
+if "consistency" in page.run.tables:
+    page.say("## Consistency of surveillance data")
+    if (found := page.area.results("consistency")).empty:
+        page.say("The checks of {doc}`/20_earlier_methods` found nothing.")
+    else:
+        page.say(
+            "The checks of {doc}`/20_earlier_methods` point to these years. A finding may be a real event or "
+            "an error of reporting, and changes no estimate."
+        )
+        page.table(
+            findings(found),
+            "Findings. Notification rates are per 100 000, and the other values are deaths per notified case.",
+            "consistency-findings",
+        )
 
 # %%
 area.show_record(page)

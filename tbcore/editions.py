@@ -19,6 +19,10 @@ from tbcore.errors import InputError
 from tbcore.resources import bundled
 from tbcore.uncertainty import WIDTH, Uncertain
 
+__all__ = [
+    "load_edition",
+]
+
 FORMAT_VERSION = 1
 HAND_EDITS = "edits.by_hand"
 """The entries under this prefix are hand edits, to which a user's edition may add its own."""

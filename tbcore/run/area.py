@@ -56,7 +56,8 @@ class Area:
     def parameter(self, key: str) -> Any:
         """An entry of the edition. Of a table by area, this area's value, or else the default, or None."""
         value = self.run.edition[known(key, self.run.edition.entries, "parameter")]
-        if isinstance(value, dict) and all(name == "default" or is_area_code(name) for name in value):
+        own = {"default", *self.run.trace.grid.areas}  # A user's codes need not have three letters.
+        if isinstance(value, dict) and all(name in own or is_area_code(name) for name in value):
             return value.get(self.iso3, value.get("default"))
         return value
 
