@@ -25,9 +25,9 @@ from tbcore.publish.page import Page
 
 
 def simplest_first(run):
-    """Areas without the many steps of a survey, and first those that continue their earlier trend."""
+    """Areas without the many steps of a survey, and first those with a rule for the years from 2020."""
     rules, surveyed = run.edition["incidence.after_2019"], set(run.data["prevalence_surveys"]["iso3"])
-    return sorted(selection.by_size(run), key=lambda code: (code in surveyed, rules.get(code) != "trend"))
+    return sorted(selection.by_size(run), key=lambda code: (code in surveyed, code not in rules))
 
 
 page = Page.open(run_dir, iso3, year, prefer=simplest_first, overrides=overrides)
@@ -145,8 +145,7 @@ page.parameters(*names, names=names, caption=caption, name="incidence-parameters
 
 # %% tags=["hide-input"]
 reported = selection.measured(page.run, "reported")
-if case := selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=reported):
-    page.say("The area is **{name}**, in {year}.", name=case.name, year=case.year)
+case = selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=reported, introduce=True)
 
 # %%
 if case:

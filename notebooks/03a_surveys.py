@@ -222,9 +222,8 @@ if settings["treatment_ratio.ensemble"]:
 # The survey's prevalence, that year's notification rate and the HIV share go into {eq}`survey-incidence`.
 
 # %% tags=["hide-input"]
-case = selection.worked_area(page, "method_inc", "survey", suits=selection.measured(run, "inc_survey_year"))
-if case:
-    page.say("The survey is that of **{name}** in {year}.", name=case.name, year=case.year)
+has_survey = selection.measured(run, "inc_survey_year")
+case = selection.worked_area(page, "method_inc", "survey", suits=has_survey, introduce=True)
 
 # %%
 if case:

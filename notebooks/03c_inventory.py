@@ -163,8 +163,7 @@ except ValueError as error:
 
 # %% tags=["hide-input"]
 has_ratio = selection.measured(page.run, "inventory_ratio")
-if case := selection.worked_area(page, "method_inc", "inventory", suits=has_ratio):
-    page.say("The area is **{name}**, in {year}.", name=case.name, year=case.year)
+case = selection.worked_area(page, "method_inc", "inventory", suits=has_ratio, introduce=True)
 
 # %%
 if case:

@@ -208,8 +208,7 @@ else:
 
 # %% tags=["hide-input"]
 predicted = selection.measured(run, "uhc_coverage")
-if four := selection.worked_area(page, "method_inc", "uhc_regression", suits=predicted):
-    page.say("The area is **{name}**, in {year}.", name=four.name, year=four.year)
+four = selection.worked_area(page, "method_inc", "uhc_regression", suits=predicted, introduce=True)
 
 # %%
 if four:
@@ -253,8 +252,7 @@ def untouched(code, year):
     return not raised & {"interpolated_over", "value_by_hand", "interval_by_hand"}
 
 
-if five := selection.worked_area(page, "method_inc", "uhc_direct", suits=untouched):
-    page.say("The area is **{name}**, in {year}.", name=five.name, year=five.year)
+five = selection.worked_area(page, "method_inc", "uhc_direct", suits=untouched, introduce=True)
 
 # %%
 if five:

@@ -51,8 +51,7 @@ page.parameters(
     caption="The range of the factor, by area. It matters only where the area takes this method.",
     name="other-factors",
 )
-if standard := selection.worked_area(page, "method_inc", "standard_adjustment"):
-    page.say("The area is **{name}**, in {year}.", name=standard.name, year=standard.year)
+standard = selection.worked_area(page, "method_inc", "standard_adjustment", introduce=True)
 
 # %%
 if standard:
@@ -95,8 +94,7 @@ names = {
 }
 caption = "Parameters of incidence without adjustment."
 page.parameters(*names, names=names, caption=caption, name="other-unadjusted-parameters")
-if plain := selection.worked_area(page, "method_inc", "no_adjustment"):
-    page.say("The area is **{name}**, in {year}.", name=plain.name, year=plain.year)
+plain = selection.worked_area(page, "method_inc", "no_adjustment", introduce=True)
 
 # %%
 relative_sd = page.area.uncertain("incidence.unadjusted_sd")
@@ -134,8 +132,7 @@ names = {
 }
 caption = "Parameters of incidence from notifications and deaths."
 page.parameters(*names, names=names, caption=caption, name="other-deaths-parameters")
-if case := selection.worked_area(page, "method_inc", "notifications_and_deaths"):
-    page.say("The area is **{name}**, in {year}.", name=case.name, year=case.year)
+case = selection.worked_area(page, "method_inc", "notifications_and_deaths", introduce=True)
 
 # %%
 if case:
@@ -193,8 +190,9 @@ caption = "Parameters of the customised method."
 page.parameters("incidence.customised", names=names, caption=caption, name="other-customised-parameters")
 # The last year is plain method 4, so an earlier one is needed to show the decline.
 last = page.area.years[-1]
-if custom := selection.worked_area(page, "method_inc", "customised", suits=lambda _, year: year < last):
-    page.say("The area is **{name}**, in {year}.", name=custom.name, year=custom.year)
+custom = selection.worked_area(
+    page, "method_inc", "customised", suits=lambda _, year: year < last, introduce=True
+)
 
 # %%
 if custom:

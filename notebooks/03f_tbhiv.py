@@ -139,7 +139,7 @@ page.parameters(*names, names=names, caption="Parameters of the HIV share.", nam
 # %% [markdown]
 # ## A worked area
 #
-# Where routine testing reached enough patients, the year's report gives a share.
+# The latest report in which routine testing reached enough patients, if there is one, gives a share.
 
 
 # %% tags=["hide-input"]
@@ -149,20 +149,21 @@ def shown(code, year):
     )
 
 
-if case := selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=shown):
+if case := selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=shown, introduce=True):
     area, year = case.area, case.year
-    page.say("The area is **{name}**, in {year}.", name=case.name, year=year)
+tested_in = case and area.values("tbhiv_routine").loc[:year, "tbhiv_routine"].last_valid_index()
 
 # %%
-if case and area.value("tbhiv_routine", year).mean >= 0:
-    report = area.inputs("notifications").set_index("year").loc[year]
+if tested_in:
+    report = area.inputs("notifications").set_index("year").loc[tested_in]
     routine = tbhiv.routine_share(
         positive=Uncertain(report["hiv_positive"]),
         tested=Uncertain(report["hiv_tested"]),
-        coverage=area.value("hiv_testing", year),
+        coverage=area.value("hiv_testing", tested_in),
         threshold=area.uncertain("tbhiv.testing_threshold"),
     )
-    case.compare("HIV share by routine testing", routine.mean, "tbhiv_routine")
+    label = f"HIV share by routine testing in {tested_in}"
+    case.at(case.iso3, int(tested_in)).compare(label, routine.mean, "tbhiv_routine")
 
 # %% [markdown]
 # The table shows which source gave $H$, or how the year was filled.

@@ -164,6 +164,37 @@ def test_a_study_borrowed_from_the_example_is_called_simulated(provinces, shown)
     assert not any(line.startswith("✓") for line in shown)
 
 
+def changes(lines, label):
+    """The changed value and the run's, from each line that sets them side by side."""
+    found = (re.match(rf"{label}.*?: \*\*([\d.]+).* here, against ([\d.]+)", line) for line in lines)
+    return [(float(match[1]), float(match[2])) for match in found if match]
+
+
+def test_a_longer_untreated_disease_lowers_incidence_alike_in_a_cell_and_by_overrides(closed_form_run, shown):
+    execute("03a_surveys", closed_form_run, iso3="Kembara")
+    ((in_cell, stored),) = changes(shown, "Incidence per 100 000 in Kembara")
+    shown.clear()
+    longer = {"incidence.survey.duration.untreated": [2, 5]}
+    execute("03a_surveys", closed_form_run, iso3="Kembara", overrides=longer)
+    assert changes(shown, "Incidence per 100 000(?=:)") == [(in_cell, stored)]
+    assert stored == pytest.approx(
+        closed_form_run.area("XAA").value("inc_by_durations", 2016).mean, rel=0.005
+    )
+    assert in_cell < 0.95 * stored
+
+
+def test_a_chapter_names_the_area_that_it_works_in_place_of_the_readers(closed_form_run, shown):
+    execute("03c_inventory", closed_form_run, iso3="Kembara")
+    assert any(line.startswith("Kembara has no such estimate") and "**Qamaria**" in line for line in shown)
+
+
+def test_a_users_own_area_codes_find_their_factor(provinces, shown):
+    factor = {"incidence.standard_factor.P-02": [1, 2]}
+    execute("03e_other_methods", provinces, iso3="P-02", overrides=factor)
+    # 60 cases in 100 000, times the midpoint of 1 and 2, and of the default's 1 and 1.3.
+    assert changes(shown, "Incidence per 100 000(?=:)")[0] == (90, 69)
+
+
 def test_years_are_listed_as_ranges():
     assert selection.year_ranges([2010, 2001, 2000, 2002, 2012, 2013]) == "2000–2002, 2010, 2012–2013"
 

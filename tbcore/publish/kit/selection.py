@@ -104,13 +104,18 @@ def areas_using(run: Run, column: str, *methods: str) -> list[str]:
 
 
 def worked_area(
-    page: Page, column: str, *methods: str, suits: Callable[[str, int], bool] = lambda iso3, year: True
+    page: Page,
+    column: str,
+    *methods: str,
+    suits: Callable[[str, int], bool] = lambda iso3, year: True,
+    introduce: bool = False,
 ) -> Page | None:
     """The page on which to work a method through; None, with a word to the reader, if no area uses it.
 
     That is the page's own area if it qualifies, or else the one with most cases. The year is the latest, up
     to the page's, that `suits` accepts and in which no transmission model replaces the method. An
-    estimate that rests on data comes before an inherited or edited one.
+    estimate that rests on data comes before an inherited or edited one. The reader is told of an area that
+    is not the page's, and with `introduce` of any.
     """
     table = estimates(page.run)
     needs = "method_inc" if "case_fatality" in methods else column
@@ -123,13 +128,14 @@ def worked_area(
         cells = [(iso3, int(year)) for iso3 in areas for year in reversed(years.get(iso3, []))]
         if cell := next((cell for cell in cells if suits(*cell)), None):
             case = page.at(*cell)
+            said = {"area": case.name, "year": case.year, "own": page.name, "until": page.year}
             if case.iso3 != page.iso3:
-                page.say(
-                    "**{other}** is worked here, since {name} has no such estimate up to {year}.",
-                    other=case.name,
-                    name=page.name,
-                    year=page.year,
+                text = (
+                    "{own} has no such estimate up to {until}, so the worked area is **{area}**, in {year}."
                 )
+                page.say(text, **said)
+            elif introduce:
+                page.say("The worked area is **{area}**, in {year}.", **said)
             if not derived:
                 page.say(
                     "**In this run, inherited or edited values take the place of this method's results.** "
