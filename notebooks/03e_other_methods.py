@@ -47,7 +47,7 @@ from tbcore.uncertainty import Uncertain
 # %% tags=["hide-input"]
 page.parameters(
     "incidence.standard_factor",
-    names={"standard_factor": "$F_{\\text{lo}}$ to $F_{\\text{hi}}$, by area"},
+    names={"standard_factor": "Range of the factor $F$, by area"},
     caption="The range of the factor, by area. It matters only where the area takes this method.",
     name="other-factors",
 )
