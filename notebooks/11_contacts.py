@@ -2,8 +2,8 @@
 # # Household contacts
 #
 # How many people share a home with someone who has infectious TB, and how many young children among them should be offered
-# preventive therapy? These are the denominators of the coverage of preventive therapy, from section 11 of the appendix
-# {cite:p}`who2025`.
+# preventive therapy? These are the denominators of the coverage of preventive therapy. This chapter covers section 11 of the
+# appendix {cite:p}`who2025`, and its Table 8.
 #
 # $$
 # n = \frac{b}{c}\,(H - c), \qquad n_{u5} = \frac{b}{c}\,H\,p\,L\,(1 - t)
@@ -26,74 +26,130 @@
 run_dir = ""
 iso3 = ""
 year = 0
-overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
+overrides = {}  # Such as {"contacts.cluster": 1.2}
 
-# %%
-from tbcore.methods import contacts as methods
-from tbcore.publish.kit import estimates, steps
+# %% tags=["hide-input"]
+from tbcore.publish.kit import charts, estimates, labels, selection, steps
 from tbcore.publish.page import Page
-from tbcore.sections.contacts import views as contacts
 
-page = Page.open(run_dir, iso3, year, prefer=contacts.estimated_first, overrides=overrides)
+
+def estimated(run):
+    """The areas and years with an estimate, the latest and largest first."""
+    rows = run.table("contacts").dropna(subset="e_prevtx_eligible")
+    return rows.sort_values(["year", "e_prevtx_eligible"], ascending=False)
+
+
+def largest(run):
+    return [] if "contacts" in run.left_out else estimated(run)["iso3"]
+
+
+page = Page.open(run_dir, iso3, year, prefer=largest, overrides=overrides)
 run, edition = page.run, page.run.edition
 ran = page.has("contacts")
 
 # %%
-if not edition["contacts.all_ages"]:
-    page.say("The {title} estimate only the children under 5, so $n$ is left empty.", title=edition.title)
+from tbcore.methods import contacts
+from tbcore.uncertainty import Uncertain
+
+# %% [markdown]
+# ## Parameters
+#
+# $c$, $t$ and $L$ are those of the appendix's Table 8. Its other rows, $b$, $H$ and $p$, are each area's own inputs.
+
+# %% tags=["hide-input"]
 page.parameters(
-    "contacts", caption="Parameters of the contacts: c is cluster, t is diseased and L is infected."
+    "contacts",
+    caption="Parameters of the household contacts.",
+    names={
+        "since": "First year estimated",
+        "all_ages": "Whether $n$ is estimated",
+        "cluster": "$c$, TB cases in an affected household",
+        "diseased": "$t$, share of contacts under 5 who have TB",
+        "infected": "$L$, share of them who are infected, in a low-burden area",
+        "low_burden_below": "Incidence below which an unclassified area is low-burden",
+    },
 )
+titles = {"e_hh_contacts": "Contacts of all ages", "e_prevtx_eligible": "Eligible contacts under 5"}
+if not edition["contacts.all_ages"]:
+    del titles["e_hh_contacts"]
+    page.say("The {title} estimate only the children under 5, so $n$ is left empty.", title=edition.title)
 
 # %% [markdown]
 # ## A worked area
 #
-# The rows lead from the area's notifications to both results of {eq}`contacts`.
+# The table leads from the area's notifications to both results of {eq}`contacts`. The cell after it does the same with the core.
+
+# %% tags=["hide-input"]
+case = estimates.worked_case(page, estimated(run), "an estimate of contacts") if ran else None
+if case:
+    row = case.area.results("contacts").set_index("year").loc[case.year]
+    steps.show(case, row[list(titles)].to_dict(), "household contacts", "contacts-steps")
 
 # %%
-stored = estimates.own_row(page, "contacts") if ran else None
-if stored is not None:
-    columns = contacts.titles(run)
-    steps.show(page, stored[list(columns)].to_dict(), "household contacts", "contacts-steps")
-    given = {
-        name: step.at(page.iso3, page.year) for name, step in run.trace["e_prevtx_eligible"].parents.items()
+if case:
+    area, year = case.area, case.year
+    used = area.arguments("e_prevtx_eligible", year)
+    households = {
+        "confirmed": used["confirmed"],  # b
+        "household": used["household"],  # H
+        "cluster": area.uncertain("contacts.cluster"),  # c
     }
-    eligible = methods.under_five(**given)
-    page.check(
-        f"Eligible contacts under 5 in {page.name}, {page.year}", eligible.mean, stored["e_prevtx_eligible"]
-    )
-    page.check("Their sd", eligible.sd, stored["e_prevtx_eligible_sd"])
-    if edition["contacts.all_ages"]:
-        everyone = methods.all_ages(given["confirmed"], given["household"], given["cluster"])
-        page.check("Contacts of all ages", everyone.mean, stored["e_hh_contacts"])
-elif ran:
-    page.say("The estimates begin in {since}.", since=edition["contacts.since"])
+    children = {
+        "young": used["young"],  # p
+        "diseased": area.uncertain("contacts.diseased"),  # t
+        "infected": used["infected"],  # L, which is 1 unless the area is low-burden
+    }
+    eligible = contacts.under_five(**households, **children)
+    case.compare("Eligible contacts under 5", eligible, "e_prevtx_eligible")
+    if area.parameter("contacts.all_ages"):
+        case.compare("Contacts of all ages", contacts.all_ages(**households), "e_hh_contacts")
+
+# %% [markdown]
+# ### Try it
+#
+# What if households with TB had one member more than the national mean, give or take a half? Edit the cell, and note the sd.
+# To carry a change of a parameter through the whole chapter, put it in `overrides` at the top.
+
+# %%
+if case:
+    larger = households | {"household": Uncertain(used["household"].mean + 1, 0.5)}
+    changed = contacts.under_five(**larger, **children)
+    case.beside("Eligible contacts under 5", changed, "e_prevtx_eligible")
 
 # %% [markdown]
 # ## Results
 
-# %%
+# %% tags=["hide-input"]
 if ran:
-    contacts.show_totals(page)
+    groups = run.table("contacts_groups")
+    world = groups[groups["group"] == "global"]
+    page.figure(
+        charts.panels,
+        {title: selection.series(world, column) for column, title in titles.items()},
+        units="People",
+        caption="Household contacts in the areas with an estimate, with 95% intervals.",
+        alt="Yearly totals of household contacts.",
+        name="contacts-world",
+    )
+    regions = groups[groups["year"] == max(page.year, groups["year"].min())]
+    table = estimates.with_intervals(regions, titles)
+    table.insert(0, "Region", regions["group"].map(labels.group))
+    table.insert(1, "Areas counted", regions["areas"])
+    caption = f"Household contacts in {regions['year'].iloc[0]}, with 95% intervals."
+    page.table(table, caption, "contacts-regions", download=regions)
 
 # %% [markdown]
 # ## Agreement with WHO
+#
+# These estimates rest on notifications, so they should match WHO's but for its rounding and later revisions of the data. The
+# intervals differ slightly ({doc}`/23_differences`).
 
-# %%
+# %% tags=["hide-input"]
 if ran:
-    ours = run.table("contacts").query(f"year == {page.year}")
-    pairs = {
-        title: estimates.paired(ours, run.data["published_contacts"], name)
-        for name, title in contacts.titles(run).items()
-    }
-    estimates.show_agreement(
-        page,
-        pairs,
-        f"Household contacts in {page.year} against WHO's figures.",
-        "contacts-agreement",
-        "These estimates rest on notifications, so they should match WHO's but for its rounding and later revisions "
-        "of the data. The intervals differ slightly ({doc}`/23_differences`).",
-    )
+    pairs = {title: estimates.paired(run, "contacts", column) for column, title in titles.items()}
+    pairs = {title: both[both["year"] == page.year] for title, both in pairs.items()}
+    caption = f"Household contacts in {page.year} against WHO's figures."
+    estimates.show_agreement(page, pairs, caption, "contacts-agreement")
 
 # %% [markdown]
 # ## Limits

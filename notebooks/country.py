@@ -49,17 +49,131 @@ if model_fit:
         model_fit.show_disruption("model-disruption")
         model_fit.show_projections("model-projections")
 
-# %%
+# %% tags=["hide-input"]
+import numpy as np
+import pandas as pd
+
+from tbcore.methods.age_sex import fine_cells
+from tbcore.publish import numbers
+from tbcore.publish.kit import estimates, flags, selection
+from tbcore.publish.page import link
+from tbcore.sections.age_sex import figures as age_sex_figures
 from tbcore.sections.age_sex import views as age_sex
 
-if not withheld:
-    age_sex.country_section(page)
+divided_by = None
+if not withheld and "age_sex" not in page.run.left_out:
+    every_year = page.area.results("age_sex")
+    split = every_year[every_year["year"] == page.year]
+    wholes = split[(split["age_group"] == "all") & (split["sex"] == "a") & (split["best"] > 0)]
+    divided = dict(zip(wholes["measure"], wholes["method"], strict=True))
+    if divided:
+        divided_by = page.run.edition["age_sex.method"]
+        how = " ".join(f"{age_sex.MEASURES[x]} are divided {age_sex.METHODS[divided[x]]}." for x in divided)
+        page.say("## Age and sex\n\n{how} See {chapter}.", how=how, chapter=link("the methods", "07_age_sex"))
+        caption = f"Men, women and children under 15: {page.name}, {page.year}, with 95% intervals."
+        age_sex.show_counts(page, split, caption, "country-age-sex")
+    elif len(split):
+        page.say("## Age and sex\n\nThere are no cases or deaths to divide in {year}.", year=page.year)
 
-# %%
+if divided_by == "sampler":
+    route = page.area.results("detail/age_sex_routes").iloc[0]
+    if route["kept"] > 0:
+        text = (
+            "The sampler accepted {accepted} of {draws} simulated patterns: those in which every group has "
+        )
+        text += "at least as many cases as were notified."
+        if route["accepted"] == 0:
+            text += " The nearest {kept} were used instead: treat the split with caution."
+        drawn = {**route[["accepted", "kept"]], "draws": page.run.edition["age_sex.sampler.draws"]}
+        page.say(text, **{name: numbers.fixed(number) for name, number in drawn.items()})
+elif divided_by == "yearly":
+    route = page.area.results("detail/age_sex_yearly_routes").iloc[0]
+    if route["route"] == "yearly_model":
+        text = "The model is fitted to the notifications since {first:.0f}. "
+        if route["prior"] == "previous round":
+            text += "Its prior is **inherited**: it is the split that WHO's previous round published."
+        else:
+            text += "No earlier split is inherited, so the latest notified pattern stands in as its prior."
+        if not route["converged"]:
+            text += " **The fit did not converge: treat the split with caution.**"
+        page.say(text, first=route["first_year"])
+    if "inc" in divided:
+        incident = split[split["measure"] == "inc"]
+        ends = np.dstack([age_sex.as_cells(incident, end, fine_cells.AGES) for end in ("best", "lo", "hi")])
+        by_age = {"Age": [age_sex_figures.age_label(age) for age in fine_cells.AGES]}
+        for sex, of_sex in zip(("Male", "Female"), ends, strict=True):
+            by_age[sex] = [numbers.interval(*cell, numbers.count) for cell in of_sex]
+        caption = f"Incident cases by age and sex: {page.name}, {page.year}, with 95% intervals."
+        page.table(pd.DataFrame(by_age), caption, "country-age-sex-cells")
+        age_sex.show_trend(page, {"This run": every_year}, page.name, "country-age-sex-years")
+
+if divided_by in ("sampler", "yearly") and "inc" in divided:
+    reported = age_sex.as_cells(page.area.results("detail/age_sex_notified"), "reported")
+    outlined = page.year == estimates.last_year(page.run) and not np.isnan(reported).all()
+    page.figure(
+        age_sex_figures.pyramids,
+        {
+            title: (
+                age_sex.as_cells(split[split["measure"] == x]),
+                reported if outlined and x == "inc" else None,
+            )
+            for x, title in age_sex.MEASURES.items()
+            if x in divided
+        },
+        caption=f"{page.name}, {page.year}: by age and sex. Each panel has its own scale.",
+        alt="Age-sex pyramids, with males to the left and females to the right.",
+        name="country-pyramids",
+    )
+
+# %% tags=["hide-input"]
 from tbcore.sections.resistance import views as resistance
 
-if not withheld:
-    resistance.country_section(page)
+if not withheld and "resistance" not in page.run.left_out:
+    of_year = page.area.results("resistance")
+    of_year = of_year[of_year["year"] == page.year]
+    text = "RR-TB is TB that resists rifampicin, and includes multidrug-resistant TB. See {chapter}."
+    if of_year.empty:
+        text = "There is no estimate of drug resistance for {year}. " + text
+    page.say("## Drug-resistant TB\n\n" + text, year=page.year, chapter=link("the methods", "08_resistance"))
+    for row in of_year.to_dict("records"):
+        rests_on = {"e_inc_rr_num": "These percentages and TB incidence", "e_fqr_pct": "Similar areas' data"}
+        for patients in resistance.PATIENTS:
+            kinds = row[f"source_rr_{patients}"].replace("&", "and").capitalize()
+            rests_on[f"e_rr_pct_{patients}"] = kinds.replace("Model", "Other areas' data")
+        if "fluoroquinolone_observations" in page.run.details:
+            tested_in = page.area.results("detail/fluoroquinolone_observations")["year"]
+            if len(tested_in):
+                rests_on["e_fqr_pct"] = f"Tests in {selection.year_ranges(tested_in)}"
+        if "isoniazid_observations" in page.run.details:
+            tests = page.area.results("detail/isoniazid_observations").itertuples()
+            latest = {test.patients: f"{test.kind} of {test.year}" for test in tests}
+            rests_on["e_inc_hr_num"] = ". ".join(
+                f"{words}: {latest.get(key, 'similar areas')}" for key, words in resistance.PATIENTS.items()
+            )
+        titles = {column: title for column, title in resistance.MEASURES.items() if pd.notna(row.get(column))}
+        measures = {
+            "Measure": list(titles.values()),
+            "Estimate": list(estimates.with_intervals(of_year, titles).iloc[0]),
+            "Based on": [rests_on[column] for column in titles],
+        }
+        caption = f"Drug resistance: {page.name}, {page.year}, with 95% intervals."
+        page.table(pd.DataFrame(measures), caption, "resistance")
+    if len(page.area.results("detail/resistance_curves")):
+        resistance.show_fit(page, "resistance-fit")
+    for drug, detail, label in (
+        ("rifampicin", "resistance_excluded", "resistance-excluded"),
+        ("isoniazid", "isoniazid_excluded", "resistance-hr-excluded"),
+    ):
+        unused = {}
+        for test in page.area.results(f"detail/{detail}").itertuples() if detail in page.run.details else ():
+            unused.setdefault(flags.sentence(test.reason), {"new": [], "ret": []})[test.patients].append(
+                test.year
+            )
+        if reasons := [(why, *map(selection.year_ranges, when.values())) for why, when in unused.items()]:
+            caption = f"The years whose data on {drug} resistance are not used."
+            page.table(
+                pd.DataFrame(reasons, columns=["Reason", *resistance.PATIENTS.values()]), caption, label
+            )
 
 # %% tags=["hide-input"]
 from tbcore.publish import numbers
@@ -78,22 +192,62 @@ if not withheld and "e_prev_100k" in page.area:
             origin=origins[prevalent["method_prev"]],
         )
 
-# %%
-from tbcore.sections.deaths_averted import views as deaths_averted
+# %% tags=["hide-input"]
+if not withheld and "deaths_averted" not in page.run.left_out:
+    averted = page.area.results("deaths_averted")
+    for row in averted[(averted["year"] == page.year) & averted["e_averted_num"].notna()].to_dict("records"):
+        text = "## Deaths averted\n\nTreatment averted an estimated {num} deaths in {year}"
+        text += (
+            ", of which {tbhiv_num} were among people with HIV." if row["e_averted_tbhiv_num"] > 0 else "."
+        )
+        if pd.notna(row["e_averted_cum_num"]):
+            text += " The total since {since} is {cum_num}."
+        if row["e_averted_cum_num"] >= 10:
+            text += " That interval takes the years as independent, as WHO does. With one fatality ratio for "
+            text += "all years it is {lo} to {hi}."
+        page.say(
+            text + " See {chapter}.",
+            **{
+                x: numbers.estimate(row, f"e_averted_{x}", numbers.count)
+                for x in ("num", "tbhiv_num", "cum_num")
+            },
+            **{end: numbers.count(row[f"e_averted_cum_shared_num_{end}"]) for end in ("lo", "hi")},
+            year=page.year,
+            since=page.run.edition["deaths_averted.since"],
+            chapter=link("the method", "10_deaths_averted"),
+        )
 
-if not withheld:
-    deaths_averted.country_section(page)
+# %% tags=["hide-input"]
+if "contacts" not in page.run.left_out:
+    contacts = page.area.results("contacts")
+    sentences = {
+        "e_hh_contacts": "People notified with confirmed pulmonary TB in {year} had an estimated "
+        "{e_hh_contacts} household contacts.",
+        "e_prevtx_eligible": "The contacts under 5 who were eligible for preventive therapy numbered "
+        "{e_prevtx_eligible}.",
+    }
+    for row in contacts[contacts["year"] == page.year].to_dict("records"):
+        text = " ".join(sentence for column, sentence in sentences.items() if pd.notna(row[column]))
+        page.say(
+            f"## Household contacts\n\n{text or 'There is no estimate for {year} ({why}).'} See {{chapter}}.",
+            **{column: numbers.estimate(row, column, numbers.count) for column in sentences},
+            year=page.year,
+            why="; ".join(f"no {x.of}" if x.code == "no_input" else x for x in estimates.flags_of(row)),
+            chapter=link("the method", "11_contacts"),
+        )
 
-# %%
-from tbcore.sections.contacts import views as contacts
-
-contacts.country_section(page)
-
-# %%
+# %% tags=["hide-input"]
 from tbcore.sections.risk_factors import views as risk_factors
 
-if not withheld:
-    risk_factors.country_section(page)
+if not withheld and "risk_factors" not in page.run.left_out and page.year == estimates.last_year(page.run):
+    chapter = link("the method", "12_risk_factors")
+    if page.area.results("risk_factors")["best"].notna().any():
+        text = "The population attributable fraction (PAF) is the share of cases that would not occur without the risk factor."
+        page.say(f"## Risk factors\n\n{text} See {{chapter}}.", chapter=chapter)
+        risk_factors.show_area(page, "country-risk-factors")
+    else:
+        text = "The inputs allow no estimate of the cases due to any risk factor."
+        page.say(f"## Risk factors\n\n{text} See {{chapter}}.", chapter=chapter)
 
 # %% tags=["hide-input"]
 from tbcore.sections.incidence.views import findings

@@ -11,6 +11,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
+from tbcore import safe
 from tbcore.publish.numbers import fixed
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "band",
     "by_year",
     "legend",
+    "literal",
     "new_figure",
     "spaced_thousands",
 ]
@@ -83,6 +85,11 @@ def new_figure(rows: int = 1, columns: int = 1, *, height: float = 3.2, **option
     """A figure as wide as the text and `height` inches high, and its axes. `options` go to `subplots`."""
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+def literal(text: object) -> str:
+    """A name from the data, so that a figure draws it as it is and not as mathematics."""
+    return safe.label(text)
 
 
 def band(

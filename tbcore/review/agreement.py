@@ -217,8 +217,13 @@ def by_model(methods: pd.Series) -> pd.Series:
 
 
 def published_rates(run: Run) -> pd.DataFrame:
-    """The table published_burden, less what WHO's files of 2025 hold but it does not publish."""
-    table = run.data["published_burden"]
+    """WHO's published rates of incidence and mortality, by area and year."""
+    return published_table(run, "published_burden")
+
+
+def published_table(run: Run, name: str) -> pd.DataFrame:
+    """An input table of WHO's estimates by area, less what its files of 2025 hold but it does not publish."""
+    table = run.data[name]
     return without(_as_published(), table, keep_rows=True) if run.manifest["data"] == "who-2025" else table
 
 
