@@ -9,6 +9,7 @@ from tbcore.inputs.example import generate
 from tbcore.inputs.load import load
 from tbcore.inputs.who.files import ANALYSIS, REPOSITORY, WhoFiles, download_2025
 from tbcore.methods.resistance import burden, proportions
+from tbcore.publish.kit import estimates
 from tbcore.review.explain import explain
 from tbcore.run.pipeline import Job
 from tbcore.sections.resistance import example as simulation
@@ -345,3 +346,28 @@ def test_published_totals_can_be_given_in_a_file(tmp_path):
     (tmp_path / "totals.csv").write_text("group,year,e_inc_rr_num\nglobal,2024,500\n")
     totals = load("example", [tmp_path / "totals.csv"])["published_resistance_groups"]
     assert totals[["group", "year", "e_inc_rr_num"]].values.tolist() == [["global", 2024, 500]]
+
+
+def test_the_chapters_compute_their_cases_again_and_take_overrides(notebook, example_run):
+    text = notebook("08_resistance", example_run)
+    checked = ("Incident cases of RR-TB", "The percentage over", "Incident cases of isoniazid")
+    assert all(f"✓ {label}" in text for label in checked)
+    assert notebook("09_resistance_deaths", example_run).count("✓ Deaths at the") == 2
+    text = notebook("09_resistance_deaths", example_run, overrides={"resistance.deaths.ratio": 1.5})
+    assert "✓" not in text and "Deaths at the fixed proportion: **" in text
+
+
+def test_the_country_page_says_what_each_estimate_rests_on(notebook, example_run):
+    text = notebook("country", example_run, "Drug-resistant TB", iso3="XAA")
+    assert "|These percentages and TB incidence|" in text and "Figure resistance-fit" in text
+
+
+@pytest.mark.parametrize(
+    ("column", "table"),
+    [("e_inc_rr_num", "resistance"), ("e_fqr_pct", "fluoroquinolone"), ("e_inc_hr_num", "isoniazid")],
+)
+def test_no_page_is_given_the_figures_that_who_withholds(who_run, column, table):
+    run = who_run("who-2025")
+    paired = set(estimates.paired(run, "resistance", column, published=f"published_{table}")["iso3"])
+    assert set(run.data[f"published_{table}"]["iso3"]) >= {"PRK", "KOR"}
+    assert "PRK" not in paired and "KOR" in paired

@@ -1,10 +1,10 @@
-"""The stages from age_sex to risk_factors on the example, whole and with data taken away."""
+"""The split by age and sex on the example, whole and with data taken away, and its pages."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 
+import tbcore
 from tbcore.editions import load_edition
 from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
@@ -13,22 +13,20 @@ from tbcore.methods.age_sex.cells import AGES
 from tbcore.run.pipeline import Job
 from tbcore.sections.age_sex.inputs import cell_columns
 
-QUICK = {
-    "run.skip": ["india", "covid", "resistance", "prevalence", "consistency"],
-    "age_sex.sampler.draws": 20_000,
-    "age_sex.sampler.nearest": 200,
-    "age_sex.adults.iterations": 200,
-    "age_sex.children.draws": 2000,
-    "age_sex.deaths.draws": 1000,
-}
 LAST = 2024
 
 
-def compute(edition="2025", overrides=None, **tables):
-    data = load("example")
-    data = data.replacing(**{name: change(data[name].copy()) for name, change in tables.items()})
-    with Executor(1) as executor:
-        return Job(data, load_edition(edition, QUICK | (overrides or {})), "derived", 1).compute(executor)
+@pytest.fixture(scope="module")
+def compute(few_draws):
+    def run(edition="2025", overrides=None, **tables):
+        data = load("example")
+        data = data.replacing(**{name: change(data[name].copy()) for name, change in tables.items()})
+        with Executor(1) as executor:
+            return Job(data, load_edition(edition, few_draws | (overrides or {})), "derived", 1).compute(
+                executor
+            )
+
+    return run
 
 
 def nothing(table):
@@ -53,7 +51,7 @@ def no_cases_in_xar(table):
 
 
 @pytest.fixture(scope="module")
-def runs():
+def runs(compute, quick_run):
     optional = (
         "prevalence_age_sex prevalence_estimates latitudes bcg hiv_age_sex hiv_adult_ages deaths_age_sex"
     )
@@ -61,7 +59,7 @@ def runs():
     awkward = {"notifications_age_sex": awkward_breakdowns, "notifications": no_cases_in_xar}
     awkward["hiv_adult_ages"] = lambda table: table.drop_duplicates("iso3").assign(year=2016)
     recipes = {
-        "whole": lambda: compute(),
+        "whole": lambda: quick_run,
         "awkward": lambda: compute(**awkward),
         "bare": lambda: compute(**bare, areas=lambda table: table.assign(g_whoregion=np.nan)),
         "printed": lambda: compute("2025-printed"),
@@ -203,60 +201,68 @@ def test_the_2016_edition_follows_the_notified_sex_ratio_and_aids_deaths(runs):
     assert step["child_share_sd"] < min(step["from_smears_sd"], step["from_model_sd"])
 
 
-def test_stages_without_their_data_are_left_out_or_stand_in():
+def test_stages_without_their_data_are_left_out_or_stand_in(compute):
     run = compute(notifications_age_sex=nothing, households=nothing)
     assert "notifications_age_sex" in run.left_out["age_sex"] and "households" in run.left_out["contacts"]
     smoking = run.table("risk_factors").query("iso3 == 'XAA' and risk_factor == 'smk'").iloc[0]
     assert smoking["best"] > 0 and "stands in for the age split" in smoking["flags"]
 
 
-def test_a_malformed_parameter_is_bad_input():
+def test_a_malformed_parameter_is_bad_input(compute):
     with pytest.raises(InputError, match="five age bands"):
         compute(overrides={"age_sex.children.progression": [0.5, 0.2]})
 
 
-def test_deaths_averted_follow_from_the_burden_file(runs):
-    run = runs("whole")
-    burden, averted = (
-        t.set_index(["iso3", "year"]).loc["XAA"] for t in (run.burden, run.table("deaths_averted"))
-    )
-    expected = 0.78 * burden["e_inc_tbhiv_num"] - burden["e_mort_tbhiv_num"]
-    assert averted["e_averted_tbhiv_num"].to_numpy() == approx(expected.to_numpy())
-    assert averted["e_averted_cum_num"][LAST] == approx(averted["e_averted_num"].loc[2010:].sum())
-    assert averted["e_averted_cum_shared_num_sd"][LAST] > 1.2 * averted["e_averted_cum_num_sd"][LAST]
-    without_hiv_data = run.table("deaths_averted").query("iso3 == 'XAR'")
-    assert (
-        without_hiv_data["e_averted_num"].notna().all()
-        and without_hiv_data["e_averted_tbhiv_num"].isna().all()
-    )
+@pytest.fixture(scope="module")
+def yearly_run(tmp_path_factory, few_draws):
+    quick = {"age_sex.method": "yearly", "age_sex.yearly.warm_up": 40, "age_sex.yearly.draws": 80}
+    out = tmp_path_factory.mktemp("yearly")
+    return tbcore.estimate(history="inherited", overrides=few_draws | quick, jobs=1, out=out)
 
 
-def test_contacts_start_in_2015_sum_to_the_total_and_stay_missing_without_data(runs):
-    table, groups = runs("whole").table("contacts"), runs("whole").table("contacts_groups")
-    columns = ["e_hh_contacts", "e_prevtx_eligible"]
-    world = groups[groups["group"] == "global"].set_index("year")[columns]
-    pd.testing.assert_frame_equal(table.groupby("year")[columns].sum(), world)
-    assert world.index[0] == 2015
-    for iso3, flag in (("XAR", "no household size"), ("XAX", "no confirmed cases")):
-        row = table.set_index(["iso3", "year"]).loc[iso3, LAST]
-        assert row[columns].isna().all() and flag in row["flags"]
+@pytest.mark.parametrize("iso3", ["XAA", "XAD", "XAM", "XAP", "XAR"])
+def test_the_country_page_of_the_last_year_is_filled_in(notebook, quick_run, iso3):
+    page = notebook("country", quick_run, iso3=iso3)
+    text = page[page.index("## Age and sex") :]
+    headings = ["Age and sex", "Deaths averted", "Household contacts", "Risk factors"]
+    assert [line[3:] for line in text.splitlines() if line[3:] in headings] == headings
+    for heading in headings:
+        part = page.partition(f"## {heading}\n")[2].partition("\n## ")[0]
+        assert "{" not in part and "nan" not in part.replace("|", " ").split()
+    assert "Figure country-pyramids" in text
+    assert ("The sampler accepted" in text) == (iso3 not in ("XAP", "XAR"))
 
 
-def test_risk_factors_state_their_years_and_use_the_right_cases(runs):
-    run = runs("whole")
-    table = run.table("risk_factors").set_index(["iso3", "risk_factor"])
-    own, cases = table.loc["XAA"], rows(run, "XAA")["best"]
-    assert own["exposure_year"].to_dict() == {"alc": 2019, "dia": 2022, "hiv": LAST, "smk": 2022, "und": 2022}
-    assert own["best"]["smk"] == approx(own["paf"]["smk"] * cases["a", "15plus"])
-    assert own["best"]["und"] == approx(own["paf"]["und"] * cases["a", "all"])
-    with_hiv = run.burden.query(f"year == {LAST}").set_index("iso3")["e_inc_tbhiv_num"]
-    assert not (table["best"].xs("hiv", level=1) > with_hiv * (1 + 1e-9)).any()
-    assert table.loc["XAR", "best"].isna().all() and table.loc["XAR", "flags"].str.contains("no figure").all()
+def test_the_country_page_of_an_earlier_year_has_no_sampled_split(notebook, quick_run):
+    assert notebook("country", quick_run, "Age and sex", iso3="XAA", year=2018) == ""
 
 
 @pytest.mark.parametrize(
-    ("edition", "diabetes", "undernutrition"), [("2025", 1.6, 1.96), ("2024", 1.5, 1.95), ("2022", 1.5, 3.2)]
+    ("iso3", "year", "said"),
+    [
+        ("XAA", 2005, "prior is **inherited**"),
+        ("XAH", 2024, "stands in as its prior"),
+        ("XAM", 2024, "rest of the"),
+    ],
 )
-def test_each_edition_has_its_relative_risks(edition, diabetes, undernutrition):
-    risks = load_edition(edition).section("risk_factors.relative_risk")
-    assert (risks["dia"], risks["und"]) == (diabetes, undernutrition)
+def test_the_yearly_split_is_on_the_page_of_every_year(notebook, yearly_run, iso3, year, said):
+    text = notebook("country", yearly_run, "Age and sex", iso3=iso3, year=year)
+    assert said in text and "10–14" in text and text.count("Figure") == 2 and "nan" not in text.split()
+
+
+def test_the_chapter_repeats_the_yearly_fit(notebook, yearly_run):
+    assert "✓ Cases in the 20 cells" in notebook("07_age_sex", yearly_run)
+
+
+def test_the_chapter_works_the_sampler_elsewhere_for_an_area_that_follows_its_notifications(
+    notebook, quick_run
+):
+    text = notebook("07_age_sex", quick_run, iso3="XAP")
+    assert f"no sampled split for {quick_run.area('XAP').name} in 2024, so **" in text
+    assert text.count("✓ Cases by age and sex") == 2 and "✓ Child deaths" in text and "✓ Upper bounds" in text
+
+
+def test_the_chapter_shows_a_change_of_method_beside_the_stored_run(notebook, quick_run):
+    quick = {"age_sex.method": "yearly", "age_sex.yearly.warm_up": 10, "age_sex.yearly.draws": 10}
+    text = notebook("07_age_sex", quick_run, overrides=quick)
+    assert "method **yearly**" in text and "against no value in the run" in text
