@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import re
 from dataclasses import replace
 
 from tbcore.editions import Edition, Entry, load_edition
@@ -117,9 +119,18 @@ def completed(stored: Edition) -> Edition:
     """A stored run's edition, with the entries that it is too old to have."""
     source = "Not in the release that made this run; this value does what that release did"
     added = {key: Entry(value, source) for key, value in _ADDED_ENTRIES.items() if key not in stored}
-    for section in _ADDED_SECTIONS:
+    for section, entries in _optional_sections().items():
         if not stored.section(section):
-            added |= {
-                key: entry for key, entry in load_edition("2025").entries.items() if key.startswith(section)
-            }
+            added = entries | added
     return replace(stored, entries={**stored.entries, **added})
+
+
+@functools.cache
+def _optional_sections() -> dict[str, dict[str, Entry]]:
+    """Today's entries of `_ADDED_SECTIONS`, and of each table [incidence.NAME]: a method's constants."""
+    today = load_edition("2025").entries
+    tables = (re.match(r"(incidence\.\w+)\.", key) for key in today)
+    return {
+        section: {key: entry for key, entry in today.items() if key.startswith(f"{section}.")}
+        for section in (*_ADDED_SECTIONS, *(table[1] for table in tables if table))
+    }

@@ -10,7 +10,7 @@ from tbcore.engine.executor import Executor
 from tbcore.inputs.load import load
 from tbcore.resources import bundled
 from tbcore.run.pipeline import Job
-from tbcore.sections.incidence.stage import METHODS
+from tbcore.sections.incidence.methods import METHODS
 
 KEYS = ["iso3", "year"]
 

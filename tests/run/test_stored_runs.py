@@ -1,5 +1,6 @@
 """A run stored by an earlier release: four simulated areas, without the sampled stages. Never remake it."""
 
+import dataclasses
 import zipfile
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 import tbcore
 from tbcore.editions import load_edition
+from tbcore.engine.compatibility import completed
 from tbcore.engine.executor import Executor
 from tbcore.review.explain import explain
 from tbcore.review.verify import verify
@@ -25,6 +27,15 @@ def test_it_opens_whole_and_has_every_entry_that_the_stages_read(stored):
     assert verify(stored.folder).problems == []
     assert all(len(stored.table(name).columns) for name in stored.manifest["tables"])
     assert set(load_edition("2025").entries) <= set(stored.edition.entries)
+
+
+def test_a_method_that_it_predates_gets_todays_constants_and_no_other_entry_does():
+    today = load_edition("2025")
+    lacking = ("incidence.styblo.", "incidence.uhc.direct_sd", "incidence.unadjusted_sd")
+    entries = {key: entry for key, entry in today.entries.items() if not key.startswith(lacking)}
+    edition = completed(dataclasses.replace(today, entries=entries))
+    assert edition.section("incidence.styblo") == {"contacts": 10, "years": 2}
+    assert set(today.entries) - set(edition.entries) == set(lacking[1:])
 
 
 @pytest.mark.parametrize(

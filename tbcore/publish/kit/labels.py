@@ -8,6 +8,7 @@ from typing import NamedTuple
 from tbcore.engine.context import WORLD
 from tbcore.review.agreement import reference
 from tbcore.run.results import Run
+from tbcore.sections.incidence import methods as incidence
 
 __all__ = [
     "INCIDENCE",
@@ -35,52 +36,7 @@ class Method(NamedTuple):
     summary: str
 
 
-INCIDENCE = {
-    "survey": Method(
-        "Prevalence survey",
-        "03a_surveys",
-        "the notified cases plus those that a prevalence survey implies were missed, carried to other years "
-        "by a trend",
-    ),
-    "survey_model": Method(
-        "Survey and model",
-        "03b_india",
-        "from a transmission model fitted to a prevalence survey and other national data",
-    ),
-    "inventory": Method(
-        "Inventory study",
-        "03c_inventory",
-        "the notified cases, raised by the ratio that a study of under-reporting found",
-    ),
-    "uhc_regression": Method(
-        "UHC regression",
-        "03d_uhc",
-        "the notified cases over the treatment coverage that the UHC index predicts in countries with "
-        "surveys",
-    ),
-    "uhc_direct": Method(
-        "UHC index", "03d_uhc", "the notified cases over the UHC index, which is taken as treatment coverage"
-    ),
-    "expert_opinion": Method(
-        "Expert opinion",
-        "20_earlier_methods",
-        "the notified cases, raised by the gap in detection that experts gave",
-    ),
-    "customised": Method(
-        "Customised",
-        "03e_other_methods",
-        "that of the UHC regression in the last year, carried back by a constant annual change",
-    ),
-    "notifications_and_deaths": Method(
-        "Notifications and deaths",
-        "03e_other_methods",
-        "the notified cases plus the untreated cases that registered deaths imply",
-    ),
-    "standard_adjustment": Method(
-        "Standard adjustment", "03e_other_methods", "the notified cases, raised by a fixed factor"
-    ),
-    "no_adjustment": Method("No adjustment", "03e_other_methods", "the notified cases, unadjusted"),
-}
+INCIDENCE = {key: Method(own.name, own.page, own.summary) for key, own in incidence.METHODS.items()}
 """The methods of incidence, by their names in the result files."""
 MORTALITY = {
     "vital_registration": Method(

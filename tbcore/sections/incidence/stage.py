@@ -1,7 +1,5 @@
 """Each area's method of estimating incidence, and the series it gives (appendix section 3)."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -17,25 +15,9 @@ from tbcore.flags import Flag
 from tbcore.methods import adjustment, time_series
 from tbcore.methods.uhc import notified_over_index
 from tbcore.sections.history.inheritance import as_the_round, inherit, previous
-from tbcore.sections.incidence import experts, inventory, notified, surveys, uhc, uhc_index
+from tbcore.sections.incidence import experts, inventory, surveys, uhc_index
+from tbcore.sections.incidence.methods import METHODS
 from tbcore.uncertainty import PER, Array
-
-Method = Callable[[Context, Mask], Series]
-"""Incidence for at least the areas of a column mask; missing where an area lacks the method's data."""
-
-METHODS: dict[str, tuple[Method, str]] = {
-    "survey": (surveys.by_survey, "a row in prevalence_surveys"),
-    "survey_model": (surveys.outside_model, "a row in prevalence_surveys"),
-    "inventory": (inventory.by_inventory, "rows in inventory_lists, or incidence.inventory.ratio"),
-    "uhc_regression": (uhc.regression, "rows in uhc or uhc_tracers"),
-    "uhc_direct": (uhc.direct, "rows in uhc or uhc_tracers"),
-    "customised": (uhc.customised, "rows in uhc or uhc_tracers, and two years of notifications"),
-    "notifications_and_deaths": (notified.with_deaths, "rows in vital_registration"),
-    "expert_opinion": (experts.by_expert_opinion, "rows in detection_gaps"),
-    "standard_adjustment": (notified.standard, "notifications"),
-    "no_adjustment": (notified.unadjusted, "notifications"),
-}
-"""Each method by the name that editions use, with what it needs."""
 
 LABEL = "TB incidence"
 
@@ -48,15 +30,15 @@ def run(ctx: Context) -> None:
     experts.prepare(ctx)
     method = ctx.methods["inc"] = experts.with_experts(ctx, _assign(ctx))
     options = []
-    for name, (compute, needs) in METHODS.items():
+    for name, declared in METHODS.items():
         areas = ctx.grid.among(method.index[method == name])
         if areas.any():
-            trace[f"inc_{name}"] = series = compute(ctx, areas)
+            trace[f"inc_{name}"] = series = declared.compute(ctx, areas)
             lacking = method.index[(areas & having(trace["notified"]) & ~having(series))[:, 0]]
             if len(lacking):
                 raise InputError(
                     f"edition {edition.name} estimates incidence in {', '.join(lacking)} by the method "
-                    f"{name}, which needs {needs}; add the data, or choose another, such as "
+                    f"{name}, which needs {declared.needs}; add the data, or choose another, such as "
                     f"--set incidence.method.{lacking[0]}=standard_adjustment"
                 )
             options.append((f"the area's method is {name}", series, areas))
