@@ -13,17 +13,20 @@ iso3 = ""
 year = 0
 overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
-# %%
+# %% tags=["hide-input"]
 import pandas as pd
 
-from tbcore.editions import HAND_EDITS, load_edition
-from tbcore.engine.edits import planned
+from tbcore.publish import numbers
 from tbcore.publish.page import Page
 
 page = Page.open(run_dir, iso3, year, overrides=overrides)
-own = "2025-published" in page.run.edition.lineage
-edition = page.run.edition if own else load_edition("2025-published")
-areas = set(page.run.trace.grid.areas)
+names = page.run.data["areas"].set_index("iso3")["country"]
+
+# %%
+from tbcore.editions import load_edition
+
+is_own = "2025-published" in page.run.edition.lineage
+edition = page.run.edition if is_own else load_edition("2025-published")
 
 # %% [markdown]
 # ## The order of work
@@ -72,23 +75,68 @@ areas = set(page.run.trace.grid.areas)
 # values except in **Peru and the Philippines**. Their years from 2020 are flagged, and are the only countries'
 # estimates that this edition misses by more than a twentieth of a percent. They move the totals of the
 # Americas by up to 1.6%, and the world's by under 0.05%.
+
+# %% tags=["hide-input"]
+# The page's area if its model gives both kinds of death, or else the one with the highest rate with HIV.
+supplied = page.run.data["model_results"]
+supplied = supplied[
+    (supplied["year"] <= page.year) & ~supplied["iso3"].isin(list(edition["publication.withheld"]))
+]
+supplied = supplied[
+    supplied["measure"].isin(["mort", "mort_tbhiv"]) & (supplied["year"] == supplied["year"].max())
+]
+both = supplied[supplied.duplicated("iso3", keep=False)].query("measure == 'mort_tbhiv'")
+results = None
+if len(both):
+    code = page.iso3 if page.iso3 in set(both["iso3"]) else both.loc[both["best"].idxmax(), "iso3"]
+    results = supplied[supplied["iso3"] == code].set_index("measure")[["best", "lo", "hi"]]
+    page.say(
+        "In {name} in {year}, the supplied rates per 100 000 are {whole} for all deaths, and {part} for those with HIV.",
+        name=names[code],
+        year=supplied["year"].max(),
+        whole=numbers.interval(*results.loc["mort"]),
+        part=numbers.interval(*results.loc["mort_tbhiv"]),
+    )
+else:
+    page.say("These data hold no supplied deaths with HIV, so there is no remainder to work out.")
+
+# %% [markdown]
+# ### Try it: another correlation
 #
+# No model reports $r$. It leaves the remainder as it is, but not its sd. Edit the second value.
+
+# %%
+from tbcore.methods import aggregation
+from tbcore.uncertainty import Uncertain
+
+correlations = [edition["models.correlation"], 0.9]
+
+if results is not None:
+    whole = Uncertain.from_interval(*results.loc["mort"])  # M
+    part = Uncertain.from_interval(*results.loc["mort_tbhiv"])  # M+
+    for r in correlations:
+        rest = aggregation.remainder(whole, part, Uncertain(r))
+        text = "With $r$ = {r:g}, the remainder is {mean} per 100 000 (sd **{sd}**)."
+        page.say(text, r=r, mean=float(rest.mean), sd=float(rest.sd))
+
+# %% [markdown]
 # ## Hand edits
 #
 # Each edit is a list of a few {doc}`general operations </manual/published>`. A value that one of them sets is
 # flagged, and its derivation names the edit.
 
 # %%
-operations = pd.DataFrame([vars(edit) for edit in planned(edition)], columns=["key", "of", "areas"])
-operations = operations.explode("areas").query("areas in @areas")
-edits = operations.groupby("key", sort=False).agg(lambda names: ", ".join(dict.fromkeys(names)))
-if len(edits):
-    table = {
-        "Edit": edits.index.str.removeprefix(f"{HAND_EDITS}."),
-        "Areas": edits["areas"].to_numpy(),
-        "What is done": edits.index.map(edition.source),
-    }
-    page.table(pd.DataFrame(table), "The hand edits that concern this book's areas.", "published-edits")
+edits = edition.section("edits.by_hand") if edition["edits.apply"] else {}
+
+# %% tags=["hide-input"]
+rows = []
+for name, operations in edits.items():
+    concerned = dict.fromkeys(code for step in operations for code in step["areas"] if code in names)
+    if concerned:
+        rows.append((name, ", ".join(concerned), edition.source(f"edits.by_hand.{name}")))
+if rows:
+    table = pd.DataFrame(rows, columns=["Edit", "Areas", "What is done"])
+    page.table(table, "The hand edits that concern this book's areas.", "published-edits")
 else:
     page.say("No hand edit concerns this book's areas.")
 
@@ -107,8 +155,11 @@ else:
 # all off. {doc}`/23_differences` has an entry for each, and says where it may rather be a choice.
 
 # %%
-slips = [(key, edition.source(f"slips.{key}")) for key, on in edition.section("slips").items() if on]
-page.table(pd.DataFrame(slips, columns=["Switch, under slips", "Repeats"]), "WHO's slips.", "published-slips")
+slips = [name for name, repeated in edition.section("slips").items() if repeated]
+
+# %% tags=["hide-input"]
+table = pd.DataFrame({"Switch, under slips": slips, "Repeats": [edition.source(f"slips.{x}") for x in slips]})
+page.table(table, "WHO's slips.", "published-slips")
 
 # %% [markdown]
 # ## What WHO withholds

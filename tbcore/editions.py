@@ -20,6 +20,7 @@ from tbcore.resources import bundled
 from tbcore.uncertainty import WIDTH, Uncertain
 
 __all__ = [
+    "edition_names",
     "load_edition",
 ]
 

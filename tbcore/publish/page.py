@@ -176,7 +176,7 @@ class Page:
         """
         edition = self.run.edition
         frame = entries.table(edition, set(self.run.data["areas"]["iso3"]), prefixes, names or {})
-        caption = caption or f"Parameters of the {edition.title}."
+        caption = caption or f"Parameters of the {edition.title}: {', '.join(prefixes)}."
         if frame["Source"].str.endswith("†").any():
             caption += " † Chosen after seeing WHO's published figures."
         self.table(frame, caption, name or f"parameters-{prefixes[0].replace('.', '-')}")

@@ -26,7 +26,12 @@ from tbcore.safe import read_csv
 from tbcore.uncertainty import PER, Array, Uncertain
 
 __all__ = [
+    "EXACT_WITHIN",
     "MEASURES",
+    "derivable",
+    "exactness",
+    "informed_choices",
+    "largest_gaps",
     "paired",
     "reference",
     "repeats_who",
@@ -44,6 +49,7 @@ MEASURES = {
 REPRODUCED_WITHIN = 0.01
 REPRODUCED_YEARS = 3
 EXACT_WITHIN = 0.005
+"""The relative difference below which a figure counts as repeated exactly."""
 _WITH_HIV = ("inc_tbhiv", "mort_tbhiv")
 _KEY = ["iso3", "year"]
 _SAME_WITHIN = 1e-6

@@ -6,6 +6,7 @@ import functools
 import json
 import re
 import tomllib
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,22 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from tbcore.editions import Edition, load_edition
+from tbcore import safe
+from tbcore.editions import Edition, is_area_code, load_edition
 from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
 from tbcore.resources import bundled
+from tbcore.review.misprints import DEMONSTRATIONS
 from tbcore.review.variants import rerun
 from tbcore.run.results import Run
+
+__all__ = [
+    "KINDS",
+    "demonstrated",
+    "effects",
+    "load_differences",
+    "takes_other_reading",
+]
 
 FORMAT_VERSION = 1
 KINDS = {
@@ -28,8 +39,12 @@ KINDS = {
     "slip": "WHO's code appears not to do what was meant",
     "unstated": "The text is silent, and the choice is this book's",
 }
+"""The kinds of difference, each with its meaning."""
 CORE_MEASURES = ("burden:e_inc_num", "burden:e_mort_exc_tbhiv_num", "burden:e_mort_tbhiv_num")
-_ORDER = ("incidence", "earlier", "tbhiv", "mortality", "uncertainty", "dynamics")
+_ORDER = (
+    *("incidence", "incidence_earlier_methods", "tbhiv", "mortality", "uncertainty", "dynamics"),
+    *("age_sex", "resistance", "deaths_averted", "contacts", "risk_factors"),
+)
 _MOVED = 0.01
 _NEED_A_PLACE = ("choice", "slip")
 _LINES = re.compile(r"([1-9]\d*)(?:-([1-9]\d*))?")
@@ -52,6 +67,14 @@ class Place:
     def url(self, lines: tuple[int, int] | None = None) -> str:
         page = f"https://github.com/{self.repository}/blob/{self.commit}/{quote(self.within + self.file)}"
         return f"{page}#L{lines[0]}-L{lines[1]}" if lines else page
+
+    @property
+    def links(self) -> str:
+        """MyST: the year of its report, then the file and each range of its lines as links."""
+        ranges = [(f"{a}–{b}" if b > a else a, self.url((a, b))) for a, b in self.lines]
+        lines = ", ".join(f"[{text}]({url})" for text, url in ranges)
+        year = self.source.removeprefix("gtbreport")
+        return f"{year}, [{safe.myst(self.file)}]({self.url()}) {lines}".strip()
 
 
 @dataclass(frozen=True)
@@ -80,6 +103,16 @@ class Difference:
     def options(self) -> str:
         """The command-line options that give the other reading."""
         return " ".join(f"--set '{key}={_toml(value)}'" for key, value in self.other.items())
+
+    def among(self, areas: Collection[str]) -> Difference:
+        """The entry with only these areas in its settings, which list real and example areas together."""
+
+        def own(value: Any) -> Any:
+            if not isinstance(value, dict):
+                return value
+            return {key: item for key, item in value.items() if key in areas or not is_area_code(key)}
+
+        return replace(self, other={key: own(value) for key, value in self.other.items()})
 
 
 @dataclass(frozen=True)
@@ -118,6 +151,11 @@ def load_differences(folder: Path | None = None) -> list[Difference]:
 def takes_other_reading(edition: Edition, difference: Difference) -> bool:
     """Whether the edition already has the settings of the other reading."""
     return bool(difference.other) and not _changed(edition, edition.with_overrides(difference.other))
+
+
+def demonstrated(run: Run, difference: Difference) -> str:
+    """What a misprint would give if taken as printed, in words. It is empty for most other entries."""
+    return DEMONSTRATIONS[difference.demonstration](run) if difference.demonstration else ""
 
 
 def effects(run: Run, difference: Difference) -> list[Effect]:

@@ -21,6 +21,13 @@ from tbcore.review.replay import replay
 from tbcore.run.results import Run
 from tbcore.uncertainty import Array, Uncertain, beta_bounds
 
+__all__ = [
+    "coverage",
+    "shared_parameters",
+    "shared_total",
+    "taylor_against_monte_carlo",
+]
+
 METHODS: dict[str, tuple[Callable[[simulated_countries.Worlds], simulated_countries.Trial], int]] = {
     "Survey, in its year": (simulated_countries.survey_year, 4000),
     "Survey, ten years on": (simulated_countries.survey_trend, 2000),

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +13,11 @@ from tbcore import safe
 from tbcore.run.results import Run
 from tbcore.sections.plausibility import stage as plausibility
 from tbcore.sections.plausibility.checks import PREDICTION
+
+__all__ = [
+    "MOST_AREAS",
+    "review",
+]
 
 RECENT, PREDICTED, EARLIER = "recent", "predicted", "earlier"
 MOST_AREAS = 10
@@ -70,12 +77,12 @@ class Review:
     __repr__ = __str__
 
 
-def review(run: Run) -> Review:
-    """A run's findings. One that was stored before runs had a review is reviewed now."""
-    if "plausibility" in run.tables:
+def review(run: Run, thresholds: Mapping[str, Any] | None = None) -> Review:
+    """A run's findings. It is reviewed now if it was stored without any, or under other `thresholds`."""
+    if "plausibility" in run.tables and not thresholds:
         found = run.table("plausibility")
     else:
-        found = plausibility.findings(run.burden, run.trace, run.edition)
+        found = plausibility.findings(run.burden, run.trace, run.edition.with_overrides(thresholds or {}))
     baseline, names = run.edition["milestones.baseline"], run.data["areas"].set_index("iso3")["country"]
     part = pd.Series(RECENT, found.index).where(found["year"] >= baseline, EARLIER)
     part = part.where(found["check"] != PREDICTION, PREDICTED)

@@ -20,6 +20,8 @@ from tbcore.uncertainty import PER
 
 __all__ = [
     "by_area",
+    "largest",
+    "largest_gaps",
 ]
 
 RATES = {"incidence": "e_inc_100k", "deaths": "e_mort_100k"}

@@ -14,6 +14,11 @@ from tbcore.errors import InputError
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 from tbcore.run.results import Run
 
+__all__ = [
+    "by_edition",
+    "rerun",
+]
+
 
 def rerun(run: Run, edition: Edition, stages: Iterable[str] = ()) -> Tables:
     """The results of the run's data, history and seed under an edition, with only these optional stages."""

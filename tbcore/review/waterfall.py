@@ -2,6 +2,7 @@
 
 Every step is a run of the same data. The transmission models are calibrated once, for the run at the end,
 and the steps between hold those fits: each applies their ratios to 2019 to its own estimate for 2019.
+A run that is itself the end lends the fits that it stored.
 """
 
 from __future__ import annotations
@@ -20,6 +21,14 @@ from tbcore.engine.context import Fits
 from tbcore.engine.executor import Executor
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 from tbcore.run.results import Run
+
+__all__ = [
+    "ends",
+    "is_published",
+    "lacking",
+    "starts_from_who",
+    "waterfall",
+]
 
 PUBLISHED, DEFAULT = "2025-published", "2025"
 START, REST = "start", "rest"
@@ -92,6 +101,13 @@ def lacking(run: Run) -> dict[str, str]:
     return {name: x.table for name, x in DECISIONS.items() if x.table and not run.data.has(x.table)}
 
 
+def starts_from_who(run: Run) -> bool:
+    """Whether the start is the shipped calculation on the round's own data, with nothing changed."""
+    changed = run.edition.name != PUBLISHED or run.edition.overrides.keys() - {"run.skip"}
+    own_data = run.manifest["data"] != "who-2025" or len(run.data.changes) > 0
+    return not ((is_published(run) and changed) or own_data or lacking(run))
+
+
 def ends(run: Run) -> tuple[Edition, Job]:
     """The edition at the start and the job at the end. One is the run's own, and the other as shipped."""
     if is_published(run):
@@ -123,7 +139,7 @@ def _steps(run: Run, baseline: int, year: int) -> Tables:
     start, end = ends(run)
     absent = frozenset(lacking(run))
     models = [name for name in MODEL_STAGES if name not in end.edition["run.skip"] + end.edition["run.lacks"]]
-    last, fits = _results(end, models, {})
+    last, fits = _results(end, models, {} if is_published(run) else run.fits)
 
     @functools.cache
     def results(changed: frozenset[str]) -> Tables:

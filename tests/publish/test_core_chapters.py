@@ -72,6 +72,14 @@ def test_a_page_runs_on_minimal_tables_and_shows_no_placeholder(name, provinces,
     assert not [line for line in shown if re.search(r"\bnan\b|\bNone\b(?! of)|\{[a-z_]+\}(?!`)", line)]
 
 
+@pytest.mark.parametrize(
+    "name", ["22_editions", "24_published", "29_plausibility", "30_agreement", "32_audit"]
+)
+def test_a_review_chapter_runs_on_minimal_tables(name, provinces, shown):
+    execute(name, provinces)
+    assert shown and not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", line)]
+
+
 def test_the_waterfall_says_which_steps_the_data_cannot_take(provinces, shown):
     execute("25_waterfall", provinces)
     assert not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", line)]

@@ -31,6 +31,12 @@ def test_a_rough_percentage_has_no_decimals():
     assert shown == ["9%", "3%", "0%", "180%", "–"]
 
 
+def test_a_difference_has_a_sign_unless_it_rounds_to_zero():
+    values = (1.26, -1.26, 0.04, -0.04, 100, float("nan"))
+    assert list(map(numbers.signed, values)) == ["+1.3", "−1.3", "0.0", "0.0", "+100.0", "–"]
+    assert (numbers.change(-0.123), numbers.change(0.1, 0), numbers.change(None)) == ("−12.3%", "+10%", "–")
+
+
 def test_people_are_whole_and_millions_are_words():
     counts = [numbers.count(value) for value in (0, 0.3, 2.5, 47.3, 999_600, 10_740_000)]
     assert counts == ["0", "<1", "3", "47", "1.00 million", "10.7 million"]

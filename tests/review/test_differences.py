@@ -33,6 +33,18 @@ def test_the_printed_options_give_the_other_reading(difference):
     assert not takes_other_reading(load_edition("2025"), difference)
 
 
+def test_the_options_name_only_the_areas_of_the_data():
+    rule = entry({"mortality.after_2019": {"IND": "trend", "XAI": "trend", "default": "trend"}, "x": 2})
+    assert rule.among({"IND", "KEN"}).options == (
+        """--set 'mortality.after_2019={IND = "trend", default = "trend"}' --set 'x=2'"""
+    )
+
+
+def test_no_two_entries_share_a_title():
+    titles = [entry.title for entry in load_differences()]
+    assert len(set(titles)) == len(titles)
+
+
 def test_every_claim_about_whos_code_has_lines_to_check():
     claims = [entry for entry in load_differences() if entry.kind in ("slip", "choice")]
     assert {entry.kind for entry in claims} == {"slip", "choice"}

@@ -10,7 +10,7 @@ import pytest
 
 import tbcore
 from tbcore.methods import adjustment, surveys
-from tbcore.review.plausibility import EARLIER, MOST_AREAS, PREDICTED, RECENT, Review
+from tbcore.review.plausibility import EARLIER, MOST_AREAS, PREDICTED, RECENT, Review, review
 from tbcore.review.summary import summary
 from tbcore.run.pipeline import REQUIRED, STAGES
 from tbcore.sections.dynamics import model_results
@@ -182,3 +182,14 @@ def test_the_faults_of_earlier_rules_are_found_in_whos_data(who_files):
     assert {("ETH", "turn"), ("NGA", "turn"), ("NGA", "limit"), ("SOM", "interval")} <= set(
         zip(first["iso3"], first["check"], strict=True)
     )
+
+
+def test_other_thresholds_review_a_stored_run_again(closed_form_run):
+    def uncovered(thresholds):
+        found = review(closed_form_run, thresholds).findings
+        return set(found["iso3"][found["check"] == "coverage"])
+
+    burden = closed_form_run.burden
+    low = set(burden["iso3"][(burden["c_cdr"] < 50) & (burden["e_inc_num"] > 10_000)])
+    assert low - uncovered(None)
+    assert low <= uncovered({"plausibility.coverage.least": 60})

@@ -18,7 +18,7 @@ def published(closed_form):
 
 @pytest.fixture(scope="module")
 def steps(example_run, tmp_path_factory):
-    """The example's waterfall, computed afresh. The run's own fits are cached, and no other may be made."""
+    """The example's waterfall, computed afresh. It must take the stored run's fits, and make none."""
 
     def refuse(self, function, tasks, title):
         assert not tasks, f"{title} fitted again"
@@ -27,7 +27,8 @@ def steps(example_run, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(waterfall, "Cache", lambda kind: Cache(kind, tmp_path_factory.mktemp("cache")))
         patch.setattr(Executor, "map", refuse)
-        return waterfall.waterfall(example_run)
+        patch.setattr(Cache, "get", lambda self, key: None)
+        return waterfall.waterfall(tbcore.open_run(example_run.folder))
 
 
 def figures(run, table, key):

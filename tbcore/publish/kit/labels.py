@@ -19,6 +19,7 @@ __all__ = [
     "listed",
     "method",
     "other_side",
+    "parameters",
     "publisher",
 ]
 
@@ -113,6 +114,12 @@ def listed(names: Iterable[str]) -> str:
     """Names in a sentence: "A, B and C"."""
     *others, last = list(names) or [""]
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def parameters(run: Run) -> dict[str, str]:
+    """What the run's steps call each entry of the edition that they use, by its key."""
+    steps = [step for step in run.trace.steps() if step.kind == "parameter"]
+    return {step.detail["key"]: step.label for step in sorted(steps, key=lambda step: len(step.label))}
 
 
 def publisher(run: Run) -> str:
