@@ -1,0 +1,215 @@
+"""Errors over time, and what draws of them say. The appendix has none of this: its section 5 stops at an sd.
+
+Draws are arrays of draw x year. An error starts as standard normal scores z, which are given their
+dependence between years and then turned into values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from tbcore.uncertainty import TAILS, Array
+
+Family = Literal["gamma", "proportion", "coverage", "logit", "uniform", "normal", "count"]
+Mask = NDArray[np.bool_]
+
+VERDICTS = {
+    0.95: "almost certainly met",
+    2 / 3: "probably met",
+    1 / 3: "too close to call",
+    0.05: "probably not met",
+    0.0: "almost certainly not met",
+}
+"""Each verdict, by the least probability that earns it."""
+_EDGE = 0.05
+_NUDGE = 1e-4
+_PROBES = 3
+
+
+def partly_shared(common: Array, own: Array, share: float) -> Array:
+    """Scores of which a share of the variance is common to all countries.
+
+    Equation: z = √share × common + √(1 − share) × own
+    """
+    return np.sqrt(share) * common + np.sqrt(1 - share) * own
+
+
+def drifting(z: Array, half_life: float) -> Array:
+    """Independent yearly scores, made into an error that drifts.
+
+    Equation: e(t) = ρ·e(t − 1) + √(1 − ρ²)·z(t), with ρ = 0.5^(1/half-life)
+
+    Each year's variance stays 1, and two years that are `half_life` apart have a correlation of one half.
+    """
+    rho, years = 0.5 ** (1 / half_life), np.arange(z.shape[1])
+    weights = np.triu(rho ** np.abs(years - years[:, None]))
+    weights[1:] *= np.sqrt(1 - rho**2)
+    return z @ weights
+
+
+def from_anchors(values: Array, anchors: Mask) -> Array:
+    """Each draw's values in the anchor years, joined by lines and held level outside them."""
+    years, at = np.arange(len(anchors)), np.flatnonzero(anchors)
+    return values[:, at] @ np.array([np.interp(years, at, unit) for unit in np.eye(len(at))])
+
+
+def stray(z: Array, anchors: Mask, trend_sd: float, yearly_sd: float) -> Array:
+    """How far the log of the truth strays from a series that is known only in the anchor years.
+
+    Equation: W(t) − W(anchors), where W gains trend_sd·z(0) + yearly_sd·z(t) a year
+
+    It is zero at the anchors. Between two of them the wrong trend cancels, and a Brownian bridge is left.
+    """
+    walk = (trend_sd * z[:, :1] + yearly_sd * z * (np.arange(z.shape[1]) > 0)).cumsum(axis=1)
+    return walk - from_anchors(walk, anchors)
+
+
+def realise(mean: Array, sd: Array, z: Array, family: Family) -> Array:
+    """The values that lie at the scores z of a distribution with this mean and sd.
+
+    A "proportion" has a gamma distribution for its distance from the nearer end. A "logit" is a proportion
+    with normal errors on that scale, about its median, and "coverage" is the same in percent. A "count" of k
+    events ignores `sd`: the rate behind it is Gamma(k + ⅓), whose median is about k.
+    """
+    match family:
+        case "normal":
+            return mean + sd * z
+        case "uniform":
+            return mean + sd * np.sqrt(12) * (special.ndtr(z) - 0.5)
+        case "count":
+            return _gamma(mean + 1 / 3, np.sqrt(mean + 1 / 3), z)
+        case "proportion":
+            low = mean <= 0.5
+            distance = np.minimum(_gamma(np.where(low, mean, 1 - mean), sd, np.where(low, z, -z)), 1)
+            return np.where(low, distance, 1 - distance)
+        case "coverage":
+            return 100 * realise(mean / 100, sd / 100, z, "logit")
+        case "logit":
+            inside = np.clip(mean, _EDGE, 1 - _EDGE)
+            moved = special.expit(special.logit(inside) + z * sd / (inside * (1 - inside)))
+            return mean * moved / inside
+    return _gamma(mean, sd, z)
+
+
+def _gamma(mean: Array, sd: Array, z: Array) -> Array:
+    """By Wilson and Hilferty's cube of a normal score. Zero gets the one-sided interval of `guarded_bounds`."""
+    spread = np.minimum(sd / np.where(mean > 0, mean, np.inf) / 3, 1)
+    root = np.maximum(1 - spread**2 + spread * z, 0.1)
+    values = mean * root * root * root
+    return values if (mean != 0).all() else np.where(mean == 0, 2 * sd * np.maximum(z, 0), values)
+
+
+def not_below(draws: Array, floor: Array, estimate: Array) -> Array:
+    """Draws with none under the floor, in the same order, and as many under the estimate as before.
+
+    The draws under the estimate are spread over the values of those among them that are possible. Dropping
+    the impossible ones instead would move the median off an estimate that has already heeded the floor;
+    raising them to it would make "no case is missed" the likeliest value. A floor of NaN is none.
+    """
+    floor, result = np.minimum(floor, estimate), draws.copy()
+    for year in np.flatnonzero((draws < floor).any(axis=0)):
+        lower = np.flatnonzero(draws[:, year] < estimate[year])
+        lower = lower[np.argsort(draws[lower, year], kind="stable")]
+        possible = draws[lower, year][draws[lower, year] >= floor[year]]
+        ladder = np.concatenate([[floor[year]], possible, [estimate[year]]])
+        ranks = (np.arange(len(lower)) + 0.5) / len(lower)
+        result[lower, year] = np.interp(ranks, np.linspace(0, 1, len(ladder)), ladder)
+    return result
+
+
+class Response:
+    """A function of whole yearly series, applied to many draws for the price of a few calls.
+
+    Equation: f(x) ≈ f(c) + J·(x − c), or the same in logs, where J is measured by calling f about the centre c
+
+    It takes the form that better repeats f on the first draws. That is exact for interpolation, holding,
+    scaling and log-linear trends. An argument with one column has the same value in all years.
+    """
+
+    def __init__(
+        self, function: Callable[..., Array], centre: Mapping[str, Array], draws: Mapping[str, Array]
+    ) -> None:
+        self._centre, self._base = centre, function(**centre)
+        self._columns, self._logged, slopes = {}, {}, []
+        for name, values in draws.items():
+            given = centre[name][: values.shape[1]]
+            spread = np.abs(values - given).mean(axis=0)
+            self._columns[name] = columns = np.flatnonzero(spread > 0)
+            self._logged[name] = ((values > 0).all(axis=0) & (given > 0))[columns]
+            for column in columns:
+                # Downwards, so that a share of 1 stays a share, and a series with a zero keeps its rule.
+                step = _NUDGE * min(spread[column], abs(given[column]) or np.inf)
+                nudged = centre[name] - step * (np.arange(len(given)) == column)
+                slopes.append((self._base - function(**{**centre, name: nudged})) / step)
+        self._slopes = np.nan_to_num(np.reshape(slopes, (-1, len(self._base))))
+
+        probes = {name: values[:_PROBES] for name, values in draws.items()}
+        exact = [
+            function(**{name: np.resize(x[i], len(self._base)) for name, x in probes.items()})
+            for i in range(_PROBES)
+        ]
+        linear, logged = (np.nansum(np.abs(self._apply(probes, logs) - exact)) for logs in (False, True))
+        self._in_logs = bool(logged < linear and linear > _NUDGE * np.nansum(np.abs(self._base)))
+
+    def __call__(self, draws: Mapping[str, Array]) -> Array:
+        return self._apply(draws, self._in_logs)
+
+    def _apply(self, draws: Mapping[str, Array], in_logs: bool) -> Array:
+        moves = []
+        for name, columns in self._columns.items():
+            values, centre = draws[name][:, columns], self._centre[name][columns]
+            move, logged = values - centre, self._logged[name] & in_logs
+            move[:, logged] = centre[logged] * np.log(values[:, logged] / centre[logged])
+            moves.append(move)
+        change, positive = np.hstack(moves) @ self._slopes, self._base > 0
+        if not in_logs:
+            return self._base + change
+        growth = np.exp(change / np.where(positive, self._base, np.inf))
+        return np.where(positive, self._base * growth, self._base + change)
+
+
+def interval(draws: Array, estimate: ArrayLike) -> tuple[Array, Array]:
+    """The 2.5th and 97.5th percentiles over the first axis, widened if need be to hold the estimate."""
+    ordered = np.sort(draws, axis=0)
+    # Of n draws, the kth smallest is on average above k/(n + 1) of the distribution.
+    k = max(round(TAILS[0] * (len(draws) + 1)), 1)
+    return np.minimum(ordered[k - 1], estimate), np.maximum(ordered[-k], estimate)
+
+
+def change_pct(draws: Array, baseline: int) -> Array:
+    """Each draw's change since its own value in the column `baseline`, in percent.
+
+    Equation: 100 × (x(t) / x(baseline) − 1)
+    """
+    start = draws[:, [baseline]]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(draws == start, 0.0, 100 * (draws / start - 1))
+
+
+def verdict(probability: float) -> str:
+    """The probability that a milestone was met, in words: "probably not met (18%)"."""
+    words = next(text for least, text in VERDICTS.items() if probability >= least)
+    percent = "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+    return f"{words} ({percent})"
+
+
+def predicted(targets: Array, findings: Array) -> Array:
+    """What a study's findings (draw x finding) would say of some targets (draw x target): least squares."""
+    centred = findings - findings.mean(axis=0)
+    return centred @ np.linalg.pinv(centred.T @ centred) @ (centred.T @ targets) + targets.mean(axis=0)
+
+
+def narrowing_pct(targets: Array, findings: Array) -> Array:
+    """How much a study is expected to narrow each target's interval, in percent.
+
+    Equation: 100 × (1 − √(1 − R²)), for the adjusted R² of the target on the study's findings in each draw
+    """
+    draws, terms = findings.shape
+    left = (targets - predicted(targets, findings)).var(axis=0) * (draws - 1) / (draws - 1 - terms)
+    before = targets.var(axis=0)
+    return 100 * (1 - np.sqrt(np.minimum(left / np.where(before > 1e-20, before, np.nan), 1)))

@@ -1,0 +1,1 @@
+"""Joint draws: intervals for changes and totals, and the probability that a milestone was met."""
