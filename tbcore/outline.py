@@ -12,6 +12,7 @@ SECTIONS = (
     "mortality",
     "dynamics",
     "burden",
+    "joint",
     "prevalence",
     "plausibility",
     "resistance",

@@ -55,7 +55,8 @@ def project(
     The tables: `projections` (by scenario, measure and year from 2019: the model's own rate, its ratio to
     2019, the sd of that ratio's difference from the counterfactual, and the relative sd of the change since
     2019 in the measure's share of incidence), `periods` (k and the notifications), `history` (the rates
-    before 2020) and `underreporting` (see `implied_underreporting`).
+    before 2020), `underreporting` (see `implied_underreporting`) and `paths` (each draw's own rates in the
+    estimate's scenario, with a column for each year).
     """
     earlier, draws = history(model, parameter_sets(model, draws)), draws.iloc[::every]
     parameters = parameter_sets(model, draws)
@@ -95,6 +96,7 @@ def project(
         "projections": pd.concat(tables, ignore_index=True),
         "periods": _periods(disruption, courses[DISRUPTED], courses[COUNTERFACTUAL]),
         "history": earlier,
+        "paths": _paths(_yearly(model, parameters), courses[DISRUPTED]),
         "underreporting": pd.DataFrame(
             {"assumed": [np.median(disruption.underreporting)], "implied": [np.median(implied)]}
         ),
@@ -103,7 +105,7 @@ def project(
 
 def history(model: Model, parameters: Parameters) -> pd.DataFrame:
     """The model's rates per 100 000 in each year to 2019."""
-    yearly = PER * np.diff(model.simulate(parameters)[1][:, :, : len(TALLIES)], axis=0)
+    yearly = _yearly(model, parameters)
     years = np.arange(BASE_YEAR + 1 - len(yearly), BASE_YEAR + 1)
     return pd.concat(
         [
@@ -113,6 +115,22 @@ def history(model: Model, parameters: Parameters) -> pd.DataFrame:
         ],
         ignore_index=True,
     )
+
+
+def _yearly(model: Model, parameters: Parameters) -> Array:
+    """Year x draw x tally, to 2019."""
+    return PER * np.diff(model.simulate(parameters)[1][:, :, : len(TALLIES)], axis=0)
+
+
+def _paths(earlier: Array, course: Course) -> pd.DataFrame:
+    rates = np.concatenate([earlier[:-1].swapaxes(0, 1), course.yearly], axis=1)
+    years = [str(BASE_YEAR + 1 - len(earlier) + i) for i in range(rates.shape[1])]
+    tables = [
+        pd.DataFrame(rates[:, :, position], columns=years).assign(measure=measure)
+        for position, measure in enumerate(TALLIES[:4])
+        if rates[:, :, position].any()
+    ]
+    return pd.concat(tables, ignore_index=True)
 
 
 def implied_underreporting(

@@ -111,7 +111,7 @@ _ADDED_ENTRIES = {
     "slips.resistance_regions": False,
 }
 """Entries that a stored run may lack, each with the value that does what its release did."""
-_ADDED_SECTIONS = ("plausibility", "age_sex.yearly")
+_ADDED_SECTIONS = ("plausibility", "age_sex.yearly", "joint")
 """No estimate of a run that lacks one of these depends on it, so it gets today's entries."""
 
 

@@ -157,13 +157,15 @@ class Series:
 
     def recompute(self, iso3: str, **replaced: Uncertain) -> Uncertain:
         """Call the step's function again for one area's years, with any of its arguments replaced."""
-        arguments: dict[str, Any] = {name: parent.row(iso3) for name, parent in self.parents.items()}
-        if self.kind == "along_years":
-            arguments["years"] = self.grid.years
-        with np.errstate(divide="ignore", invalid="ignore"):
-            outcome = self._function()(**{**arguments, **self.detail["constants"], **replaced})
-        value = outcome[0] if isinstance(outcome, tuple) else outcome
+        value = self.call(**{name: parent.row(iso3) for name, parent in self.parents.items()} | replaced)
         return value.where(self.grid.exists[self.grid.rows[iso3]], MISSING)
+
+    def call(self, **arguments: Any) -> Uncertain:
+        """The step's function with its constants, on a value for each of its parents."""
+        years = {"years": self.grid.years} if self.kind == "along_years" else {}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            outcome = self._function()(**{**years, **self.detail["constants"], **arguments})
+        return outcome[0] if isinstance(outcome, tuple) else outcome
 
     def _function(self) -> Callable[..., Outcome]:
         module, _, name = self.detail["function"].rpartition(".")

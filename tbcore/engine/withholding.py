@@ -50,7 +50,7 @@ def apply(ctx: Context) -> None:
         for name, table in ctx.details.items():
             # Training rows are the previous round's, and the fit could not be repeated without them.
             if "iso3" in table and name.startswith(
-                ("age_sex", "dynamics", "resistance_curves", "resistance_variants")
+                ("age_sex", "dynamics", "joint", "resistance_curves", "resistance_variants")
             ):
                 ctx.details[name] = table[~table["iso3"].isin(everything)].reset_index(drop=True)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import special
 
 from tbcore.uncertainty import TAILS, Array
@@ -97,7 +97,7 @@ def realise(mean: Array, sd: Array, z: Array, family: Family) -> Array:
 
 
 def _gamma(mean: Array, sd: Array, z: Array) -> Array:
-    """By Wilson and Hilferty's cube of a normal score. Zero gets the one-sided interval of `guarded_bounds`."""
+    """Wilson and Hilferty's cube of a normal score. Zero gets the one-sided bounds of `guarded_bounds`."""
     spread = np.minimum(sd / np.where(mean > 0, mean, np.inf) / 3, 1)
     root = np.maximum(1 - spread**2 + spread * z, 0.1)
     values = mean * root * root * root
@@ -105,27 +105,41 @@ def _gamma(mean: Array, sd: Array, z: Array) -> Array:
 
 
 def not_below(draws: Array, floor: Array, estimate: Array) -> Array:
-    """Draws with none under the floor, in the same order, and as many under the estimate as before.
+    """Positive draws, given that none is under the floor in any year. A floor of NaN is none.
 
-    The draws under the estimate are spread over the values of those among them that are possible. Dropping
-    the impossible ones instead would move the median off an estimate that has already heeded the floor;
-    raising them to it would make "no case is missed" the likeliest value. A floor of NaN is none.
+    Equation: log x(u) rises by β(u, t) × the rise in log x(t), where β is its regression on year t
+
+    In the year that most draws fail, those under the estimate are spread, in their order, over the possible
+    ones among them. The other years follow as far as they share that year's error; then the next year is
+    taken. Raising one year alone would invent a change. Dropping the impossible draws would move the median
+    off an estimate that has already heeded the floor, and break the ties between countries.
     """
     floor, result = np.minimum(floor, estimate), draws.copy()
-    for year in np.flatnonzero((draws < floor).any(axis=0)):
-        lower = np.flatnonzero(draws[:, year] < estimate[year])
-        lower = lower[np.argsort(draws[lower, year], kind="stable")]
-        possible = draws[lower, year][draws[lower, year] >= floor[year]]
-        ladder = np.concatenate([[floor[year]], possible, [estimate[year]]])
-        ranks = (np.arange(len(lower)) + 0.5) / len(lower)
-        result[lower, year] = np.interp(ranks, np.linspace(0, 1, len(ladder)), ladder)
+    failing = (draws < floor).sum(axis=0)
+    if not failing.any():
+        return result
+    logs = np.log(np.where(draws > 0, draws, 1))
+    logs -= logs.mean(axis=0)
+    covariance = logs.T @ logs
+    for year in np.argsort(-failing, kind="stable")[: np.count_nonzero(failing)]:
+        lower = np.flatnonzero(result[:, year] < estimate[year])
+        lower = lower[np.argsort(result[lower, year], kind="stable")]
+        values = result[lower, year]
+        if not (values < floor[year]).any():
+            continue
+        ladder = np.concatenate([[floor[year]], values[values >= floor[year]], [estimate[year]]])
+        ranks = np.arange(1, len(lower) + 1) / (len(lower) + 1)
+        raised = np.maximum(np.interp(ranks, np.linspace(0, 1, len(ladder)), ladder), values)
+        follows = np.maximum(covariance[year], 0) / (covariance[year, year] or np.inf)
+        result[lower] *= np.exp(np.log(raised / np.where(values > 0, values, raised))[:, None] * follows)
+        result[lower, year] = raised
     return result
 
 
 class Response:
     """A function of whole yearly series, applied to many draws for the price of a few calls.
 
-    Equation: f(x) ≈ f(c) + J·(x − c), or the same in logs, where J is measured by calling f about the centre c
+    Equation: f(x) ≈ f(c) + J·(x − c), or the same in logs, with J measured by calling f about the centre c
 
     It takes the form that better repeats f on the first draws. That is exact for interpolation, holding,
     scaling and log-linear trends. An argument with one column has the same value in all years.
@@ -173,12 +187,13 @@ class Response:
         return np.where(positive, self._base * growth, self._base + change)
 
 
-def interval(draws: Array, estimate: ArrayLike) -> tuple[Array, Array]:
-    """The 2.5th and 97.5th percentiles over the first axis, widened if need be to hold the estimate."""
-    ordered = np.sort(draws, axis=0)
-    # Of n draws, the kth smallest is on average above k/(n + 1) of the distribution.
-    k = max(round(TAILS[0] * (len(draws) + 1)), 1)
-    return np.minimum(ordered[k - 1], estimate), np.maximum(ordered[-k], estimate)
+def percentiles(draws: Array) -> tuple[Array, Array]:
+    """The 2.5th and 97.5th percentiles over the first axis.
+
+    Equation: the kth smallest and the kth largest of n draws, with k = 0.025·(n + 1)
+    """
+    ordered, k = np.sort(draws, axis=0), max(round(TAILS[0] * (len(draws) + 1)), 1)
+    return ordered[k - 1], ordered[-k]
 
 
 def change_pct(draws: Array, baseline: int) -> Array:

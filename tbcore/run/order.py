@@ -7,6 +7,7 @@ from tbcore.sections.contacts import stage as contacts
 from tbcore.sections.deaths_averted import stage as deaths_averted
 from tbcore.sections.dynamics import covid, india, supplied
 from tbcore.sections.incidence import stage as incidence
+from tbcore.sections.joint import stage as joint
 from tbcore.sections.mortality import registration
 from tbcore.sections.notifications import consistency
 from tbcore.sections.notifications import stage as notifications
@@ -27,6 +28,7 @@ ORDER = (
     supplied.STAGE,
     burden.STAGE,
     basis.STAGE,
+    joint.STAGE,
     prevalence.STAGE,
     projection.STAGE,
     consistency.STAGE,

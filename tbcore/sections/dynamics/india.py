@@ -192,6 +192,7 @@ def _replace_estimates(ctx: Context, fits: dict[str, Tables]) -> None:
     fitted = model_results.flag_fit(
         ctx, trace.fitted("TB incidence in the model", value, model_results.notes(ctx))
     )
+    fitted.detail = {"paths": "inc"}
     earlier = trace.along_years(
         f"TB incidence before {india.START}",
         alignment.backcast,

@@ -160,6 +160,7 @@ def carried_forward(ctx: Context, measure: str, areas: Mask, scenario: str = DIS
     flag_fit(ctx, ratios["ratio"])
     if scenario == DISRUPTED:
         _flag_periods(ctx, ratios["ratio"])
+        ratios["ratio"].detail = {"paths": measure, "since": BASE_YEAR}
     label = trace[measure].label + (
         ", projected by the model" if scenario == DISRUPTED else f", with {scenario}"
     )

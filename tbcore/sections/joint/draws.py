@@ -109,6 +109,7 @@ class AreaDraws:
 
     def of(self, step: Series) -> Array:
         """The draws of any recorded step, in its own units."""
+        self._draws(self.run.record["inc"])  # First, since its floor revises the steps behind it.
         drawn = self._draws(step)
         return np.broadcast_to(step.mean[self.row] if drawn is None else drawn, self._shape)
 
@@ -190,7 +191,10 @@ class AreaDraws:
             return step.call(**(recorded | moved)).mean
 
         first = next(iter(step.parents))
-        if rules.function_of(step) in ("fill_gaps", "carry_gaps") and not np.isnan(recorded[first].mean).any():
+        if (
+            rules.function_of(step) in ("fill_gaps", "carry_gaps")
+            and not np.isnan(recorded[first].mean).any()
+        ):
             return given[first]
         if step not in self._responses:
             centre = {name: recorded[name].mean for name in given}
@@ -265,42 +269,43 @@ class AreaDraws:
         record = self.run.record
         if drawn is not None and step in (record["tbhiv"], record["hiv_share"]):
             return np.minimum(drawn, 1)
-        if step not in (record["inc_method"], record["inc"]):
+        if step is not record["inc"]:
             return drawn
         estimate, notified = step.mean[self.row], record["notified"].mean[self.row]
+        notified = np.where(notified == record["reported"].mean[self.row], notified, np.nan)
         drawn = np.broadcast_to(estimate if drawn is None else drawn, self._shape)
         if self.run.edition["incidence.method"].get(self.iso3) not in self.run.settings["overdiagnosis"]:
-            reported = notified == record["reported"].mean[self.row]
-            drawn = joint.not_below(drawn, np.where(reported, notified, np.nan), estimate)
-        return self._with_chance(drawn) if step is record["inc"] else drawn
+            drawn = joint.not_below(drawn, notified, estimate)
+        drawn = self._with_chance(drawn, np.nan_to_num(notified))
+        # The deaths of 2019 that a model carries forward follow from an earlier step with the same values.
+        for earlier, own in self._drawn.items():
+            if earlier.label == step.label and own is not None:
+                self._drawn[earlier] = np.where(earlier.mean[self.row] == estimate, drawn, own)
+        return drawn
 
-    def _with_chance(self, incidence: Array) -> Array:
-        """The cases that were missed are a count too, which matters where they are few."""
-        missed = np.maximum(incidence - self.of(self.run.record["notified"]), 0) * self.people / PER
+    def _with_chance(self, incidence: Array, notified: Array) -> Array:
+        """The cases that were not reported are a count too, which matters where they are few."""
+        missed = np.maximum(incidence - notified, 0) * self.people / PER
         expected = missed + self.run.settings["unseen_cases"]
         error = Error(rules.CHANCE, "yearly", shared="")
-        drawn = self._with_error(expected, np.sqrt(expected), error, "The number of cases missed")
+        drawn = self._with_error(expected, np.sqrt(expected), error, "The number of cases not reported")
         return incidence + (drawn - missed) * PER / self.people
 
 
 class Total:
-    """The sum of some areas. As in burden_groups.csv, a rate leaves out the people of areas without a value."""
+    """The sum of some areas, in `counts`. As in burden_groups.csv, `people` omits those without a value."""
 
     def __init__(self, run: Joint) -> None:
         years = len(run.grid.years)
         self._sums = {name: np.zeros((run.count, years)) for name in MEASURES}
-        self._people = {name: np.zeros(years) for name in MEASURES}
+        self.people = {name: np.zeros(years) for name in MEASURES}
 
     def add(self, area: AreaDraws) -> None:
         for name, counts in area.counts.items():
             known = ~np.isnan(counts[0])
             self._sums[name] += counts if known.all() else np.where(known, counts, 0)
-            self._people[name] += np.where(known, area.people, 0)
+            self.people[name] += np.where(known, area.people, 0)
 
     @property
     def counts(self) -> dict[str, Array]:
-        return {name: np.where(self._people[name] > 0, sums, np.nan) for name, sums in self._sums.items()}
-
-    @property
-    def rates(self) -> dict[str, Array]:
-        return {name: PER * counts / self._people[name] for name, counts in self.counts.items()}
+        return {name: np.where(self.people[name] > 0, sums, np.nan) for name, sums in self._sums.items()}

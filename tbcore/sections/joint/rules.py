@@ -187,7 +187,9 @@ def _of_leaf(step: Series) -> Rule:
         return Rule(error, through=())
     if table in _TAKEN:
         stream = MORTALITY if "mort" in step.detail["where"].get("measure", column) else INCIDENCE
-        return Rule(Error(TAKEN_OVER, "inherited", stream=stream, at_least=True), through=(), mark=_TAKEN[table])
+        return Rule(
+            Error(TAKEN_OVER, "inherited", stream=stream, at_least=True), through=(), mark=_TAKEN[table]
+        )
     if step.label == "TB incidence in the model":
         return Rule(Error(MODEL, "inherited", stream=INCIDENCE, at_least=True), through=(), mark=MODELLED)
     return Rule(_UNLISTED, through=())

@@ -1,4 +1,4 @@
-"""joint.csv, the bounds and probabilities of milestones.csv, their group twins, and the ranking of studies."""
+"""joint.csv, the bounds and probabilities of milestones.csv, their twins, and the ranking of studies."""
 
 from __future__ import annotations
 
@@ -17,7 +17,6 @@ from tbcore.sections.joint.studies import Ranking
 from tbcore.uncertainty import PER, Array
 
 _COLUMNS = [*(f"e_{name}_{unit}" for name in MEASURES for unit in ("100k", "num")), "c_cdr"]
-_MILESTONES = {"incidence": "e_inc_100k", "deaths": "e_mort_num"}
 _PARTS = {"incidence": ("inc",), "deaths": ("mort_exc_tbhiv", "mort_tbhiv")}
 _NOTABLE = 0.25
 """The share of a burden that must rest on something for the whole to be marked."""
@@ -31,16 +30,18 @@ def run(ctx: Context) -> None:
     # One area at a time, so that memory does not grow with their number.
     for row, iso3 in enumerate(ctx.grid.areas):
         area = draws.area(iso3)
-        rates = {name: PER * counts / area.people for name, counts in area.counts.items()}
-        areas[iso3] = _summary(ctx, area.counts, rates)
+        areas[iso3] = _summary(ctx, area.counts, dict.fromkeys(MEASURES, area.people))
         ranking.add(area)
         for group in (group for group, members in ctx.groups.items() if members[row]):
             totals[group].add(area)
-    groups = {group: _summary(ctx, total.counts, total.rates) for group, total in totals.items()}
+    groups = {group: _summary(ctx, total.counts, total.people) for group, total in totals.items()}
 
     alone = dict(zip(ctx.grid.areas, ([row] for row in range(len(areas))), strict=True))
     marked = _marked_counts(ctx)
-    for suffix, key, summaries, rows in (("", "iso3", areas, alone), ("_groups", "group", groups, ctx.groups)):
+    for suffix, key, summaries, rows in (
+        ("", "iso3", areas, alone),
+        ("_groups", "group", groups, ctx.groups),
+    ):
         index = pd.MultiIndex.from_product([list(summaries), ctx.years], names=[key, "year"])
         for name, own in summaries.items():
             own |= _rests_on(ctx, marked, rows[name])
@@ -51,44 +52,39 @@ def run(ctx: Context) -> None:
     ctx.details["joint_studies_world"] = ranking.for_the_world(totals[WORLD].counts)
 
 
-def _summary(ctx: Context, counts: Mapping[str, Array], rates: Mapping[str, Array]) -> Summary:
+def _summary(ctx: Context, counts: Mapping[str, Array], people: Mapping[str, Array]) -> Summary:
     summary: Summary = {}
     for name in MEASURES:
-        summary[f"e_{name}_num_lo"], summary[f"e_{name}_num_hi"] = joint.percentiles(counts[name])
+        for end, bound in zip(("lo", "hi"), joint.percentiles(counts[name]), strict=True):
+            summary |= {f"e_{name}_num_{end}": bound, f"e_{name}_100k_{end}": PER * bound / people[name]}
     baseline = np.argmax(ctx.years == ctx.edition["milestones.baseline"])
-    for measure, values in (("incidence", rates["inc"]), ("deaths", counts["mort"])):
+    for measure, values in (("incidence", counts["inc"] / people["inc"]), ("deaths", counts["mort"])):
         change = joint.change_pct(values, int(baseline))
         summary[f"{measure} change_pct_lo"], summary[f"{measure} change_pct_hi"] = joint.percentiles(change)
         for year, fall in ctx.edition[f"milestones.{measure}"].items():
             summary[f"{measure} p_{year}"] = (change <= -fall).mean(axis=0)
-    with np.errstate(invalid="ignore"):
-        return summary | {f"{x} per person": rates[x].sum(axis=0) / counts[x].sum(axis=0) for x in MEASURES}
+    return summary
 
 
 def _levels(burden: pd.DataFrame, drawn: pd.DataFrame, key: str) -> pd.DataFrame:
-    """The estimates of burden.csv with the bounds of the draws, which are widened if need be to hold them."""
-    drawn = drawn.loc[pd.MultiIndex.from_frame(burden[[key, "year"]])].set_axis(burden.index)
-    bounds = {}
-    for name in MEASURES:
-        count, rate = f"e_{name}_num", f"e_{name}_100k"
-        for end, widest in (("lo", np.minimum), ("hi", np.maximum)):
-            bounds[f"{count}_{end}"] = widest(drawn[f"{count}_{end}"], burden[count])
-            in_rate = (drawn[f"{count}_{end}"] * drawn[f"{name} per person"]).fillna(0)
-            bounds[f"{rate}_{end}"] = widest(in_rate, burden[rate])
-    ends = indicators.coverage_bounds(
-        *(x.to_numpy() for x in (burden["c_newinc_100k"], bounds["e_inc_100k_lo"], bounds["e_inc_100k_hi"]))
-    )
-    for end, widest, values in zip(("lo", "hi"), (np.minimum, np.maximum), ends, strict=True):
-        bounds[f"c_cdr_{end}"] = widest(values, burden["c_cdr"])
-    return burden.assign(**bounds)[[key, "year", *(c + end for c in _COLUMNS for end in ("", "_lo", "_hi")), "flags"]]
+    """The estimates of burden.csv with the bounds of the draws."""
+    table = burden[[key, "year", *_COLUMNS, "c_newinc_100k", "flags"]].join(drawn, on=[key, "year"])
+    incidence = table[["c_newinc_100k", "e_inc_100k_lo", "e_inc_100k_hi"]].to_numpy().T
+    table["c_cdr_lo"], table["c_cdr_hi"] = indicators.coverage_bounds(*incidence)
+    columns = [name + end for name in _COLUMNS for end in ("", "_lo", "_hi")]
+    return _holding(table, _COLUMNS)[[key, "year", *columns, "flags"]]
 
 
 def _changes(milestones: pd.DataFrame, drawn: pd.DataFrame, key: str) -> pd.DataFrame:
-    parts = {m: drawn.filter(regex=f"^{m} ").rename(columns=lambda c: c.partition(" ")[2]) for m in _MILESTONES}
+    parts = {m: drawn.filter(regex=f"^{m} ").rename(columns=lambda c: c.partition(" ")[2]) for m in _PARTS}
     table = milestones.join(pd.concat(parts, names=["measure"]), on=["measure", key, "year"])
-    table["change_pct_lo"] = np.minimum(table["change_pct_lo"], table["change_pct"])
-    table["change_pct_hi"] = np.maximum(table["change_pct_hi"], table["change_pct"]).replace(np.inf, np.nan)
-    return table
+    return _holding(table.replace({"change_pct_hi": np.inf}, np.nan), ["change_pct"])
+
+
+def _holding(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Bounds widened to hold their estimate, which can lie at a limit that no draw reaches, such as zero."""
+    ends = (("_lo", np.minimum), ("_hi", np.maximum))
+    return table.assign(**{x + end: widest(table[x + end], table[x]) for x in names for end, widest in ends})
 
 
 def _marked_counts(ctx: Context) -> dict[str, dict[str, Array]]:
@@ -110,7 +106,10 @@ def _rests_on(ctx: Context, marked: Mapping[str, Mapping[str, Array]], rows: Mas
         holds = {m: counts[m][rows].sum(axis=0) > _NOTABLE * whole for m in rules.MARKS if m in counts}
         holds = {mark: years | years[baseline].any() for mark, years in holds.items()}
         holds[rules.FEW] = np.full(len(whole), (whole[baseline] < ctx.edition["joint.few_events"]).any())
-        texts = ["; ".join(m for m, years in holds.items() if years[i] and not baseline[i]) for i in range(len(whole))]
+        texts = [
+            "; ".join(m for m, years in holds.items() if years[i] and not baseline[i])
+            for i in range(len(whole))
+        ]
         summary[f"{measure} rests_on"] = np.array(texts, dtype=object)
     return summary
 
@@ -118,8 +117,8 @@ def _rests_on(ctx: Context, marked: Mapping[str, Mapping[str, Array]], rows: Mas
 STAGE = Stage(
     "joint",
     run,
-    reads="burden.csv burden_groups.csv milestones.csv milestones_groups.csv notified reported tbhiv hiv_share "
-    "hiv_share_or_none inc_method inc inc_tbhiv mort_exc_tbhiv mort_tbhiv mort e_inc_num e_mort_exc_tbhiv_num "
-    "e_mort_tbhiv_num",
+    reads="burden.csv burden_groups.csv milestones.csv milestones_groups.csv notified reported tbhiv "
+    "hiv_share hiv_share_or_none inc inc_tbhiv mort_exc_tbhiv mort_tbhiv mort e_inc_num "
+    "e_mort_exc_tbhiv_num e_mort_tbhiv_num",
     gives="joint.csv joint_groups.csv milestones.csv milestones_groups.csv",
 )

@@ -18,7 +18,9 @@ MEASURES = {"incidence": "inc", "deaths": "mort"}
 _DURATIONS = tuple(
     f"incidence.survey.duration.{name}" for name in ("treated", "untreated", "treated_hiv", "untreated_hiv")
 )
-_FATALITY = tuple(f"mortality.cfr.{name}" for name in ("untreated", "treated", "untreated_hiv", "treated_hiv"))
+_FATALITY = tuple(
+    f"mortality.cfr.{name}" for name in ("untreated", "treated", "untreated_hiv", "treated_hiv")
+)
 _TARGETS = [(measure, of) for of in ("level", "change") for measure in MEASURES]
 _HALF = 0.5
 """People added to a count, so that none has a logarithm."""
@@ -29,7 +31,10 @@ class Ranking:
 
     def __init__(self, run: Joint) -> None:
         years = run.grid.years
-        self._run, self._columns = run, [len(years) - 1, *np.flatnonzero(years == run.edition["milestones.baseline"])]
+        self._run, self._columns = (
+            run,
+            [len(years) - 1, *np.flatnonzero(years == run.edition["milestones.baseline"])],
+        )
         self._rows: list[tuple[str, str, str, str, float]] = []
         self._learned: list[tuple[str, str, Array]] = []
         self._everywhere = {study: np.zeros((run.count, 2 * len(self._columns))) for study in STUDIES}
@@ -48,15 +53,19 @@ class Ranking:
         return pd.DataFrame(self._rows, columns=["iso3", "measure", "of", "study", "narrowing_pct"])
 
     def for_the_world(self, counts: dict[str, Array]) -> pd.DataFrame:
-        """Each study made "everywhere", and in one area alone, where it counts only for that area's burden."""
+        """Each study made "everywhere", and in each area alone, where it counts only for its own burden."""
         world = self._ends(counts)
         rows = [
-            row for study, found in self._everywhere.items() for row in _narrowing("everywhere", study, world, found)
+            row
+            for study, found in self._everywhere.items()
+            for row in _narrowing("everywhere", study, world, found)
         ]
         variances = world[:, :2].var(axis=0)
         for iso3, study, learned in self._learned:
             narrowing = 100 * (1 - np.sqrt(np.maximum(1 - learned / variances, 0)))
-            rows += [(iso3, measure, "level", study, x) for measure, x in zip(MEASURES, narrowing, strict=True)]
+            rows += [
+                (iso3, measure, "level", study, x) for measure, x in zip(MEASURES, narrowing, strict=True)
+            ]
         return pd.DataFrame(rows, columns=["made_in", "measure", "of", "study", "narrowing_pct"])
 
     def _ends(self, counts: dict[str, Array]) -> Array:
@@ -69,14 +78,18 @@ def _narrowing(name: str, study: str, counts: Array, found: Array) -> list[tuple
     if logs.shape[1] > len(MEASURES):
         logs[:, 2:] = logs[:, :2] - logs[:, 2:]
     narrowing = joint.narrowing_pct(logs, found)
-    return [(name, *target, study, x) for target, x in zip(_TARGETS, narrowing, strict=False) if not np.isnan(x)]
+    return [
+        (name, *target, study, x) for target, x in zip(_TARGETS, narrowing, strict=False) if not np.isnan(x)
+    ]
 
 
 def findings(area: AreaDraws) -> list[Array]:
     """What each of `STUDIES` would report in each draw, with its own error: draw x finding."""
     record, settings = area.run.record, area.run.edition.section("joint.studies")
     rng, count = area.run.generator("studies", area.iso3), area.run.count
-    incidence, notified, share = (area.of(record[name])[:, -1] for name in ("inc", "notified", "hiv_share_or_none"))
+    incidence, notified, share = (
+        area.of(record[name])[:, -1] for name in ("inc", "notified", "hiv_share_or_none")
+    )
     parameters = np.column_stack([area.parameter(key) for key in (*_DURATIONS, *_FATALITY)])
 
     def measured(value: Array, relative_sd: float = 0.0) -> Array:
