@@ -138,7 +138,10 @@ def init(folder: str | Path) -> None:
 
 
 def explain(run: Run | str | Path, area: str, year: int, quantity: str = "e_inc_100k") -> Explanation:
-    """How one estimate came about: `.steps` and its variance `.budget`. `area` is a code or a name."""
+    """How one estimate came about: `.steps` and its variance `.budget`. `area` is a code or a name.
+
+    `quantity` is a result column, or "incidence_change" or "deaths_change" for the change since 2015.
+    """
     from tbcore.review import explain
 
     return explain.explain(_opened(run), area, year, quantity)

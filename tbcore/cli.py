@@ -188,7 +188,9 @@ def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
 def explain(
     area: Annotated[str, Argument(metavar="ISO3", help="An area's code or name.")],
     year: Annotated[int, Argument(metavar="YEAR", help="A year of the run.")],
-    quantity: Annotated[str, Argument(metavar="QUANTITY", help="A result column.")] = "e_inc_100k",
+    quantity: Annotated[
+        str, Argument(metavar="QUANTITY", help="A result column, incidence_change or deaths_change.")
+    ] = "e_inc_100k",
     out: Out = Path("out"),
 ) -> None:
     """Show how one estimate was derived, down to input rows."""

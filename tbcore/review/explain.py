@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,13 @@ from tbcore.errors import InputError
 from tbcore.flags import Flag, in_row, severe
 from tbcore.inputs.area_lookup import find_area
 from tbcore.inputs.dataset import Dataset
+from tbcore.methods import joint, time_series
+from tbcore.review.change import CHANGES, change
 from tbcore.review.dependence import variance_shares
 from tbcore.review.lookup import find_quantity
 from tbcore.review.replay import from_stored_inputs, replay
 from tbcore.review.text import listing, number, spans
-from tbcore.review.tree import Node, draw, how_of, kind_of, tree_of
+from tbcore.review.tree import Node, draw, how_of, kind_of, tree_of, trees_of
 from tbcore.run.results import Run
 from tbcore.safe import line
 from tbcore.uncertainty import Uncertain
@@ -57,6 +59,8 @@ class Explanation:
     shares: list[Share]
     rests_on: str = ""
     """The data row, inherited value, hand edit or supplied model result; for a total, the share of each."""
+    verdicts: tuple[str, ...] = ()
+    """For a change, whether it meets each milestone."""
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -79,7 +83,10 @@ class Explanation:
         trace = self.run.trace
         if self.iso3 not in trace.grid.rows:
             raise InputError(f"{self.iso3} is a total: explain one of its areas to compute that again")
-        again = replay(trace[self.quantity], self.iso3, from_stored_inputs(self.run, self.iso3))
+        column = CHANGES[self.quantity][1] if self.quantity in CHANGES else self.quantity
+        again = replay(trace[column], self.iso3, from_stored_inputs(self.run, self.iso3))
+        if self.quantity in CHANGES:
+            again = time_series.change_since(trace.grid.years, again, self.run.edition["milestones.baseline"])
         return again[trace.grid.cell(self.iso3, self.year)[1]]
 
     def tree(self, width: int = 110) -> str:
@@ -93,7 +100,7 @@ class Explanation:
         flags = [f"! {line(flag)}" for flag in leading]
         if lesser := len(self.flags) - len(leading):
             flags.append(f"Lesser flags: {lesser}, marked ! at the steps that raised them.")
-        lines = [line(self.headline), *basis, *flags, "", self.tree(width), ""]
+        lines = [line(self.headline), *self.verdicts, *basis, *flags, "", self.tree(width), ""]
         if not self.shares:
             return "\n".join([*lines, "Uncertainty budget: this value has no uncertainty to share out."])
         lines.append("Uncertainty budget (share of the variance)")
@@ -107,9 +114,11 @@ class Explanation:
 
 
 def explain(run: Run, area: str, year: int, quantity: str = "e_inc_100k") -> Explanation:
-    """Explain a result column for an area, by code or name, or for a region or "global"."""
-    quantity = find_quantity(run, quantity)
+    """Explain a result column, or one of `CHANGES`, for an area by code or name, a region or "global"."""
+    quantity = quantity if quantity in CHANGES else find_quantity(run, quantity)
     iso3 = area if area in run.trace.grid.rows else find_area(run.data, area, or_group=True)
+    if quantity in CHANGES:
+        return _change(run, iso3, year, quantity)
     if iso3 not in run.trace.grid.rows:
         return _total(run, iso3, year, quantity)
     series, cell = run.trace[quantity], run.trace.grid.cell(iso3, year)
@@ -132,6 +141,37 @@ def explain(run: Run, area: str, year: int, quantity: str = "e_inc_100k") -> Exp
     root = tree_of(run, series, iso3, year)
     flags, basis = series.flags_at(iso3, year), rests_on(run, iso3, year, quantity)
     return Explanation(run, iso3, year, quantity, headline, flags, root, _merged(shares), basis)
+
+
+def _change(run: Run, place: str, year: int, quantity: str) -> Explanation:
+    """A change since the baseline, above the steps of its two years."""
+    (measure, column), baseline = CHANGES[quantity], run.edition["milestones.baseline"]
+    found, flags, name = change(run, place, year, measure), [], place
+    if place in run.trace.grid.rows:
+        ends = trees_of(run, run.trace[column], place, (baseline, year))
+        flags = sorted({flag for at in (baseline, year) for flag in run.trace[column].flags_at(place, at)})
+        name = f"{_names(run.data)[place]} ({place})"
+    else:
+        totals = (_total(run, place, at, column).root for at in (baseline, year))
+        ends = [replace(total, children=[], number=i) for i, total in enumerate(totals, 2)]
+    how = f"100 × (x({year}) / x({baseline}) − 1), with the interval of the joint draws"
+    value = Uncertain([found.best], [found.sd])
+    root = Node(
+        f"Change in {column} since {baseline} (%)", "method", (year,), value, how, children=ends, number=1
+    )
+    falls = run.edition[f"milestones.{measure}"]
+    return Explanation(
+        run,
+        place,
+        year,
+        quantity,
+        _headline(run, name, year, f"{quantity} (%)", found.best, found.bounds),
+        flags,
+        root,
+        _merged([Share(label, source, share, "") for (source, label), share in found.shares.items()]),
+        found.rests_on.replace("; ", " and "),
+        tuple(f"A fall of {falls[x]:g}%, set for {x}: {joint.verdict(p)}." for x, p in found.chances.items()),
+    )
 
 
 def rests_on(run: Run, iso3: str, year: int, quantity: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -162,6 +163,8 @@ def _monte_carlo_error(table: pd.DataFrame, column: str) -> np.ndarray:
         if column in (best, lo, hi, sd):
             error = (table[hi] - table[lo]) / WIDTH * np.sqrt(2 / EFFECTIVE_DRAWS)
             return _STANDARD_ERRORS * (_PERCENTILE_ERROR if column in (lo, hi) else 1) * error.to_numpy()
+    if re.fullmatch(r"p_\d+", column):
+        return np.full(len(table), _STANDARD_ERRORS * 0.5 * np.sqrt(2 / EFFECTIVE_DRAWS))
     # A percentage near zero is measured against 100.
     size = np.maximum(table[column].abs().to_numpy(dtype=float), 100 * column.endswith("_pct"))
     return _WITHOUT_INTERVAL * size

@@ -7,6 +7,7 @@ import re
 
 from tbcore.errors import InputError
 from tbcore.inputs.area_lookup import suggesting
+from tbcore.review.change import CHANGES
 from tbcore.run.results import Run
 
 
@@ -16,7 +17,7 @@ def find_quantity(run: Run, typed: str) -> str:
     for candidate in (typed, name, re.sub("_(lo|hi|sd)$", "", name)):
         if candidate in run.trace:
             return candidate
-    known = quantities(run)
+    known = [*quantities(run), *CHANGES]
     near = difflib.get_close_matches(name, known, n=3, cutoff=0.5)
     hint = suggesting(near) or f"; it can explain {', '.join(known)}"
     raise InputError(f"the run has no derivation of {typed!r}{hint}")

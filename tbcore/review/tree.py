@@ -60,6 +60,13 @@ def tree_of(run: Run, series: Series, iso3: str, year: int) -> Node:
     return _Builder(run, iso3).node(series, (series.grid.cell(iso3, year)[1],))
 
 
+def trees_of(run: Run, series: Series, iso3: str, years: tuple[int, ...]) -> list[Node]:
+    """The trees of several years, numbered to stand under one root. What they share is shown once."""
+    builder = _Builder(run, iso3)
+    builder.count = 1
+    return [builder.node(series, (series.grid.cell(iso3, year)[1],)) for year in years]
+
+
 def draw(root: Node, year: int, width: int) -> str:
     """The tree as text. A step says its years unless they are just `year`."""
     return "\n".join(_drawn(root, year, "", "", width))

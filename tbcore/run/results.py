@@ -142,6 +142,16 @@ class Run:
             table |= {name: step.mean[grid.exists], f"{name}_sd": step.sd[grid.exists]}
         return pd.DataFrame(table)
 
+    def draws(self, *areas: str, overrides: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The joint draws of the sum of some areas or regions, or else of the world, by draw and year.
+
+        They are those behind joint.csv and milestones.csv. Draw 7 is the same possible world in every call,
+        so the results of two calls may be compared row by row. `overrides` change entries under "joint".
+        """
+        from tbcore.run.draws import draws
+
+        return draws(self, areas, overrides)
+
     def only(self, iso3: str) -> Run:
         """All that concerns one area, and nothing that changes only with another: a country page's input.
 
@@ -259,7 +269,7 @@ def open_run(folder: str | Path) -> Run:
             raise InputError(
                 f"{path} is damaged ({error}); 'tbcore verify {folder}' says what changed"
             ) from error
-        return table.fillna({"flags": "", "flag_codes": ""})
+        return table.fillna({"flags": "", "flag_codes": "", "rests_on": ""})
 
     return Run(
         manifest,

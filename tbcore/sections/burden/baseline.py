@@ -54,6 +54,6 @@ STAGE = Stage(
     run,
     inputs="hiv notifications previous",
     reads="inc_method mort_direct notified tbhiv treated_ratio",
-    gives="hiv_share inc inc_exc_tbhiv inc_tbhiv mort mort_exc_tbhiv mort_tbhiv",
+    gives="hiv_share hiv_share_or_none inc inc_exc_tbhiv inc_tbhiv mort mort_exc_tbhiv mort_tbhiv",
     required=True,
 )

@@ -167,6 +167,7 @@ STAGE = Stage(
     reads="inc_method models mort_accepted mort_direct notified reported tbhiv treated_ratio",
     gives="burden.csv burden_groups.csv e_inc_100k e_inc_num e_inc_tbhiv_num e_mort_exc_tbhiv_100k "
     "e_mort_exc_tbhiv_num e_mort_num e_mort_tbhiv_100k e_mort_tbhiv_num hiv_share inc "
-    "inc_exc_tbhiv inc_tbhiv milestones.csv milestones_groups.csv",
+    "hiv_share_or_none mort mort_exc_tbhiv mort_tbhiv inc_exc_tbhiv inc_tbhiv "
+    "milestones.csv milestones_groups.csv",
     required=True,
 )

@@ -7,14 +7,14 @@ same alone or among others, and a stored run gives them again without having kep
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
-from tbcore.engine.context import Fits
+from tbcore.engine.fits import Fits
 from tbcore.engine.record import Record
 from tbcore.engine.series import Mask, Series
 from tbcore.flag_catalogue import NOTIFICATIONS
@@ -58,7 +58,8 @@ class Joint:
 
     def rule(self, step: Series) -> Rule:
         if step not in self._rules:
-            self._rules[step] = rules.rule_of(step, self.edition)
+            rule = rules.rule_of(step, self.edition)
+            self._rules[step] = rules.BY_QUANTILES if rule is rules.BY_MODEL and not self.paths else rule
         return self._rules[step]
 
     def generator(self, *names: str) -> np.random.Generator:
@@ -77,7 +78,9 @@ class Joint:
 class AreaDraws:
     """One area's draws. Choices of method, and of each year's source, stay as the run made them."""
 
-    def __init__(self, run: Joint, iso3: str, only: str | None = None, like: AreaDraws | None = None) -> None:
+    def __init__(
+        self, run: Joint, iso3: str, only: Collection[str] | None = None, like: AreaDraws | None = None
+    ) -> None:
         self.run, self.iso3, self.row = run, iso3, run.grid.rows[iso3]
         self.inputs: dict[str, tuple[str, str]] = {}
         """The source and the label of each error met so far, by its stream."""
@@ -86,9 +89,9 @@ class AreaDraws:
         self._responses: dict[Series, joint.Response] = like._responses if like else {}
         self._shortfalls: dict[Series, Array] = like._shortfalls if like else {}
 
-    def alone(self, stream: str) -> AreaDraws:
+    def alone(self, *streams: str) -> AreaDraws:
         """The same draws with every other error at its centre. Ask for `counts` first."""
-        return AreaDraws(self.run, self.iso3, stream, self)
+        return AreaDraws(self.run, self.iso3, streams, self)
 
     @cached_property
     def counts(self) -> dict[str, Array]:
@@ -150,7 +153,7 @@ class AreaDraws:
             return self._with_error(value.mean, value.sd, rule.error, step.label) if varies else None
 
         mean, sd = recorded.mean, np.nan_to_num(recorded.sd)
-        if "paths" in step.detail and self.iso3 in self.run.paths:
+        if "paths" in step.detail and self.run.paths:
             mean, sd = mean * self._posterior(step), np.zeros_like(sd)
         elif given and rule.by != "call":
             mean = self._in_proportion(step, given, rule)
@@ -262,7 +265,7 @@ class AreaDraws:
     def _meet(self, stream: str, source: str, label: str) -> bool:
         """Note an error, and say whether it varies."""
         self.inputs.setdefault(stream, (source, label))
-        return self._only in (None, stream)
+        return self._only is None or stream in self._only
 
     def _limited(self, step: Series, drawn: Array | None) -> Array | None:
         """What holds of the truth, whatever the method: a share is at most 1, and notified cases occurred."""

@@ -76,7 +76,9 @@ _LOG_RATIO = Error(HIV, "hiv", "normal")
 _BY_HAND = Rule(Error(TAKEN_OVER, "inherited"), "restated", ("value",))
 _UNLISTED = Error(OTHER, "coverage")
 _SURVEY_TREND = Rule(through=("surveyed", "decline"), mark=ASSUMED)
-_BY_MODEL = Rule(by="factor", through=("base", "ratio"))
+BY_MODEL = Rule(by="factor", through=("base", "ratio"))
+BY_QUANTILES = Rule(Error(MODEL, "lasting", shared="", stream=MODEL), "restated", ("base",))
+"""In place of `BY_MODEL` for a run of the first release, which kept only quantiles of its models' courses."""
 _SLOW_FILL = Rule(by="anchors", strays=True, mark=PREDICTED)
 
 BY_FUNCTION = {
@@ -129,8 +131,8 @@ BY_FUNCTION = {
     **dict.fromkeys(("kalman_forecast", "fitted_death_share"), Rule(strays=True, mark=PREDICTED)),
     **dict.fromkeys(("refill", "fill_series", "impute_ends"), _SLOW_FILL),
     "in_year": Rule(strays=True, mark=MODELLED),
-    "compounded": _BY_MODEL,
-    "aligned": _BY_MODEL,
+    "compounded": BY_MODEL,
+    "aligned": BY_MODEL,
     "tilt": Rule(through=()),
 }
 BY_LEAF = {
@@ -162,9 +164,6 @@ def rule_of(step: Series, edition: Edition) -> Rule:
     function, name = function_of(step), step.detail["constants"].get("name")
     if function in ("fill_gaps", "carry_gaps", "art_coverage"):
         return Rule(strays=True, mark=_FILLED.get(name, ""))
-    if function in ("compounded", "aligned") and "paths" not in step.parents["ratio"].detail:
-        # A run of the first release kept only the quantiles of its models' draws.
-        return Rule(Error(MODEL, "lasting", shared="", stream=MODEL), "restated", ("base",))
     if step.kind == "formula":
         return BY_FUNCTION.get(function, Rule(_UNLISTED))
     return BY_FUNCTION.get(function, Rule(strays=True, mark=ASSUMED))
