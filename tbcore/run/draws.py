@@ -23,9 +23,8 @@ def joint_of(run: Run, overrides: Mapping[str, Any] | None = None) -> Joint:
     if other := [key for key in overrides or {} if not key.startswith("joint.")]:
         raise InputError(f"{other[0]} would change the estimates too: take the draws of tbcore.what_if")
     models = run.detail("dynamics_fits") if "dynamics_fits" in run.details else None
-    if not run.fits and models is not None and len(models):
-        if any("paths" in step.detail for step in run.trace.steps()):
-            raise InputError("draws need the fits of the transmission models, which only the whole run has")
+    if not run.fits and any("paths" in step.detail and step.known.any() for step in run.trace.steps()):
+        raise InputError("draws need the fits of the transmission models, which only the whole run has")
     edition = run.edition.with_overrides(overrides or {})
     return Joint(run.trace, edition, run.manifest["seed"], run.fits, models)
 

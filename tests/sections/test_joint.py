@@ -124,7 +124,7 @@ def test_no_result_depends_on_the_number_of_workers():
 
 
 def test_the_index_drifts_as_its_half_life_says(closed_form_run):
-    """XAV is on method 5, whose relative sd is 0.1. Two errors nine years apart differ by √(2(1 − ρ⁹)) of it."""
+    """Method 5's relative sd is 0.1. Two errors nine years apart differ by √(2(1 − ρ⁹)) of that."""
     assert closed_form_run.area("XAV").results()["method_inc"].iloc[-1] == "uhc_direct"
     free = {"joint.overdiagnosis": ["uhc_direct"], "joint.draws": 4000}
     run = tbcore.what_if(
@@ -220,7 +220,7 @@ def test_a_verdict_is_marked_with_what_it_rests_on(example_run, closed_form_run)
     assert marks(closed_form_run, "XAP") == ""
     assert marks(example_run, "XAI") == rules.MODELLED
     assert marks(closed_form_run, "XAI", "deaths") == rules.ASSUMED
-    earlier = closed_form_run.area("XAI").results("milestones").query("year == 2018 and measure == 'deaths'")
+    earlier = closed_form_run.area("XAI").results("milestones").query("year == 2019 and measure == 'deaths'")
     assert earlier["rests_on"].item() == rules.PREDICTED
 
 
