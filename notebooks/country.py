@@ -4,23 +4,200 @@ iso3 = ""
 year = 0
 overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
-# %%
-from tbcore.publish.kit import area, budget
-from tbcore.publish.page import Page
+# %% tags=["hide-input"]
+import shlex
+
+import pandas as pd
+
+from tbcore.publish import numbers
+from tbcore.publish.kit import charts, country, labels, overview, selection, steps, trends
+from tbcore.publish.kit.calculation import Calculation
+from tbcore.publish.page import Page, link, region_page
 from tbcore.sections.plausibility import views as plausibility
 
 page = Page.for_country(run_dir, iso3, year, overrides=overrides)
-area.show_estimates(page)
+calculation = Calculation(page, globals())
+estimates = country.estimates(page)
+region = estimates["g_whoregion"]
+page.say(
+    "# {name}, {year}\n\n{code} · {region} · {edition} · {history}",
+    name=page.name,
+    year=page.year,
+    code=page.iso3,
+    region=region if region == labels.NO_REGION else link(labels.group(region), region_page(region)),
+    edition=page.run.edition.title,
+    history=link(f"{page.run.manifest['history']} history", "definitions"),
+)
+
+# Contacts and the checks of consistency follow from reported data alone, so WHO's withholding spares them.
+withheld = page.iso3 in selection.withheld(page.run, "e_inc_100k")
+parts = {
+    "e_tbhiv_prct": "the HIV share",
+    "e_inc_tbhiv_100k": "incidence with HIV",
+    "e_mort_tbhiv_100k": "the split of deaths by HIV status",
+    "cfr": "the case fatality ratio",
+}
+if hidden := [part for column, part in parts.items() if page.iso3 in selection.withheld(page.run, column)]:
+    page.say(
+        "**WHO withholds {what} for this area**, and so does this edition. They count in the totals.",
+        what="all its estimates" if withheld else labels.listed(hidden),
+    )
+
+# %% tags=["hide-input"]
+overview.show_headline(page, estimates, page.name, "estimates")
+severe, lesser = country.flags_of_year(page)
+if severe or lesser:
+    sentence = "**Severe flags for {year}:** {severe}." if severe else "No flag for {year} is severe."
+    if lesser:
+        sentence += " Lesser flags: {lesser}, listed under *Flags and warnings* below."
+    page.say(sentence, year=page.year, severe="; ".join(severe), lesser=len(lesser))
+
+frames, units = country.series(page)
+caption = f"{page.name}: estimates by year."
+if any(frame["published"].notna().any() for frame in frames.values()):
+    caption = f"{page.name}: estimates by year, beside WHO's published ones."
+if any(frame["observed"].notna().any() for frame in frames.values() if "observed" in frame):
+    caption += " Diamonds are single years' measurements, adjusted, whether or not the method uses them."
+page.figure(
+    charts.panels,
+    frames,
+    units=units,
+    observed="From that year's survey, tests or register",
+    columns=2,
+    caption=caption,
+    alt=f"Time series of incidence, HIV share, and deaths without and with HIV in {page.name}, with "
+    "uncertainty bands.",
+    name="series",
+)
+trends.show_area(page, "changes")
+
+if not withheld:
+    if (bases := country.bases(page)) is None:
+        page.say("Every estimate for this area is derived from rows of the input data.")
+    elif len(bases):
+        page.table(bases, f"{page.name}: what each estimate rests on.", "basis")
 plausibility.show_area(page)
 
-# %%
-# Each step calls the function that the run called, and the notebook stops if a value differs from the result files.
-area.show_steps(page)
-budget.show_budget(page)
+# %% [markdown]
+# ## The calculation
+#
+# The code in this section is the area's own, written out from the steps that the run recorded. It goes from the
+# input tables to the estimates of all years, and each part ends by comparing its outcome with the run's. Every
+# variable is an `Uncertain`: a `.mean` and an `.sd` for each of `years`. Rates are per 100 000.
+#
+# `area.column` reads an input, and `area.uncertain` a parameter. `area.from_run` takes a value that is not
+# computed here, because it comes from a fit or from other areas. The tables follow the same steps for the page's
+# year, with their values and equations; the method's chapter explains the symbols.
+#
+# A cell that begins with `is_as_written` runs only while it is this area's calculation. If the notebook is given
+# another area, or `overrides` that change the steps, the right code appears below the cell and runs instead.
 
-# %%
-# Contacts and the checks of consistency follow from reported data alone, so WHO's withholding spares them.
-withheld = area.is_withheld(page)
+# %% tags=["hide-input"]
+calculation.show("imports")
+
+# %% [markdown]
+# ### Notifications
+
+# %% tags=["hide-input"]
+calculation.show("notifications")
+
+# %% [markdown]
+# ### HIV share
+#
+# The share of people falling ill with TB who have HIV, before any transmission model: see
+# <a data-page="03f_tbhiv">the chapter on TB and HIV</a>.
+
+# %% tags=["hide-input"]
+calculation.show("HIV share")
+
+# %% [markdown]
+# ### Incidence
+
+# %% tags=["hide-input"]
+if not withheld:
+    page.say("{method}", method=country.method(page, "method_inc"))
+
+# %% tags=["hide-input"]
+calculation.show("incidence")
+
+# %% tags=["hide-input"]
+tabled = set()  # No table of steps repeats the rows of one above it.
+see_share = dict.fromkeys(["tbhiv", "hiv_share"], "See the steps to the HIV share")
+if not withheld:
+    stored = {column: estimates[column] for column in ["e_inc_100k", "e_inc_num"]}
+    steps.show(page, stored, "incidence", "steps-incidence", see_share, tabled)
+
+# %% [markdown]
+# ### Incidence with HIV
+
+# %% tags=["hide-input"]
+calculation.show("incidence with HIV")
+
+# %% tags=["hide-input"]
+if parts["e_tbhiv_prct"] not in hidden:
+    stored = {column: estimates[column] for column in ["e_tbhiv_prct", "e_inc_tbhiv_100k"]}
+    steps.show(page, stored, "the HIV share", "steps-tbhiv", {"inc": "See Incidence"}, tabled)
+
+# %% [markdown]
+# ### Mortality
+
+# %% tags=["hide-input"]
+if not withheld:
+    if pd.isna(estimates["e_mort_tbhiv_100k"]) and parts["e_mort_tbhiv_100k"] not in hidden:
+        sentence = "Deaths with HIV are not estimated, for lack of data on HIV."
+    elif estimates["method_mort"] in labels.MODELS:
+        sentence = (
+            "Deaths with HIV come from incidence and case fatality, or from the model if it has HIV strata."
+        )
+    else:
+        sentence = "Deaths with HIV come from incidence and case fatality."
+    page.say("{method}\n\n{with_hiv}", method=country.method(page, "method_mort"), with_hiv=sentence)
+
+# %% tags=["hide-input"]
+calculation.show("mortality")
+
+# %% tags=["hide-input"]
+if parts["e_tbhiv_prct"] not in hidden:
+    stored = {column: estimates[column] for column in ["e_mort_100k", "e_mort_num"]}
+    given = {"inc": "See Incidence", **see_share, "notified": "The notified cases: see Inputs"}
+    steps.show(page, stored, "mortality", "steps-mortality", given, tabled)
+
+# %% [markdown]
+# ### Numbers of people
+
+# %% tags=["hide-input"]
+calculation.show("counts")
+
+# %% [markdown]
+# ### Try it
+#
+# `calculation.again` repeats the code above with any of its variables replaced. Or edit that code itself: put
+# `Uncertain(0.5, 0.05)`, say, in place of an `area.uncertain(…)`, and run the cells from there on.
+#
+# Either way the fits stay as they are, the choices by year stay too, and a rule that was left out stays out. For
+# a change large enough to alter those choices and rules, use `overrides` at the top.
+
+# %% tags=["hide-input"]
+calculation.show("experiment")
+
+# %% tags=["hide-input"]
+budget = [
+    (name, *row)
+    for column, name in {"e_inc_100k": "Incidence", "e_mort_100k": "Mortality"}.items()
+    for row in country.variance_shares(page, column)
+]
+if budget:
+    page.say(
+        "## Sources of uncertainty\n\nA better value for the first entry of each estimate would narrow its "
+        "interval most. For any other result, {command} prints its derivation and these shares.",
+        command=link(f"tbcore explain {shlex.quote(page.iso3)} {page.year} COLUMN", "manual/reviewing"),
+    )
+    page.table(
+        pd.DataFrame(budget, columns=["Estimate", "Source", "Share of variance"]),
+        f"Where the uncertainty comes from: {page.name}, {page.year}.",
+        "uncertainty-budget",
+        formats={"Share of variance": ".0%"},
+    )
 
 # %% tags=["hide-input"]
 from tbcore.publish.page import link
@@ -267,5 +444,30 @@ if "consistency" in page.run.tables:
             "consistency-findings",
         )
 
-# %%
-area.show_record(page)
+# %% [markdown]
+# ## Inputs
+
+# %% tags=["hide-input"]
+inputs, in_words = country.inputs(page)
+if in_words:
+    page.say("{surveys}", surveys=in_words)
+page.table(
+    inputs,
+    f"{page.name}: the main inputs as reported. A dash is a value that was not reported, which is not zero.",
+    "inputs",
+    formats=dict.fromkeys(inputs.columns[1:], numbers.fixed),
+)
+
+# %% [markdown]
+# ## Flags and warnings
+#
+# A flag marks an estimate that rests on a filled gap, a stand-in or a doubtful fit. Whatever is computed from that
+# estimate carries the flag too.
+
+# %% tags=["hide-input"]
+if warnings := country.warnings(page):
+    page.say("{warnings}", warnings=warnings)
+if len(flagged := country.flags_table(page)):
+    page.table(flagged, f"{page.name}: every flag, with the years that carry it.", "flags")
+else:
+    page.say("No estimate for this area is flagged.")

@@ -67,6 +67,11 @@
     };
     refit();
     new ResizeObserver(() => requestAnimationFrame(refit)).observe(article);
+    // An equation has its final width only once it is typeset.
+    window.addEventListener("load", async () => {
+      await window.MathJax?.startup?.promise;
+      article.querySelectorAll("table.result:has(.math)").forEach(fit);
+    });
   }
 
   document.addEventListener("DOMContentLoaded", () => {

@@ -47,6 +47,14 @@ class Record:
             visit(series)
         return list(ordered)
 
+    def fitted(self) -> dict[str, list[Series]]:
+        """By label, the steps with a value that no recorded function gives."""
+        found: dict[str, list[Series]] = {}
+        for step in self.steps():
+            if step.kind == "fitted" and step.known.any():
+                found.setdefault(step.label, []).append(step)
+        return found
+
     def only(self, iso3: str) -> Record:
         """One area's record. Options that no year of it took are dropped, so it depends on no other area."""
         row = slice(self.grid.rows[iso3], self.grid.rows[iso3] + 1)

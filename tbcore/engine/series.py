@@ -58,6 +58,21 @@ class Grid:
             cells[rows[rows >= 0]] = values[rows >= 0, None]
         return cells
 
+    def bounds(self, table: pd.DataFrame, column: str) -> tuple[Array, Array]:
+        """The bounds that a table gives for one of its columns."""
+        prefix = "" if column == "best" else f"{column}_"
+        return self.spread(table, f"{prefix}lo"), self.spread(table, f"{prefix}hi")
+
+    def read(self, table: pd.DataFrame, column: str, interval: bool) -> Uncertain:
+        """A column as exact values or, with `interval`, with the sd of COLUMN_sd or else of its bounds."""
+        value = Uncertain(self.spread(table, column))
+        if interval:
+            value = Uncertain.from_interval(value.mean, *self.bounds(table, column))
+            if f"{column}_sd" in table:
+                sd = self.spread(table, f"{column}_sd")
+                value = Uncertain(value.mean, np.where(np.isnan(sd), value.sd, sd))
+        return value
+
     def among(self, areas: Iterable[str]) -> Mask:
         """A column mask of these areas, which broadcasts over years. Unknown codes are ignored."""
         wanted = set(areas)
@@ -162,12 +177,16 @@ class Series:
 
     def call(self, **arguments: Any) -> Uncertain:
         """The step's function with its constants, on a value for each of its parents."""
-        years = {"years": self.grid.years} if self.kind == "along_years" else {}
-        with np.errstate(divide="ignore", invalid="ignore"):
-            outcome = self._function()(**{**years, **self.detail["constants"], **arguments})
+        outcome = self.outcome(**arguments)
         return outcome[0] if isinstance(outcome, tuple) else outcome
 
-    def _function(self) -> Callable[..., Outcome]:
+    def outcome(self, **arguments: Any) -> Outcome:
+        """As `call`, with any flags that the function returns."""
+        years = {"years": self.grid.years} if self.kind == "along_years" else {}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.function()(**{**years, **self.detail["constants"], **arguments})
+
+    def function(self) -> Callable[..., Outcome]:
         module, _, name = self.detail["function"].rpartition(".")
         module = MOVED_METHODS.get(self.detail["function"], module)
         try:

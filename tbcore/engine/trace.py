@@ -45,19 +45,13 @@ class Trace(Record):
         With `interval`, its sd is that of the column COLUMN_sd if there is one, or else of COLUMN_lo and
         COLUMN_hi, and is NaN where they are missing.
         """
-        rows = self._rows(table, where or {})
-        value = Uncertain(self.grid.spread(rows, column))
-        if interval:
-            value = Uncertain.from_interval(value.mean, *self._bounds(rows, column))
-            if f"{column}_sd" in rows:
-                sd = self.grid.spread(rows, f"{column}_sd")
-                value = Uncertain(value.mean, np.where(np.isnan(sd), value.sd, sd))
+        value = self.grid.read(self._rows(table, where or {}), column, interval)
         detail = {"table": table, "column": column, "where": dict(where or {})}
         return self._series("input", label, value, detail=detail)
 
     def stated_bounds(self, column: Series) -> tuple[Array, Array]:
         """The bounds that an input table gives for one of its columns."""
-        return self._bounds(
+        return self.grid.bounds(
             self._rows(column.detail["table"], column.detail["where"]), column.detail["column"]
         )
 
@@ -66,10 +60,6 @@ class Trace(Record):
         for name, wanted in where.items():
             rows = rows[rows[name] == wanted]
         return rows
-
-    def _bounds(self, rows: pd.DataFrame, column: str) -> tuple[Array, Array]:
-        prefix = "" if column == "best" else f"{column}_"
-        return self.grid.spread(rows, f"{prefix}lo"), self.grid.spread(rows, f"{prefix}hi")
 
     def parameter(self, label: str, key: str, item: int | None = None) -> Series:
         """An entry of the edition, with its sd.

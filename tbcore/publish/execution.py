@@ -11,6 +11,7 @@ import shutil
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,10 +20,11 @@ from tbcore import safe
 from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
+from tbcore.publish import listing
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
 from tbcore.run.pipeline import is_current
-from tbcore.run.results import Run, open_run
+from tbcore.run.results import MANIFEST, Run, open_run
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -104,16 +106,26 @@ def execute_batch(
     from tbcore.publish import kernel
 
     executed: dict[str, bytes] = {}
+    template, iso3 = batch[0].template, batch[0].iso3
+    if iso3 and listing.MARK in template.source:
+        run = _opened(results, file_digest(results / MANIFEST))
+        template = replace(template, written=listing.Listing(run.only(iso3), iso3).cells())
     for execution in batch:
         folder = (results.parent / "notebooks" / execution.path).parent
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            notebook = kernel.execute(execution.template, execution.parameters, folder, strict)
+            notebook = kernel.execute(template, execution.parameters, folder, strict)
         except kernel.NotebookFailed as failure:
             return executed, f"{execution.label}, {failure}"
         _take_as_defaults(notebook, execution, origin)
         executed[execution.path] = kernel.serialise(notebook)
     return executed, None
+
+
+@functools.lru_cache(maxsize=1)
+def _opened(results: Path, version: str) -> Run:
+    """A worker reads a run once, however many countries it is given."""
+    return open_run(results)
 
 
 def _take_as_defaults(notebook: NotebookNode, execution: Execution, origin: str) -> None:

@@ -46,8 +46,6 @@ class Result(SphinxDirective):
         content = result["html"].replace(
             "</td>", "</td> "
         )  # The search index drops tags, and would join cells.
-        if 'class="math' in content:  # Sphinx loads MathJax only on the pages where it has seen mathematics.
-            self.env.domaindata["math"]["has_equations"][self.env.docname] = True
         classes = ["result", "searchable"] if result.get("searchable") else ["result"]
         download = f' <a class="csv" href="{result["csv"]}" download>CSV</a>' if is_table else ""
         if "number" in result:
@@ -93,6 +91,12 @@ def _escape_title(app: Sphinx, page: str, template: str, context: dict[str, Any]
         context["pagetitle"] = safe.html(context["pagetitle"])
 
 
+def _notice_mathematics(app: Sphinx, doctree: nodes.document) -> None:
+    """Sphinx loads MathJax only on the pages where it has seen mathematics, and does not look in tables."""
+    if any('class="math' in node.astext() for node in doctree.findall(nodes.raw)):
+        app.env.domaindata["math"]["has_equations"][app.env.docname] = True
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     for name in _UNUSED_SETTINGS:
         app.add_config_value(name, None, "")
@@ -101,6 +105,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
     app.connect("html-page-context", _escape_title, priority=900)
     app.add_directive("result", Result)
+    app.connect("doctree-read", _notice_mathematics)
     app.connect("html-page-context", functools.partial(_share_sidebar, {}), priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 

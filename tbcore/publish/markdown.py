@@ -45,7 +45,7 @@ class Converter:
                 if _FOLDED & set(cell["metadata"].get("tags", ())):
                     code.append(source)
                 else:
-                    blocks.append(_fenced("python", source))
+                    blocks.append(fenced("python", source))
                 # Folded code without output waits for the next that has some, which saves a row of folds.
                 blocks += outputs
                 if outputs and code:
@@ -79,7 +79,7 @@ class Converter:
 
     def _output(self, output: Mapping[str, Any]) -> str:
         if output["output_type"] == "stream":
-            return _fenced("text", "".join(output["text"]))
+            return fenced("text", "".join(output["text"]))
         data = {kind: "".join(content) for kind, content in output["data"].items()}
         about = output["metadata"].get("tbcore")
         if about and about["kind"] == "table":
@@ -90,10 +90,10 @@ class Converter:
         if "text/markdown" in data:
             return data["text/markdown"]
         if "image/png" in data:
-            return _fenced("{raw} html", self._image(data["image/png"], data.get("text/plain", ""), {}))
+            return fenced("{raw} html", self._image(data["image/png"], data.get("text/plain", ""), {}))
         if "text/html" in data:
-            return _fenced("{raw} html", data["text/html"])
-        return _fenced("text", data.get("text/plain", ""))
+            return fenced("{raw} html", data["text/html"])
+        return fenced("text", data.get("text/plain", ""))
 
     def _image(self, encoded: str, alt: str, size: Mapping[str, Any]) -> str:
         content = base64.b64decode(encoded)
@@ -120,7 +120,7 @@ class Converter:
         own = self.page.startswith(("regions/", "countries"))
         number = {"number": self._counts[kind]} if own else {"name": about["name"]}
         content = {"kind": kind, **number, "caption": safe.line(about["caption"]), "html": html, **more}
-        return _fenced("{result}", json.dumps(content))
+        return fenced("{result}", json.dumps(content))
 
 
 def _unbroken(text: str) -> str:
@@ -129,10 +129,10 @@ def _unbroken(text: str) -> str:
 
 
 def _folded(code: list[str]) -> str:
-    source = _fenced("python", "\n\n".join(code))
+    source = fenced("python", "\n\n".join(code))
     return f'<details class="code"><summary>Code</summary>\n\n{source}\n\n</details>'
 
 
-def _fenced(kind: str, content: str) -> str:
+def fenced(kind: str, content: str) -> str:
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", content))])
     return f"{fence}{kind}\n{content.rstrip()}\n{fence}"

@@ -33,6 +33,8 @@ class Template:
 
     name: str
     source: str
+    written: tuple[tuple[str, str], ...] = ()
+    """Cells of `source`, each with the code that takes its place and is always shown."""
 
     @classmethod
     def read(cls, path: Path) -> Template:
@@ -53,6 +55,8 @@ class Template:
         for number, cell in enumerate(notebook.cells, 1):
             cell.id = f"cell-{number}"
             cell.metadata = nbformat.from_dict({"tags": cell.metadata.get("tags", [])})
+            if code := dict(self.written).get(cell.source):
+                cell.source, cell.metadata.tags = code, []
             if FOLDED in cell.metadata.tags:
                 cell.metadata.jupyter = nbformat.from_dict({"source_hidden": True})
         return notebook

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import functools
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -48,6 +49,30 @@ class Area:
         rows = self.run.data[known(table, all_tables(), "input table")]
         return rows[rows["iso3"] == self.iso3].reset_index(drop=True) if "iso3" in rows else rows
 
+    def column(
+        self, table: str, column: str, interval: bool = False, where: Mapping[str, Any] | None = None
+    ) -> Uncertain:
+        """An input along `years`, from the rows that match `where`. With `interval`, it has its sd."""
+        rows, grid = self.run.data[known(table, all_tables(), "input table")], self.run.trace.grid
+        for name, wanted in (where or {}).items():
+            rows = rows[rows[name] == wanted]
+        value = grid.read(rows, known(column, rows.columns, f"column of {table} called"), interval)
+        return self.each_year(value[grid.rows[self.iso3]])
+
+    def each_year(self, value: Uncertain) -> Uncertain:
+        """A value along `years`, missing in any year when the area did not exist."""
+        grid = self.run.trace.grid
+        return value.where(grid.exists[grid.rows[self.iso3]], MISSING)
+
+    def from_run(self, label: str, number: int = 1) -> Uncertain:
+        """What a fit or other areas supplied, along `years`. `number` tells apart steps of one label."""
+        return self._fitted[known(label, self._fitted, "fitted step")][number - 1].row(self.iso3)
+
+    @functools.cached_property
+    def _fitted(self) -> dict[str, list[Series]]:
+        trace = self.run.trace
+        return (trace.only(self.iso3) if len(trace.grid.areas) > 1 else trace).fitted()
+
     def results(self, table: str = "burden") -> pd.DataFrame:
         """The area's rows of a result file, or of one such as "detail/NAME"."""
         rows = self.run.table(table)
@@ -61,10 +86,12 @@ class Area:
             return value.get(self.iso3, value.get("default"))
         return value
 
-    def uncertain(self, key: str) -> Uncertain:
-        """`parameter` with its sd. A pair of numbers stands for the uniform distribution between them."""
+    def uncertain(self, key: str, item: int | None = None) -> Uncertain:
+        """`parameter` with its sd. A pair stands for a uniform distribution, unless `item` picks from it."""
         value = self.parameter(key)
-        if value is self.run.edition[key]:
+        if item is not None and value is not None:
+            value = value[item]
+        elif value is self.run.edition[key]:
             return self.run.edition.uncertain(key)
         return MISSING if value is None else Entry(value, "").uncertain()
 

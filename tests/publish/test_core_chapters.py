@@ -14,8 +14,8 @@ import tbcore
 from tbcore.errors import ComputationError
 from tbcore.publish import numbers, site
 from tbcore.publish import page as page_module
-from tbcore.publish.kit import area, overview, selection, tiles
-from tbcore.publish.notebook import Template
+from tbcore.publish.kit import overview, selection, tiles
+from tbcore.publish.notebook import STRICT, Template
 from tbcore.publish.page import Page
 from tbcore.resources import bundled
 
@@ -38,12 +38,13 @@ def shown(monkeypatch):
     return lines
 
 
-def execute(name, run, **parameters):
+def execute(name, run, only="", **parameters):
+    """Run a notebook: all of it, or its opening and the cells that hold the text `only`."""
     names = {}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate():
         warnings.simplefilter("error", RuntimeWarning)  # A build fails on any.
         for cell in Template.read(bundled("notebooks", f"{name}.py")).notebook().cells:
-            if cell.cell_type == "code":
+            if cell.cell_type == "code" and ("page" not in names or only in cell.source):
                 exec(cell.source, names)
                 if "parameters" in cell.metadata.tags:
                     names |= {"run_dir": str(run.folder), **parameters}
@@ -100,21 +101,22 @@ def test_a_province_page_follows_a_filled_year_to_its_estimate(provinces, shown)
     assert any("Warning:" in line and "No UHC index" in line for line in shown)
 
 
-def test_a_country_page_stops_if_the_result_file_was_altered(provinces, shown, tmp_path):
+def test_a_build_stops_at_a_country_whose_result_file_was_altered(provinces, shown, tmp_path, monkeypatch):
+    monkeypatch.setenv(STRICT, "1")
     shutil.copytree(provinces.folder / "results", tmp_path / "results")
     burden = provinces.burden
     burden.loc[burden["iso3"] == "P-02", "e_mort_num"] *= 1.001
     burden.to_csv(tmp_path / "results" / "burden.csv", index=False)
-    area.show_steps(Page.for_country(str(tmp_path), "P-01"))
+    execute("country", tbcore.open_run(tmp_path), iso3="P-01")
     with pytest.raises(ComputationError, match="but the results hold"):
-        area.show_steps(Page.for_country(str(tmp_path), "P-02"))
+        execute("country", tbcore.open_run(tmp_path), iso3="P-02")
 
 
 def test_every_example_area_recomputes_early_and_late(closed_form_run, shown):
     codes = closed_form_run.data["areas"]["iso3"]
     for iso3 in codes:
         for year in (2001, 2024):
-            area.show_steps(Page.for_country(str(closed_form_run.folder), iso3, year))
+            execute("country", closed_form_run, "steps.show(", iso3=iso3, year=year)
     burden = closed_form_run.burden.query("year in (2001, 2024)")
     estimated = burden[["e_inc_100k", "e_tbhiv_prct", "e_mort_100k"]].notna().sum().sum()
     assert sum(line.startswith("✓") for line in shown) == estimated
@@ -122,7 +124,7 @@ def test_every_example_area_recomputes_early_and_late(closed_form_run, shown):
 
 def test_a_year_after_a_survey_is_traced_to_the_survey(closed_form_run, shown):
     surveys = closed_form_run.data["prevalence_surveys"].query("iso3 == 'XAG'")
-    area.show_steps(Page.for_country(str(closed_form_run.folder), "XAG", 2024))
+    execute("country", closed_form_run, "steps.show(", iso3="XAG", year=2024)
     traced = {
         int(line.split("|")[1]) for line in shown if line.startswith("TB incidence in the survey year|")
     }

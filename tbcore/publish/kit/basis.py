@@ -6,23 +6,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tbcore.engine.context import WORLD
-from tbcore.engine.origins import BASES, DATA, Origins
+from tbcore.engine.origins import BASES, DATA
 from tbcore.publish import numbers, style
-from tbcore.publish.kit import flags, labels, selection
+from tbcore.publish.kit import flags, labels
 from tbcore.publish.page import Page, link, region_page
-from tbcore.review.explain import rests_on
 
 __all__ = [
     "show_group",
 ]
 
 _TOTALS = ("inc", "mort")
-_OF_AN_AREA = {
-    "e_inc_100k": labels.MEASURES["inc"],
-    "e_tbhiv_prct": "HIV share",
-    "e_mort_exc_tbhiv_100k": labels.MEASURES["mort_exc_tbhiv"],
-    "e_mort_tbhiv_100k": labels.MEASURES["mort_tbhiv"],
-}
 _COLOURS = (style.BLUE, style.ORANGE, style.VERMILION, style.GREY)
 
 
@@ -92,29 +85,3 @@ def stacked(shares: pd.DataFrame) -> Figure:
         axes.set_ylim(0, 100)
     style.legend(figure)
     return figure
-
-
-def show_area(page: Page, name: str) -> None:
-    """What each of an area's estimates rests on, in the page's year and in the others."""
-    trace, origins = page.run.trace, Origins(page.run.data)
-    row, years = trace.grid.rows[page.iso3], pd.Series(trace.grid.years)
-    bases = {column: origins.bases(trace[column])[row] for column in _OF_AN_AREA}
-    kinds = {basis for own in bases.values() for basis in own if basis}
-    if kinds == {DATA}:
-        page.say("Every estimate for this area is derived from rows of the input data.")
-    elif kinds:
-        table = [
-            (
-                _OF_AN_AREA[column],
-                flags.sentence(rests_on(page.run, page.iso3, page.year, column)) or numbers.MISSING,
-                "; ".join(
-                    f"{selection.year_ranges(when)}: {BASES[str(basis)]}"
-                    for basis, when in years.groupby(own, sort=False)
-                    if basis
-                ),
-            )
-            for column, own in bases.items()
-            if any(own)
-        ]
-        columns = ["Estimate", f"In {page.year}", "In every year"]
-        page.table(pd.DataFrame(table, columns=columns), f"{page.name}: what each estimate rests on.", name)

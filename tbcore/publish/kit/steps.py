@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tbcore.engine.series import Series
-from tbcore.publish import numbers
+from tbcore.publish import equations, numbers
 from tbcore.publish.kit import selection
-from tbcore.publish.page import Page
+from tbcore.publish.page import Page, Tex
 from tbcore.review import dependence
 from tbcore.run.results import Run
 from tbcore.uncertainty import Array, Uncertain
@@ -46,16 +46,17 @@ def show(
     trace = page.run.trace
     # The steps to deaths pass through the HIV share, which may be withheld where deaths are not.
     hidden = [*stored, *(["e_tbhiv_prct"] if any("mort" in column for column in stored) else [])]
+    leaves = {trace[key]: text for key, text in given.items()}
+    walked: dict[tuple[Series, int], None] = {}
+    for column in stored:
+        _walk(trace[column], page.iso3, page.year, leaves, walked)
+    hidden += [key for key in given if any(step is trace[key] for step, _ in walked)]
     if any(page.iso3 in selection.withheld(page.run, column) for column in hidden):
         page.say(
             "The steps to {subject} are not shown, since they hold values that WHO withholds.",
             subject=subject,
         )
         return
-    leaves = {trace[key]: text for key, text in given.items()}
-    walked: dict[tuple[Series, int], None] = {}
-    for column in stored:
-        _walk(trace[column], page.iso3, page.year, leaves, walked)
     rows = [
         (step.label, "" if step.kind == "parameter" else str(year), _value(step, page.iso3, year), how)
         for step, year in walked
@@ -73,12 +74,15 @@ def show(
             new[position] = (*row[:-1], "The same fit")
         told.add(row[-1])
     shown.update(rows)
-    page.table(
-        pd.DataFrame(new, columns=["Step", "Year", "Value", "From"]),
+    caption = (
         f"Steps to {subject}: {page.name}, {page.year}. Rates are per 100 000, and shares run from 0 to 1."
-        + " Steps in the tables above are not repeated." * (len(new) < len(set(rows))),
-        name,
     )
+    if len(new) < len(set(rows)):
+        caption += " Steps in the tables above are not repeated."
+    columns = ["Step", "Year", "Value", "From"]
+    written = {_equation(step) for step, _ in walked if step.kind in _COMPUTED}
+    table = pd.DataFrame([(*row[:-1], _typeset(row[-1], written)) for row in new], columns=columns)
+    page.table(table, caption, name, download=pd.DataFrame(new, columns=columns))
     if page.stored is not page.run:
         for column in stored:
             page.compare(trace[column].label, page.area.value(column, page.year), column)
@@ -168,8 +172,9 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
             rows = _rows(run, step, iso3)
             return rows.get(year) or rows.get(None) or f"The input table “{step.detail['table']}”"
         case "parameter":
-            informed = run.edition.entries[step.detail["key"]].informed
-            return step.detail["source"] + " (chosen after seeing WHO's figures)" * informed
+            if run.edition.entries[step.detail["key"]].informed:
+                return f"{step.detail['source']} (chosen after seeing WHO's figures)"
+            return step.detail["source"]
         case "fitted":
             # A long note goes on to a model's targets, which have a table of their own.
             note = step.notes.get(iso3, "A fitted model")
@@ -180,7 +185,7 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
             return f"The hand edit {key}: {run.edition.source(key)}" if edited else ""
     if _passed_on(step, iso3, year):
         return ""
-    notes = [_equation(step)]
+    notes = [_in_words(step)]
     if step.kind == "along_years":
         used = [(p, at) for p, years in _used(step, iso3, year) if p.kind != "parameter" for at in years]
         if len(used) == 1 and used[0][0].at(iso3, used[0][1]).mean == step.at(iso3, year).mean:
@@ -194,13 +199,29 @@ def _how(run: Run, step: Series, iso3: str, year: int) -> str:
 
 
 def _equation(step: Series) -> str:
+    """A step's equation with the constants that it was given; empty if it would say nothing."""
+    constants, equation = step.detail["constants"], step.detail["equation"]
+    if equation == "value × factor":
+        return ""
+    return re.sub(r"`(\w+)`", lambda name: str(constants.get(name[1], name[1])), equation)
+
+
+def _typeset(how: str, written: set[str]) -> Tex | str:
+    """A cell that begins with one of the `written` equations, with that as mathematics."""
+    if not (equation := max((each for each in written if how.startswith(each)), key=len, default="")):
+        return how
+    end = re.search(r"\. (Uses|Flagged)|$", how[len(equation) :])
+    cut = len(equation) + (end.start() if end else 0)
+    return equations.typeset(how[:cut], how[cut:])
+
+
+def _in_words(step: Series) -> str:
     """A step's equation, with its arguments by their labels where their names would say nothing."""
-    constants = step.detail["constants"]
-    equation = re.sub(r"`(\w+)`", lambda name: str(constants.get(name[1], name[1])), step.detail["equation"])
-    if equation == "value × factor" and constants["factor"] not in (0.01, 100):
-        return f"The row above × {constants['factor']:.4g}"
-    if not equation or equation == "value × factor":
-        return step.detail["summary"].rstrip(".")
+    if not (equation := _equation(step)):
+        factor = step.detail["constants"]["factor"] if step.detail["equation"] else 100
+        return (
+            step.detail["summary"].rstrip(".") if factor in (0.01, 100) else f"The row above × {factor:.4g}"
+        )
     labels = {name: parent.label for name, parent in step.parents.items()}
     labels.setdefault("x", labels.get("value", ""))
     if named := [name for name in dict.fromkeys(_ANONYMOUS.findall(equation)) if labels.get(name)]:
@@ -211,13 +232,11 @@ def _equation(step: Series) -> str:
 @functools.lru_cache(maxsize=256)
 def _rows(run: Run, step: Series, iso3: str) -> dict[int | None, str]:
     """The file name and row of each year's value of an input, or under None of its value for all years."""
-    table = run.data[step.detail["table"]]
+    table = run.data[name := step.detail["table"]]
     for column, wanted in {"iso3": iso3, **step.detail["where"]}.items():
         table = table[table[column] == wanted]
-    places = [
-        f"{file.rpartition('/')[2]}, row {row}"
-        for file, row in zip(table["source_file"], table["source_row"], strict=True)
-    ]
+    origins = (run.data.origin(name, row, step.detail["column"]) for row in table.to_dict("records"))
+    places = [file.rpartition("/")[2] + (f", row {row}" if row else "") for file, row in origins]
     if "year" in table:
         return dict(zip(map(int, table["year"]), places, strict=True))
     return {None: places[0]} if len(places) == 1 else {}

@@ -1,0 +1,491 @@
+"""One area's recorded derivation as plain Python, which computes its estimates again from its inputs.
+
+A stored run is data. Its text enters the code only as a comment, a literal or a checked identifier, and
+`Series.function` admits only the core's functions.
+"""
+
+from __future__ import annotations
+
+import collections
+import functools
+import hashlib
+import itertools
+import json
+import keyword
+import math
+import re
+import textwrap
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tbcore import safe
+from tbcore.engine import origins
+from tbcore.engine.series import Mask, Series
+from tbcore.engine.withholding import withheld
+from tbcore.errors import InputError
+from tbcore.review.text import spans
+from tbcore.run.results import Run
+from tbcore.uncertainty import Uncertain
+
+PARTS = {
+    "notifications": {"notified": "Notifications per 100 000"},
+    "HIV share": {"tbhiv": "HIV share"},
+    "incidence": {"e_inc_100k": "Incidence per 100 000"},
+    "incidence with HIV": {
+        "e_inc_tbhiv_100k": "Incidence with HIV per 100 000",
+        "e_tbhiv_prct": "HIV share in percent",
+    },
+    "mortality": {
+        "e_mort_exc_tbhiv_100k": "Deaths without HIV per 100 000",
+        "e_mort_tbhiv_100k": "Deaths with HIV per 100 000",
+        "e_mort_100k": "All deaths per 100 000",
+    },
+    "counts": {"e_inc_num": "People who fell ill", "e_mort_num": "People who died"},
+}
+"""The cells in order, each with the named steps that it arrives at."""
+IMPORTS, EXPERIMENT = "imports", "experiment"
+MARK = "calculation.show("
+"""How a cell of the notebook's source begins that stands for a part."""
+TAKEN = {
+    *("run_dir", "iso3", "year", "overrides", "page", "area", "years", "np", "changed", "calculation"),
+    *("country", "withheld", "steps", "incidence", "prevalence", "mortality", "dynamics", "contacts"),
+}
+"""Names that the notebook has another use for."""
+
+_WIDTH = 88
+_LONGEST_NAME, _LONGEST_ARGUMENT = 30, 66
+_RESULT = re.compile("^e_|_100k$")
+_SHORT = {
+    "hiv-negative tb mortality": "mort exc tbhiv",
+    "hiv-positive tb mortality": "mort tbhiv",
+    "tb incidence with hiv": "inc tbhiv",
+    "hiv share of incident tb": "hiv share",
+    "incidence": "inc",
+    "mortality": "mort",
+    "notification rate": "notified",
+    "notifications": "notified",
+    "by the model": "",
+    "'s": "",
+}
+"""Labels in the words of the result files' columns."""
+_FILLERS = {"a", "an", "and", "any", "as", "at", "for", "from", "in", "its", "of", "on", "tb", "the", "to"}
+_BASES = {
+    origins.INHERITED: "inherited from WHO's previous round",
+    origins.SUPPLIED: "a model's result, as supplied",
+}
+
+
+@dataclass(eq=False)
+class _Value:
+    """A step that the code takes. `given` are its arguments or, for a choice, its options."""
+
+    step: Series
+    given: dict[str, _Value] = field(default_factory=dict)
+    name: str = ""
+    """Empty if it is written out in the one place that uses it."""
+
+    @property
+    def key(self) -> object:
+        """Equal for steps that are the same, as when two stages read one parameter."""
+        step = self.step
+        if step.kind in ("fitted", "choice") or not step.known.any():
+            return step
+        own = () if self.given else (step.sd.tobytes(),)
+        return json.dumps(step.detail, sort_keys=True), *self.given.items(), *own
+
+
+class Listing:
+    """`parts` has each cell's code; it is empty where there is no estimate, or WHO withholds it."""
+
+    def __init__(self, run: Run, iso3: str) -> None:
+        """`run` is `Run.only` that area."""
+        self._run, self._iso3, self._trace = run, iso3, run.trace
+        self._years, self._exists = run.trace.grid.years, run.trace.grid.exists[0]
+        self._fitted = run.trace.fitted()
+        self._modules: dict[str, str] = {}
+
+        shown = [name for names in PARTS.values() for name in names if self._is_shown(name)]
+        results = [name for name in shown if name.startswith("e_")]
+        behind = self._needed(results)
+        ends = [name for name in shown if self._trace[name] in behind]
+        self._years_needed = self._needed(ends)
+        self._values: dict[Series, _Value] = {}
+        self._distinct: dict[object, _Value] = {}
+        self._ends = {name: self._value(self._trace[name]) for name in ends}
+        self._origin = self._first_origin()
+        self._name_values()
+
+        self.statements: dict[str, str] = {}
+        """The code that sets each variable, in order."""
+        self._idle_said: set[str] = set()
+        self.parts = {IMPORTS: self._imports() if ends else ""}
+        self.parts |= {part: self._part(part) for part in PARTS} | {EXPERIMENT: self._experiment()}
+        self.key = hashlib.sha256(json.dumps(self.parts).encode()).hexdigest()[:8]
+        """By this a notebook knows whether the cells that it holds are this code."""
+
+    def is_withheld(self, name: str) -> bool:
+        """The steps to deaths pass through the HIV share, which may be withheld where deaths are not."""
+        names = [name, "e_tbhiv_prct"] if "mort" in name else [name]
+        return any(withheld(self._run.edition, self._iso3, each) for each in names)
+
+    def _is_shown(self, name: str) -> bool:
+        return name in self._trace and self._trace[name].known.any() and not self.is_withheld(name)
+
+    # Which steps the area takes
+
+    def _needed(self, names: list[str]) -> dict[Series, Mask]:
+        """The steps behind some named ones, each with the years in which it matters."""
+        needed = {self._trace[name]: self._exists for name in names}
+        for step in reversed(self._trace.steps()):
+            if step in needed:
+                for _, parent, years in self._used(step, needed[step]):
+                    needed[parent] = needed.get(parent, years) | years
+        return needed
+
+    def _used(self, step: Series, years: Mask) -> list[tuple[str, Series, Mask]]:
+        """The arguments or options that give a step its values in some years, each with its own years."""
+        if step.kind == "fitted" or not step.known.any():
+            return []
+        if _is_idle(step):
+            return [(*next(iter(step.parents.items())), years)]
+        if step.kind == "along_years":
+            year = _year_read(step)
+            years = self._exists if year is None else self._years == year
+        if step.chosen is None:
+            return [(name, parent, years) for name, parent in step.parents.items()]
+        options = [(*option, step.chosen[0] == n) for n, option in enumerate(step.parents.items())]
+        options.sort(key=lambda option: not option[0])  # The usual one, which has no reason, comes last.
+        taken = [option for option in options if (option[2] & years).any()] or options[-1:]
+        # The last option also stands for the years in which none is taken.
+        taken[-1] = (*taken[-1][:2], taken[-1][2] | ~step.known[0])
+        return [(reason, option, on & years) for reason, option, on in taken]
+
+    def _value(self, step: Series) -> _Value:
+        """What stands for a step: itself, an earlier one that is the same, or the one that it passes on."""
+        if step not in self._values:
+            years = self._years_needed[step]
+            given = {name: self._value(parent) for name, parent, _ in self._used(step, years)}
+            value = _Value(step, given)
+            if len(given) == 1 and (_is_idle(step) or (step.kind == "choice" and not self._blanked(value))):
+                (value,) = given.values()
+            elif step.kind == "formula" and (twin := self._twin(value, years)):
+                value = twin
+            else:
+                value = self._distinct.setdefault(value.key, value)
+            self._values[step] = value
+        return self._values[step]
+
+    def _twin(self, value: _Value, years: Mask) -> _Value | None:
+        """An earlier call of the same function, on arguments that are the same in the years that matter."""
+
+        def within(given: _Value) -> _Value:
+            step = given.step
+            if step.chosen is None or len(taken := set(step.chosen[0][years])) != 1 or -1 in taken:
+                return given
+            option = given.given.get(list(step.parents)[taken.pop()])
+            return within(option) if option else given
+
+        return self._distinct.get(_Value(value.step, {k: within(x) for k, x in value.given.items()}).key)
+
+    def _blanked(self, choice: _Value) -> list[int]:
+        """The years in which a choice is without a value, although its last option has one."""
+        step = choice.step
+        offered = step.parents[list(choice.given)[-1]].known[0]
+        return list(self._years[self._years_needed[step] & offered & ~step.known[0]])
+
+    def _first_origin(self) -> _Value | None:
+        """What the latest incidence rests on, through the first argument of each step."""
+        if not (value := self._ends.get("e_inc_100k")):
+            return None
+        year = self._years[value.step.known[0]][-1]
+        while value.given:
+            year = _year_read(value.step) or year
+            choice = value.step.choice_at(self._iso3, year)
+            value = value.given.get(choice[0] if choice else "") or next(iter(value.given.values()))
+        return value
+
+    def _name_values(self) -> None:
+        values = list(self._distinct.values())
+        uses = collections.Counter(given for value in values for given in value.given.values())
+        called = (x.step.function() for x in values if x.given and x.step.kind != "choice")
+        for module in sorted({function.__module__ for function in called}):
+            short = module.rpartition(".")[2]
+            clashes = short in (*self._modules.values(), *TAKEN)
+            self._modules[module] = "_".join(module.split(".")[-2:]) if clashes else short
+        taken = {*TAKEN, *self._modules.values(), *keyword.kwlist}
+        for name, value in self._ends.items():
+            if not value.name:
+                value.name = _RESULT.sub("", name) if name != "tbhiv" else "tbhiv_share"
+                taken.add(value.name)
+        recorded = collections.defaultdict(list)
+        for name, step in self._trace.named.items():
+            if not name.startswith(("e_", "c_")) and not name.endswith("_or_none"):
+                recorded[self._values.get(step)].append(_slug(name))
+        named = {
+            self._origin,
+            *(x for value in values if value.step.kind == "choice" for x in value.given.values()),
+        }
+        for value in values:
+            short = not value.given and len(self._use(value, single=True)) <= _LONGEST_ARGUMENT
+            if not value.name and not (short and uses[value] == 1 and value not in named):
+                # A recorded name is kept for the step that bears it.
+                made = [name for name in _names(value.step) if name not in self._trace]
+                numbered = (f"{_slug(value.step.label)}_{number}" for number in itertools.count(2))
+                value.name = next(
+                    x for x in itertools.chain(recorded[value], made, numbered) if x not in taken
+                )
+                taken.add(value.name)
+
+    # The code
+
+    def _part(self, part: str) -> str:
+        names = [name for name in PARTS[part] if name in self._ends]
+        before = len(self.statements)
+        for name in names:
+            self._state(self._ends[name])
+        blocks = list(self.statements.values())[before:]
+        if idle := self._idle(names):
+            blocks.append(_comment(f"Left out, since they change nothing here: {', '.join(idle)}"))
+        compared = [
+            _call("page.compare", [_literal(PARTS[part][name]), self._ends[name].name, _literal(name)])
+            for name in names
+        ]
+        return "\n".join([*blocks, *([""] if blocks else []), *compared])
+
+    def _idle(self, names: list[str]) -> list[str]:
+        """The rules that a part leaves out, but for those that only say what a missing value counts as."""
+        steps = [step for step in self._needed(names) if _is_idle(step) and len(step.parents) > 1]
+        found = {step.function().__name__ for step in steps} - self._idle_said
+        self._idle_said |= found
+        return sorted(found)
+
+    def _state(self, value: _Value) -> None:
+        if value.name in self.statements:
+            return
+        for given in value.given.values():
+            self._state(given)
+        if not value.name:
+            return
+        if not value.given:
+            method, arguments = self._read(value.step)
+            about = _comment(": ".join(filter(None, [value.step.label, self._source(value.step)])))
+            code = _call(f"{value.name} = {method}", arguments)
+            beside = len(line := f"{code}  {about}") <= _WIDTH
+            self.statements[value.name] = line if beside else f"{about}\n{code}"
+        elif value.step.chosen is not None:
+            self.statements[value.name] = self._choice(value)
+        else:
+            self.statements[value.name] = self._computed(value)
+
+    def _computed(self, value: _Value) -> str:
+        step, function = value.step, value.step.function()
+        # A function of single cells takes a parameter as one number, beside an argument with years.
+        single = step.kind == "formula" and any(x.step.kind != "parameter" for x in value.given.values())
+        arguments = {name: self._use(given, single) for name, given in value.given.items()}
+        arguments |= {name: _literal(constant) for name, constant in step.detail["constants"].items()}
+        if step.kind == "along_years":
+            arguments = {"years": "years", **arguments}
+        keywords = [f"{_identifier(name)}={text}" for name, text in arguments.items()]
+        outcome = step.outcome(self._iso3)
+        target = f"{value.name}, _" if isinstance(outcome, tuple) else value.name
+        called = f"{self._modules[function.__module__]}.{function.__name__}"
+        code = _call(f"{target} = {called}", keywords)
+        result = outcome[0] if isinstance(outcome, tuple) else outcome
+        if result.mean.shape != self._years.shape or not np.isnan(result.mean[~self._exists]).all():
+            code += f"\n{value.name} = area.each_year({value.name})"
+        return "\n".join([*map(_comment, [step.label, *self._sources(value)]), code])
+
+    def _choice(self, value: _Value) -> str:
+        step, reasons = value.step, list(value.step.parents)
+        assert step.chosen is not None
+        years = {reason: step.chosen[0] == reasons.index(reason) for reason in value.given}
+        about = [step.label, *(f"{spans(self._years[on])}: {why}" for why, on in years.items() if why)]
+        options = [(option.name, years[why]) for why, option in value.given.items()]
+        if blanked := self._blanked(value):
+            about.append(f"{spans(blanked)}: the value is not used")
+        rest, lines = "MISSING" if blanked else options.pop()[0], []
+        for option, on in reversed(options):
+            lines.append(_call(f"{value.name} = {option}.where", [self._condition(on), rest]))
+            rest = value.name
+        if all(option.step.kind == "parameter" for option in value.given.values()):
+            lines.append(f"{value.name} = area.each_year({value.name})")
+        return "\n".join([*map(_comment, about), *lines])
+
+    def _condition(self, on: Mask) -> str:
+        """The shortest way to say in which years an option is taken."""
+        years, others = self._years[on].tolist(), self._years[~on].tolist()
+        if len(years) == 1:
+            return f"years == {years[0]}"
+        if len(others) == 1:
+            return f"years != {others[0]}"
+        if len(runs := _runs(years)) == 1 and years[0] == self._years[0]:
+            return f"years <= {years[-1]}"
+        if len(runs) == 1 and years[-1] == self._years[-1]:
+            return f"years >= {years[0]}"
+        listed = [f"*range({x[0]}, {x[-1] + 1})" if len(x) > 3 else ", ".join(map(str, x)) for x in runs]
+        return f"np.isin(years, [{', '.join(listed)}])"
+
+    def _use(self, value: _Value, single: bool) -> str:
+        """The expression for an argument. With `single`, a parameter may be one number for all years."""
+        if not (code := value.name):
+            method, arguments = self._read(value.step)
+            code = f"{method}({', '.join(arguments)})"
+        return f"area.each_year({code})" if value.step.kind == "parameter" and not single else code
+
+    def _read(self, step: Series) -> tuple[str, list[str]]:
+        """The method and arguments that give a step which is not computed here."""
+        detail = step.detail
+        if step.kind == "input":
+            arguments = [_literal(detail["table"]), _literal(detail["column"])]
+            if (step.sd[step.known] != 0).any():
+                arguments.append("interval=True")
+            if detail["where"]:
+                arguments.append(f"where={_literal(detail['where'])}")
+            return "area.column", arguments
+        if step.kind == "parameter":
+            item = [] if detail["item"] is None else [f"item={_literal(detail['item'])}"]
+            return "area.uncertain", [_literal(detail["key"]), *item]
+        if not step.known.any():
+            return "area.each_year", ["MISSING"]
+        same = self._fitted[step.label]
+        return "area.from_run", [_literal(step.label), *([str(same.index(step) + 1)] if same[1:] else [])]
+
+    def _source(self, step: Series) -> str:
+        """Where a value comes from, if not from this area's data or the edition."""
+        if step.kind == "fitted" and step.known.any():
+            note = re.split(r"\. |, with |; ", step.notes.get(self._iso3, "A fitted model"))[0]
+            return f"taken from the run. {note.rstrip('.')}"
+        return _BASES.get(origins.basis(step), "") if step.kind == "input" else ""
+
+    def _sources(self, value: _Value) -> list[str]:
+        """`_source` for what is written out within a statement. Of one fit's results, the first speaks."""
+        said: dict[str, tuple[list[str], str]] = {}
+        for name, given in value.given.items():
+            if not given.name and (source := self._source(given.step)):
+                said.setdefault(given.step.label.partition(":")[0], ([], source))[0].append(name)
+        return [f"{', '.join(names)}: {source}" for names, source in said.values()]
+
+    def _experiment(self) -> str:
+        if not self._origin:
+            return ""
+        name = self._origin.name
+        lines = [
+            _comment(f"What if this were 10% higher? {self._origin.step.label}"),
+            _call("changed = calculation.again", [f"{name}={name}.scaled(1.1)"]),
+        ]
+        for column, label in PARTS["counts"].items():
+            if column in self._ends:
+                result = f"changed[{_literal(self._ends[column].name)}][years == page.year]"
+                lines.append(_call("page.beside", [_literal(label), result, _literal(column)]))
+        return "\n".join(lines)
+
+    def _imports(self) -> str:
+        packages = collections.defaultdict(list)
+        for module, name in self._modules.items():
+            package, _, short = module.rpartition(".")
+            packages[package].append(short if short == name else f"{short} as {name}")
+        lines = ["import numpy as np", ""]
+        for package, names in packages.items():
+            line = f"from {package} import {', '.join(names)}"
+            lines.append(line if len(line) <= _WIDTH else _call(f"from {package} import ", names))
+        lines += ["from tbcore.uncertainty import MISSING, Uncertain", ""]
+        lines.append('np.seterr(divide="ignore", invalid="ignore")  # As in the run, 0/0 is a missing value.')
+        return "\n".join([*lines, "area, years = page.area, page.area.years"])
+
+    def cells(self) -> tuple[tuple[str, str], ...]:
+        """For each cell of the notebook that shows a part, the cell that is that part."""
+        return tuple(
+            (
+                f'{MARK}"{part}")',
+                f'if calculation.is_as_written("{part}", "{self.key}"):\n{textwrap.indent(code, "    ")}',
+            )
+            for part, code in self.parts.items()
+            if code
+        )
+
+
+@functools.lru_cache(maxsize=2048)
+def _is_idle(step: Series) -> bool:
+    """Whether a function returned its first argument as it was. A product with zero does not count."""
+    first = next(iter(step.parents.values()), None)
+    if first is None or "function" not in step.detail or not np.nan_to_num(step.mean).any():
+        return False
+    return _same(step.value, first.value)
+
+
+def _year_read(step: Series) -> int | None:
+    """The year that a step takes from its argument, if that is all it does."""
+    if step.detail.get("function") != "tbcore.dynamics.alignment.in_year":
+        return None
+    year = step.detail["constants"]["year"]
+    return year if year in step.grid.years else None
+
+
+def _runs(years: list[int]) -> list[list[int]]:
+    """Years in groups of consecutive ones."""
+    return [run.tolist() for run in np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)]
+
+
+def _same(x: Uncertain, y: Uncertain) -> bool:
+    return np.allclose([x.mean, x.sd], [y.mean, y.sd], rtol=1e-13, atol=0, equal_nan=True)
+
+
+def _names(step: Series) -> list[str]:
+    """Names for a step's variable, the best first."""
+    if step.kind == "parameter":
+        return [_slug(" ".join(step.detail["key"].split(".")[-count:])) for count in (2, 3)]
+    subject = _slug(step.label.partition(",")[0])
+    how = step.detail.get("function", step.detail.get("table", "chosen" if step.parents else "given"))
+    return [_slug(step.label), f"{subject}_{_slug(how.rpartition('.')[2])}"]
+
+
+def _slug(label: str) -> str:
+    text = label.lower()
+    for long, short in _SHORT.items():
+        text = text.replace(long, short)
+    words = [word for word in re.findall("[a-z0-9]+", text) if word not in _FILLERS] or ["value"]
+    while len(words) > 1 and (len("_".join(words)) > _LONGEST_NAME or words[-1] in ("by", "with", "or")):
+        words.pop()
+    return "_".join(["value", *words] if words[0][0].isdigit() else words)
+
+
+def _identifier(name: str) -> str:
+    if not name.isidentifier() or keyword.iskeyword(name):
+        raise InputError(f"the run's derivation is damaged: {safe.line(name)!r} cannot name an argument")
+    return name
+
+
+def _literal(value: Any) -> str:
+    match value:
+        case str():
+            return json.dumps(value, ensure_ascii=False) if value.isprintable() else repr(value)
+        case dict():
+            return "{" + ", ".join(f"{_literal(key)}: {_literal(x)}" for key, x in value.items()) + "}"
+        case list() | tuple():
+            return f"[{', '.join(map(_literal, value))}]"
+        case float():
+            return repr(float(value)) if math.isfinite(value) else f'float("{value}")'
+        case _:
+            return repr(value)
+
+
+def _comment(text: str) -> str:
+    lines = textwrap.wrap(safe.line(text), _WIDTH - 2, break_on_hyphens=False)
+    # jupytext would read a comment that starts with % or ! as a command, or as the start of a cell.
+    return "\n".join(f"# {line.lstrip('%!? ')}" for line in lines) or "#"
+
+
+def _call(opening: str, arguments: list[str]) -> str:
+    """A call on one line or, if that is too long, with as many arguments to a line as fit."""
+    if len(line := f"{opening}({', '.join(arguments)})") <= _WIDTH:
+        return line
+    lines: list[str] = []
+    for argument in arguments:
+        # What is read from the run gets a line of its own, where it is easy to find and to edit.
+        if lines and "area." not in lines[-1] + argument and len(f"{lines[-1]} {argument},") <= _WIDTH:
+            lines[-1] += f" {argument},"
+        else:
+            lines.append(f"    {argument},")
+    return "\n".join([f"{opening}(", *lines, ")"])
