@@ -17,8 +17,8 @@ from tbcore.sections.plausibility import views as plausibility
 
 page = Page.for_country(run_dir, iso3, year, overrides=overrides)
 calculation = Calculation(page, globals())
-estimates = country.estimates(page)
-region = estimates["g_whoregion"]
+this_year = country.estimates(page)
+region = this_year["g_whoregion"]
 page.say(
     "# {name}, {year}\n\n{code} · {region} · {edition} · {history}",
     name=page.name,
@@ -44,7 +44,7 @@ if hidden := [part for column, part in parts.items() if page.iso3 in selection.w
     )
 
 # %% tags=["hide-input"]
-overview.show_headline(page, estimates, page.name, "estimates")
+overview.show_headline(page, this_year, page.name, "estimates")
 severe, lesser = country.flags_of_year(page)
 if severe or lesser:
     sentence = "**Severe flags for {year}:** {severe}." if severe else "No flag for {year} is severe."
@@ -124,7 +124,7 @@ calculation.show("incidence")
 tabled = set()  # No table of steps repeats the rows of one above it.
 see_share = dict.fromkeys(["tbhiv", "hiv_share"], "See the steps to the HIV share")
 if not withheld:
-    stored = {column: estimates[column] for column in ["e_inc_100k", "e_inc_num"]}
+    stored = {column: this_year[column] for column in ["e_inc_100k", "e_inc_num"]}
     steps.show(page, stored, "incidence", "steps-incidence", see_share, tabled)
 
 # %% [markdown]
@@ -135,7 +135,7 @@ calculation.show("incidence with HIV")
 
 # %% tags=["hide-input"]
 if parts["e_tbhiv_prct"] not in hidden:
-    stored = {column: estimates[column] for column in ["e_tbhiv_prct", "e_inc_tbhiv_100k"]}
+    stored = {column: this_year[column] for column in ["e_tbhiv_prct", "e_inc_tbhiv_100k"]}
     steps.show(page, stored, "the HIV share", "steps-tbhiv", {"inc": "See Incidence"}, tabled)
 
 # %% [markdown]
@@ -143,9 +143,9 @@ if parts["e_tbhiv_prct"] not in hidden:
 
 # %% tags=["hide-input"]
 if not withheld:
-    if pd.isna(estimates["e_mort_tbhiv_100k"]) and parts["e_mort_tbhiv_100k"] not in hidden:
+    if pd.isna(this_year["e_mort_tbhiv_100k"]) and parts["e_mort_tbhiv_100k"] not in hidden:
         sentence = "Deaths with HIV are not estimated, for lack of data on HIV."
-    elif estimates["method_mort"] in labels.MODELS:
+    elif this_year["method_mort"] in labels.MODELS:
         sentence = (
             "Deaths with HIV come from incidence and case fatality, or from the model if it has HIV strata."
         )
@@ -158,7 +158,7 @@ calculation.show("mortality")
 
 # %% tags=["hide-input"]
 if parts["e_tbhiv_prct"] not in hidden:
-    stored = {column: estimates[column] for column in ["e_mort_100k", "e_mort_num"]}
+    stored = {column: this_year[column] for column in ["e_mort_100k", "e_mort_num"]}
     given = {"inc": "See Incidence", **see_share, "notified": "The notified cases: see Inputs"}
     steps.show(page, stored, "mortality", "steps-mortality", given, tabled)
 
@@ -200,7 +200,6 @@ if budget:
     )
 
 # %% tags=["hide-input"]
-from tbcore.publish.page import link
 from tbcore.sections.dynamics.views import Fit, fits, show_supplied, source_names
 
 model_fit = Fit(page) if not withheld and page.iso3 in fits(page.run).index else None
@@ -228,12 +227,9 @@ if model_fit:
 
 # %% tags=["hide-input"]
 import numpy as np
-import pandas as pd
 
 from tbcore.methods.age_sex import fine_cells
-from tbcore.publish import numbers
-from tbcore.publish.kit import estimates, flags, selection
-from tbcore.publish.page import link
+from tbcore.publish.kit import estimates, flags
 from tbcore.sections.age_sex import figures as age_sex_figures
 from tbcore.sections.age_sex import views as age_sex
 
@@ -353,8 +349,6 @@ if not withheld and "resistance" not in page.run.left_out:
             )
 
 # %% tags=["hide-input"]
-from tbcore.publish import numbers
-
 if not withheld and "e_prev_100k" in page.area:
     prevalent = page.area.results("prevalence").set_index("year").loc[page.year]
     origins = {"survey": "its prevalence survey", "indirect": "incidence and the duration of disease"}

@@ -50,7 +50,7 @@ MARK = "calculation.show("
 """How a cell of the notebook's source begins that stands for a part."""
 TAKEN = {
     *("run_dir", "iso3", "year", "overrides", "page", "area", "years", "np", "changed", "calculation"),
-    *("country", "withheld", "steps", "incidence", "prevalence", "mortality", "dynamics", "contacts"),
+    *("country", "withheld", "steps", "estimates", "reported", "contacts"),
 }
 """Names that the notebook has another use for."""
 

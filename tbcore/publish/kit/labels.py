@@ -14,6 +14,8 @@ __all__ = [
     "INCIDENCE",
     "MEASURES",
     "METHODS",
+    "MODELS",
+    "NO_REGION",
     "RATE",
     "group",
     "listed",

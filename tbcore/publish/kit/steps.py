@@ -106,11 +106,6 @@ def show_result(page: Page, column: str, subject: str, name: str) -> None:
     show(page, {column: selection.result(page)[column]}, subject, name, given)
 
 
-def check(page: Page, label: str, computed: Uncertain, name: str) -> None:
-    """Check a value that a chapter computed, and its sd, against the recorded step `name`."""
-    page.compare(f"{label} in {page.name}, {page.year}, computed here", computed, name)
-
-
 def value_text(value: Uncertain) -> str:
     """A value with its sd, if it has one. A whole number is given in full, since it is usually a count."""
     mean, sd = float(value.mean), float(value.sd)

@@ -17,6 +17,7 @@ from tbcore.run.results import Run
 
 __all__ = [
     "MEASURES",
+    "show_area",
     "show_group",
     "show_groups",
 ]

@@ -18,6 +18,7 @@ from tbcore.sections.plausibility.stage import COLUMNS
 
 __all__ = [
     "by_check",
+    "show_area",
     "show_findings",
     "show_notice",
 ]
