@@ -22,12 +22,12 @@ import numpy as np
 
 from tbcore import safe
 from tbcore.engine import origins
-from tbcore.engine.series import Mask, Series
+from tbcore.engine.series import Mask, Outcome, Series
 from tbcore.engine.withholding import withheld
 from tbcore.errors import InputError
 from tbcore.review.text import spans
 from tbcore.run.results import Run
-from tbcore.uncertainty import Uncertain
+from tbcore.uncertainty import MISSING, Uncertain
 
 PARTS = {
     "notifications": {"notified": "Notifications per 100 000"},
@@ -281,21 +281,36 @@ class Listing:
 
     def _computed(self, value: _Value) -> str:
         step, function = value.step, value.step.function()
-        # A function of single cells takes a parameter as one number, beside an argument with years.
-        single = step.kind == "formula" and any(x.step.kind != "parameter" for x in value.given.values())
+        for name in (*step.parents, *step.detail["constants"]):
+            if not name.isidentifier() or keyword.iskeyword(name):
+                raise InputError(f"the run's derivation is damaged: {name!r} cannot name an argument")
+        outcome = self._with_single_parameters(value)
+        single = outcome is not None
         arguments = {name: self._use(given, single) for name, given in value.given.items()}
         arguments |= {name: _literal(constant) for name, constant in step.detail["constants"].items()}
         if step.kind == "along_years":
             arguments = {"years": "years", **arguments}
-        keywords = [f"{_identifier(name)}={text}" for name, text in arguments.items()]
-        outcome = step.outcome(self._iso3)
+        keywords = [f"{name}={text}" for name, text in arguments.items()]
+        outcome = outcome or step.outcome(self._iso3)
         target = f"{value.name}, _" if isinstance(outcome, tuple) else value.name
         called = f"{self._modules[function.__module__]}.{function.__name__}"
         code = _call(f"{target} = {called}", keywords)
-        result = outcome[0] if isinstance(outcome, tuple) else outcome
+        result = _result(outcome)
         if result.mean.shape != self._years.shape or not np.isnan(result.mean[~self._exists]).all():
             code += f"\n{value.name} = area.each_year({value.name})"
         return "\n".join([*map(_comment, [step.label, *self._sources(value)]), code])
+
+    def _with_single_parameters(self, value: _Value) -> Outcome | None:
+        """What a formula gives with each parameter as one number, if that is what it gave in the run."""
+        step, first = value.step, self._years[self._exists][0]
+        parameters = {name: x.step for name, x in value.given.items() if x.step.kind == "parameter"}
+        if step.kind != "formula" or not parameters:
+            return None
+        try:
+            outcome = step.outcome(self._iso3, **{k: x.at(self._iso3, first) for k, x in parameters.items()})
+            return outcome if _same(_result(outcome).where(self._exists, MISSING), step.value[0]) else None
+        except (ValueError, IndexError):  # It takes only arrays of one shape.
+            return None
 
     def _choice(self, value: _Value) -> str:
         step, reasons = value.step, list(value.step.parents)
@@ -428,6 +443,10 @@ def _runs(years: list[int]) -> list[list[int]]:
     return [run.tolist() for run in np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)]
 
 
+def _result(outcome: Outcome) -> Uncertain:
+    return outcome[0] if isinstance(outcome, tuple) else outcome
+
+
 def _same(x: Uncertain, y: Uncertain) -> bool:
     return np.allclose([x.mean, x.sd], [y.mean, y.sd], rtol=1e-13, atol=0, equal_nan=True)
 
@@ -449,12 +468,6 @@ def _slug(label: str) -> str:
     while len(words) > 1 and (len("_".join(words)) > _LONGEST_NAME or words[-1] in ("by", "with", "or")):
         words.pop()
     return "_".join(["value", *words] if words[0][0].isdigit() else words)
-
-
-def _identifier(name: str) -> str:
-    if not name.isidentifier() or keyword.iskeyword(name):
-        raise InputError(f"the run's derivation is damaged: {safe.line(name)!r} cannot name an argument")
-    return name
 
 
 def _literal(value: Any) -> str:
