@@ -291,7 +291,7 @@ class Listing:
         if step.kind == "along_years":
             arguments = {"years": "years", **arguments}
         keywords = [f"{name}={text}" for name, text in arguments.items()]
-        outcome = outcome or step.outcome(self._iso3)
+        outcome = outcome or step.outcome(**_arguments(step))
         target = f"{value.name}, _" if isinstance(outcome, tuple) else value.name
         called = f"{self._modules[function.__module__]}.{function.__name__}"
         code = _call(f"{target} = {called}", keywords)
@@ -303,11 +303,13 @@ class Listing:
     def _with_single_parameters(self, value: _Value) -> Outcome | None:
         """What a formula gives with each parameter as one number, if that is what it gave in the run."""
         step, first = value.step, self._years[self._exists][0]
-        parameters = {name: x.step for name, x in value.given.items() if x.step.kind == "parameter"}
+        parameters = {
+            k: x.step.at(self._iso3, first) for k, x in value.given.items() if x.step.kind == "parameter"
+        }
         if step.kind != "formula" or not parameters:
             return None
         try:
-            outcome = step.outcome(self._iso3, **{k: x.at(self._iso3, first) for k, x in parameters.items()})
+            outcome = step.outcome(**_arguments(step) | parameters)
             return outcome if _same(_result(outcome).where(self._exists, MISSING), step.value[0]) else None
         except (ValueError, IndexError):  # It takes only arrays of one shape.
             return None
@@ -441,6 +443,10 @@ def _year_read(step: Series) -> int | None:
 def _runs(years: list[int]) -> list[list[int]]:
     """Years in groups of consecutive ones."""
     return [run.tolist() for run in np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)]
+
+
+def _arguments(step: Series) -> dict[str, Uncertain]:
+    return {name: parent.value[0] for name, parent in step.parents.items()}
 
 
 def _result(outcome: Outcome) -> Uncertain:

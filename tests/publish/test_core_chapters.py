@@ -38,6 +38,11 @@ def shown(monkeypatch):
     return lines
 
 
+def _prose(line):
+    """A line without its typeset mathematics, whose braces are no placeholders."""
+    return re.sub(r"\\\(.*?\\\)", "", line)
+
+
 def execute(name, run, only="", **parameters):
     """Run a notebook: all of it, or its opening and the cells that hold the text `only`."""
     names = {}
@@ -70,7 +75,9 @@ def provinces(tmp_path_factory):
 def test_a_page_runs_on_minimal_tables_and_shows_no_placeholder(name, provinces, shown):
     execute(name, provinces)
     assert shown
-    assert not [line for line in shown if re.search(r"\bnan\b|\bNone\b(?! of)|\{[a-z_]+\}(?!`)", line)]
+    assert not [
+        line for line in shown if re.search(r"\bnan\b|\bNone\b(?! of)|\{[a-z_]+\}(?!`)", _prose(line))
+    ]
 
 
 @pytest.mark.parametrize(
@@ -78,12 +85,12 @@ def test_a_page_runs_on_minimal_tables_and_shows_no_placeholder(name, provinces,
 )
 def test_a_review_chapter_runs_on_minimal_tables(name, provinces, shown):
     execute(name, provinces)
-    assert shown and not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", line)]
+    assert shown and not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", _prose(line))]
 
 
 def test_the_waterfall_says_which_steps_the_data_cannot_take(provinces, shown):
     execute("25_waterfall", provinces)
-    assert not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", line)]
+    assert not [line for line in shown if re.search(r"\bnan\b|\{[a-z_]+\}(?!`)", _prose(line))]
     assert sum(line.startswith("There is no step for") for line in shown) == 2
     assert any("The start is not WHO's published figure" in line for line in shown)
     assert any(line.startswith("Step|Cases in 2018|") and "since 2016" in line for line in shown)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tbcore
 from tbcore.errors import ComputationError, InputError
 from tbcore.inputs.who.files import WhoFiles
 from tbcore.publish import equations, listing, public
@@ -79,6 +80,12 @@ def assert_every_area_is_redone(run):
 
 def test_every_example_areas_code_gives_its_rows_of_the_result_file(example_run):
     assert_every_area_is_redone(example_run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edition", ["2015", "2016", "2022", "2024", "2025-printed"])
+def test_so_it_does_under_other_editions(edition, closed_form):
+    assert_every_area_is_redone(tbcore.estimate(edition=edition, overrides=closed_form))
 
 
 def test_so_it_does_with_inherited_values_hand_edits_and_withholding(replayed):
