@@ -150,7 +150,8 @@ case = selection.worked_area(page, "method_inc", *labels.INCIDENCE, suits=report
 # %%
 if case:
     area, year = case.area, case.year
-    notified = aggregation.rate(area.value("notified_count", year), area.value("population", year))
+    cases, population = area.value("notified_count", year), area.value("population", year)
+    notified = aggregation.rate(cases, population)
     case.compare("Notification rate per 100 000", notified.mean, "c_newinc_100k")
 
 # %% [markdown]
@@ -174,7 +175,7 @@ first, last = 2015, 2019
 if case:
     own = area.value("inc_method")
     continued, _ = time_series.continue_trend(area.years, own, first, last, "incidence")
-    case.beside(f"Incidence per 100 000 in {year}", continued[area.years == year], "inc_method")
+    case.beside("Incidence per 100 000", continued[area.years == year], "inc_method")
 
 # %% [markdown]
 # ## Results

@@ -111,7 +111,7 @@ on_register = sum(count for lists, count in cases.items() if "ntp" in lists)
 ratio = float(fit.total.mean) / on_register  # R
 if study:
     stored = page.stored.detail("inventory_studies").set_index(["iso3", "year"])["ratio"]
-    study.compare("All cases over notified ones", ratio, stored[study.iso3, study.year], rtol=1e-6)
+    study.compare("The ratio R", ratio, stored[study.iso3, study.year], rtol=1e-6)
 
 # %% tags=["hide-input"]
 headings = {
@@ -146,12 +146,11 @@ page.say(
 # %%
 false_share = 0.2
 
-true_cases = {
-    lists: count if "ntp" in lists else round(count * (1 - false_share)) for lists, count in cases.items()
-}
+missed = {lists: count for lists, count in cases.items() if "ntp" not in lists}
+true_cases = cases | {lists: round(n * (1 - false_share)) for lists, n in missed.items()}
 try:
     changed = float(capture_recapture(true_cases).total.mean) / on_register
-    page.say("$R$ is then **{changed:.2f}**, against {ratio:.2f}.", changed=changed, ratio=ratio)
+    page.say("$R$ is then **{new:.2f}**, against {old:.2f}.", new=changed, old=ratio)
 except ValueError as error:
     page.say("These counts give no estimate: {error}.", error=error)
 

@@ -100,7 +100,8 @@ plain = selection.worked_area(page, "method_inc", "no_adjustment", introduce=Tru
 relative_sd = page.area.uncertain("incidence.unadjusted_sd")
 if plain:
     factor = Uncertain(plain.area.parameter("incidence.unadjusted_factor") or 1)
-    incidence = adjustment.by_factor(plain.area.value("notified", plain.year), factor, relative_sd)
+    reported = plain.area.value("notified", plain.year)
+    incidence = adjustment.by_factor(reported, factor, relative_sd)
     plain.compare("Incidence per 100 000", incidence, "inc_no_adjustment")
 
 # %% tags=["hide-input"]

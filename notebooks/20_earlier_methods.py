@@ -222,9 +222,9 @@ given = {
     "untreated": Uncertain(printed["U"]),
     "treated": Uncertain(printed["T"]),
     "lost": load_edition("2015").uncertain("incidence.survey.treatment_ratio.lost"),  # π
-    "treated_years": edition.uncertain("incidence.survey.treatment_ratio.treated_years"),  # d_T
+    "treated_years": edition.uncertain("incidence.survey.treatment_ratio.treated_years"),
 }
-prevalence = Uncertain.from_interval(printed["P"], printed["P_lo"], printed["P_hi"])  # Per 1000
+prevalence = Uncertain.from_interval(printed["P"], printed["P_lo"], printed["P_hi"])
 duration = survey_cases.untreated_duration(**given)
 incidence = survey_cases.incidence_from_duration(prevalence, duration)
 

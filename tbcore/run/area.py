@@ -106,7 +106,7 @@ class Area:
 
     def values(self, *names: str) -> pd.DataFrame:
         """Named steps by year: for each a column NAME, and NAME_sd."""
-        columns = {}
+        columns: dict[str, Any] = {}
         for name in names:
             value = self.value(name)
             columns |= {name: value.mean, f"{name}_sd": value.sd}
