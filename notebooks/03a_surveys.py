@@ -286,7 +286,7 @@ if case:
 #
 # What if untreated TB lasted 2 to 5 years? The same prevalence then needs fewer new cases to keep it up. Edit
 # the range and run the cell. To carry a change through every area, year and figure of the chapter, put it in
-# `overrides` at the top and run all cells.
+# `overrides` at the top and run all cells: the whole run is then computed again, which takes longer.
 
 # %%
 untreated = Uncertain.uniform(2, 5)  # d2, years

@@ -15,7 +15,6 @@ from tbcore.publish.kit import labels
 from tbcore.publish.page import Page, country_page
 from tbcore.review.agreement import published_rates
 from tbcore.run.results import Run
-from tbcore.uncertainty import Uncertain
 
 __all__ = [
     "areas_using",
@@ -181,14 +180,9 @@ def series_by_area(
         if iso3 in withheld(run, column):
             frame["withheld"] = True
         elif observed:
-            frame["observed"] = scale * recorded(run, observed, iso3, rows["year"])
+            frame["observed"] = scale * frame["year"].map(run.area(iso3).values(observed)[observed])
         frames[rows["country"].iloc[0]] = frame
     return frames
-
-
-def recorded(run: Run, name: str, iso3: str, years: pd.Series) -> np.ndarray:
-    """The central values of a recorded step for one area's years."""
-    return run.trace[name].row(iso3).mean[years.to_numpy(dtype=int) - run.trace.grid.years[0]]
 
 
 def show_methods(page: Page, column: str, name: str) -> None:
@@ -277,11 +271,6 @@ def cells(run: Run, *steps: str, hiding: str = "e_inc_100k") -> pd.DataFrame:
     table = run.values(*steps).dropna(subset=steps[0])
     table = table[~table["iso3"].isin(withheld(run, hiding))].reset_index(drop=True)
     return table.assign(country=table["iso3"].map(run.data["areas"].set_index("iso3")["country"]))
-
-
-def value(page: Page, name: str) -> Uncertain:
-    """A recorded step's value for the page's area and year."""
-    return page.run.trace[name].at(page.iso3, page.year)
 
 
 def measured(run: Run, name: str) -> Callable[[str, int], bool]:
