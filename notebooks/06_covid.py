@@ -300,6 +300,11 @@ if areas:
             "{asked} has no such model to show, so {name} is worked instead.", asked=page.name, name=case.name
         )
     page.say("The model has {structure}.", structure=fit.summary["structure_name"])
+    drawn_for = views.fits(page.stored)["structure"].get(case.iso3, fit.summary["structure"])
+    if drawn_for != fit.summary["structure"]:
+        page.say(
+            "**The draws were fitted to another structure,** so what is computed from them below means nothing."
+        )
     fit.say_convergence()
     fit.show_targets("covid-targets", figure="covid-calibration")
     fit.show_parameters("covid-posterior-table", symbols)
@@ -649,7 +654,7 @@ page.parameters(
 first = edition["covid.excess_trend_from"]
 world = run.table("burden_groups").query("group == 'global'")
 years, mortality, people = world[["year", "e_mort_100k", "e_pop_num"]].to_numpy(float).T
-has_trend = first < BASE_YEAR and set(range(first, BASE_YEAR + 1)) <= set(years[mortality > 0])
+has_trend = set(range(first, BASE_YEAR + 1)) <= set(years[mortality > 0])
 if modelled and has_trend:
     above_trend = alignment.excess_over_trend(years, mortality, people, first)
 

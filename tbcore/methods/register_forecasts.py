@@ -19,7 +19,13 @@ def back_test(years: Years, rates: Array, noise_ratio: float, least_years: int, 
     Equation: error = log(predicted / observed)
 
     `rates` is area x year. The table has a row for each prediction that the smoother can make, with the
-    years `ahead` and the error under each of `RULES`.
+    years `ahead` and the error under each of `RULES`. The other arguments are those of `kalman_forecast`.
+
+    >>> years = np.arange(2010, 2019)
+    >>> falling = 10 * np.exp(-0.05 * (years - 2010))
+    >>> errors = back_test(years, falling[None], noise_ratio=100, least_years=8, horizon=5)
+    >>> errors["carry_forward"].round(2).tolist()
+    [0.05]
     """
 
     def errors(observed: Array) -> Iterator[tuple[float, ...]]:

@@ -254,8 +254,8 @@ def test_an_area_without_the_model_is_told_which_is_worked(name, example_run, sh
 
 
 @pytest.mark.parametrize("name", ["03b_india", "06_covid"])
-def test_a_chapter_says_that_its_stage_was_left_out(name, closed_form_run, shown):
-    execute(name, closed_form_run)
+def test_a_chapter_says_that_its_stage_was_left_out(name, provinces, shown):
+    execute(name, provinces)
     assert any(line.startswith("**This part is left out") for line in shown)
 
 

@@ -113,8 +113,9 @@ class Fit:
             f"above {lo:g}" if family == "limits" else numbers.interval(centre, lo, hi, numbers.significant)
             for family, centre, lo, hi in rows[["family", "centre", "lo", "hi"]].to_numpy()
         ]
+        subject = self.subject if self._paper else f"the model of {self.subject}"
         caption = (
-            f"Calibration of {self.subject}. Rates are per 100 000. "
+            f"Calibration of {subject}. Rates are per 100 000. "
             "A target is met if its interval holds the median."
         )
         met = {"Met": np.where(rows["met"], "yes", "no")}
