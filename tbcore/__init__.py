@@ -10,6 +10,7 @@ The names here are public, and so is all that the manual's reference lists. The 
 from typing import TYPE_CHECKING, Any
 
 from tbcore.errors import ComputationError, InputError, TbcoreError
+from tbcore.system import house_libraries
 
 if TYPE_CHECKING:
     from tbcore.api import (
@@ -49,6 +50,8 @@ __all__ = [
     "verify",
     "what_if",
 ]
+
+house_libraries()  # Here, since any module may be the first to import one of them.
 
 
 def __getattr__(name: str) -> Any:

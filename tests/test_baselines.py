@@ -5,6 +5,7 @@ These notice change; they do not show that a number is right. `make baselines` r
 
 import dataclasses
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -157,8 +158,17 @@ def test_the_tables_read_from_whos_files(baseline, who_data, data):
 
 @pytest.mark.slow
 def test_a_seed_gives_the_same_chains_whether_or_not_they_had_to_compile(tmp_path):
-    """Short chains of one transmission model and of drug resistance. The wheel's test runs whole ones."""
-    compiled = {"NUMBA_CACHE_DIR": str(tmp_path / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    """Short chains of one transmission model and of drug resistance. The wheel's test runs whole ones.
+
+    They run without a home, so that compiled code goes to the new cache, and with a g++ that cannot compile.
+    """
+    (tmp_path / "g++").write_text('#!/bin/sh\ncase "$1" in -v|-dumpversion) echo 12;; *) exit 1;; esac\n')
+    (tmp_path / "g++").chmod(0o755)
+    environment = {
+        name: x for name, x in os.environ.items() if not name.startswith(("NUMBA", "PYTENSOR", "XDG"))
+    }
+    environment |= dict.fromkeys(("HOME", "USERPROFILE"), str(tmp_path / "g++" / "home"))
+    environment |= {"TBCORE_CACHE": str(tmp_path), "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     settings = [
         'run.skip=["india", "age_sex"]',
         'covid.structure={XAS = "case_finding"}',
@@ -167,12 +177,12 @@ def test_a_seed_gives_the_same_chains_whether_or_not_they_had_to_compile(tmp_pat
         *(f"resistance.sampling.{name}=60" for name in ("tune", "draws")),
     ]
     for name in ("first", "later"):
-        environment = {**os.environ, **compiled, "TBCORE_CACHE": str(tmp_path / f"{name}-cache")}
         command = [sys.executable, "-m", "tbcore", "estimate", "--jobs", "1", "--out", tmp_path / name]
         done = subprocess.run(
             [*command, *(f"--set={x}" for x in settings)], env=environment, capture_output=True
         )
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == 0 and b"Warning" not in done.stderr, done.stderr
+        shutil.rmtree(tmp_path / "fits")
     first, later = (tbcore.open_run(tmp_path / name) for name in ("first", "later"))
     assert {"covid", "resistance"} <= set(first.manifest["diagnostics"])
     assert first.manifest["results"] == later.manifest["results"]

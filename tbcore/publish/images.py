@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import io
-import os
-import tempfile
+import uuid
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -43,9 +42,9 @@ def png(draw: Callable[..., Figure], arguments: Sequence[Any], options: Mapping[
     with suppress(OSError):  # Without a cache a page is only slower.
         _prune(path.parents[1])
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(content)
-        os.replace(draft.name, path)
+        draft = path.with_name(uuid.uuid4().hex)  # Not tempfile's, which colleagues could not read.
+        draft.write_bytes(content)
+        draft.replace(path)
     return content
 
 

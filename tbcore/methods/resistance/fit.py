@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -156,6 +157,7 @@ def _sample(
     attempt: int = 1,
 ) -> tuple[dict[str, Array], int]:
     _arviz()
+    logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)  # It misses a compiler; we do not.
     from tbcore.methods.resistance import sampler
 
     return sampler.sample(

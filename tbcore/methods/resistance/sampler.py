@@ -10,6 +10,7 @@ an exact change of variables. The guess affects only the speed, never the poster
 from __future__ import annotations
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,9 @@ def compiled(graph: Graph, priors: Priors) -> Any:
     }
     model = build_model(graph, priors, placeholder)
     # Fast maths rounds differently in fresh and in cached code, and one seed would give two samples.
-    with pytensor.config.change_flags(numba__fastmath=False):
+    # numba needs no C++ compiler, and PyTensor fails if it tries one that lacks Python's headers.
+    with pytensor.config.change_flags(numba__fastmath=False, cxx=""), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # It then keeps several loops.
         return nutpie.compile_pymc_model(model, var_names=REPORTED, freeze_model=False)
 
 
