@@ -1,4 +1,4 @@
-"""Builds on real worker processes, local and on Dask, which are interrupted or lose a worker."""
+"""Work on real processes, local and on Dask, which is interrupted, loses a worker or gains a wrong one."""
 
 import json
 import os
@@ -9,20 +9,22 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import distributed
 import psutil
 import pytest
 
+from tbcore.engine.cache import digest
 from tbcore.engine.executor import Executor
+from tbcore.engine.executor.cluster import software
 from tbcore.errors import InputError
+from tbcore.run.pipeline import Job
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")]
 
 BUILD = """
 import sys
 from pathlib import Path
-from tbcore.executor import Executor
+from tbcore.engine.executor import Executor
 from tbcore.publish import book
 from tbcore.run.pipeline import Job
 from tbcore.run.results import open_run
@@ -67,7 +69,7 @@ def stalling(sources, mark):
     return sources
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"], ids=["ctrl-c", "kill"])
 def test_a_stopped_build_leaves_the_output_and_no_process(
     stop, small_book, small_sources, contents, tmp_path
 ):
@@ -78,7 +80,7 @@ def test_a_stopped_build_leaves_the_output_and_no_process(
         until(lambda: mark.exists() or build.poll() is not None)
         started = psutil.Process(build.pid).children(recursive=True)
         assert len(started) >= 3  # Two workers, and at least the stalled kernel.
-        build.send_signal(stop)
+        build.send_signal(signal.Signals[stop])
         assert build.wait(60) != 0
         until(lambda: not running(started), 30)
     finally:
@@ -88,32 +90,82 @@ def test_a_stopped_build_leaves_the_output_and_no_process(
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a scheduler on loopback, and its two workers, each with its own folder and cache."""
-    distributed = pytest.importorskip("distributed")
+    """The address of a scheduler on loopback, and a function that adds workers with their own folders."""
     dask, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
     common = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
     common += ["--scheduler-file", str(file)]
     processes = [psutil.Popen([*dask, "scheduler", "--port", "0", *common])]
+
+    def add_workers(*names, first_on_path=()):
+        path = os.pathsep.join(map(os.path.abspath, [*first_on_path, *sys.path]))
+        for name in names:
+            options = ["--nthreads", "1", "--no-nanny", "--name", name, "--local-directory", tmp_path / name]
+            environment = {**os.environ, "PYTHONPATH": path, "TBCORE_CACHE": str(tmp_path / name / "cache")}
+            processes.append(
+                psutil.Popen([*dask, "worker", *common, *options], env=environment, cwd=tmp_path)
+            )
+        with distributed.Client(address, set_as_default=False) as client:
+            until(lambda: set(names) <= {x["name"] for x in client.scheduler_info()["workers"].values()})
+        return processes[-len(names) :]
+
     try:
-        for name in "ab":
-            options = ["--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path / name)]
-            environment = {**os.environ, "TBCORE_CACHE": str(tmp_path / name / "cache")}
-            processes.append(psutil.Popen([*dask, "worker", *common, *options], env=environment))
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=240)
-        yield address, processes[1:]
+        yield address, add_workers
     finally:
         for process in running(processes):
             process.kill()
             process.wait()
 
 
+def test_a_calibration_on_a_cluster_gives_the_local_draws(cluster):
+    address, add_workers = cluster
+    add_workers("a")
+    short = {
+        "run.skip": ["india", "resistance", "age_sex"],
+        "covid.structure": {"XAS": "case_finding"},
+        "covid.regional.members": {},
+        "dynamics.sampler.extensions": 0,
+    }
+    job = Job.prepare("example", None, None, (), short, 1)
+    with Executor(1, address) as executor:
+        remote, _ = job.run_stages(executor, use_cache=False)
+    local, _ = job.run_stages(Executor(1), use_cache=False)
+    assert remote.fitted["covid", "XAS"]["draws"].drop_duplicates().shape[0] > 100
+    assert digest(dict(remote.fitted)) == digest(dict(local.fitted))
+    assert set(job.settings()["versions"]) - {"python"} <= set(software()), "the manifest's are all checked"
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "cause"),
+    [
+        ("scipy-0.1.dist-info/METADATA", "Name: scipy\nVersion: 0.1\n", r"has scipy 0\.1 in place of 1"),
+        ("tbcore/__init__.py", "", "lacks this version of tbcore"),
+    ],
+    ids=["another library", "another tbcore"],
+)
+def test_a_worker_with_other_software_is_refused_however_late_it_joins(cluster, tmp_path, file, text, cause):
+    address, add_workers = cluster
+    (tmp_path / "other" / file).parent.mkdir(parents=True)
+    (tmp_path / "other" / file).write_text(text)
+    [first] = add_workers("first")
+    with Executor(1, address) as executor:
+        add_workers("late", first_on_path=[tmp_path / "other"])
+        first.kill()
+        with pytest.raises(InputError, match=cause):
+            list(executor.map(os.mkdir, {"task": {"path": tmp_path / "ran"}}, "Tasks"))
+        with pytest.raises(InputError, match=cause):
+            list(executor.map(os.listdir, {"task": {}}, "Tasks", folder=tmp_path / "other"))
+    assert not (tmp_path / "ran").exists()
+    with pytest.raises(InputError, match=cause), Executor(1, address):
+        pass
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_book(
     cluster, small_sources, build_small, contents, tmp_path
 ):
-    address, workers = cluster
+    address, add_workers = cluster
+    workers = add_workers("a", "b")
     mark, out = tmp_path / "stalled", tmp_path / "cluster"
     sources = stalling(small_sources(), mark)
 
