@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.resources import PACKAGE, cache_dir
+from tbcore.system import patiently
 from tbcore.uncertainty import Uncertain
 
 Tables = dict[str, pd.DataFrame]
@@ -170,7 +171,7 @@ class Cache:
                 entry.comment = digest(key, packed).encode()
                 for name, content in packed.items():
                     entry.writestr(name, content)
-            draft.replace(self.folder / f"{key}.zip")
+            patiently(draft.replace, self.folder / f"{key}.zip")
         finally:
             draft.unlink(missing_ok=True)
 

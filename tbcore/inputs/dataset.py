@@ -152,7 +152,9 @@ class Dataset:
             "files": self.files,
             "notes": self.notes,
         }
-        (folder / _INDEX).write_text(json.dumps(index, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        (folder / _INDEX).write_text(
+            json.dumps(index, indent=1, ensure_ascii=False) + "\n", encoding="utf-8", newline="\n"
+        )
 
     @classmethod
     def open(cls, folder: Path) -> Dataset:

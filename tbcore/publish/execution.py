@@ -168,7 +168,9 @@ def place(files: dict[str, Path], run: Run, folder: Path) -> None:
     hashes = {path: Store.sha256(stored) for path, stored in sorted(files.items())}
     manifest = {"format_version": FORMAT_VERSION, "run": run.manifest["key"], "notebooks": hashes}
     folder.mkdir(exist_ok=True)
-    (folder / "manifest.json").write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+    (folder / "manifest.json").write_text(
+        json.dumps(manifest, indent=1) + "\n", encoding="utf-8", newline="\n"
+    )
 
 
 def _close_kernels() -> None:

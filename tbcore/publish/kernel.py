@@ -8,21 +8,18 @@ import functools
 import json
 import os
 import re
-import signal
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
 import zmq
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
+from jupyter_core.utils import ensure_event_loop, run_sync
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, from_dict
 from nbformat.v4.rwbase import split_lines
@@ -30,7 +27,7 @@ from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
 from papermill.parameterize import parameterize_notebook
 
-from tbcore.engine.executor.local import ONE_THREAD
+from tbcore.engine.executor.local import ONE_THREAD, kill_descendants
 from tbcore.errors import ComputationError
 from tbcore.publish.notebook import KERNELSPEC, Template
 
@@ -72,6 +69,14 @@ class _Client(PapermillNotebookClient):
         outs.append(from_dict({"output_type": "display_data", **content}))
         return outs[-1]
 
+    def prepare(self, code: str) -> None:
+        """Run code that is no cell. A kernel aborts what arrives just after a cell's error."""
+        reply = {"status": "aborted"}
+        while reply["status"] == "aborted":
+            reply = self.wait_for_reply(self.kc.execute(code, silent=True, allow_stdin=False))["content"]
+        if reply["status"] != "ok":
+            raise ComputationError(f"a kernel could not be prepared: {reply.get('evalue')}")
+
 
 class Kernel:
     """A kernel process. It ends by itself if the process that started it dies."""
@@ -86,6 +91,7 @@ class Kernel:
                     raise ComputationError(f"a Jupyter kernel could not start: {error}") from error
 
     def _start(self) -> None:
+        ensure_event_loop(prefer_selector_loop=True)  # Windows' usual loop cannot watch ZeroMQ's sockets.
         ipc = os.name == "posix" and zmq.has("ipc")
         parent = "/tmp" if ipc and len(tempfile.gettempdir()) > _LONGEST_SOCKET_FOLDER else None
         # Connections outlast their socket files, so even a killed run leaves none behind.
@@ -101,7 +107,7 @@ class Kernel:
             }
             quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
             run_sync(self.manager.start_kernel)(env=environment, **quiet)
-            self.process = psutil.Process(self.manager.provisioner.pid)  # type: ignore[union-attr]
+            self.process = self.manager.provisioner.process  # type: ignore[union-attr]
             self.client = self.manager.client()
             try:
                 self.client.start_channels(stdin=False, hb=False, control=False)
@@ -115,10 +121,10 @@ class Kernel:
 
     def close(self) -> None:
         """Kill the kernel, which holds nothing to save. Any thread may call this."""
-        with suppress(psutil.NoSuchProcess):
-            for process in (*self.process.children(recursive=True), self.process):
-                process.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
-        self.manager.provisioner.process.wait()  # type: ignore[union-attr]
+        if self.process.poll() is None:
+            kill_descendants(self.process.pid)
+            self.process.kill()
+        self.process.wait()
         self.client.context.destroy(linger=0)
 
     def execute(
@@ -138,10 +144,10 @@ class Kernel:
         namespace = "__import__('tbcore.publish.namespace').publish.namespace"
         reset = f"{namespace}.start_afresh({str(folder)!r}, {strict})"
         try:
-            reply = client.wait_for_reply(self.client.execute(reset, silent=True, allow_stdin=False))
-            if reply["content"]["status"] != "ok":
-                raise ComputationError(f"a kernel could not be prepared: {reply['content'].get('evalue')}")
+            client.prepare(reset)
             client.papermill_execute_cells()
+            # Windows cannot rename or remove a folder while a process is in it.
+            client.prepare(f"__import__('os').chdir({folder.absolute().anchor!r})")
         except DeadKernelError:
             started = [cell for cell in notebook.cells if cell.metadata.papermill["start_time"]]
             where = _place(started[-1]) if started else "before its first cell"

@@ -17,6 +17,7 @@ from IPython.utils.capture import capture_output
 
 from tbcore.errors import TbcoreError
 from tbcore.publish.notebook import Template
+from tbcore.system import print_any_text
 
 
 def preview(source: Path, folder: Path, settings: dict[str, str]) -> bool:
@@ -57,6 +58,7 @@ def _value(text: str) -> object:
 
 
 if __name__ == "__main__":
+    print_any_text()
     if len(sys.argv) < 3:
         sys.exit(__doc__)
     try:

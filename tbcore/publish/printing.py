@@ -18,6 +18,7 @@ from tbcore import safe
 from tbcore.engine.executor.local import Worker
 from tbcore.errors import ComputationError, InputError
 from tbcore.publish.site import MATHJAX
+from tbcore.system import patiently
 
 PDF = "methods.pdf"
 _BROWSERS = (
@@ -27,6 +28,8 @@ _BROWSERS = (
     "chrome",
     "microsoft-edge",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+    "/Applications/Microsoft Edge.app/Contents/MacOS/Microsoft Edge",
+    "/Applications/Chromium.app/Contents/MacOS/Chromium",
     r"C:\Program Files\Google\Chrome\Application\chrome.exe",
     r"C:\Program Files (x86)\Microsoft\Edge\Application\msedge.exe",
 )
@@ -98,17 +101,16 @@ def _print(text: str, html: Path, browser: str) -> None:
             f"--print-to-pdf={html / PDF}",
             page.as_uri(),
         ]
-        run = functools.partial(subprocess.run, command, capture_output=True, text=True, timeout=_SECONDS)
+        run = functools.partial(subprocess.run, command, capture_output=True, timeout=_SECONDS)
         try:
             # The worker takes the browser's processes with it, however this one ends.
             done = worker.call(run)
         except subprocess.TimeoutExpired:
             raise ComputationError(f"{browser} did not finish the PDF in {_SECONDS} s") from None
-    page.unlink()
+    patiently(page.unlink)
     if done.returncode or not (html / PDF).is_file():
-        raise ComputationError(
-            f"{browser} made no PDF (status {done.returncode}): {done.stderr.strip()[-500:]}"
-        )
+        complaint = done.stderr.decode(errors="replace").strip()[-500:]
+        raise ComputationError(f"{browser} made no PDF (status {done.returncode}): {complaint}")
 
 
 def _one_page(

@@ -13,7 +13,6 @@ import errno
 import filecmp
 import json
 import os
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,11 +20,13 @@ from pathlib import Path
 import filelock
 
 from tbcore.errors import ComputationError, InputError
+from tbcore.system import patiently, remove_folder
 
 FORMAT_VERSION = 1
 WORKSPACE = ".tbcore"
 LEDGER = ".tbcore-files"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_IN_USE = "close any program that has a file or a window open there, and run again"
 
 
 @contextmanager
@@ -81,14 +82,21 @@ class OutputFolder:
             self._swap({name: self._seal(name) for name in names})
         finally:
             if not self._journal.exists():
-                self._tidy()
+                self._return_users_files()
+                # After a failure a worker may still be in there, which on Windows keeps it for the next run.
+                with suppress(OSError):
+                    remove_folder(self._new)
 
     def recover(self) -> None:
         """Finish the renames of a run that was killed during them, and discard unfinished output."""
         if self._journal.exists():
             self._forward(json.loads(self._journal.read_text(encoding="utf-8"))["made"])
-            self._journal.unlink()
-        self._tidy()
+            patiently(self._journal.unlink)
+        self._return_users_files()
+        try:
+            patiently(remove_folder, self._new)
+        except PermissionError as error:
+            raise ComputationError(f"cannot remove {self._new} ({error.strerror}): {_IN_USE}") from error
 
     def _check_ours(self, folder: Path) -> None:
         foreign = folder.is_dir() and any(_files(folder)) and not (folder / LEDGER).exists()
@@ -114,25 +122,25 @@ class OutputFolder:
                 )
         ledger = {"format_version": FORMAT_VERSION, "files": sorted(_files(staged) - {LEDGER})}
         (staged / LEDGER).unlink(missing_ok=True)  # It may be a hard link to the previous ledger.
-        (staged / LEDGER).write_text(json.dumps(ledger, indent=0), encoding="utf-8")
+        (staged / LEDGER).write_text(json.dumps(ledger, indent=0), encoding="utf-8", newline="\n")
         return True
 
     def _swap(self, made: Mapping[str, bool]) -> None:
         draft = self._journal.with_suffix(".draft")
         draft.write_text(json.dumps({"format_version": FORMAT_VERSION, "made": made}), encoding="utf-8")
         try:
-            draft.replace(self._journal)
+            patiently(draft.replace, self._journal)
             self._forward(made)
         except BaseException as error:
             self._back(made)
             self._journal.unlink(missing_ok=True)
             if isinstance(error, PermissionError):
                 raise ComputationError(
-                    f"cannot replace {error.filename} ({error.strerror}): close any program that has "
-                    "a file open there, and run again. The previous output is intact"
+                    f"cannot replace {error.filename} ({error.strerror}): {_IN_USE}. "
+                    "The previous output is intact"
                 ) from error
             raise
-        self._journal.unlink()
+        patiently(self._journal.unlink)
 
     def _forward(self, made: Mapping[str, bool]) -> None:
         """Move the old folders out and the new ones in. Safe to repeat from any point."""
@@ -141,32 +149,30 @@ class OutputFolder:
             if staged and not (self._new / name).exists():
                 continue
             if (self.path / name).exists():
-                (self.path / name).rename(self._old / name)
+                patiently((self.path / name).rename, self._old / name)
             if staged:
-                (self._new / name).rename(self.path / name)
+                patiently((self._new / name).rename, self.path / name)
 
     def _back(self, made: Mapping[str, bool]) -> None:
         for name, staged in made.items():
             if staged and not (self._new / name).exists():
-                (self.path / name).rename(self._new / name)
+                patiently((self.path / name).rename, self._new / name)
             if (self._old / name).exists():
-                (self._old / name).rename(self.path / name)
+                patiently((self._old / name).rename, self.path / name)
 
-    def _tidy(self) -> None:
-        """Return the user's files from the replaced folders, then remove those and the staging folder."""
+    def _return_users_files(self) -> None:
+        """Take them from the replaced folders, and move those into the staging folder, to go with it."""
         for replaced in list(self._old.iterdir()) if self._old.exists() else ():
             written = _written(replaced)
             for file in _files(replaced) - written:
                 home = self.path / replaced.name / file
                 home.parent.mkdir(parents=True, exist_ok=True)
-                (replaced / file).replace(home)
+                patiently((replaced / file).replace, home)
             # Only tbcore's files are left, so a kill from here on cannot mix them up with the user's.
             self._new.mkdir(exist_ok=True)
-            replaced.rename(self._new / f".replaced-{replaced.name}")
+            patiently(replaced.rename, self._new / f".replaced-{replaced.name}")
         with suppress(FileNotFoundError):
             self._old.rmdir()
-        with suppress(FileNotFoundError):
-            shutil.rmtree(self._new)
 
 
 def _files(folder: Path) -> set[str]:

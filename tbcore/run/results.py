@@ -203,7 +203,7 @@ class Run:
             fits.save(self.fits, results / _FITS)
         manifest = {**self.manifest, "results": file_digests(results)}
         text = json.dumps(manifest, indent=1, ensure_ascii=False, allow_nan=False)
-        (results / MANIFEST).write_text(text + "\n", encoding="utf-8")
+        (results / MANIFEST).write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def settings_key(manifest: Mapping[str, Any]) -> str:

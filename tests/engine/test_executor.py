@@ -75,10 +75,22 @@ def test_errors_arrive_as_they_were_raised(tasks, jobs):
 def test_a_script_needs_no_main_guard_and_no_dask(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "import sys\nfrom tbcore.executor import Executor\nprint('started')\nwith Executor(2) as pool:\n"
+        "import sys\nfrom tbcore.engine.executor import Executor\n"
+        "print('started')\nwith Executor(2) as pool:\n"
         "    print(*pool.map(pow, {'a': {'base': 2, 'exp': 3}}, 'Powers'), 'distributed' in sys.modules)\n"
     )
     assert subprocess.check_output([sys.executable, script], text=True) == "started\n('a', 8) False\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="imitates Windows")
+def test_ctrl_c_does_not_reach_a_worker_where_only_a_flag_can_shield_it(monkeypatch):
+    def as_windows(*arguments, start_new_session, creationflags=0, start=subprocess.Popen, **options):
+        return start(*arguments, start_new_session=creationflags == 0x200, **options)
+
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", as_windows)
+    with Executor(2) as executor:
+        assert dict(executor.map(os.getpgrp, {"group": {}}, "Tasks"))["group"] != os.getpgrp()
 
 
 def test_progress_in_a_log_is_plain_lines_with_the_time_left(capsys, monkeypatch):

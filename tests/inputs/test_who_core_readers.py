@@ -1,5 +1,7 @@
 """WHO's real files as tidy tables."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -19,7 +21,7 @@ def copy_without(who_files, tmp_path):
         for name, source in pinned().items():
             if not leave_out(source) and (who_files / name).exists():
                 (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-                (tmp_path / name).symlink_to(who_files / name)
+                shutil.copyfile(who_files / name, tmp_path / name)
         (tmp_path / SURVEYS).parent.mkdir(parents=True, exist_ok=True)
         return tmp_path
 

@@ -1,8 +1,10 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import nbformat
 import papermill
+import psutil
 import pytest
 
 from tbcore.errors import InputError
@@ -56,6 +58,17 @@ def test_the_kernel_is_reused_talks_over_ipc_and_has_one_blas_thread(tmp_path):
     first, second = (printed(kernel.execute(probe, {"iso3": ""}, tmp_path)).split() for _ in range(2))
     assert first == second
     assert first[1:] == ["ipc" if os.name == "posix" else "tcp", "1"]
+
+
+@pytest.mark.parametrize("cell", ["1", "1 / 0"])
+def test_the_kernel_leaves_the_folder_however_the_notebook_ends(cell, tmp_path):
+    """Windows could not rename it otherwise."""
+    process = psutil.Process(
+        int(printed(kernel.execute(notebook("import os; print(os.getpid())"), {}, tmp_path)))
+    )
+    with suppress(kernel.NotebookFailed):
+        kernel.execute(notebook(cell), {}, tmp_path)
+    assert not Path(process.cwd()).is_relative_to(tmp_path)
 
 
 def test_two_executions_give_the_same_valid_file(tmp_path):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import tbcore
-from tbcore import cli
+from tbcore import cli, system
 from tbcore.errors import ComputationError, InputError
 from tbcore.run.output import output_folder
 
@@ -70,6 +70,7 @@ def test_a_failure_between_renames_is_undone(out, monkeypatch, at, error, raised
         return rename(source, target)
 
     monkeypatch.setattr(Path, "rename", failing)
+    monkeypatch.setattr(system, "PAUSES_S", ())
     with pytest.raises(raised):
         write(out, "new")
     assert contents(out) == whole("old")

@@ -1,5 +1,7 @@
 """The edition 2025-published against WHO's own unrounded results, which it must never read."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,7 +135,7 @@ def test_the_rounds_own_results_are_no_input(run, who_files, tmp_path, monkeypat
     for source in pinned().values():
         if source.role != "published-2025":
             (tmp_path / source.name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / source.name).symlink_to(who_files / source.name)
+            shutil.copyfile(who_files / source.name, tmp_path / source.name)
     monkeypatch.setenv("TBCORE_DATA", str(tmp_path))
     without = replay()
     assert run.data.has("published_burden") and not without.data.has("published_burden")

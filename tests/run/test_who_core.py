@@ -1,5 +1,7 @@
 """The core stages on WHO's data: independent of its results, and as close to them as their inputs allow."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,7 +51,7 @@ def test_results_are_the_same_without_the_published_files(
     for source in pinned().values():
         if not source.published:
             (tmp_path / source.name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / source.name).symlink_to(who_files / source.name)
+            shutil.copyfile(who_files / source.name, tmp_path / source.name)
     monkeypatch.setenv("TBCORE_DATA", str(tmp_path))
     without = closed_form_run(data, closed_form)
 

@@ -40,7 +40,9 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # Ctrl-C reaches only the parent, which then stops its workers.
+            # Ctrl-C reaches only the parent, which then stops its workers. Windows needs the flag for that.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def call(self, function: Callable[[], Any]) -> Any:
@@ -61,7 +63,7 @@ class Worker:
     def close(self) -> None:
         """End the process and all that it started."""
         if self._process.poll() is None:
-            _kill_descendants(self._process.pid)
+            kill_descendants(self._process.pid)
             self._process.kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
@@ -136,7 +138,7 @@ def _listen(requests: IO[bytes], waiting: queue.SimpleQueue[bytes]) -> None:
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             waiting.put(pickle.load(requests))
-    _kill_descendants(os.getpid())
+    kill_descendants(os.getpid())
     os._exit(0)
 
 
@@ -150,8 +152,8 @@ def _pickled_error(error: Exception) -> bytes:
     return reply
 
 
-def _kill_descendants(pid: int) -> None:
+def kill_descendants(pid: int) -> None:
     with suppress(psutil.NoSuchProcess):
         for child in psutil.Process(pid).children(recursive=True):
-            with suppress(psutil.NoSuchProcess):
+            with suppress(psutil.Error):  # Windows denies access to one that is already ending.
                 child.kill()
