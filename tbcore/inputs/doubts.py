@@ -31,11 +31,18 @@ def question(
     if table.published or new.empty:
         return new
     doubts = []
+    # A series is the rows that differ only in their year.
+    both = table.keyed(pd.concat([old, new], ignore_index=True))
+    both["series"] = both.groupby([name for name in table.identity if name != "year"]).ngroup()
+    both["year"] = both["year"].astype(int) if "year" in both else 0
+    before, after = both[: len(old)].drop_duplicates(["series", "year"]), both[len(old) :].set_axis(new.index)
     for column in table.columns:
         bound = column.name.endswith(("_lo", "_hi", "_sd"))
         if column.kind != "number" or column.minimum is None or bound or new[column.name].isna().all():
             continue
-        cells = _compared(table, column, old, new)
+        if old.empty and not column.required:
+            continue
+        cells = _compared(table, column, before, after)
         factor = _unit_factor(table, column, cells) if column.name not in stated else cells["new"] * np.nan
         for index, cell in cells[cells["far"]].iterrows():
             row = new.loc[index]
@@ -45,7 +52,7 @@ def question(
                 doubts.append((weight, row["source_file"], f"{table.key_text(row)} {said}"))
             else:
                 findings.problems.append(_wrong_unit(table, column, row, said, factor[index]))
-        for name in {column.name, f"{column.name}_lo", f"{column.name}_hi"} & set(new):
+        for name in {column.name + end for end in ("", "_lo", "_hi") if factor.notna().any()} & set(new):
             new = new.assign(**{name: new[name] * factor.reindex(new.index).fillna(1)})
     for file in dict.fromkeys(file for _, file, _ in doubts):
         own = [text for _, source, text in sorted(doubts, reverse=True) if source == file]
@@ -59,17 +66,17 @@ def question(
 def _compared(table: Table, column: Column, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """The column's changed cells: `new`, the `other` value to judge it by, `whence` that is, and if `far`."""
     name = column.name
-    old, new = (table.keyed(rows.dropna(subset=name)).assign(year=rows.get("year", 0)) for rows in (old, new))
-    series = [key for key in table.identity if key != "year"]
-    old = old.drop_duplicates([*series, "year"])
+    old, new = (rows.loc[rows[name].notna(), ["series", "year", name]] for rows in (old, new))
     value = new[name]
-    replaced = new[[*series, "year"]].merge(old, how="left", on=[*series, "year"])[name].set_axis(new.index)
-    sides = _neighbours(new, old, series, name)
+    replaced = new[["series", "year"]].merge(old, how="left")[name].set_axis(new.index)
+    sides = _neighbours(new, old, name)
     if column.required:
         # Where the data have no such series, the file is its own neighbour, apart from its spikes.
-        own = _neighbours(new, new, series, name)
-        spike = _far(table, column, value, own[0]) & _far(table, column, value, own[1])
-        own = _neighbours(new, new[~spike], series, name)
+        own = _neighbours(new, new, name)
+        spike = (
+            _far(table, column, value, own[0]) & _far(table, column, value, own[1]) & ~_between(value, own)
+        )
+        own = _neighbours(new, new[~spike], name)
         alone = sides[0].isna() & sides[1].isna() & replaced.isna()
         sides = [side.mask(alone, mine) for side, mine in zip(sides, own, strict=True)]
     gaps = [
@@ -77,6 +84,7 @@ def _compared(table: Table, column: Column, old: pd.DataFrame, new: pd.DataFrame
     ]
     nearest = sides[0].where(gaps[0] <= gaps[1], sides[1])
     off_old, off_years = (_far(table, column, value, other) for other in (replaced, nearest))
+    off_years &= ~_between(value, sides)
     cells = {
         "new": value,
         "other": replaced.where(off_old, nearest.fillna(replaced)),
@@ -87,15 +95,20 @@ def _compared(table: Table, column: Column, old: pd.DataFrame, new: pd.DataFrame
     return pd.DataFrame(cells)[~np.isclose(value, replaced, rtol=1e-9) & (value >= 0)]
 
 
-def _neighbours(rows: pd.DataFrame, among: pd.DataFrame, series: list[str], name: str) -> list[pd.Series]:
+def _between(value: pd.Series, sides: list[pd.Series]) -> pd.Series:
+    """A value on the way from one neighbour to the other is not odd, however steep the trend."""
+    return (value - sides[0]) * (sides[1] - value) >= 0
+
+
+def _neighbours(rows: pd.DataFrame, among: pd.DataFrame, name: str) -> list[pd.Series]:
     """For each row, the value of its series in the nearest earlier and the nearest later year."""
-    left, right = (
-        frame[[*series, "year", *more]]
-        .astype({"year": int} | dict.fromkeys(series, object))
-        .sort_values("year")
-        for frame, more in ((rows, []), (among, [name]))
-    )
-    options = {"on": "year", "by": series, "allow_exact_matches": False, "tolerance": NEIGHBOUR_WITHIN_YEARS}
+    left, right = rows[["series", "year"]].sort_values("year"), among.sort_values("year")
+    options = {
+        "on": "year",
+        "by": "series",
+        "allow_exact_matches": False,
+        "tolerance": NEIGHBOUR_WITHIN_YEARS,
+    }
     return [
         pd.merge_asof(left, right, direction=way, **options)[name].set_axis(left.index).reindex(rows.index)
         for way in ("backward", "forward")

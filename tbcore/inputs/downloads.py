@@ -14,8 +14,8 @@ import pandas as pd
 from tbcore import outline
 from tbcore.inputs.area_codes import WHO_REGIONS, AreaCodes
 from tbcore.inputs.columns import ColumnReader
-from tbcore.inputs.layout import Sheet, in_which
-from tbcore.inputs.problems import Findings, Problem, listed, row_ranges
+from tbcore.inputs.layout import Sheet
+from tbcore.inputs.problems import ALL, Findings, Problem, listed, row_ranges
 from tbcore.inputs.schema import PROVENANCE, YEAR, Column, count, text
 from tbcore.inputs.tables import all_tables
 from tbcore.inputs.who.files import FIRST_YEAR, Reader, WhoFiles, download_2025
@@ -161,20 +161,17 @@ class _Copy(WhoFiles):
         return rows.assign(source_file=self.sheet.file, source_row=rows.index)
 
     def unread(self, used: set[int]) -> str:
-        """The rows that no table took, by the words or years that only they have, or else by number."""
-        rows = (
-            self._keys[["year"]]
-            .map("{:.0f}".format)
-            .assign(**{w: self._column(w) for w in self.download.words})
-        )
-        rows, taken = rows.fillna(""), rows.index.isin(used)
-        if taken.all():
-            return ""
-        odd = {name: set(cells[~taken]) - set(cells[taken]) for name, cells in rows.items()}
-        others = rows.index[~taken & ~rows.isin(odd).any(axis=1)]
-        reasons = [f"those in which {in_which(odd)}"] if any(odd.values()) else []
-        reasons += [f"{row_ranges(others)}, with nothing that the methods use"] if len(others) else []
-        return f"{(~taken).sum():,} of {len(rows):,}: {'; and '.join(reasons)}"
+        """The rows that no table took: by their year, their words, or else their numbers."""
+        left = self._keys[~self._keys.index.isin(used)]
+        others = self.estimated(left).index
+        reasons = [f"those before {FIRST_YEAR}"] if len(others) < len(left) else []
+        if len(others) and self.download.words:
+            words = pd.DataFrame({word: self._column(word) for word in self.download.words}).loc[others]
+            kinds = words.fillna("").drop_duplicates().agg("/".join, axis=1)
+            reasons.append(f"those of {listed(list(kinds), ALL)}")
+        elif len(others):
+            reasons.append(f"{row_ranges(others)}, with nothing that the methods use")
+        return f"{len(left):,} of {len(self._keys):,}: {'; and '.join(reasons)}" if reasons else ""
 
     def rda(self, file: str, columns: Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
         names = dict.fromkeys(["iso3", *(columns or ()), *PROVENANCE])

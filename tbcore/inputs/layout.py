@@ -6,14 +6,14 @@ import copy
 import functools
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
 from tbcore.inputs import limits
 from tbcore.inputs.grid import Cell, Grid
-from tbcore.inputs.problems import ALL, Problem, Refused, listed, quoted, unreadable
+from tbcore.inputs.problems import Problem, Refused, listed, quoted, unreadable
 from tbcore.inputs.schema import Table
 from tbcore.inputs.tables import all_tables
 
@@ -29,6 +29,7 @@ _YEAR = re.compile(r"(?:x|y|yr)?((?:19|20)\d\d)(?:0|yr\1)?")
 """A folded header that is a year, also as programs write it: X2023, 2023.0, 2023 [YR2023]."""
 
 
+@functools.lru_cache(10_000, typed=True)
 def folded(text: object) -> str:
     """Text without case, accents, spaces or punctuation, for matching headers and names."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(text).casefold()))
@@ -101,7 +102,7 @@ class Sheet:
     @property
     def years(self) -> dict[str, str]:
         """In a wide table, the year of each header that is one."""
-        found = ((text, _YEAR.fullmatch(folded(text))) for text in self.header if "year" not in self)
+        found = ((text, _YEAR.fullmatch(folded(text))) for text in (() if "year" in self else self.header))
         return {text: match[1] for text, match in found if match}
 
     def rename(self, header: str, name: str) -> None:
@@ -148,12 +149,6 @@ class Sheet:
             if at not in self.used and not re.match("isonumeric$|source(file|row)", folded(texts[at]))
             if any(cell != "" for cell in self.cells_at(at))
         ]
-
-
-def in_which(values: Mapping[str, Collection[str]]) -> str:
-    """Rows by what their columns hold: sex is Female, Male; or age is Under 5."""
-    named = {name: [text or "empty" for text in sorted(texts)] for name, texts in values.items() if texts}
-    return "; or ".join(f"{name} is {listed(texts, ALL // 10)}" for name, texts in named.items())
 
 
 def _suggestion(text: str) -> str:

@@ -23,6 +23,8 @@ UNITS = (*MULTIPLES, *WHOLES)
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "..", "..."}
 _DASHES = {"-", "–", "—"}
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_PLAIN = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+"""Most cells with decimals, which have one reading and need no slow pattern."""
 _OTHER = {".": ",", ",": "."}
 
 
@@ -145,6 +147,8 @@ def _tidy(text: str) -> str:
 
 def _readings(text: str) -> dict[str, float]:
     """The value of the text under each decimal mark that it is valid with."""
+    if _PLAIN.fullmatch(text):
+        return {".": float(text)}
     return {
         decimal: float(re.sub(f"[ '’{_OTHER[decimal]}]", "", text).replace(decimal, "."))
         for decimal, pattern in _PATTERNS.items()

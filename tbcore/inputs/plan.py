@@ -10,7 +10,7 @@ from tbcore.inputs import downloads, layout
 from tbcore.inputs.downloads import Download
 from tbcore.inputs.grid import as_text
 from tbcore.inputs.layout import Sheet, folded, known_columns
-from tbcore.inputs.problems import listed, unreadable
+from tbcore.inputs.problems import ALL, listed, unreadable
 from tbcore.inputs.readings import UNUSED, YEARS, Export, Reading, Where, all_exports
 from tbcore.inputs.tables import all_tables
 
@@ -237,12 +237,13 @@ class _Picker:
         return self._texts[name]
 
     def unread(self, picked: set[int]) -> str:
-        others = {
-            self.sheet.title(name): {text for row, text in texts.items() if row not in picked}
-            - self._wanted[name]
-            for name, texts in self._texts.items()
-        }
-        return layout.in_which(others) or f"{listed(list(others))} do not match together"
+        said = []
+        for name, texts in self._texts.items():
+            if others := {text for row, text in texts.items() if row not in picked} - self._wanted[name]:
+                said.append(
+                    f"{self.sheet.title(name)} is {listed([x or 'empty' for x in sorted(others)], ALL)}"
+                )
+        return "; or ".join(said) or f"{listed(list(self._texts))} do not match together"
 
 
 def _in_words(sheet: Sheet, readings: Sequence[Reading], export: Export | None) -> str:

@@ -198,6 +198,7 @@ def test_population_in_thousands_is_refused_once_by_its_factor_until_the_unit_is
         ("uhc_index\nGHA,2022,85", "uhc_index is 85 against 45 in a neighbouring year"),
         ("hiv_num\nGHA,2021,3000\nGHA,2022,31000\nGHA,2023,3200", "a value is .* GHA 2022 hiv_num is 31000"),
         ("c_newinc\nGHA,2023,19000", None),
+        ("hiv_num\nGHA,2020,900\nGHA,2021,1000\nGHA,2022,3000\nGHA,2023,9000\nGHA,2024,9900", None),
         ("hiv_num\nGHA,2021,2\nGHA,2022,9\nGHA,2023,1", None),
     ],
 )
@@ -272,7 +273,7 @@ def test_an_age_group_that_became_a_date_is_read_and_an_unknown_one_is_named(lay
     )
     data = lay(f"{WHO},measure,unit,age_group,sex,risk_factor,best\n{rows}")
     assert changed(data) == {"published_age_sex GHA 2023 inc/5-14/f best": 7}
-    assert "was read as 5-14" in said(data) and "1 of 2: those in which age_group is kids" in said(data)
+    assert "was read as 5-14" in said(data) and "1 of 2: those of inc/num/kids/f/all" in said(data)
 
 
 def test_whos_provisional_notifications(lay):
