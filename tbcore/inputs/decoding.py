@@ -59,6 +59,8 @@ def _unpacked(file: str, content: bytes) -> dict[str, bytes]:
             entries = [
                 e for e in archive.infolist() if re.fullmatch(r"(?i)(?!__MACOSX).*\.[ct]sv", e.filename)
             ]
+            if "xl/workbook.xml" in archive.namelist():
+                return {}
             size = sum(entry.file_size for entry in entries)
             found = {e.filename[:-4]: archive.read(e) for e in entries if size <= limits.FILE_BYTES}
         else:

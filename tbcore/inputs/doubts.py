@@ -139,10 +139,10 @@ def _wrong_unit(table: Table, column: Column, row: pd.Series, said: str, factor:
     times = f"{max(factor, 1 / factor):,.0f}".replace(",", " ")
     size = "small" if factor > 1 else "large"
     problem = f"{table.key_text(row)}: {said}, too {size} by a factor of about {times}"
-    remedy = f'If it is right, add --read "{column.name}=ones"'
-    if unit := _FACTORS[factor]:
-        remedy = f'If it is in {unit}, add --read "{column.name}={unit}". {remedy}'
     file, line = row[list(PROVENANCE)]
+    remedy = f'If it is right, add --read "{file}:{column.name}=ones"'
+    if unit := _FACTORS[factor]:
+        remedy = f'If it is in {unit}, add --read "{file}:{column.name}={unit}". If it is right, say ones'
     return Problem(file, int(line), column.name, problem, remedy, cause=f"factor {factor}")
 
 
@@ -151,8 +151,9 @@ def high_notification_rates(data: Dataset) -> list[str]:
     rows = data["notifications"][["iso3", "year", "c_newinc"]].merge(data["population"])
     rows = rows[(rows["c_newinc"] / rows["e_pop_num"]).between(MOST_NOTIFIED, 1)]
     places = [f"{row.iso3} {row.year}" for row in rows.itertuples()]
-    note = (
+    if not places:
+        return []
+    return [
         f"{DOUBT}over {MOST_NOTIFIED:.0%} of the population was notified with TB in {listed(places)}. "
-        'If population is in thousands, add --read "e_pop_num=thousands".'
-    )
-    return [note] if places else []
+        f'If population is in thousands, add --read "{rows["source_file"].iloc[0]}:e_pop_num=thousands".'
+    ]

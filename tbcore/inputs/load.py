@@ -51,7 +51,8 @@ def assemble(
     else:
         raise InputError(f"--data {data} is neither a folder nor one of {', '.join(NAMED)}")
     dataset = overlay(base, inputs, findings, said)
-    findings.problems += said.unused()
+    if all(problem.row for problem in findings.problems):  # Else a file may not have been opened at all.
+        findings.problems += said.unused()
     if any(file["origin"] == "user" for file in dataset.files):
         dataset.notes += high_notification_rates(dataset)
     dataset.notes += _taken_codes(dataset)

@@ -96,13 +96,16 @@ def plan(sheet: Sheet, said: Sequence[Reading]) -> Plan:
             f"{len(sheet.rows) - len(picked):,} of {len(sheet.rows):,}, in which {picker.unread(picked)}"
         )
         sheet.drop(set(sheet.rows) - picked)
-    if found.lists_areas and not said and "areas" not in folded(sheet.file):
-        labels = {sheet.position(name) for name in all_tables()["areas"].names if name in sheet}
-        others = (
-            text for at, text in enumerate(sheet.header) if at not in labels and any(sheet.cells_at(at))
-        )
-        found.only_labels = not all(folded(text).startswith(_REMARKS) for text in others)
+    named = any(folded(name).startswith("areas") for name in (*tables, *layout.own_names(sheet.file)))
+    found.only_labels = found.lists_areas and not named and _has_other_data(sheet)
     return found
+
+
+def _has_other_data(sheet: Sheet) -> bool:
+    """Whether a list of areas has anything beside their labels and remarks."""
+    labels = {sheet.position(name) for name in (*all_tables()["areas"].names, UNUSED) if name in sheet}
+    others = (text for at, text in enumerate(sheet.header) if at not in labels and any(sheet.cells_at(at)))
+    return not all(folded(text).startswith(_REMARKS) for text in others)
 
 
 def _is_in(reading: Reading, sheet: Sheet) -> bool:

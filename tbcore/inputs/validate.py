@@ -115,7 +115,9 @@ class _Rules:
             yield self._at(table, row, ["year"], "there is no population for this year", remedy)
         for row in _each(rows[(rows["c_newinc"] > rows["e_pop_num"]) & (rows["e_pop_num"] > 0)]):
             problem = f"{_number(row['c_newinc'])} cases exceed the population of {_number(row['e_pop_num'])}"
-            remedy = 'Population is in persons, not thousands, unless you add --read "e_pop_num=thousands"'
+            remedy = (
+                'Population is in persons, not thousands, unless you add --read "FILE:e_pop_num=thousands"'
+            )
             yield self._at(table, row, ["c_newinc"], problem, remedy)
 
     def _at(

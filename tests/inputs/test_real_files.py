@@ -2,6 +2,7 @@
 
 import gzip
 import zipfile
+from types import SimpleNamespace
 
 import openpyxl
 import pandas as pd
@@ -13,6 +14,7 @@ from tbcore.cli import app
 from tbcore.errors import InputError
 from tbcore.inputs.load import load
 from tbcore.inputs.problems import DOUBT
+from tbcore.review import causes
 
 BASE = {
     "areas.csv": "iso3,country,g_whoregion\nGHA,Ghana,AFR\nVNM,Viet Nam,WPR\nTLS,Timor-Leste,SEA\n",
@@ -103,10 +105,15 @@ def test_labels_beside_unread_data_are_refused(lay, text, cause):
         lay(text)
 
 
+def test_neither_a_description_of_something_else_nor_a_word_in_its_name_makes_it_the_areas(lay):
+    with pytest.raises(InputError, match="no values"):
+        lay("iso3,Pays,n\nGHA,Gold Coast,9\n", {"Pays": "country"}, "cases by areas.csv")
+
+
 def test_a_table_that_clearly_is_of_areas_still_changes_them(lay, base, file):
     moved = {"areas TLS g_whoregion": "WPR"}
     assert changed(lay("iso3,region,comment\nTLS,WPR,what if\n")) == moved
-    assert changed(lay("iso3,region,km2\nTLS,WPR,14874\n", name="my areas.csv")) == moved
+    assert changed(lay("iso3,region,km2\nTLS,WPR,14874\n", name="areas (new).csv")) == moved
     assert changed(lay("iso3,region,km2\nTLS,WPR,14874\n", {"new.csv": "areas"})) == moved
     files = [file("iso3,country,km2\nP1,Nord,5\n"), file("iso3,year,e_pop_num\nP1,2023,900\n", "people.csv")]
     assert changed(load(base, files))["areas P1 country"] == "Nord"
@@ -172,17 +179,20 @@ def test_the_command_takes_a_description(base, file):
 def test_population_in_thousands_is_refused_once_by_its_factor_until_the_unit_is_given(base, file):
     thousands = file("iso3,year,e_pop_num\nGHA,2023,34100.5\nVNM,2023,100200.25\nTLS,2024,1420.0\n")
     [message] = tbcore.check(base, inputs=thousands).messages
-    assert (
-        'too small by a factor of about 1 000. If it is in thousands, add --read "e_pop_num=thousands"'
-        in message
-    )
+    assert 'about 1 000. If it is in thousands, add --read "new.csv:e_pop_num=thousands"' in message
     assert "Likewise 2 more: rows 3-4" in message
     assert (
-        changed(load(base, [thousands], {"e_pop_num": "thousands"}))["population GHA 2023 e_pop_num"]
+        load(base, [thousands], {"new.csv:e_pop_num": "thousands"})["population"]["e_pop_num"].max()
+        == 100_200_250
+    )
+    assert (
+        changed(load(base, [thousands], {"new.csv:e_pop_num": "thousands"}))["population GHA 2023 e_pop_num"]
         == 34_100_500
     )
     small = file("iso3,2023\nGHA,34100\n", "population.csv")
-    assert changed(load(base, [small], {"e_pop_num": "ones"})) == {"population GHA 2023 e_pop_num": 34100}
+    assert changed(load(base, [small], {"population.csv:e_pop_num": "ones"})) == {
+        "population GHA 2023 e_pop_num": 34100
+    }
 
 
 @pytest.mark.parametrize(
@@ -396,6 +406,14 @@ def test_a_year_may_have_a_national_and_a_subnational_return(base, file):
         InputError, match=r"new\.csv, row 2, column resistant: GHA 2022 new rifampicin subnational"
     ):
         returns("GHA,2022,new,rifampicin,subnational,,101")
+
+
+def test_runs_with_both_returns_are_compared_row_by_row(base, file):
+    header = "iso3,year,patients,test,scope,tested,resistant\n"
+    file(f"{header}GHA,2022,new,xpert,,900,20\n", "base/returns.csv")
+    more = file(f"{header}GHA,2022,new,xpert,subnational,100,9\n")
+    cells = causes.inputs(*(SimpleNamespace(data=load(base, files)) for files in ([], [more])))
+    assert list(cells["b"]) == [100, 9] and cells["key"].str.contains("subnational").all()
 
 
 def test_ihmes_own_files_give_the_values_that_the_round_takes_from_them(who_files):
