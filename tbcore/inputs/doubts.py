@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tbcore.inputs.dataset import Dataset
 from tbcore.inputs.problems import DOUBT, Findings, Problem, listed
 from tbcore.inputs.schema import PROVENANCE, Column, Table
 
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 FAR = 2.0
 FAR_FOR_POPULATION = 1.2
 """Ratios beyond which a value is questioned."""
@@ -30,30 +34,26 @@ def question(
     """
     if table.published or new.empty:
         return new
-    doubts = []
-    # A series is the rows that differ only in their year.
-    both = table.keyed(pd.concat([old, new], ignore_index=True))
-    both["series"] = both.groupby([name for name in table.identity if name != "year"]).ngroup()
-    both["year"] = both["year"].astype(int) if "year" in both else 0
-    before, after = both[: len(old)].drop_duplicates(["series", "year"]), both[len(old) :].set_axis(new.index)
+    doubts, places = [], _places(table, pd.concat([old, new], ignore_index=True))
     for column in table.columns:
-        bound = column.name.endswith(("_lo", "_hi", "_sd"))
-        if column.kind != "number" or column.minimum is None or bound or new[column.name].isna().all():
+        name = column.name
+        if column.kind != "number" or column.minimum is None or name.endswith(("_lo", "_hi", "_sd")):
             continue
-        if old.empty and not column.required:
-            continue
-        cells = _compared(table, column, before, after)
-        factor = _unit_factor(table, column, cells) if column.name not in stated else cells["new"] * np.nan
-        for index, cell in cells[cells["far"]].iterrows():
-            row = new.loc[index]
-            said = f"{column.name} is {cell['new']:.10g} against {cell['other']:.10g} {cell['whence']}"
-            if pd.isna(factor[index]):
-                weight = (column.required, abs(cell["new"] - cell["other"]))
+        values = new[name].to_numpy(dtype=float)
+        before = _Known(places[: len(old)], old[name].to_numpy(dtype=float))
+        cells = _compared(table, column, before, places[len(old) :], values)
+        factors = _unit_factors(table, column, values, cells) if name not in stated else np.ones(len(new))
+        for at in np.flatnonzero(cells.far):
+            row, other = new.iloc[at], cells.other[at]
+            whence = "in the data" if cells.replaces[at] else "in a neighbouring year"
+            said = f"{name} is {values[at]:.10g} against {other:.10g} {whence}"
+            if factors[at] == 1:
+                weight = (column.required, abs(values[at] - other))
                 doubts.append((weight, row["source_file"], f"{table.key_text(row)} {said}"))
             else:
-                findings.problems.append(_wrong_unit(table, column, row, said, factor[index]))
-        for name in {column.name + end for end in ("", "_lo", "_hi") if factor.notna().any()} & set(new):
-            new = new.assign(**{name: new[name] * factor.reindex(new.index).fillna(1)})
+                findings.problems.append(_wrong_unit(table, column, row, said, factors[at]))
+        if (factors != 1).any():
+            new = new.assign(**{n: new[n] * factors for n in (name, f"{name}_lo", f"{name}_hi") if n in new})
     for file in dict.fromkeys(file for _, file, _ in doubts):
         own = [text for _, source, text in sorted(doubts, reverse=True) if source == file]
         count = f"{len(own):,} values are" if len(own) > 1 else "a value is"
@@ -63,74 +63,79 @@ def question(
     return new
 
 
-def _compared(table: Table, column: Column, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """The column's changed cells: `new`, the `other` value to judge it by, `whence` that is, and if `far`."""
-    name = column.name
-    old, new = (rows.loc[rows[name].notna(), ["series", "year", name]] for rows in (old, new))
-    value = new[name]
-    replaced = new[["series", "year"]].merge(old, how="left")[name].set_axis(new.index)
-    sides = _neighbours(new, old, name)
+def _places(table: Table, rows: pd.DataFrame) -> Array:
+    """A number for each row, which rises by one from year to year and by far more from series to series."""
+    series = table.keyed(rows).groupby([name for name in table.identity if name != "year"]).ngroup()
+    return (10_000 * series + rows.get("year", 0)).to_numpy(dtype=float)
+
+
+class _Known:
+    """A column's filled cells, found by their places."""
+
+    def __init__(self, places: Array, values: Array) -> None:
+        order = np.argsort(places)
+        order = order[~np.isnan(values[order])]
+        self.places = np.r_[-np.inf, places[order], np.inf]
+        self.values = np.r_[np.nan, values[order], np.nan]
+
+    def at(self, places: Array) -> Array:
+        return self._within(places, np.searchsorted(self.places, places), 0)
+
+    def around(self, places: Array) -> Array:
+        """The values of the nearest earlier and the nearest later year, as two rows."""
+        sides = [np.searchsorted(self.places, places) - 1, np.searchsorted(self.places, places, "right")]
+        return self._within(places, np.array(sides), NEIGHBOUR_WITHIN_YEARS)
+
+    def _within(self, places: Array, found: NDArray[np.intp], years: int) -> Array:
+        return np.where(abs(self.places[found] - places) <= years, self.values[found], np.nan)
+
+
+class _Compared(NamedTuple):
+    """For each changed cell, the `other` value to judge it by: one it `replaces`, or a neighbour's."""
+
+    other: Array
+    replaces: Mask
+    far: Mask
+    fits_neighbours: Mask
+
+
+def _compared(table: Table, column: Column, old: _Known, places: Array, values: Array) -> _Compared:
+    def off(sides: Array) -> Mask:
+        # A value on the way from one neighbour to the other is not odd, however steep the trend.
+        between = (values - sides[0]) * (sides[1] - values) >= 0
+        return (_far(table, column, values, sides) | np.isnan(sides)).all(axis=0) & ~between
+
+    replaced, sides = old.at(places), old.around(places)
     if column.required:
         # Where the data have no such series, the file is its own neighbour, apart from its spikes.
-        own = _neighbours(new, new, name)
-        spike = (
-            _far(table, column, value, own[0]) & _far(table, column, value, own[1]) & ~_between(value, own)
-        )
-        own = _neighbours(new, new[~spike], name)
-        alone = sides[0].isna() & sides[1].isna() & replaced.isna()
-        sides = [side.mask(alone, mine) for side, mine in zip(sides, own, strict=True)]
-    gaps = [
-        (np.log1p(side.clip(lower=0)) - np.log1p(value.clip(lower=0))).abs().fillna(np.inf) for side in sides
-    ]
-    nearest = sides[0].where(gaps[0] <= gaps[1], sides[1])
-    off_old, off_years = (_far(table, column, value, other) for other in (replaced, nearest))
-    off_years &= ~_between(value, sides)
-    cells = {
-        "new": value,
-        "other": replaced.where(off_old, nearest.fillna(replaced)),
-        "whence": np.where(off_old, "in the data", "in a neighbouring year"),
-        "far": off_old | off_years,
-        "mends": nearest.notna() & ~off_years,
-    }
-    return pd.DataFrame(cells)[~np.isclose(value, replaced, rtol=1e-9) & (value >= 0)]
+        own = _Known(places, values).around(places)
+        spikes = off(own) & ~np.isnan(own).any(axis=0)
+        own = _Known(places, np.where(spikes, np.nan, values)).around(places)
+        sides = np.where(np.isnan([replaced, *sides]).all(axis=0), own, sides)
+    nearest = np.where(np.isnan(sides[0]) | (abs(sides[1] - values) < abs(sides[0] - values)), *sides[::-1])
+    off_old, off_years = _far(table, column, values, replaced), off(sides) & ~np.isnan(nearest)
+    changed = (values >= 0) & ~np.isclose(values, replaced, rtol=1e-9)
+    other = np.where(changed, np.where(off_old | np.isnan(nearest), replaced, nearest), np.nan)
+    return _Compared(other, off_old, changed & (off_old | off_years), ~off_years & ~np.isnan(nearest))
 
 
-def _between(value: pd.Series, sides: list[pd.Series]) -> pd.Series:
-    """A value on the way from one neighbour to the other is not odd, however steep the trend."""
-    return (value - sides[0]) * (sides[1] - value) >= 0
-
-
-def _neighbours(rows: pd.DataFrame, among: pd.DataFrame, name: str) -> list[pd.Series]:
-    """For each row, the value of its series in the nearest earlier and the nearest later year."""
-    left, right = rows[["series", "year"]].sort_values("year"), among.sort_values("year")
-    options = {
-        "on": "year",
-        "by": "series",
-        "allow_exact_matches": False,
-        "tolerance": NEIGHBOUR_WITHIN_YEARS,
-    }
-    return [
-        pd.merge_asof(left, right, direction=way, **options)[name].set_axis(left.index).reindex(rows.index)
-        for way in ("backward", "forward")
-    ]
-
-
-def _far(table: Table, column: Column, a: pd.Series, b: pd.Series) -> pd.Series:
+def _far(table: Table, column: Column, a: Array, b: Array) -> Mask:
     low, high = np.minimum(a, b), np.maximum(a, b)
     if table.name == "population" and column.required:
         return high > FAR_FOR_POPULATION * low
     if column.unit == "percent":
         return (high - low > 25) | ((high > FAR * low) & (high - low > 2))
     # Small counts double by chance: the gap must be five Poisson standard deviations too.
-    return (high > FAR * low) & (high - low > (5 * np.sqrt(high.abs()) if column.is_count else 0))
+    return (high > FAR * low) & (high - low > (5 * np.sqrt(abs(high)) if column.is_count else 0))
 
 
-def _unit_factor(table: Table, column: Column, cells: pd.DataFrame) -> pd.Series:
-    """The factor by which each count is off: any of population, or most of another column's."""
-    factors = pd.Series(np.nan, cells.index)
+def _unit_factors(table: Table, column: Column, values: Array, cells: _Compared) -> Array:
+    """The factor by which each count is off, or 1: any of population, or most of another column's."""
+    factors = np.ones(len(values))
     for factor in _FACTORS if column.is_count else ():
-        off = cells["far"] & ~cells["mends"] & (cells["other"] / cells["new"] / factor).between(1 / FAR, FAR)
-        if table.name == "population" or off.sum() > max(2, cells["other"].count() / 2):
+        fits = (cells.other < FAR * factor * values) & (factor * values < FAR * cells.other)
+        off = cells.far & ~cells.fits_neighbours & fits
+        if table.name == "population" or off.sum() > max(2, np.isfinite(cells.other).sum() / 2):
             factors[off] = factor
     return factors
 

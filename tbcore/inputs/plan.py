@@ -14,6 +14,7 @@ from tbcore.inputs.problems import ALL, listed, unreadable
 from tbcore.inputs.readings import UNUSED, YEARS, Export, Reading, Where, all_exports
 from tbcore.inputs.tables import all_tables
 
+Conditions = tuple[tuple[str, str | re.Pattern[str]], ...]
 _REMARKS = ("source", "note", "comment", "remark", "reason")
 
 
@@ -70,12 +71,7 @@ def plan(sheet: Sheet, said: Sequence[Reading]) -> Plan:
     rest = sheet.without([reading.header for reading in readings if reading.header != YEARS])
     found.download = downloads.kind_of(rest)
     own_headers = found.download is None and (export is None or layout.has_values(rest))
-    groups: dict[tuple[tuple[str, str | re.Pattern[str]], ...], list[Reading]] = {(): []}
-    for reading in readings:
-        for header, year in sheet.years.items() if reading.header == YEARS else [(reading.header, "")]:
-            own = {**reading.where, **({"year": year} if year else {})}
-            groups.setdefault(tuple(own.items()), []).append(replace(reading, header=header))
-    picker = _Picker(sheet)
+    groups, picker = _by_conditions(sheet, readings, where), _Picker(sheet)
     for conditions, group in groups.items():
         with_rest = not conditions and own_headers and (len(groups) == 1 or _has_long_values(rest, where))
         if group or with_rest:
@@ -99,6 +95,24 @@ def plan(sheet: Sheet, said: Sequence[Reading]) -> Plan:
     named = any(folded(name).startswith("areas") for name in (*tables, *layout.own_names(sheet.file)))
     found.only_labels = found.lists_areas and not named and _has_other_data(sheet)
     return found
+
+
+def _by_conditions(
+    sheet: Sheet, readings: Sequence[Reading], where: Where
+) -> dict[Conditions, list[Reading]]:
+    """The readings that share their rows and keys. One of the years across becomes one for each year."""
+    groups: dict[Conditions, list[Reading]] = {(): []}
+    for reading in readings:
+        if reading.header != YEARS:
+            groups.setdefault(tuple(reading.where.items()), []).append(reading)
+            continue
+        asked = [value for name, value in (*where.items(), *reading.where.items()) if folded(name) == "year"]
+        for header, year in sheet.years.items():
+            if year in asked or not asked:
+                groups.setdefault((*reading.where.items(), ("year", year)), []).append(
+                    replace(reading, header=header)
+                )
+    return groups
 
 
 def _has_other_data(sheet: Sheet) -> bool:
@@ -137,22 +151,19 @@ def _after_labels(sheet: Sheet, said: Sequence[Reading]) -> list[Reading]:
     return [reading for reading in said if reading.name not in labels]
 
 
-def _naming_column(sheet: Sheet) -> int | None:
-    """In a wide table, one more than the position of a column whose cells are names of tbcore's columns."""
-    for at in range(len(sheet.header) if sheet.years else 0):
-        if sheet.header[at] not in sheet.years and any(map(layout.quantity, set(sheet.cells_at(at)))):
-            return at + 1
-    return None
+def _naming_column(sheet: Sheet) -> str | None:
+    """In a wide table, the header of a column whose cells are names of tbcore's columns."""
+    years = sheet.years
+    labels = (text for text in sheet.header if years and text and text in sheet and text not in years)
+    return next((header for header in labels if any(map(layout.quantity, set(sheet.cells(header))))), None)
 
 
 def _named_quantities(sheet: Sheet, tables: Sequence[str]) -> list[Reading]:
     """What the years of a wide table hold, if a column, the file or the sheet names it as tbcore does."""
-    if at := _naming_column(sheet):
-        cells = dict.fromkeys(map(as_text, sheet.cells_at(at - 1)))
+    if header := _naming_column(sheet):
+        cells = dict.fromkeys(map(as_text, sheet.cells(header)))
         return [
-            Reading(YEARS, name, where={sheet.header[at - 1]: cell})
-            for cell in cells
-            if (name := layout.quantity(cell))
+            Reading(YEARS, name, where={header: cell}) for cell in cells if (name := layout.quantity(cell))
         ]
     names = (layout.quantity(name, or_table=True) for name in (*tables, *layout.own_names(sheet.file)))
     return [Reading(YEARS, name) for name in names if name][:1]

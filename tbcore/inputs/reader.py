@@ -224,7 +224,8 @@ def combined(
         return rows
     rows = table.keyed(rows)
     repeated, groups = rows.duplicated(table.identity, keep=False), rows.groupby(table.identity, sort=False)
-    first, origins = groups[list(PROVENANCE)].transform("first"), {}
+    first = groups[list(PROVENANCE)].transform("first")
+    origins: dict[str, pd.Series] = {}
     for column in table.columns:
         given = rows[repeated & rows[column.name].notna()]
         _check_duplicates(table, given, column.name, findings)

@@ -105,6 +105,18 @@ def test_labels_beside_unread_data_are_refused(lay, text, cause):
         lay(text)
 
 
+def test_one_year_of_a_wide_table_can_be_chosen(lay):
+    data = lay("iso3,2022,2023\nGHA,1,15100\n", {"new.csv": "c_newinc where Year=2023"})
+    assert changed(data) == {"notifications GHA 2023 c_newinc": 15100} and "not used: 2022" in said(data)
+
+
+def test_a_column_that_is_mostly_off_by_a_unit_is_refused_and_one_such_cell_is_questioned(lay, base):
+    with pytest.raises(InputError, match="too large by a factor of about 1 000"):
+        lay("iso3,year,c_newinc\nGHA,2021,13000000\nGHA,2022,14100000\nVNM,2023,99000000\n")
+    (base / "deaths.csv").write_text("iso3,year,all_deaths\nGHA,2021,200000\nGHA,2022,205\nGHA,2023,210000\n")
+    assert "GHA 2022 all_deaths is 205 against 200000" in said(load(base))
+
+
 def test_neither_a_description_of_something_else_nor_a_word_in_its_name_makes_it_the_areas(lay):
     with pytest.raises(InputError, match="no values"):
         lay("iso3,Pays,n\nGHA,Gold Coast,9\n", {"Pays": "country"}, "cases by areas.csv")
