@@ -136,7 +136,7 @@ changed = edition.with_overrides({"mortality.cfr.untreated.sd": 0.15})
 
 again = intervals.coverage(changed, seed, [method]).set_index("broken")["coverage"]
 before = results[results["method"] == method].set_index("broken")["coverage"]
-page.beside("Simulated coverage (%), assumptions true", 100 * again[False], 100 * before[False])
+page.beside("Coverage (%), assumptions true", 100 * again[False], 100 * before[False])
 
 # %% [markdown]
 # ## Taylor expansion against Monte Carlo

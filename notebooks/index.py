@@ -94,7 +94,7 @@ agreement_table.show_by_measure(page, "front-agreement")
 
 # %%
 areas = page.run.burden.query("year == @page.year")  # burden.csv
-totals = page.run.table("burden_groups").query("year == @page.year")  # The regions and "global"
+totals = page.run.table("burden_groups").query("year == @page.year")  # burden_groups.csv
 
 # %% tags=["hide-input"]
 drawn = areas[areas["e_inc_num"] > 0].sort_values("e_inc_num", ascending=False, kind="stable")
