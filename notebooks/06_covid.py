@@ -300,11 +300,6 @@ if areas:
             "{asked} has no such model to show, so {name} is worked instead.", asked=page.name, name=case.name
         )
     page.say("The model has {structure}.", structure=fit.summary["structure_name"])
-    drawn_for = views.fits(page.stored)["structure"].get(case.iso3, fit.summary["structure"])
-    if drawn_for != fit.summary["structure"]:
-        page.say(
-            "**The draws were fitted to another structure,** so what is computed from them below means nothing."
-        )
     fit.say_convergence()
     fit.show_targets("covid-targets", figure="covid-calibration")
     fit.show_parameters("covid-posterior-table", symbols)

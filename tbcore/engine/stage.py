@@ -27,5 +27,10 @@ class Stage:
     """Its result tables, and the steps that later stages take."""
     required: bool = False
     """Whether no edition or user can leave it out."""
-    sampled: bool = False
-    """Whether it draws Markov chains, which take nearly all the time and differ between machines."""
+    fit_settings: str = ""
+    """If it draws Markov chains, how the keys start of the entries that set them up."""
+
+    @property
+    def sampled(self) -> bool:
+        """Whether it draws Markov chains, which take nearly all the time and differ between machines."""
+        return bool(self.fit_settings)

@@ -295,7 +295,15 @@ def _changed(run: Run, overrides: Mapping[str, Any] | None) -> Run:
 @functools.lru_cache(maxsize=1)
 def _what_if(run: Run, overrides: str) -> Run:
     progress.silence()
-    return what_if.what_if(run, json.loads(overrides))
+    changes = json.loads(overrides)
+    if any(key.startswith("joint.") or key == "run.skip" for key in changes) or "joint" in run.left_out:
+        return what_if.what_if(run, changes)
+    # The joint draws take longer than all the closed forms together.
+    changed = what_if.what_if(run, {"run.skip": [*run.edition["run.skip"], "joint"], **changes})
+    changed.left_out["joint"] = (
+        'To have the joint draws under overrides too, add "joint.draws": 1000 to them.'
+    )
+    return changed
 
 
 @functools.lru_cache(maxsize=2)

@@ -8,21 +8,22 @@ from typing import Any
 
 from tbcore.engine.cache import digest
 from tbcore.engine.executor import Executor
+from tbcore.run.order import ORDER
 from tbcore.run.pipeline import Job
 from tbcore.run.results import Run, settings_key
 
-HELD = (
-    "The fits are those of the run before the change, so estimates that come from a model may not follow it"
-)
+HELD = "Models keep their fits unless their own settings change, so their estimates may not follow the change"
 
 
 def what_if(run: Run, overrides: Mapping[str, Any]) -> Run:
-    """A run that stored no fits, as the first release's, has them made again under the changed parameters."""
+    """A model whose own settings change is fitted again, and so are all of a run that stored no fits."""
     job = replace(Job.of(run), edition=run.edition.with_overrides(overrides))
     job.check_choices()
-    with Executor(1 if run.fits else None) as executor:
-        changed = job.compute(executor, held=run.fits)
-    if run.fits:
+    unset = [s.name for s in ORDER if any(key.startswith(tuple(s.fit_settings.split())) for key in overrides)]
+    held = {fit: tables for fit, tables in run.fits.items() if fit[0].split()[0] not in unset}
+    with Executor(1 if held and not unset else None) as executor:
+        changed = job.compute(executor, held=held)
+    if held:
         manifest = changed.manifest
         manifest["warnings"].append({"iso3": None, "text": HELD})
         # Its key must not be that of a run which fitted afresh.

@@ -58,10 +58,21 @@ def test_a_what_if_holds_the_stored_fits_and_says_so(example_run, tmp_path, monk
     assert changed.area("XAB").value("inc", 2017).mean < example_run.area("XAB").value("inc", 2017).mean
     before, after = (run.table("resistance") for run in (example_run, changed))
     assert after["e_rr_pct_new"].to_numpy() == pytest.approx(before["e_rr_pct_new"].to_numpy())
-    assert "before the change" in changed.manifest["warnings"][-1]["text"]
+    assert "keep their fits" in changed.manifest["warnings"][-1]["text"]
     assert changed.manifest["code"] != example_run.manifest["code"]
 
 
 def test_a_what_if_refuses_an_area_that_the_run_lacks(closed_form_run):
     with pytest.raises(tbcore.InputError, match="no area 'KEN'"):
         tbcore.what_if(closed_form_run, {"incidence.method.KEN": "survey"})
+
+
+def test_a_model_whose_settings_change_is_fitted_again(example_run, monkeypatch):
+    def refuse(self, function, tasks, stage):
+        if tasks:
+            raise RuntimeError(stage)
+        return []
+
+    monkeypatch.setattr(Executor, "map", refuse)
+    with pytest.raises(RuntimeError, match=r"^covid$"):
+        tbcore.what_if(example_run, {"covid.structure.XAA": "both"})

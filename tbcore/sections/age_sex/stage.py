@@ -113,5 +113,5 @@ STAGE = Stage(
     "prevalence_age_sex prevalence_estimates previous_age_sex",
     reads="burden_groups.csv e_inc_num e_inc_tbhiv_num e_mort_exc_tbhiv_num e_mort_tbhiv_num inc notified",
     gives="age_sex.csv age_sex_groups.csv",
-    sampled=True,
+    fit_settings="age_sex.",
 )

@@ -248,5 +248,5 @@ STAGE = Stage(
     inputs="hiv_epidemic income_groups notifications provisional_notifications",
     reads="inc inc_tbhiv models mort_exc_tbhiv mort_tbhiv notified tbhiv",
     gives="covid_impact.csv covid_impact_groups.csv models",
-    sampled=True,
+    fit_settings="covid. dynamics.",
 )

@@ -217,5 +217,5 @@ STAGE = Stage(
     inputs="case_finding hiv model_targets notifications previous provisional_notifications",
     reads="inc inc_method inc_surveys mort_direct notified tbhiv",
     gives="hiv_share hiv_share_or_none inc inc_exc_tbhiv inc_tbhiv models mort mort_exc_tbhiv mort_tbhiv",
-    sampled=True,
+    fit_settings="india. dynamics.",
 )

@@ -56,5 +56,6 @@ STAGE = Stage(
     "relapse_resistance resistance_surveillance resistance_surveys",
     reads="e_inc_num e_mort_num inc notified",
     gives="resistance.csv resistance_groups.csv",
-    sampled=True,
+    fit_settings="resistance.model. resistance.sampling. resistance.criteria. resistance.observations. "
+    "resistance.first_year slips.resistance_",
 )
