@@ -7,7 +7,6 @@ A stored run is data. Its text enters the code only as a comment, a literal or a
 from __future__ import annotations
 
 import collections
-import functools
 import hashlib
 import itertools
 import json
@@ -15,7 +14,6 @@ import keyword
 import math
 import re
 import textwrap
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +23,7 @@ from tbcore.engine import origins
 from tbcore.engine.series import Mask, Outcome, Series
 from tbcore.engine.withholding import withheld
 from tbcore.errors import InputError
+from tbcore.publish.route import Route, Value, is_idle, same
 from tbcore.review.text import spans
 from tbcore.run.results import Run
 from tbcore.uncertainty import MISSING, Uncertain
@@ -77,25 +76,6 @@ _BASES = {
 }
 
 
-@dataclass(eq=False)
-class _Value:
-    """A step that the code takes. `given` are its arguments or, for a choice, its options."""
-
-    step: Series
-    given: dict[str, _Value] = field(default_factory=dict)
-    name: str = ""
-    """Empty if it is written out in the one place that uses it."""
-
-    @property
-    def key(self) -> object:
-        """Equal for steps that are the same, as when two stages read one parameter."""
-        step = self.step
-        if step.kind in ("fitted", "choice") or not step.known.any():
-            return step
-        own = () if self.given else (step.sd.tobytes(),)
-        return json.dumps(step.detail, sort_keys=True), *self.given.items(), *own
-
-
 class Listing:
     """`parts` has each cell's code; it is empty where there is no estimate, or WHO withholds it."""
 
@@ -108,19 +88,16 @@ class Listing:
 
         shown = [name for names in PARTS.values() for name in names if self._is_shown(name)]
         results = [name for name in shown if name.startswith("e_")]
-        behind = self._needed(results)
-        ends = [name for name in shown if self._trace[name] in behind]
-        self._years_needed = self._needed(ends)
-        self._values: dict[Series, _Value] = {}
-        self._distinct: dict[object, _Value] = {}
-        self._ends = {name: self._value(self._trace[name]) for name in ends}
-        self._origin = self._first_origin()
+        behind = Route(run.trace, results).needed
+        self._route = Route(run.trace, [name for name in shown if run.trace[name] in behind])
+        self._ends = self._route.ends
+        self._origin = self._route.origin("e_inc_100k")
         self._name_values()
 
         self.statements: dict[str, str] = {}
         """The code that sets each variable, in order."""
         self._idle_said: set[str] = set()
-        self.parts = {IMPORTS: self._imports() if ends else ""}
+        self.parts = {IMPORTS: self._imports() if self._ends else ""}
         self.parts |= {part: self._part(part) for part in PARTS} | {EXPERIMENT: self._experiment()}
         self.key = hashlib.sha256(json.dumps(self.parts).encode()).hexdigest()[:8]
         """By this a notebook knows whether the cells that it holds are this code."""
@@ -133,81 +110,8 @@ class Listing:
     def _is_shown(self, name: str) -> bool:
         return name in self._trace and self._trace[name].known.any() and not self.is_withheld(name)
 
-    # Which steps the area takes
-
-    def _needed(self, names: list[str]) -> dict[Series, Mask]:
-        """The steps behind some named ones, each with the years in which it matters."""
-        needed = {self._trace[name]: self._exists for name in names}
-        for step in reversed(self._trace.steps()):
-            if step in needed:
-                for _, parent, years in self._used(step, needed[step]):
-                    needed[parent] = needed.get(parent, years) | years
-        return needed
-
-    def _used(self, step: Series, years: Mask) -> list[tuple[str, Series, Mask]]:
-        """The arguments or options that give a step its values in some years, each with its own years."""
-        if step.kind == "fitted" or not step.known.any():
-            return []
-        if _is_idle(step):
-            return [(*next(iter(step.parents.items())), years)]
-        if step.kind == "along_years":
-            year = _year_read(step)
-            years = self._exists if year is None else self._years == year
-        if step.chosen is None:
-            return [(name, parent, years) for name, parent in step.parents.items()]
-        options = [(*option, step.chosen[0] == n) for n, option in enumerate(step.parents.items())]
-        options.sort(key=lambda option: not option[0])  # The usual one, which has no reason, comes last.
-        taken = [option for option in options if (option[2] & years).any()] or options[-1:]
-        # The last option also stands for the years in which none is taken.
-        taken[-1] = (*taken[-1][:2], taken[-1][2] | ~step.known[0])
-        return [(reason, option, on & years) for reason, option, on in taken]
-
-    def _value(self, step: Series) -> _Value:
-        """What stands for a step: itself, an earlier one that is the same, or the one that it passes on."""
-        if step not in self._values:
-            years = self._years_needed[step]
-            given = {name: self._value(parent) for name, parent, _ in self._used(step, years)}
-            value = _Value(step, given)
-            if len(given) == 1 and (_is_idle(step) or (step.kind == "choice" and not self._blanked(value))):
-                (value,) = given.values()
-            elif step.kind == "formula" and (twin := self._twin(value, years)):
-                value = twin
-            else:
-                value = self._distinct.setdefault(value.key, value)
-            self._values[step] = value
-        return self._values[step]
-
-    def _twin(self, value: _Value, years: Mask) -> _Value | None:
-        """An earlier call of the same function, on arguments that are the same in the years that matter."""
-
-        def within(given: _Value) -> _Value:
-            step = given.step
-            if step.chosen is None or len(taken := set(step.chosen[0][years])) != 1 or -1 in taken:
-                return given
-            option = given.given.get(list(step.parents)[taken.pop()])
-            return within(option) if option else given
-
-        return self._distinct.get(_Value(value.step, {k: within(x) for k, x in value.given.items()}).key)
-
-    def _blanked(self, choice: _Value) -> list[int]:
-        """The years in which a choice is without a value, although its last option has one."""
-        step = choice.step
-        offered = step.parents[list(choice.given)[-1]].known[0]
-        return list(self._years[self._years_needed[step] & offered & ~step.known[0]])
-
-    def _first_origin(self) -> _Value | None:
-        """What the latest incidence rests on, through the first argument of each step."""
-        if not (value := self._ends.get("e_inc_100k")):
-            return None
-        year = self._years[value.step.known[0]][-1]
-        while value.given:
-            year = _year_read(value.step) or year
-            choice = value.step.choice_at(self._iso3, year)
-            value = value.given.get(choice[0] if choice else "") or next(iter(value.given.values()))
-        return value
-
     def _name_values(self) -> None:
-        values = list(self._distinct.values())
+        values = list(self._route.distinct.values())
         uses = collections.Counter(given for value in values for given in value.given.values())
         called = (x.step.function() for x in values if x.given and x.step.kind != "choice")
         for module in sorted({function.__module__ for function in called}):
@@ -222,7 +126,7 @@ class Listing:
         recorded = collections.defaultdict(list)
         for name, step in self._trace.named.items():
             if not name.startswith(("e_", "c_")) and not name.endswith("_or_none"):
-                recorded[self._values.get(step)].append(_slug(name))
+                recorded[self._route.values.get(step)].append(_slug(name))
         named = {
             self._origin,
             *(x for value in values if value.step.kind == "choice" for x in value.given.values()),
@@ -237,8 +141,6 @@ class Listing:
                     x for x in itertools.chain(recorded[value], made, numbered) if x not in taken
                 )
                 taken.add(value.name)
-
-    # The code
 
     def _part(self, part: str) -> str:
         names = [name for name in PARTS[part] if name in self._ends]
@@ -256,12 +158,12 @@ class Listing:
 
     def _idle(self, names: list[str]) -> list[str]:
         """The rules that a part leaves out, but for those that only say what a missing value counts as."""
-        steps = [step for step in self._needed(names) if _is_idle(step) and len(step.parents) > 1]
+        steps = [step for step in self._route.behind(names) if is_idle(step) and len(step.parents) > 1]
         found = {step.function().__name__ for step in steps} - self._idle_said
         self._idle_said |= found
         return sorted(found)
 
-    def _state(self, value: _Value) -> None:
+    def _state(self, value: Value) -> None:
         if value.name in self.statements:
             return
         for given in value.given.values():
@@ -279,7 +181,7 @@ class Listing:
         else:
             self.statements[value.name] = self._computed(value)
 
-    def _computed(self, value: _Value) -> str:
+    def _computed(self, value: Value) -> str:
         step, function = value.step, value.step.function()
         for name in (*step.parents, *step.detail["constants"]):
             if not name.isidentifier() or keyword.iskeyword(name):
@@ -300,7 +202,7 @@ class Listing:
             code += f"\n{value.name} = area.each_year({value.name})"
         return "\n".join([*map(_comment, [step.label, *self._sources(value)]), code])
 
-    def _with_single_parameters(self, value: _Value) -> Outcome | None:
+    def _with_single_parameters(self, value: Value) -> Outcome | None:
         """What a formula gives with each parameter as one number, if that is what it gave in the run."""
         step, first = value.step, self._years[self._exists][0]
         parameters = {
@@ -310,17 +212,17 @@ class Listing:
             return None
         try:
             outcome = step.outcome(**_arguments(step) | parameters)
-            return outcome if _same(_result(outcome).where(self._exists, MISSING), step.value[0]) else None
+            return outcome if same(_result(outcome).where(self._exists, MISSING), step.value[0]) else None
         except (ValueError, IndexError):  # It takes only arrays of one shape.
             return None
 
-    def _choice(self, value: _Value) -> str:
+    def _choice(self, value: Value) -> str:
         step, reasons = value.step, list(value.step.parents)
         assert step.chosen is not None
         years = {reason: step.chosen[0] == reasons.index(reason) for reason in value.given}
         about = [step.label, *(f"{spans(self._years[on])}: {why}" for why, on in years.items() if why)]
         options = [(option.name, years[why]) for why, option in value.given.items()]
-        if blanked := self._blanked(value):
+        if blanked := self._route.blanked(value):
             about.append(f"{spans(blanked)}: the value is not used")
         rest, lines = "MISSING" if blanked else options.pop()[0], []
         for option, on in reversed(options):
@@ -344,7 +246,7 @@ class Listing:
         listed = [f"*range({x[0]}, {x[-1] + 1})" if len(x) > 3 else ", ".join(map(str, x)) for x in runs]
         return f"np.isin(years, [{', '.join(listed)}])"
 
-    def _use(self, value: _Value, single: bool) -> str:
+    def _use(self, value: Value, single: bool) -> str:
         """The expression for an argument. With `single`, a parameter may be one number for all years."""
         if not (code := value.name):
             method, arguments = self._read(value.step)
@@ -366,8 +268,8 @@ class Listing:
             return "area.uncertain", [_literal(detail["key"]), *item]
         if not step.known.any():
             return "area.each_year", ["MISSING"]
-        same = self._fitted[step.label]
-        return "area.from_run", [_literal(step.label), *([str(same.index(step) + 1)] if same[1:] else [])]
+        alike = self._fitted[step.label]
+        return "area.from_run", [_literal(step.label), *([str(alike.index(step) + 1)] if alike[1:] else [])]
 
     def _source(self, step: Series) -> str:
         """Where a value comes from, if not from this area's data or the edition."""
@@ -376,7 +278,7 @@ class Listing:
             return f"taken from the run. {note.rstrip('.')}"
         return _BASES.get(origins.basis(step), "") if step.kind == "input" else ""
 
-    def _sources(self, value: _Value) -> list[str]:
+    def _sources(self, value: Value) -> list[str]:
         """`_source` for what is written out within a statement. Of one fit's results, the first speaks."""
         said: dict[str, tuple[list[str], str]] = {}
         for name, given in value.given.items():
@@ -423,23 +325,6 @@ class Listing:
         )
 
 
-@functools.lru_cache(maxsize=2048)
-def _is_idle(step: Series) -> bool:
-    """Whether a function returned its first argument as it was. A product with zero does not count."""
-    first = next(iter(step.parents.values()), None)
-    if first is None or "function" not in step.detail or not np.nan_to_num(step.mean).any():
-        return False
-    return _same(step.value, first.value)
-
-
-def _year_read(step: Series) -> int | None:
-    """The year that a step takes from its argument, if that is all it does."""
-    if step.detail.get("function") != "tbcore.dynamics.alignment.in_year":
-        return None
-    year = step.detail["constants"]["year"]
-    return year if year in step.grid.years else None
-
-
 def _runs(years: list[int]) -> list[list[int]]:
     """Years in groups of consecutive ones."""
     return [run.tolist() for run in np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)]
@@ -451,10 +336,6 @@ def _arguments(step: Series) -> dict[str, Uncertain]:
 
 def _result(outcome: Outcome) -> Uncertain:
     return outcome[0] if isinstance(outcome, tuple) else outcome
-
-
-def _same(x: Uncertain, y: Uncertain) -> bool:
-    return np.allclose([x.mean, x.sd], [y.mean, y.sd], rtol=1e-13, atol=0, equal_nan=True)
 
 
 def _names(step: Series) -> list[str]:

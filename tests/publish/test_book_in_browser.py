@@ -63,8 +63,9 @@ def test_every_equation_of_every_chapter_is_typeset(visit, html):
         path.name for path in html.glob("*.html") if 'class="math' in path.read_text(encoding="utf-8")
     ]
     assert "03a_surveys.html" in chapters
-    for name in chapters:
+    for name in [*chapters, "countries/XAB.html"]:  # A country's equations are all within tables.
         page = visit(name)
+        assert page.locator("article .math").count()
         assert (
             page.locator("article .math:has(mjx-container svg)").count()
             == page.locator("article .math").count()

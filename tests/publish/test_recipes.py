@@ -63,6 +63,20 @@ def test_papermill_keeps_the_run_and_the_country(desk):
     assert "rifampicin" not in text.lower()
 
 
+def test_a_built_notebook_holds_its_countrys_code_and_gives_way_for_another(desk):
+    built = desk / "out/notebooks/countries/XAB/2024.ipynb"
+    cells = json.loads(built.read_text(encoding="utf-8"))["cells"]
+    (cell,) = [cell for cell in cells if "case_fatality.all_deaths(" in "".join(cell["source"])]
+    assert cell["metadata"]["tags"] == []
+    assert "```" not in said(built)
+
+    command = [sys.executable, "-m", "papermill", str(built), "XAV.ipynb", "-p", "iso3", "XAV"]
+    subprocess.run(command, cwd=desk, check=True, capture_output=True)
+    text = said(desk / "XAV.ipynb")
+    assert "was skipped" in text and "uhc." in text
+    assert "✓ People who died" in text and "where they differ" not in text
+
+
 def test_a_source_becomes_a_notebook_that_shows_a_change_beside_the_run(desk):
     run("jupytext", desk)
     run("papermill surveys.ipynb", desk)
