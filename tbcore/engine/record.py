@@ -47,7 +47,7 @@ class Record:
             visit(series)
         return list(ordered)
 
-    def fitted(self) -> dict[str, list[Series]]:
+    def fitted_steps(self) -> dict[str, list[Series]]:
         """By label, the steps with a value that no recorded function gives."""
         found: dict[str, list[Series]] = {}
         for step in self.steps():

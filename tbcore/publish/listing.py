@@ -83,7 +83,7 @@ class Listing:
         """`run` is `Run.only` that area."""
         self._run, self._iso3, self._trace = run, iso3, run.trace
         self._years, self._exists = run.trace.grid.years, run.trace.grid.exists[0]
-        self._fitted = run.trace.fitted()
+        self._fitted = run.trace.fitted_steps()
         self._modules: dict[str, str] = {}
 
         shown = [name for names in PARTS.values() for name in names if self._is_shown(name)]
@@ -108,7 +108,7 @@ class Listing:
         return any(withheld(self._run.edition, self._iso3, each) for each in names)
 
     def _is_shown(self, name: str) -> bool:
-        return name in self._trace and self._trace[name].known.any() and not self.is_withheld(name)
+        return name in self._trace and bool(self._trace[name].known.any()) and not self.is_withheld(name)
 
     def _name_values(self) -> None:
         values = list(self._route.distinct.values())
@@ -132,8 +132,8 @@ class Listing:
             *(x for value in values if value.step.kind == "choice" for x in value.given.values()),
         }
         for value in values:
-            short = not value.given and len(self._use(value, single=True)) <= _LONGEST_ARGUMENT
-            if not value.name and not (short and uses[value] == 1 and value not in named):
+            fits = not value.given and len(self._use(value, single=True)) <= _LONGEST_ARGUMENT
+            if not value.name and not (fits and uses[value] == 1 and value not in named):
                 # A recorded name is kept for the step that bears it.
                 made = [name for name in _names(value.step) if name not in self._trace]
                 numbered = (f"{_slug(value.step.label)}_{number}" for number in itertools.count(2))
@@ -200,7 +200,10 @@ class Listing:
         result = _result(outcome)
         if result.mean.shape != self._years.shape or not np.isnan(result.mean[~self._exists]).all():
             code += f"\n{value.name} = area.each_year({value.name})"
-        return "\n".join([*map(_comment, [step.label, *self._sources(value)]), code])
+        about = [step.label, *self._sources(value)]
+        if not self._is_as_recorded(outcome, step):
+            about.append("This function has changed since the run was made, and now gives other values")
+        return "\n".join([*map(_comment, about), code])
 
     def _with_single_parameters(self, value: Value) -> Outcome | None:
         """What a formula gives with each parameter as one number, if that is what it gave in the run."""
@@ -212,9 +215,12 @@ class Listing:
             return None
         try:
             outcome = step.outcome(**_arguments(step) | parameters)
-            return outcome if same(_result(outcome).where(self._exists, MISSING), step.value[0]) else None
+            return outcome if self._is_as_recorded(outcome, step) else None
         except (ValueError, IndexError):  # It takes only arrays of one shape.
             return None
+
+    def _is_as_recorded(self, outcome: Outcome, step: Series) -> bool:
+        return same(_result(outcome).where(self._exists, MISSING), step.value[0], rtol=1e-8)
 
     def _choice(self, value: Value) -> str:
         step, reasons = value.step, list(value.step.parents)

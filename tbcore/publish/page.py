@@ -208,6 +208,8 @@ class Page:
             gaps = np.where(
                 np.isnan(ours.mean) == np.isnan(theirs.mean), abs(ours.mean - theirs.mean), np.inf
             )
+            if _agree(ours.mean, theirs.mean, 1e-8):
+                gaps = abs(ours.sd - theirs.sd)
             widest = np.unravel_index(np.argmax(np.nan_to_num(gaps)), gaps.shape)
             by_year = isinstance(stored, str) or gaps.shape == self.run.trace.grid.years.shape
             where = f"in {self.run.trace.grid.years[widest]}, " if by_year else ""

@@ -133,5 +133,5 @@ def _year_read(step: Series) -> int | None:
     return year if year in step.grid.years else None
 
 
-def same(x: Uncertain, y: Uncertain) -> bool:
-    return np.allclose([x.mean, x.sd], [y.mean, y.sd], rtol=1e-13, atol=0, equal_nan=True)
+def same(x: Uncertain, y: Uncertain, rtol: float = 1e-13) -> bool:
+    return np.allclose([x.mean, x.sd], [y.mean, y.sd], rtol=rtol, atol=0, equal_nan=True)

@@ -71,7 +71,7 @@ class Area:
     @functools.cached_property
     def _fitted(self) -> dict[str, list[Series]]:
         trace = self.run.trace
-        return (trace.only(self.iso3) if len(trace.grid.areas) > 1 else trace).fitted()
+        return (trace.only(self.iso3) if len(trace.grid.areas) > 1 else trace).fitted_steps()
 
     def results(self, table: str = "burden") -> pd.DataFrame:
         """The area's rows of a result file, or of one such as "detail/NAME"."""

@@ -20,6 +20,7 @@ from tbcore.publish.listing import Listing
 from tbcore.publish.notebook import STRICT, Template
 from tbcore.publish.page import Page
 from tbcore.resources import bundled
+from tbcore.uncertainty import Uncertain
 
 TEMPLATE = Template.read(bundled("notebooks", "country.py"))
 COLUMNS = [name for names in listing.PARTS.values() for name in names if name.startswith("e_")]
@@ -130,6 +131,20 @@ def test_an_edited_number_shows_beside_the_run(closed_form_run, said):
     differing = {text.partition(",")[0] for text in said if "where they differ most" in text}
     assert {"Incidence per 100 000", "People who fell ill"} <= differing
     assert "HIV share" not in differing
+
+
+def test_a_changed_sd_is_shown_in_a_year_that_it_changes(closed_form_run, said):
+    page = Page.for_country(str(closed_form_run.folder), "XAG")
+    stored = page.area.value("inc")
+    page.compare("Incidence", stored.where(page.area.years != 2010, Uncertain(stored.mean, 1)), "inc")
+    assert said[0].startswith("Incidence, in 2010, where they differ most")
+
+
+def test_a_function_that_has_changed_since_the_run_is_named(closed_form_run):
+    run = closed_form_run.only("XAG")
+    run.trace["e_inc_num"].value = run.trace["e_inc_num"].value.scaled(1.01)
+    parts = Listing(run, "XAG").parts
+    assert [part for part, code in parts.items() if "has changed since the run" in code] == ["counts"]
 
 
 def test_cells_written_for_another_area_give_way_to_the_right_code(closed_form_run, said, monkeypatch):
