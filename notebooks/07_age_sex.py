@@ -13,7 +13,7 @@
 # |---|---|---|
 # | `sampler` | 16 cells in the last year: two sexes by eight age groups | The appendix |
 # | {ref}`ratios <age-sex-ratios>` | Children under 15, men and women | The appendices of 2015 and 2016 {cite:p}`who2015,who2016` |
-# | {ref}`yearly <age-sex-yearly>` | 20 cells in every year | The code behind WHO's published split of 2025. It starts from the previous round's split, which the sampler made |
+# | {ref}`yearly <age-sex-yearly>` | 20 cells in every year | The code behind WHO's published split of 2025 {cite:p}`gtbreport2025`. It starts from the previous round's split, which the sampler made |
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -80,11 +80,7 @@ page = Page.open(run_dir, iso3, year, prefer=fitted_areas, overrides=overrides)
 run, edition, last = page.run, page.run.edition, estimates.last_year(page.run)
 method = edition["age_sex.method"] if page.has("age_sex") else None
 if method:
-    page.say(
-        "This run uses the method **{method}**. The others are described, but have no results here. The worked area is {name}.",
-        method=method,
-        name=page.name,
-    )
+    page.say("This run uses the method **{method}**.", method=method)
 
 # %%
 from dataclasses import replace
@@ -180,7 +176,7 @@ def age_ratios(summary):
                 axes.plot(ages, fit["ratio"], color=style.GREY, linewidth=0.6, label="A survey, fitted")
                 axes.plot(ages, fit["observed"], ".", color=style.OBSERVED, label="A survey, observed")
         axes.set_xticks(ages, [figures.age_label(age) for age in cells.AGES[3:]], rotation=45)
-        axes.set_title(style.literal(textwrap.fill(labels.group(str(region)), 21)), fontsize=9)
+        axes.set_title(textwrap.fill(style.literal(labels.group(str(region))), 21), fontsize=9)
         axes.set(xlabel="Age", yscale="log")
     panels.flat[0].set_ylabel("Ratio to ages 15–24")
     panels.flat[0].yaxis.set_major_locator(LogLocator(subs=(1, 3)))
@@ -660,7 +656,8 @@ if broad:
 
 # %%
 if broad:
-    changed = ratios.child_share_from_smears(**smears | {"child_positive": Uncertain(0.15, 0.03)})
+    more_positive = smears | {"child_positive": Uncertain(0.15, 0.03)}
+    changed = ratios.child_share_from_smears(**more_positive)
     page.beside("Children's share", beta_ensemble(changed, from_model, scale=1), k_in_run)
 
 # %% [markdown]

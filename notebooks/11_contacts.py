@@ -77,7 +77,7 @@ if not edition["contacts.all_ages"]:
 # %% [markdown]
 # ## A worked area
 #
-# The table leads from the area's notifications to both results of {eq}`contacts`. The cell after it does the same with the core.
+# The table leads from the area's notifications to both results of {eq}`contacts`. The cells after it do the same with the core.
 
 # %% tags=["hide-input"]
 case = estimates.worked_case(page, estimated(run), "an estimate of contacts") if ran else None
@@ -99,6 +99,9 @@ if case:
         "diseased": area.uncertain("contacts.diseased"),  # t
         "infected": used["infected"],  # L, which is 1 unless the area is low-burden
     }
+
+# %%
+if case:
     eligible = contacts.under_five(**households, **children)
     case.compare("Eligible contacts under 5", eligible, "e_prevtx_eligible")
     if area.parameter("contacts.all_ages"):
