@@ -76,7 +76,10 @@ class Area:
     def results(self, table: str = "burden") -> pd.DataFrame:
         """The area's rows of a result file, or of one such as "detail/NAME"."""
         rows = self.run.table(table)
-        return rows[rows["iso3"] == self.iso3].reset_index(drop=True) if "iso3" in rows else rows
+        # A country page's run holds no other area, so it is spared the selection.
+        if "iso3" not in rows or (own := rows["iso3"].to_numpy() == self.iso3).all():
+            return rows
+        return rows[own].reset_index(drop=True)
 
     def parameter(self, key: str) -> Any:
         """An entry of the edition. Of a table by area, this area's value, or else the default, or None."""

@@ -51,8 +51,8 @@ _PEOPLE = {"Men": cells.MEN, "Women": cells.WOMEN, "Children": cells.CHILDREN}
 
 def as_cells(rows: pd.DataFrame, column: str = "best", ages: Sequence[str] = cells.AGES) -> Array:
     """A column of rows by sex and age group, as an array of sex x age."""
-    keys = pd.MultiIndex.from_product([cells.SEXES, ages])
-    return rows.set_index(["sex", "age_group"])[column].reindex(keys).to_numpy(dtype=float).reshape(2, -1)
+    values = {(sex, age): x for sex, age, x in zip(rows["sex"], rows["age_group"], rows[column], strict=True)}
+    return np.array([[values.get((sex, age), np.nan) for age in ages] for sex in cells.SEXES], dtype=float)
 
 
 def people(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
