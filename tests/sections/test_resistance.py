@@ -348,11 +348,15 @@ def test_published_totals_can_be_given_in_a_file(tmp_path):
     assert totals[["group", "year", "e_inc_rr_num"]].values.tolist() == [["global", 2024, 500]]
 
 
-def test_the_chapters_compute_their_cases_again_and_take_overrides(notebook, example_run):
+def test_the_chapters_compute_their_cases_again(notebook, example_run):
     text = notebook("08_resistance", example_run)
     checked = ("Incident cases of RR-TB", "The percentage over", "Incident cases of isoniazid")
     assert all(f"✓ {label}" in text for label in checked)
     assert notebook("09_resistance_deaths", example_run).count("✓ Deaths at the") == 2
+
+
+@pytest.mark.slow
+def test_the_deaths_under_an_override_are_shown_beside_the_stored_ones(notebook, example_run):
     text = notebook("09_resistance_deaths", example_run, overrides={"resistance.deaths.ratio": 1.5})
     assert "✓" not in text and "Deaths at the fixed proportion: **" in text
 
