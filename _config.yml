@@ -35,6 +35,7 @@ sphinx:
       - sphinxcontrib.bibtex
       - tbcore.publish.extension
       - tbcore.publish.checkout
+    copybutton_exclude: .linenos, .gp, .go  # An example is copied without its prompts and output.
     language: en
     smartquotes_action: q  # Dashes stay as typed, as in --years.
     bibtex_reference_style: author_year

@@ -1,4 +1,12 @@
-"""A value with its standard deviation: propagation of errors and 95% bounds (appendix section 5)."""
+"""A value with its standard deviation: propagation of errors and 95% bounds (appendix section 5).
+
+>>> from tbcore.uncertainty import Uncertain, normal_bounds, propagate
+>>> incidence, fatality = Uncertain(200, 20), Uncertain(0.1, 0.01)
+>>> propagate(lambda i, f: i * f, incidence, fatality)  # variance 2² + 2² + 0.2²
+20 (sd 2.84)
+>>> print(*normal_bounds(Uncertain(100, 25)))
+51.0 149.0
+"""
 
 from __future__ import annotations
 
@@ -50,6 +58,7 @@ class Uncertain:
 
     @property
     def variance(self) -> Array:
+        """The square of the sd."""
         return self.sd**2
 
     @property

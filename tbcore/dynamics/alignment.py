@@ -3,6 +3,17 @@
 A projection is an array of draw x year, of which the first year is 2019. The result is a set of ratios to
 2019, one each for the lower bound, the centre and the upper bound, which a regional model passes on to its
 members.
+
+`base` is the 2019 estimate, repeated in every year by `in_year`; `ratio`, `ratio_lo` and `ratio_hi` are those
+three ratios.
+
+>>> import numpy as np
+>>> from tbcore.dynamics.alignment import compounded, draw_ratios
+>>> from tbcore.uncertainty import Uncertain
+>>> projection = np.array([[100.0, 110.0], [200.0, 240.0], [300.0, 390.0]])  # three draws of 2019 and 2020
+>>> lo, centre, hi = map(Uncertain, draw_ratios(projection)[:, 1])
+>>> print(f"{compounded(Uncertain(150, 15), centre, lo, hi).mean:.0f}")  # 150 × 1.2
+180
 """
 
 from __future__ import annotations
@@ -39,6 +50,9 @@ def regression_ratios(projection: Array, parameters: Array, centre: float, sigma
     Equation: fit y_t = b₀(t) y_2019 + Σ b_i(t) θ_i;  z_t = b₀(t) z + Σ b_i(t) θ_i,  z ~ log-normal(centre, σ)
 
     `parameters` is draw x parameter. The appendix prints b₀ as a constant; it too must depend on t.
+
+    Args:
+        centre, sigma: the median of the 2019 estimate, a rate, and σ, the sd of its log
     """
     count = len(projection)
     design = np.column_stack([projection[:, 0], parameters])
@@ -120,6 +134,9 @@ def hiv_share(with_hiv: Uncertain, incidence: Uncertain, base: Uncertain, spread
 
     `spread` is the relative sd, over the draws, of the change in H since 2019. The two incidences share most
     of their error, so a ratio of independent values would be far too uncertain.
+
+    Args:
+        with_hiv, incidence, base: the rates I⁺ and I, and H in 2019
     """
     share = with_hiv.mean / np.where(incidence.mean > 0, incidence.mean, np.nan)
     return Uncertain.relative(share, np.hypot(base.relative_sd, spread.mean))
@@ -130,6 +147,9 @@ def backcast(years: Array, value: Uncertain, guide: Uncertain, first: int) -> Un
 
     Equation: X(t) = X(t₀) G(t)/G(t₀) for t < t₀;  its relative sd is the larger of that of X(t₀) and that of
     G(t)
+
+    Args:
+        value, guide, first: X, G and the calendar year t₀
     """
     start = np.searchsorted(years, first)
     mean = value.mean[start] * guide.mean / guide.mean[start]
@@ -143,6 +163,10 @@ def resume_trend(
     """The years after a model's last, continuing from its value at the annual ratio of the years before 2020.
 
     Equation: X(t) = X(t₀) a^(t − t₀),  a = (X(last)/X(first))^(1/(last − first))
+
+    Args:
+        modelled, after: the model's series, and t₀, the last calendar year in which it is used
+        earlier, first, last: the series and the two calendar years that give a
     """
     rates = np.interp([first, last], years, earlier.mean)
     since = years - np.nanmax(after.mean)
@@ -156,6 +180,9 @@ def excess(base: Uncertain, change: Uncertain, population: Uncertain) -> Uncerta
     Equation: E = Z(2019) × (ratio with disruption − ratio without) × population/100 000
 
     The sd of the difference is that over the draws, each of which runs both scenarios.
+
+    Args:
+        base, change: Z(2019), a rate of cases or of deaths, and the difference of the two ratios
     """
     variance = (base.sd * change.mean) ** 2 + (base.mean * change.sd) ** 2 + (base.sd * change.sd) ** 2
     return Uncertain(base.mean * change.mean, np.sqrt(variance)).scaled(population.mean / 1e5)

@@ -1,4 +1,18 @@
-"""Bayesian calibration of either model to its targets (appendix 2025, section 6.1.4)."""
+"""Bayesian calibration of either model to its targets (appendix 2025, section 6.1.4).
+
+A fit is `calibrate(model, priors, targets, settings, seed)`, and is slow. This only builds its
+posterior, and reads the parameters at the centre of the priors:
+
+>>> import numpy as np
+>>> from tbcore.dynamics import covid
+>>> from tbcore.dynamics.calibration import Posterior
+>>> from tbcore.dynamics.targets import Target
+>>> model = covid.build(covid.Structure(), 2024, public_years=(2000, 2010), finding_years=(2014, 2019))
+>>> priors = {"beta": [0, 30], "d_pu": [1, 3], "tau": 2}
+>>> posterior = Posterior(model, priors, [Target.of("inc", 200, 150, 260)])
+>>> print(posterior.free, posterior.parameters(np.zeros((1, 2)))["d_pu"])
+['d_pu'] [2.]
+"""
 
 from __future__ import annotations
 
@@ -36,6 +50,8 @@ class Settings:
     Then `chains` of them each make `iterations` steps. A fit has converged when every parameter and target
     has an R-hat under `r_hat` and an effective sample size of at least `effective_size`. Until then the
     chains double in length, up to `extensions` times.
+
+    `draws` is the number of parameter sets that the fit returns.
     """
 
     starts: int
@@ -91,6 +107,7 @@ class Posterior:
         )
 
     def parameters(self, points: Array) -> Parameters:
+        """The parameter sets at these points, a row for each. `beta` is zero until they are simulated."""
         return self._unfold(points)[1]
 
     def __call__(self, points: Array) -> Array:

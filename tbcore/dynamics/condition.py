@@ -1,4 +1,17 @@
-"""What the notifications rule out: a posterior draw with fewer cases than were reported."""
+"""What the notifications rule out: a posterior draw with fewer cases than were reported.
+
+The parameter set of the example in `covid`, whose incidence is 500:
+
+>>> import numpy as np
+>>> from tbcore.dynamics import covid
+>>> from tbcore.dynamics.condition import AboveNotifications
+>>> from tbcore.dynamics.disruption import Disruption
+>>> model = covid.build(covid.Structure(), 2024, public_years=(2000, 2010), finding_years=(2014, 2019))
+>>> sets = np.zeros(1, model.PARAMETERS)
+>>> sets[["foi", "mu", "u", "c", "d_pu", "tau", "completion"]] = (0.02, 0.02, 0.02, 1, 0.98, 2, 1)
+>>> print(*(AboveNotifications({2019: n}, Disruption(()))(model, sets, seed=1) for n in (400, 600)))
+[ True] [False]
+"""
 
 from __future__ import annotations
 

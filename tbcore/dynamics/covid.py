@@ -3,6 +3,19 @@
 The printed equations do not conserve the population. Here births replace all deaths and enter the
 HIV-negative stratum only, people on treatment die at the background rate, and so, besides TB, do people with
 active TB. `covid_kernel` is the compiled twin.
+
+Compartments are shares of the population, and the models' own rates are per person a year. One simulation,
+not a fit: half of the people are infected before they die, and half of those fall ill, so incidence is a
+quarter of the birth rate.
+
+>>> import numpy as np
+>>> from tbcore.dynamics.covid import Structure, build
+>>> model = build(Structure(), 2024, public_years=(2000, 2010), finding_years=(2014, 2019))
+>>> sets = np.zeros(1, model.PARAMETERS)
+>>> sets[["foi", "mu", "u", "c", "d_pu", "tau", "completion"]] = (0.02, 0.02, 0.02, 1, 0.98, 2, 1)
+>>> outputs, states = model.simulate(sets)
+>>> print(f"{outputs[0, model.OUTPUTS.index('inc')]:.0f}")
+500
 """
 
 from __future__ import annotations
@@ -47,6 +60,7 @@ class Structure:
 
     @property
     def case_finding(self) -> bool:
+        """Whether case finding grows before 2020, as it does with neither HIV nor a private sector."""
         return not (self.hiv or self.private)
 
     @property
@@ -76,6 +90,8 @@ class CovidModel:
 
     `drivers` has a row for 1 January of each year from then, and is linear in between. Its columns are the
     multipliers of d_pu and of g, the rate of acquiring HIV, and the multiplier of r_ART.
+
+    `strata` is 3 with HIV and 1 without. `derivative` says what the `PARAMETERS` are.
     """
 
     strata: int
@@ -101,6 +117,7 @@ class CovidModel:
     NOTIFIED: ClassVar[tuple[str, ...]] = ("public_starts",)
 
     def simulate(self, parameters: Parameters) -> tuple[Array, Array]:
+        """See `model.Model.simulate`. The outputs are those of 2019 unless named otherwise."""
         from tbcore.dynamics import covid_kernel
 
         years = (PANDEMIC - self.start, TREND_YEAR - self.start)
@@ -110,6 +127,7 @@ class CovidModel:
     def advance(
         self, states: Array, parameters: Parameters, start: float, end: float, k: Array, contact: Array
     ) -> None:
+        """See `model.Model.advance`."""
         from tbcore.dynamics import covid_kernel
 
         memory = workspace(parameters, _LARGEST)
@@ -124,7 +142,11 @@ def ramp(years: Array, start: float, end: float) -> Array:
 
 
 def art_start(coverage: dict[int, float], earliest: int) -> int:
-    """The year, rounded down, in which the line through the first and last ART coverage reaches zero."""
+    """The year, rounded down, in which the line through the first and last ART coverage reaches zero.
+
+    Args:
+        coverage, earliest: ART coverage by calendar year, and the earliest year that may be returned
+    """
     first, last = min(coverage), max(coverage)
     rise = coverage[last] - coverage[first]
     if rise <= 0:
@@ -148,6 +170,10 @@ def build(
     `hiv_rate` is new HIV infections per person, by year to 2019; it rises from zero in `hiv_start` to its
     first value. The rate of starting ART rises from zero in `art_from` to r_ART in 2019. With `extrapolate`
     both go on changing linearly after 2019; otherwise they stay as they were.
+
+    Args:
+        public_years, finding_years: the two calendar years between which d_pu (with a private sector) and g
+            (with case finding) rise from zero to their full values
     """
     starts = [TREND_YEAR]
     starts += [hiv_start] * structure.hiv + [public_years[0]] * structure.private
@@ -172,7 +198,19 @@ def build(
 def derivative(
     t: float, y: Array, p: SimpleNamespace, model: CovidModel, k: float = 1.0, contact: float = 1.0
 ) -> list[float]:
-    """The rates of change of the tallies and compartments at time t (appendix 2025, section 6.1.2)."""
+    """The rates of change of the tallies and compartments at time t (appendix 2025, section 6.1.2).
+
+    Args:
+        t, y: the calendar time, and the `model.TALLIES` followed by each stratum's `COMPARTMENTS`
+        p: the parameters. Rates a year: beta (infections per case), u and w (progression of fast and slow
+            infection), v (fast to slow), sigma (self-cure), mu_tb, mu and mu_hiv (death from TB, of other
+            causes, and with untreated HIV), d_pu and d_pr (public and private treatment), g (added to d_pu by
+            case finding), tau (completing treatment), rho_lo, rho_hi and rho_st (relapse), r (stabilising),
+            r_art (starting ART). Shares: c (protection from reinfection), completion (of treatment). Ratios
+            with untreated HIV: m (infectiousness), k_ltbi (progression), k_mort (death from TB); with any
+            HIV, exposure (infection); on ART against off it, art_progression
+        k, contact: the multipliers of starting treatment and of transmission
+    """
     row, part = divmod(t - model.start, 1)
     before, after = model.drivers[int(row)], model.drivers[int(row) + 1]
     public, finding, r_hiv, art = (before + part * (after - before)).tolist()
@@ -241,5 +279,8 @@ def needs_unnotified_treatment(incidence: float, notified: float, mortality: flo
     Equation: M < f (I − N), where f is the lowest case fatality of untreated TB that the priors allow.
 
     Given the targets' central values, it means that no parameters meet all three.
+
+    Args:
+        fatality: f, deaths per case; the other three are rates
     """
     return mortality < fatality * (incidence - notified)

@@ -2,6 +2,8 @@
 
 `b` is a block of `model.block_type`, and `raw` the same memory as plain numbers. numba's cache notices
 changes to this file only, so it takes nothing from other modules.
+
+Not to be called directly: use `covid.CovidModel`.
 """
 
 import math
@@ -169,6 +171,7 @@ def advance(
     k: Array,
     contact: Array,
 ) -> None:
+    """Move `states` on in place by `span` years from `t`, which counts from the first row of `drivers`."""
     b = block[0]
     for first in range(0, len(sets), LANES):
         used = min(LANES, len(sets) - first)

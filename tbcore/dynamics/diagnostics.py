@@ -2,6 +2,12 @@
 
 The definitions are those that ArviZ and Stan use; ArviZ itself takes longer to import than a fit takes to
 run. Arrays are chain x draw x quantity.
+
+>>> import numpy as np
+>>> from tbcore.dynamics.diagnostics import r_hat
+>>> chains = np.random.default_rng(1).normal(size=(4, 1000, 1))
+>>> print(r_hat(chains).round(2), r_hat(chains + np.arange(4)[:, None, None]) > 1.1)  # together, and apart
+[1.] [ True]
 """
 
 import numpy as np

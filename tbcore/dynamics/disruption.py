@@ -1,4 +1,13 @@
-"""The pandemic years: k(t), lockdowns and under-reporting (appendix 2025, section 6.1.5)."""
+"""The pandemic years: k(t), lockdowns and under-reporting (appendix 2025, section 6.1.5).
+
+Times are calendar years with a fraction: 2020.25 is the start of April 2020. k multiplies the rates of
+seeking care. This builds the periods that `follow` fits:
+
+>>> from tbcore.dynamics.disruption import periods
+>>> quarters = periods({2020: 0.8}, shares={2020: [125, 75, 100, 100]}, fitted_until=2020, onset=2020.25)
+>>> [(period.start, round(period.notified, 2), period.fitted) for period in quarters]
+[(2020.0, 1.0, False), (2020.25, 0.6, True), (2020.5, 0.8, True), (2020.75, 0.8, True)]
+"""
 
 from __future__ import annotations
 

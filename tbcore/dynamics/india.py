@@ -3,6 +3,19 @@
 The paper's equations are completed from its Table S1 so that they conserve the population: self-cure leads to
 R_hi, patients can die of TB on treatment, everyone has the background mortality, and births replace all
 deaths. `india_kernel` is the compiled twin.
+
+One evaluation, not a fit: 1% of people have TB, and each infects 10 a year. `simulate` is called as in
+`covid`.
+
+>>> import numpy as np
+>>> from types import SimpleNamespace
+>>> from tbcore.dynamics.india import IndiaModel, derivative
+>>> model = IndiaModel(found=np.zeros(1))
+>>> given = {"beta": 10, "completion_pu": 1, "completion_pr": 1}
+>>> p = SimpleNamespace(**dict.fromkeys(model.PARAMETERS.names, 0) | given)
+>>> state = np.array([0] * 6 + [0.99, 0, 0, 0.01] + [0] * 8)  # the tallies, then U, L_fast, L_slow, I, ...
+>>> print(np.round(derivative(2011, state, p, model)[6:8], 3))
+[-0.099  0.099]
 """
 
 from __future__ import annotations
@@ -64,6 +77,7 @@ class IndiaModel:
     NOTIFIED: ClassVar[tuple[str, ...]] = ("public_starts", "private_starts")
 
     def simulate(self, parameters: Parameters) -> tuple[Array, Array]:
+        """See `model.Model.simulate`. The `reduced` model also overwrites the sets' `CHANGES`."""
         from tbcore.dynamics import india_kernel
 
         if self.reduced:
@@ -74,6 +88,7 @@ class IndiaModel:
     def advance(
         self, states: Array, parameters: Parameters, start: float, end: float, k: Array, contact: Array
     ) -> None:
+        """See `model.Model.advance`."""
         from tbcore.dynamics import india_kernel
 
         memory = workspace(parameters, _SIZE)
@@ -83,7 +98,18 @@ class IndiaModel:
 def derivative(
     t: float, y: Array, p: SimpleNamespace, model: IndiaModel, k: float = 1.0, contact: float = 1.0
 ) -> list[float]:
-    """The rates of change of the tallies and compartments at time t (the paper's supplement)."""
+    """The rates of change of the tallies and compartments at time t (the paper's supplement).
+
+    Args:
+        t, y: the calendar time, and the `model.TALLIES` followed by the `COMPARTMENTS`, per person
+        p: the parameters. beta, u, v, w, sigma, mu_tb, mu, tau, rho_lo and rho_hi are as in
+            `covid.derivative`. Other rates a year: c (clearing infection), rho (late relapse), s
+            (stabilising), mu_pu and mu_pr (death from TB on treatment), gamma (first seeking care, in 2011),
+            delta (ending a visit). Shares: h (protection from reinfection), p_2011 and p_2020 (visits that
+            are public), diagnosed_pu and diagnosed_pr (visits that start treatment), completion_pu and
+            completion_pr. Ratios to gamma: gamma_growth (in 2020), gamma_again (later visits)
+        k, contact: the multipliers of seeking care and of transmission
+    """
     U, L_fast, L_slow, I, D_pu, D_pr, E, T_pu, T_pr, R_lo, R_hi, R = y[len(TALLIES) :].tolist()  # noqa: E741
     progress = min((t - START) / (PANDEMIC - START), 1)
     gamma = k * p.gamma * (1 + (1 if model.step else progress) * (p.gamma_growth - 1))

@@ -2,6 +2,8 @@
 
 `b` is a block of `model.block_type`, and `raw` the same memory as plain numbers. numba's cache notices
 changes to this file only, so it takes nothing from other modules.
+
+Not to be called directly: use `india.IndiaModel`.
 """
 
 import math
@@ -139,6 +141,7 @@ def advance(
     contact: Array,
     step: bool = False,
 ) -> None:
+    """Move `states` on in place by `span` years from `t`, which counts from 2011."""
     b = block[0]
     for first in range(0, len(sets), LANES):
         used = min(LANES, len(sets) - first)

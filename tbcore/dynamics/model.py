@@ -1,4 +1,13 @@
-"""What the sampler and the projection need from a transmission model."""
+"""What the sampler and the projection need from a transmission model.
+
+The reference solver, on a state that halves every year:
+
+>>> import numpy as np
+>>> from tbcore.dynamics.model import solve_by_year
+>>> states = solve_by_year(lambda t, y: -np.log(2) * y, np.array([8.0]), 2017, rtol=1e-8, restart=False)
+>>> print(states.ravel().round(3))
+[8. 4. 2. 1.]
+"""
 
 from __future__ import annotations
 
@@ -46,10 +55,17 @@ class Model(Protocol):
     def advance(
         self, states: Array, parameters: Parameters, start: float, end: float, k: Array, contact: Array
     ) -> None:
-        """Move the states on within one year, with care times `k` and transmission times `contact`."""
+        """Move the states on within one year, with care times `k` and transmission times `contact`.
+
+        Args:
+            states: set x state, changed in place
+            start, end: calendar times, such as 2020.25 and 2020.5
+            k, contact: a multiplier for each set; 1 is no disruption
+        """
 
 
 def record_type(*names: str) -> np.dtype[Any]:
+    """The dtype of `Parameters`: `foi`, `beta` and then these names."""
     return np.dtype([(name, np.float64) for name in ("foi", "beta", *names)])
 
 

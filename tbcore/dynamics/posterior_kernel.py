@@ -1,4 +1,7 @@
-"""The compiled parts of `calibration.Posterior` that both models share."""
+"""The compiled parts of `calibration.Posterior` that both models share.
+
+Not to be called directly: use `calibration.Posterior`.
+"""
 
 import math
 

@@ -1,4 +1,15 @@
-"""A calibrated model's scenarios for 2020 onwards, summarised over its draws."""
+"""A calibrated model's scenarios for 2020 onwards, summarised over its draws.
+
+`project` needs the draws of a fit. This only builds its scenarios, for two draws:
+
+>>> import numpy as np
+>>> from tbcore.dynamics.disruption import Disruption, Period
+>>> from tbcore.dynamics.projection import scenarios
+>>> disruption = Disruption((Period(2020, 2021, notified=0.8, fitted=True),), lockdowns=((2020.25, 2020.5),))
+>>> each = scenarios(disruption, free_cap=2, implied=np.array([0.1, 0.2]))
+>>> each["no lockdown"].lockdowns, each["care recovers"].underreporting, each["k above 1"].cap
+((), (0.1, 0.2), 2)
+"""
 
 from __future__ import annotations
 
@@ -57,6 +68,11 @@ def project(
     2019 in the measure's share of incidence), `periods` (k and the notifications), `history` (the rates
     before 2020), `underreporting` (see `implied_underreporting`) and `paths` (each draw's own rates in the
     estimate's scenario, with a column for each year).
+
+    Args:
+        draws: the table of that name from `calibration.calibrate`
+        free_cap: the largest k in the scenario "k above 1"
+        recovery_year: the `year` of `implied_underreporting`
     """
     earlier, draws = history(model, parameter_sets(model, draws)), draws.iloc[::every]
     parameters = parameter_sets(model, draws)

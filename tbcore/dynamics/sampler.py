@@ -9,6 +9,19 @@ With g drawn from its inverse gamma distribution given x, the second leaves a St
 It can therefore take long steps in the many directions that the targets say little about; the first frees a
 chain from corners that the t distribution covers badly. After warm-up the proposals adapt only when the
 chains are extended, and so ever more rarely.
+
+A standard normal reference, and one observation of 2 with an sd of 1, give a posterior mean of 1:
+
+>>> import numpy as np
+>>> from tbcore.dynamics.sampler import Sampler
+>>> def log_density(x):
+...     return np.hstack([-(x**2) / 2, -((x - 2) ** 2) / 2])
+>>> rng = np.random.default_rng(1)
+>>> sampler = Sampler(log_density, starts=rng.normal(size=(200, 1)), rng=rng)
+>>> sampler.warm_up(walkers=100, rounds=2, chains=50)
+>>> points, densities = sampler.sample(iterations=1000)
+>>> print(f"{points.mean():.1f} {points.var():.1f}")
+1.0 0.5
 """
 
 from __future__ import annotations

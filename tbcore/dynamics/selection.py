@@ -2,6 +2,15 @@
 
 Arrays have a row for each area. An edition's own lists decide what is modelled; these show how the two
 compare.
+
+`before` is the count of notifications in 2019, and `during` and `later` those of other years, area x year. A
+`fall` is a proportion, as `reduction` gives it, and `lost` is the `shortfall`.
+
+>>> import numpy as np
+>>> from tbcore.dynamics.selection import largest_contributors, shortfall
+>>> lost = shortfall(before=np.array([1000, 500]), during=np.array([[700, 900], [450, 600]]))
+>>> print(lost, largest_contributors(lost, eligible=np.array([True, True]), coverage=0.8))
+[400  50] [ True False]
 """
 
 from __future__ import annotations

@@ -1,4 +1,12 @@
-"""Which parameters matter to an outcome (Mandal, Rao and Joshi 2023, Figure 4)."""
+"""Which parameters matter to an outcome (Mandal, Rao and Joshi 2023, Figure 4).
+
+With one input it is Spearman's correlation, here 1 − 6 × 2/(4 × 15):
+
+>>> import numpy as np
+>>> from tbcore.dynamics.sensitivity import partial_rank_correlations
+>>> print(partial_rank_correlations(np.array([[1], [2], [3], [4]]), np.array([10, 30, 20, 40])).round(2))
+[0.8]
+"""
 
 import numpy as np
 

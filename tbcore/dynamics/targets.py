@@ -1,4 +1,10 @@
-"""Calibration targets and their distributions (appendix 2025, section 6.1.4)."""
+"""Calibration targets and their distributions (appendix 2025, section 6.1.4).
+
+>>> from tbcore.dynamics.targets import Target
+>>> mu, sigma = Target.of("inc", centre=200, lo=100, hi=400).shapes()
+>>> print(f"{mu:.3f} {sigma:.3f}")  # ln 200, and ln 4 over 3.92
+5.298 0.354
+"""
 
 from __future__ import annotations
 

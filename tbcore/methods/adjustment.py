@@ -1,4 +1,10 @@
-"""Incidence as notifications times a factor (appendix section 3, with its items i to iv)."""
+"""Incidence as notifications times a factor (appendix section 3, with its items i to iv).
+
+>>> from tbcore.methods.adjustment import standard_adjustment
+>>> from tbcore.uncertainty import Uncertain
+>>> standard_adjustment(notified=Uncertain(100), lo=Uncertain(1.0), hi=Uncertain(1.5))
+125 (sd 15.9)
+"""
 
 import numpy as np
 
@@ -14,6 +20,9 @@ def standard_adjustment(notified: Uncertain, lo: Uncertain, hi: Uncertain) -> Un
     """Notifications raised by the midpoint of a standard range of factors (section 3, item iv).
 
     Equation: I = N × (lo + hi)/2, with sd = I × (hi − 1)/3.92
+
+    Args:
+        lo, hi: the ends of the range, as incident cases per notified case
     """
     return Uncertain.relative(notified.mean * (lo.mean + hi.mean) / 2, np.abs(hi.mean - 1) / WIDTH)
 
@@ -46,6 +55,10 @@ def inventory_adjustment(notified: Uncertain, ratio: Uncertain, least_sd: Uncert
     """Notifications raised by an inventory study's ratio (section 3.1.3).
 
     Equation: I = N × R, with the relative sd of R, or a least share of I if that is more
+
+    Args:
+        ratio: R, incident cases per notified case
+        least_sd: the least sd, as a share of I
     """
     return Uncertain.relative(notified.mean * ratio.mean, np.maximum(ratio.relative_sd, least_sd.mean))
 
@@ -82,6 +95,10 @@ def incidence_from_deaths(
 
     The appendix gives no formula. This is its equation (1) solved for incidence, where M is HIV-negative
     mortality.
+
+    Args:
+        deaths: M, a rate
+        untreated, treated: f_u and f_t, deaths per case
     """
     n = notified.mean
     result = propagate(
@@ -97,6 +114,12 @@ def mean_annual_rise(years: Years, notified: Uncertain, weights: Uncertain, sinc
 
     A country whose series starts later counts from its first positive year. NaN if no country has two such
     years.
+
+    Args:
+        notified, weights: N and w, area x year; an area's weight is that of its last year with cases
+
+    Returns:
+        A proportion a year: 0.02 is a rise of 2%.
     """
     rises, used = [], []
     for rates, weight in zip(notified.mean, weights.mean, strict=True):
@@ -113,6 +136,8 @@ def mean_yearly_change(years: Years, notified: Uncertain, weights: Uncertain, si
     Equation: Σw·mean[N(t)/N(t − 1) − 1] / Σw, over the years t after `since`
 
     Unlike `mean_annual_rise`, it grows with a series' noise. NaN if no country has two successive years.
+
+    The arguments and the result are as in `mean_annual_rise`, but the weight is an area's latest.
     """
     rates = np.ma.masked_invalid(notified.mean[:, years >= since])
     changes = (rates[:, 1:] / rates[:, :-1] - 1).mean(axis=1)
@@ -124,6 +149,10 @@ def decline_to_last_year(years: Years, anchor: Uncertain, decline: Uncertain) ->
     """A series that reaches the last year's estimate by a constant annual decline (section 3, item i).
 
     Equation: I(t) = I(last) / (1 − decline)^(last − t)
+
+    Args:
+        anchor: incidence, of which only the last known year is used
+        decline: a proportion a year
     """
     known = np.flatnonzero(~np.isnan(anchor.mean))
     if not len(known):

@@ -1,4 +1,11 @@
-"""Counts, rates, and their totals over countries."""
+"""Counts, rates, and their totals over countries.
+
+>>> from tbcore.methods.aggregation import count, total
+>>> from tbcore.uncertainty import Uncertain
+>>> cases = count(Uncertain([100, 200], [30, 20]), population=Uncertain([100_000, 200_000]))
+>>> total(cases)  # 100 (sd 30) and 400 (sd 40)
+500 (sd 50)
+"""
 
 from collections.abc import Mapping
 
@@ -35,6 +42,10 @@ def weighted_share(whole: Uncertain, weights: Mapping[str, float], **parts: Unce
     """Some age groups' share of the population.
 
     Equation: share = Σ weight × people in the group / population
+
+    Args:
+        whole, parts: the population and, by name, its age groups, in people
+        weights: by the same names, the share of each group that counts
     """
     return Uncertain(sum(weights[name] * part.mean for name, part in parts.items()) / whole.mean)
 

@@ -1,4 +1,11 @@
-"""TB cases attributable to a risk factor (appendix sections 12 and 13)."""
+"""TB cases attributable to a risk factor (appendix sections 12 and 13).
+
+>>> from tbcore.methods.attributable import attributable_cases, fraction
+>>> from tbcore.uncertainty import Uncertain
+>>> paf, flags = fraction(exposed=Uncertain(0.25), relative_risk=Uncertain(2))
+>>> attributable_cases(paf, cases=Uncertain(1000, 100))  # PAF = 0.25/1.25
+200 (sd 20)
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +62,10 @@ def undernutrition(
     Appendix section 13.2. The sds are averaged likewise, as WHO averages the bounds. Adults are the rest of
     the population unless `share_adult` is given. Without `wasting_needed`, a missing figure under 5 leaves
     both sums.
+
+    Args:
+        under_five, school_age, adult: P(age), the undernourished share of each age group
+        share_under_five, share_school_age, share_adult: w(age)
     """
     young, school = share_under_five.mean, share_school_age.mean
     grown = 1 - young - school if share_adult is None else share_adult.mean
@@ -80,6 +91,10 @@ def hiv_relative_risk(positive: Uncertain, negative: Uncertain, prevalence: Unce
 
     Appendix section 13.1. Each of the three divisions has the second-order mean and first-order variance, as
     in WHO's 2024 repository. The result is missing where a denominator is zero.
+
+    Args:
+        positive, negative: I⁺ and I⁻, cases with and without HIV per 100 000 of the whole population
+        prevalence: P, the share of the population with HIV
     """
     without = Uncertain(1 - prevalence.mean, prevalence.sd)
     return _quotient(
@@ -98,6 +113,10 @@ def fraction(exposed: Uncertain, relative_risk: Uncertain) -> Flagged:
     Equation: PAF = P(RR − 1)/[1 + P(RR − 1)]
 
     Appendix section 13.3, with the second-order mean and variance, held between 0 and 1.
+
+    Args:
+        exposed: P, the share of the population with the risk factor
+        relative_risk: RR, of TB in the exposed against the others
     """
     paf = propagate(lambda p, rr: 1 - 1 / (1 + p * (rr - 1)), exposed, relative_risk)
     outside = (paf.mean < 0) | (paf.mean > 1)

@@ -1,4 +1,10 @@
-"""The interval of a proportion of counts."""
+"""The interval of a proportion of counts.
+
+>>> from tbcore.methods.binomial import exact_interval
+>>> lo, hi = exact_interval(events=0, trials=10)
+>>> print(f"{lo:.3f} to {hi:.3f}")  # 1 − 0.025^(1/10)
+0.000 to 0.308
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,11 @@
-"""Bounds for the estimates that rest on very few events, where a beta distribution gives none of use."""
+"""Bounds for the estimates that rest on very few events, where a beta distribution gives none of use.
+
+>>> from tbcore.methods.bounds import guarded_bounds
+>>> from tbcore.uncertainty import Uncertain
+>>> lo, hi = guarded_bounds(Uncertain(0, 5))
+>>> print(f"{lo:.1f} to {hi:.1f}")  # 3.92 × 5
+0.0 to 19.6
+"""
 
 import numpy as np
 

@@ -1,4 +1,13 @@
-"""Method 3: the cases that no list holds, by log-linear capture-recapture (appendix section 3.1.3)."""
+"""Method 3: the cases that no list holds, by log-linear capture-recapture (appendix section 3.1.3).
+
+Three independent lists, each of which holds half of 800 cases:
+
+>>> from tbcore.methods.capture_recapture import capture_recapture
+>>> lists = ["A", "B", "C", "AB", "AC", "BC", "ABC"]
+>>> found = capture_recapture({frozenset(names): 100 for names in lists})
+>>> print(f"{found.observed:.0f} of {found.total.mean:.0f}; dependence: {found.dependence}")
+700 of 800; dependence: none
+"""
 
 import itertools
 import warnings
@@ -17,7 +26,12 @@ _UNIDENTIFIED_SE = 10.0
 
 @dataclass(frozen=True)
 class CaptureRecapture:
-    """The chosen model's number of cases with its 95% interval, and all the models, best first."""
+    """The chosen model's number of cases with its 95% interval, and all the models, best first.
+
+    Args:
+        observed: the cases on at least one list
+        dependence: the pairs of lists that the chosen model takes as dependent, or "none"
+    """
 
     total: Uncertain
     lo: float

@@ -1,4 +1,12 @@
-"""Deaths as incidence times case fatality (appendix sections 4.3 and 4.4). Rates are per 100 000."""
+"""Deaths as incidence times case fatality (appendix sections 4.3 and 4.4). Rates are per 100 000.
+
+>>> from tbcore.methods.case_fatality import deaths
+>>> from tbcore.uncertainty import Uncertain
+>>> cases = {"incidence": Uncertain(200), "treated": Uncertain(150), "hiv_share": Uncertain(0.2)}
+>>> fatality = {"cfr_untreated": Uncertain(0.4), "cfr_treated": Uncertain(0.04)}
+>>> deaths(**cases, **fatality, with_hiv=False, treated_known=False)  # (20 + 6) × 0.8
+20.8 (sd 0)
+"""
 
 import numpy as np
 
@@ -24,6 +32,10 @@ def deaths(
 
     WHO shares the sd of I between I − T and T in proportion, and treats them as independent. With
     `treated_known`, T is exact and the untreated carry all of it, which about doubles the sd of deaths.
+
+    Args:
+        incidence, treated: I and T, the rates of all cases and of treated cases, in both HIV groups together
+        cfr_untreated, cfr_treated: f_u and f_t, deaths per case in the group that `with_hiv` chooses
     """
     t = treated.mean
     whole = np.maximum(incidence.mean, t)
@@ -61,6 +73,10 @@ def cfr_with_art(
     """The case fatality ratio of people with HIV, averaged over Table 4's strata of ART (section 4.4).
 
     Equation: f = (1 − a)·f_off + a·(w·f_<1 + (1 − w)·f_≥1), where w of the share a on ART began within a year
+
+    Args:
+        coverage, recent: a and w, shares of TB patients with HIV and of those on ART; taken as exact
+        no_art, first_year, later: f_off, f_<1 and f_≥1, deaths per case
     """
     a, w = coverage.mean, recent.mean
     return propagate(
@@ -72,6 +88,9 @@ def within_aids_deaths(mortality: Uncertain, aids: Uncertain, relative_sd: Uncer
     """TB deaths with HIV, limited to all AIDS deaths, of which they are a part.
 
     Equation: min(M⁺, AIDS mortality), with an assumed sd where the limit binds
+
+    Args:
+        mortality, aids: M⁺ and AIDS mortality, both rates
     """
     limited = (aids.mean > 0) & (mortality.mean >= aids.mean)
     limit = Uncertain.relative(aids.mean, relative_sd.mean)

@@ -1,6 +1,12 @@
 """Checks of the internal consistency of surveillance data (appendix 2022, "Method 3" and section 5).
 
 The appendices name the checks and give no thresholds. The last axis of every array is consecutive years.
+
+>>> import numpy as np
+>>> from tbcore.methods.consistency import excess_deaths
+>>> z, beyond_chance = excess_deaths(np.array([50, 68]), notified=np.array([50, 32]), least_z=3)
+>>> print(z, beyond_chance)  # (68 − 32)/√100
+[0.  3.6] [False  True]
 """
 
 from __future__ import annotations
@@ -32,6 +38,11 @@ def sudden_changes(
 
     The sum is over the Poisson counts n behind the two ratios. Half a case is added to each, so that a fall
     to zero can be judged.
+
+    Args:
+        count, base: the numerator of x, in cases, and its denominator
+        base_is_count: whether the base has a Poisson error too, as cases do and a population does not
+        threshold: a proportion; 0.2 is a rise of 20%, or the fall that undoes it
     """
 
     def before(values: Array) -> Array:
@@ -50,6 +61,9 @@ def excess_deaths(deaths: Array, notified: Array, least_z: float) -> tuple[Array
     """How many standard errors deaths lie above notified cases, and the years in which that is beyond chance.
 
     Equation: z = (M − N)/√(M + N) > least_z
+
+    Args:
+        deaths, notified: M and N, as counts
     """
     z = (deaths - notified) / np.sqrt(np.maximum(deaths + notified, 1))
     return z, z > least_z

@@ -1,4 +1,12 @@
-"""Curves through a yearly series. The appendix describes none of them: they are WHO's practice."""
+"""Curves through a yearly series. The appendix describes none of them: they are WHO's practice.
+
+>>> import numpy as np
+>>> from tbcore.methods.curves import through_years
+>>> from tbcore.uncertainty import Uncertain
+>>> series = Uncertain([100, 500, 0, 70])
+>>> print(through_years(np.arange(2019, 2023), series, through=[2019, 2022]).mean)
+[100.  90.  80.  70.]
+"""
 
 from collections.abc import Sequence
 
@@ -45,6 +53,10 @@ def stineman(years: Years, at: Years, values: Array) -> Array:
 
     y₀ is the chord, and Δ the height above it of the tangent at either end. An inner tangent is that of the
     circle through a point and its neighbours, with both axes scaled by their ranges.
+
+    Args:
+        years: where the curve is wanted
+        at, values: the years and the values of the points
     """
     width, height = np.ptp(at), np.ptp(values) or 1.0
     dx, dy = np.diff(at) / width, np.diff(values) / height
@@ -73,6 +85,10 @@ def through_years(years: Years, value: Uncertain, through: Sequence[int], shape:
     Equation: x(t) on the straight lines, the parabola or Stineman's curve through those years
 
     It is missing outside those years, and if one of them has no value.
+
+    Args:
+        through: the years whose values are kept
+        shape: one of `SHAPES`
     """
     points = np.isin(years, through) & ~np.isnan(value.mean)
     if points.sum() < len(through):

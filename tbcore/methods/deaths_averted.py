@@ -1,4 +1,11 @@
-"""Deaths averted by TB treatment and ART, against no treatment at all (appendix section 10)."""
+"""Deaths averted by TB treatment and ART, against no treatment at all (appendix section 10).
+
+>>> from tbcore.methods.deaths_averted import averted
+>>> from tbcore.uncertainty import Uncertain
+>>> saved, flags = averted(cases=Uncertain(1000, 100), deaths=Uncertain(150, 30), fatality=Uncertain(0.4))
+>>> saved  # variance 40² + 30²
+250 (sd 50)
+"""
 
 import numpy as np
 
@@ -22,6 +29,10 @@ def averted(cases: Uncertain, deaths: Uncertain, fatality: Uncertain) -> Flagged
     Equation: averted = max(0, CFR(untreated) × incident cases − deaths)
 
     Appendix section 10. The three inputs are taken as independent, as WHO takes them.
+
+    Args:
+        cases, deaths: the group's incident cases and deaths, as counts
+        fatality: CFR(untreated), deaths per case
     """
     gap = propagate(lambda i, m, f: f * i - m, cases, deaths, fatality)
 
@@ -60,6 +71,10 @@ def cumulative_shared(
 
     An error in the ratio is the same error every year, so it adds up rather than averaging out. The second
     term is the covariance between years that this brings.
+
+    Args:
+        yearly, cases: deaths averted and incident cases in each year, as counts
+        fatality: CFR(untreated), deaths per case
     """
     independent = cumulative(years, yearly, since)
     counted = np.where(np.isnan(yearly.mean), np.nan, cases.mean)

@@ -1,4 +1,12 @@
-"""The arithmetic of hand edits, beside that of `curves.through_years` and `kalman.refill`."""
+"""The arithmetic of hand edits, beside that of `curves.through_years` and `kalman.refill`.
+
+>>> import numpy as np
+>>> from tbcore.methods.edits import in_proportion
+>>> from tbcore.uncertainty import Uncertain
+>>> value, guide = Uncertain([100, np.nan, np.nan]), Uncertain([50, 40, 60])
+>>> print(in_proportion(np.arange(2019, 2022), value, guide, year=2019).mean)
+[100.  80. 120.]
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""Combining estimates of one quantity (appendices of 2015, 2016 and 2022, equation 4 of 2015)."""
+"""Combining estimates of one quantity (appendices of 2015, 2016 and 2022, equation 4 of 2015).
+
+>>> from tbcore.methods.ensemble import beta_ensemble
+>>> from tbcore.uncertainty import Uncertain
+>>> beta_ensemble(Uncertain(200, 20), Uncertain(200, 20))  # the sd is about 20/√2
+199 (sd 14.1)
+"""
 
 from __future__ import annotations
 

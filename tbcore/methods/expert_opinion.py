@@ -1,6 +1,15 @@
 """Incidence from notifications and experts' detection gaps (appendices of 2015 to 2022, "Method 1").
 
 Rates are per 100 000. A gap is the share of incident cases that is not notified, from 0 to 1.
+
+`elicited` is the gap in the reference years, those that the experts judged, and is missing in the others.
+
+>>> from tbcore.methods.expert_opinion import incidence_from_gap
+>>> from tbcore.uncertainty import Uncertain
+>>> gap = Uncertain(0.2, (0.16 / 21) ** 0.5)  # Beta(4, 16)
+>>> incidence, flags = incidence_from_gap(notified=Uncertain(150), gap=gap)
+>>> print(f"{incidence.mean:.0f}")  # 150 × 19/15
+190
 """
 
 import numpy as np
@@ -54,6 +63,9 @@ def smooth_notifications(years: Years, notified: Uncertain, threshold: float, pe
     """Notifications through a cubic smoothing spline if they fluctuate widely, and otherwise as they are.
 
     Equation: log f minimises Σ(log N − log f)² + penalty·∫(log f)″², if the fluctuation exceeds the threshold
+
+    Args:
+        threshold: the largest `fluctuation` that is left alone; 0.1 is about 10%
     """
     positive = notified.mean > 0
     if positive.sum() < _LEAST_SPLINE_YEARS or fluctuation(notified.mean) <= threshold:
@@ -89,6 +101,9 @@ def hiv_fraction(share: Uncertain, prevalence: Uncertain) -> Uncertain:
 
     H is the HIV share of incident TB, h the prevalence of HIV in the population and ρ the incidence rate
     ratio.
+
+    Args:
+        share, prevalence: H and h, both shares
     """
     fraction = propagate(lambda big, h: (big - h) / (1 - h), share, prevalence, order=1)
     return Uncertain(np.clip(fraction.mean, 0, 1 - _EDGE), fraction.sd)
@@ -103,6 +118,9 @@ def hiv_trajectory(
 
     With `whole`, r is the last reference year and every year follows (2016 and 2022). Otherwise r is the
     first, and only the years before it follow (2015).
+
+    Args:
+        fraction: F in each year, from `hiv_fraction`
     """
     references = _references(incidence, elicited)
     if not len(references):

@@ -1,4 +1,12 @@
-"""What follows from the estimates: treatment coverage, case fatality and the End TB milestones."""
+"""What follows from the estimates: treatment coverage, case fatality and the End TB milestones.
+
+>>> from tbcore.methods.indicators import milestone_reached, treatment_coverage
+>>> from tbcore.uncertainty import Uncertain
+>>> treatment_coverage(notified=Uncertain(150), incidence=Uncertain(200, 20))
+75 (sd 7.5)
+>>> print(milestone_reached([-10, -25, -60], {"2020": 20, "2025": 50}))
+['none' '2020' '2025']
+"""
 
 from collections.abc import Mapping
 
@@ -18,7 +26,10 @@ def treatment_coverage(notified: Uncertain, incidence: Uncertain) -> Uncertain:
 
 
 def coverage_bounds(notified: Array, incidence_lo: Array, incidence_hi: Array) -> tuple[Array, Array]:
-    """The bounds of treatment coverage: N is exact, so they are those of incidence, inverted."""
+    """The bounds of treatment coverage: N is exact, so they are those of incidence, inverted.
+
+    The arguments are rates, and the result is in percent.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         lo, hi = 100 * notified / incidence_hi, 100 * notified / incidence_lo
     return lo, np.where(np.isinf(hi), np.nan, hi)
@@ -51,7 +62,12 @@ def fatality_bounds(cfr: Uncertain) -> tuple[Array, Array]:
 
 
 def milestone_reached(change_pct: ArrayLike, reductions: Mapping[str, float]) -> NDArray[np.str_]:
-    """The year of the furthest milestone that a change has reached, "none", or "" where it is missing."""
+    """The year of the furthest milestone that a change has reached, "none", or "" where it is missing.
+
+    Args:
+        change_pct: the change since the baseline, in percent; a fall is negative
+        reductions: the fall that each milestone asks for, in percent, by its year
+    """
     change = np.asarray(change_pct, dtype=float)
     reached = np.where(np.isnan(change), "", "none").astype(object)
     for year, percent in sorted(reductions.items(), key=lambda item: item[1]):

@@ -2,6 +2,15 @@
 
 Draws are arrays of draw x year. An error starts as standard normal scores z, which are given their
 dependence between years and then turned into values.
+
+>>> import numpy as np
+>>> from tbcore.methods.joint import change_pct, realise, verdict
+>>> z = np.array([[0.0, -1.0], [0.0, -2.0]])  # two draws of two years
+>>> draws = realise(np.array([100.0, 90.0]), np.array([10.0, 10.0]), z, "normal")
+>>> print(change_pct(draws, baseline=0)[:, 1].round())
+[-20. -30.]
+>>> verdict(0.18)
+'probably not met (18%)'
 """
 
 from __future__ import annotations
@@ -64,6 +73,10 @@ def stray(z: Array, anchors: Mask, trend_sd: float, yearly_sd: float) -> Array:
     Equation: W(t) − W(anchors), where W gains trend_sd·z(0) + yearly_sd·z(t) a year
 
     It is zero at the anchors. Between two of them the wrong trend cancels, and a Brownian bridge is left.
+
+    Args:
+        anchors: true in the years that are known
+        trend_sd, yearly_sd: the sds, on the log scale, of the slope a year and of each year's own step
     """
     walk = (trend_sd * z[:, :1] + yearly_sd * z * (np.arange(z.shape[1]) > 0)).cumsum(axis=1)
     return walk - from_anchors(walk, anchors)
@@ -113,6 +126,9 @@ def not_below(draws: Array, floor: Array, estimate: Array) -> Array:
     ones among them. The other years follow as far as they share that year's error; then the next year is
     taken. Raising one year alone would invent a change. Dropping the impossible draws would move the median
     off an estimate that has already heeded the floor, and break the ties between countries.
+
+    Args:
+        floor, estimate: the least possible value and the central estimate in each year, in the draws' unit
     """
     floor, result = np.minimum(floor, estimate), draws.copy()
     failing = (draws < floor).sum(axis=0)
@@ -143,6 +159,11 @@ class Response:
 
     It takes the form that better repeats f on the first draws. That is exact for interpolation, holding,
     scaling and log-linear trends. An argument with one column has the same value in all years.
+
+    Args:
+        function: f, from yearly series, given by keyword, to one yearly series
+        centre, draws: by keyword, c and three or more draws of x; calling the result on such draws gives f of
+            each, draw x year
     """
 
     def __init__(

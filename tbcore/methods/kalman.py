@@ -2,6 +2,11 @@
 
 The appendix names the Kalman smoother only (section 4.1). The start and the optimiser's settings below are
 those of WHO's calculation: the likelihood has several maxima, so other settings give other values.
+
+>>> import numpy as np
+>>> from tbcore.methods.kalman import filled
+>>> print(filled(np.array([10, 20, np.nan, 40, 50])).round())
+[10. 20. 30. 40. 50.]
 """
 
 import functools
@@ -42,6 +47,9 @@ def fill_series(years: Years, observed: Uncertain, population: Uncertain, name: 
     Equation: x(t) = μ(t) + ε, where μ is a local linear trend fitted by maximum likelihood
 
     If the series is too short, or the trend would fall below zero, the gaps are interpolated instead.
+
+    Args:
+        population: only says in which years the area exists: those where it is not missing
     """
     exists, values = ~np.isnan(population.mean), observed.mean.copy()
     values[exists] = filled(values[exists])

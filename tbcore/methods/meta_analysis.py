@@ -1,6 +1,11 @@
 """Random-effects pooling and meta-regression, by restricted maximum likelihood (REML).
 
 statsmodels pools only by the method of moments, and has no meta-regression.
+
+>>> from tbcore.methods.meta_analysis import pool
+>>> from tbcore.uncertainty import Uncertain
+>>> pool(Uncertain([10, 20], [3, 3]))  # τ² = 50 − 3², so the variance is 50/2
+15 (sd 5)
 """
 
 from __future__ import annotations
@@ -83,6 +88,9 @@ def pool_by_group(
 
     A group without a study takes the mean of all studies. The sd is the standard error of the mean or, with
     `new_study`, that of the true value in one more member of the group.
+
+    Args:
+        groups, wanted: the label of each study's group, and the labels for which a result is wanted
     """
     own, asked = np.asarray(groups), np.asarray(wanted)
     levels = np.unique(own)

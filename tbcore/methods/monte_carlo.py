@@ -1,4 +1,12 @@
-"""Propagation of uncertainty by simulation (appendices of 2015 and 2016, "Estimation of uncertainty")."""
+"""Propagation of uncertainty by simulation (appendices of 2015 and 2016, "Estimation of uncertainty").
+
+>>> from tbcore.methods.monte_carlo import simulate
+>>> from tbcore.uncertainty import Uncertain
+>>> inputs = (Uncertain(200, 20), "rate"), (Uncertain.uniform(1, 3), "uniform")
+>>> prevalence = simulate(lambda incidence, duration: incidence * duration, *inputs, draws=20_000, seed=1)
+>>> print(prevalence.value.mean.round(-1))
+400.0
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,12 @@
 """Checks of whether finished estimates make sense beside their own data. No appendix has them.
 
 The last axis of every array is consecutive years, and a change is the logarithm of a ratio.
+
+>>> import numpy as np
+>>> from tbcore.methods.plausibility import Evidence, jumps
+>>> estimate, notified = np.array([100, 150, 225]), np.array([80, 120, 120])
+>>> print(jumps(estimate, [Evidence(notified)], threshold=0.2).span)  # only the first rise has support
+[0 0 1]
 """
 
 from __future__ import annotations
@@ -53,6 +59,10 @@ def unsupported(values: Array, evidence: Sequence[Evidence], years: int, leeway:
     """The size of a change, less the most that any evidence accounts for.
 
     Equation: |Δx| − max(leeway, min(Δe, most)), over the series e, with Δe counted in the direction of Δx
+
+    Args:
+        years: the length of the change, in years
+        leeway: the change, as a log ratio, that needs no evidence
     """
     moved = change(values, years)
     support = np.broadcast_to(np.asarray(leeway, dtype=float), moved.shape)
@@ -65,6 +75,9 @@ def jumps(values: Array, evidence: Sequence[Evidence], threshold: float, leeway:
     """The years in which an estimate moves further than its evidence, by more than a threshold.
 
     Equation: unsupported change over one year > log(1 + threshold)
+
+    Args:
+        threshold: a proportion, here and in `turns`; 0.2 is a rise of 20%, or the fall that undoes it
     """
     excess = unsupported(values, evidence, 1, leeway)
     found = excess > np.log1p(threshold)
@@ -111,6 +124,10 @@ def out_of_range(count: Array, cases: Array, least: ArrayLike, most: ArrayLike, 
     """The points by which a count, as a percentage of cases, lies outside a range; 0 if chance explains it.
 
     Equation: |n − m| / √m > least_z, where m is the count at the nearer end of the range
+
+    Args:
+        count, cases: n and the cases that it is a part of, as counts
+        least, most: the ends of the range, in percent
     """
     cases = np.where(cases > 0, cases, np.nan)
     nearest = np.clip(count, np.multiply(least, cases) / 100, np.multiply(most, cases) / 100)

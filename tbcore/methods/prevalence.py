@@ -1,4 +1,12 @@
-"""TB prevalence per 100 000, from incidence and from surveys (appendix 2015, "Prevalence")."""
+"""TB prevalence per 100 000, from incidence and from surveys (appendix 2015, "Prevalence").
+
+>>> from tbcore.methods.prevalence import indirect_prevalence
+>>> from tbcore.uncertainty import Uncertain
+>>> rates = {"incidence": Uncertain(200), "notified": Uncertain(150), "hiv_share": Uncertain(0)}
+>>> durations = {"treated": 1, "untreated": 3, "treated_hiv": 0.5, "untreated_hiv": 0.1}
+>>> indirect_prevalence(**rates, **{kind: Uncertain(d) for kind, d in durations.items()})  # 150 + 50 × 3
+300 (sd 0)
+"""
 
 import numpy as np
 
@@ -68,6 +76,10 @@ def through_surveys(years: Years, measured: Uncertain, indirect: Uncertain, drif
     Equation: P(t) = k(t) × indirect(t), where log k is linear between surveys and level outside them
 
     The relative sd is that of the surveys, widened by `drift` for each year from the nearest.
+
+    Args:
+        measured, indirect: prevalence by the surveys, missing in other years, and by `indirect_prevalence`
+        drift: a relative sd a year, added in quadrature
     """
     done = (measured.mean > 0) & (indirect.mean > 0)
     if not done.any():

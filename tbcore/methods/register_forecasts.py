@@ -1,4 +1,14 @@
-"""A back-test of the two ways to predict a death register's missing last years (appendix section 4.1)."""
+"""A back-test of the two ways to predict a death register's missing last years (appendix section 4.1).
+
+The smoother foresees a rate that halves every year; its last value is twice too high.
+
+>>> import numpy as np
+>>> from tbcore.methods.register_forecasts import back_test
+>>> rates = np.array([[80.0, 40, 20, 10, 5]])
+>>> errors = back_test(np.arange(2015, 2020), rates, noise_ratio=10, least_years=4, horizon=1)
+>>> print(np.exp(errors[["kalman", "carry_forward"]].to_numpy()).round(2))
+[[1. 2.]]
+"""
 
 from __future__ import annotations
 
@@ -20,12 +30,6 @@ def back_test(years: Years, rates: Array, noise_ratio: float, least_years: int, 
 
     `rates` is area x year. The table has a row for each prediction that the smoother can make, with the
     years `ahead` and the error under each of `RULES`. The other arguments are those of `kalman_forecast`.
-
-    >>> years = np.arange(2010, 2019)
-    >>> falling = 10 * np.exp(-0.05 * (years - 2010))
-    >>> errors = back_test(years, falling[None], noise_ratio=100, least_years=8, horizon=5)
-    >>> errors["carry_forward"].round(2).tolist()
-    [0.05]
     """
 
     def errors(observed: Array) -> Iterator[tuple[float, ...]]:

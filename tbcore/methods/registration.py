@@ -1,4 +1,12 @@
-"""HIV-negative TB deaths from counted causes of death (appendix sections 4.1 and 4.2)."""
+"""HIV-negative TB deaths from counted causes of death (appendix sections 4.1 and 4.2).
+
+Deaths are counts in this module, not rates.
+
+>>> from tbcore.methods.registration import adjusted_deaths
+>>> from tbcore.uncertainty import Uncertain
+>>> adjusted_deaths(Uncertain(720), coverage=Uncertain(0.8), ill_defined=Uncertain(0.1), cap_coverage=True)
+1000 (sd 97.2)
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +41,9 @@ def between_returns(years: Years, deaths: Uncertain, all_deaths: Uncertain) -> F
     """TB deaths in the returns that give none, interpolated from one return to the next (WHO's practice).
 
     Equation: linear in the position of the return, and constant before the first count and after the last
+
+    Args:
+        deaths, all_deaths: registered deaths from TB and from all causes; a year with the second has a return
     """
     returns = ~np.isnan(all_deaths.mean)
     position = np.cumsum(returns)
@@ -52,6 +63,9 @@ def adjusted_deaths(
 
     v is the share of all deaths that is registered and g the ill-defined share of those. Unless
     `cap_coverage`, a system that counts more deaths than the envelope is adjusted downwards.
+
+    Args:
+        deaths, coverage, ill_defined: κ, v and g
     """
     capped = np.minimum(coverage.mean, 1)
     defined = np.where(ill_defined.mean < 1, 1 - ill_defined.mean, np.nan)
@@ -81,6 +95,9 @@ def rescaled_to_envelope(tb: Uncertain, own_envelope: Uncertain, envelope: Uncer
     """IHME's TB deaths, rescaled from IHME's deaths of all causes to WHO's (section 4.1).
 
     Equation: deaths = IHME's TB deaths × WHO's envelope / IHME's envelope
+
+    Args:
+        tb, own_envelope, envelope: IHME's deaths from TB, its deaths from all causes, and WHO's
     """
     factor = envelope.mean / np.where(own_envelope.mean > 0, own_envelope.mean, np.nan)
     unscaled = np.isnan(factor)
@@ -113,6 +130,11 @@ def sample_deaths(
 
     "uniform" propagates a uniform θ, as the appendix says. "extremes" averages the results at the two ends,
     as WHO does; its variance adds section 4.1's for each end to that of a uniform spread between them.
+
+    Args:
+        share, envelope: p, TB's share of the deaths in the sample, and D, the area's deaths from all causes
+        lo, hi: the range of θ, the share of TB deaths that are recognised as such
+        reading: "uniform" or "extremes"
     """
     counted = share.mean * envelope.mean
     if reading == "uniform":

@@ -3,6 +3,12 @@
 The family is the three additive-error models without seasons: level, trend and damped trend. A run fits about
 a thousand series, so all the smoothing weights of a grid are tried at once. That is about ten times as fast
 as fitting the three models with statsmodels, which the tests compare with.
+
+>>> from tbcore.methods.smoothing import forecast
+>>> from tbcore.uncertainty import Uncertain
+>>> ahead, model = forecast(Uncertain([640, 320, 160, 80, 40, 20, 10, 5]), horizon=2)
+>>> print(ahead.mean.round(2), model)
+[2.5  1.25] trend
 """
 
 from __future__ import annotations
@@ -30,7 +36,12 @@ _GRIDS = {name: np.array(list(itertools.product(*axes))).T for name, (axes, _) i
 
 @dataclass(frozen=True)
 class Smoother:
-    """A fitted model: its weights, its level and slope after the last year, and its errors."""
+    """A fitted model: its weights, its level and slope after the last year, and its errors.
+
+    Args:
+        alpha, beta, phi, level, slope: α, β, φ, ℓ and b of `fit_family`
+        squared_error, variance, aicc: Σε², the estimate σ² of var(ε), and the corrected AIC
+    """
 
     name: str
     alpha: float

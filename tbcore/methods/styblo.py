@@ -1,4 +1,10 @@
-"""The Styblo rule ("Historical background" of every appendix). No edition's estimates rest on it."""
+"""The Styblo rule ("Historical background" of every appendix). No edition's estimates rest on it.
+
+>>> from tbcore.methods.styblo import smear_positive_incidence
+>>> from tbcore.uncertainty import Uncertain
+>>> smear_positive_incidence(risk=Uncertain(0.01, 0.002), contacts=Uncertain(10), years=Uncertain(2))
+50 (sd 10)
+"""
 
 from tbcore.uncertainty import PER, Uncertain, propagate
 

@@ -1,4 +1,12 @@
-"""The treatment and HIV status of the cases that a prevalence survey finds (2015 to 2022, "Method 2")."""
+"""The treatment and HIV status of the cases that a prevalence survey finds (2015 to 2022, "Method 2").
+
+>>> from tbcore.methods.survey_cases import incidence_from_duration, untreated_duration
+>>> from tbcore.uncertainty import Uncertain
+>>> cases = {"untreated": Uncertain(200), "treated": Uncertain(50)}
+>>> duration = untreated_duration(**cases, lost=Uncertain(0), treated_years=Uncertain(0.5))
+>>> incidence_from_duration(Uncertain(400), duration)  # 2 years, with a relative sd of √(1/200 + 1/50)
+200 (sd 31.6)
+"""
 
 import numpy as np
 
@@ -20,6 +28,10 @@ def untreated_duration(
 
     π is the share of cases that die or heal before treatment, and d_T the years on treatment. The two counts
     have Poisson errors. First order, as are the central values of Table 2.
+
+    Args:
+        untreated, treated: U and T, as counts
+        lost, treated_years: π and d_T
     """
     u, t = (np.where(count.mean > 0, count.mean, np.nan) for count in (untreated, treated))
     counts = Uncertain(u, np.sqrt(u)), Uncertain(t, np.sqrt(t))
@@ -49,6 +61,10 @@ def log_hiv_ratio(positive: Uncertain, tested: Uncertain, notified_share: Uncert
     Equation: log r = log(x/n) − log H, with variance 1/x − 1/n + var(H)/H²
 
     If none or all of the n cases have HIV, half a case is added to each kind.
+
+    Args:
+        positive, tested: x and n, the survey's cases with HIV and with an HIV result, as counts
+        notified_share: H, the share of notified cases with HIV
     """
     edge = (positive.mean == 0) | (positive.mean == tested.mean)
     usable = (tested.mean > 0) & (notified_share.mean > 0)
@@ -67,6 +83,12 @@ def predicted_log_ratio(
 
     `shares` and `wanted` are the HIV shares H of notified cases. b₁ is fitted only with `regress` (2015 and
     2016; 2022 pools) and three studies that differ in H, and the line is not extended beyond them.
+
+    Args:
+        studies: log rᵢ with sᵢ, from `log_hiv_ratio`; `shares` has their H
+
+    Returns:
+        The log ratio at each of `wanted`, and the fitted regression.
     """
     slope = regress and len(shares) >= _LEAST_TO_REGRESS and np.ptp(shares) > 0
 

@@ -1,4 +1,15 @@
-"""Method 1: incidence from national prevalence surveys (appendix section 3.1.1). Rates are per 100 000."""
+"""Method 1: incidence from national prevalence surveys (appendix section 3.1.1). Rates are per 100 000.
+
+`surveyed` is incidence in the survey years, from `incidence_from_prevalence`, and is missing in the others.
+
+>>> from tbcore.methods.surveys import incidence_from_prevalence
+>>> from tbcore.uncertainty import Uncertain
+>>> prevalence, notified, hiv_share, hiv_ratio = map(Uncertain, (400, 100, 0, 1))
+>>> durations = map(Uncertain, (1, 2.5, 0.5, 0.1))
+>>> incidence, flags = incidence_from_prevalence(prevalence, notified, hiv_share, hiv_ratio, *durations)
+>>> incidence  # 100 + (400 − 100 × 1)/2.5
+220 (sd 0)
+"""
 
 import numpy as np
 from scipy import optimize
@@ -25,6 +36,10 @@ def all_forms_prevalence(
     c is the share of children in the population and k in notifications, so q is the ratio of the child to the
     adult notification rate; it stands in for their ratio of prevalences. e is the extrapulmonary share of
     notifications.
+
+    Args:
+        adult: P_adult, per 100 000 adults
+        child_share, child_notified, extrapulmonary: c, k and e
     """
 
     def prevalence(p: Array, c: Array, k: Array, e: Array) -> Array:
@@ -80,6 +95,9 @@ def comparable_surveys(years: Years, surveyed: Uncertain, molecular_since: Uncer
     Equation: keep year t if it lies on the same side of the change to molecular tests as the latest survey
 
     A molecular test finds cases that culture misses, so a pair from both sides would read as growth.
+
+    Args:
+        molecular_since: the first calendar year in which surveys used molecular tests
     """
     molecular = years >= molecular_since.mean
     return surveyed.where(molecular == molecular[_latest(surveyed)], MISSING)
@@ -100,6 +118,11 @@ def hiv_negative_trend(
     b is the edition's `decline`, updated by any earlier surveys as a normal prior is by measurements, each
     weighted by the sampling error of the two prevalences. The uncertainty of b widens the interval with the
     distance from the survey.
+
+    Args:
+        prevalence: that of the surveys, of which only the relative sd is used
+        decline: a proportion a year; before any update, b = −ln(1 − decline)
+        repeats: whether earlier surveys update b
     """
     done = np.flatnonzero(surveyed.mean > 0)
     if not len(done):
@@ -142,6 +165,9 @@ def lasting_course(years: Years, rate: Uncertain, last_year: int, noise_ratio: f
     Equation: log G(t) = μ(t), the Kalman smoother of log N; after the last year, a fall goes on at its pace
 
     A rise stops there. The course is missing unless three of those years have cases.
+
+    Args:
+        noise_ratio: as in `time_series.smooth_trend`; a larger one gives a stiffer course
     """
     seen = (rate.mean > 0) & (years <= last_year)
     if seen.sum() < _LEAST_YEARS:
@@ -161,6 +187,9 @@ def add_cases_with_hiv(
 
     G⁺ is the lasting course of notifications with HIV. The HIV share would be a poor guide, since it also
     falls when more cases without HIV are found. Without G⁺, the part with HIV moves as the rest does.
+
+    Args:
+        negative, course: I⁻ from `hiv_negative_trend`, and G⁺ from `lasting_course`
     """
     s = _latest(surveyed)
     guide = course.mean if course.mean[s] > 0 else negative.mean

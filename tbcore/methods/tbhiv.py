@@ -1,4 +1,11 @@
-"""The share of incident TB that is in people with HIV (appendix section 3.2). Shares run from 0 to 1."""
+"""The share of incident TB that is in people with HIV (appendix section 3.2). Shares run from 0 to 1.
+
+>>> from tbcore.methods.tbhiv import log_rate_ratio, share_from_rate_ratio
+>>> from tbcore.uncertainty import Uncertain
+>>> log_ratio = log_rate_ratio(share=Uncertain(0.5), prevalence=Uncertain(0.1))  # ρ = 9
+>>> share_from_rate_ratio(log_ratio, prevalence=Uncertain(0.25))  # 2.25/(1 + 2)
+0.75 (sd 0)
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +24,9 @@ def testing_coverage(tested: Uncertain, notified: Uncertain) -> Uncertain:
     """The share of notified patients with an HIV result.
 
     Equation: min(1, tested / notified)
+
+    Args:
+        tested, notified: counts of patients
     """
     return Uncertain(np.minimum(tested.mean / np.where(notified.mean > 0, notified.mean, np.nan), 1))
 
@@ -27,6 +37,10 @@ def routine_share(
     """The HIV share among tested patients, in years when enough of them were tested (section 3.2).
 
     Equation: H = positive / tested, with sd the width of the exact binomial interval over 3.92
+
+    Args:
+        positive, tested: counts of patients
+        coverage, threshold: `testing_coverage`, and the least that is enough
     """
     usable = (coverage.mean >= threshold.mean) & (tested.mean > 0)
     share = Uncertain.from_interval(positive.mean / tested.mean, *exact_interval(positive.mean, tested.mean))
@@ -37,6 +51,9 @@ def routine_share_of_notified(share: Uncertain, notified: Uncertain) -> Uncertai
     """The routine HIV share with WHO's sd, which is as if every notified patient had been tested.
 
     Equation: H, with sd the width of the exact binomial interval of H·n in n notified cases over 3.92
+
+    Args:
+        share, notified: H, and n as a count
     """
     positive = np.round(share.mean * notified.mean)
     return Uncertain.from_interval(share.mean, *exact_interval(positive, notified.mean))
@@ -80,6 +97,11 @@ def local_regression(
 
     K is the Gaussian kernel. The weight w of routine testing is its coverage. The sd is that of the weighted
     sum.
+
+    Args:
+        survey, sentinel, routine: H by each source, missing in the years that it lacks
+        survey_weight, sentinel_weight: their w, on the scale of `coverage`, which runs from 0 to 1
+        bandwidth: the sd of the kernel, in years
     """
     sources: list[tuple[Uncertain, ArrayLike]] = [
         (survey, survey_weight),
@@ -137,6 +159,9 @@ def share_from_rate_ratio(log_ratio: Uncertain, prevalence: Uncertain) -> Uncert
     Equation: H = h·ρ / (1 + h·(ρ − 1))
 
     First order, so that it returns H exactly when ρ was computed from H.
+
+    Args:
+        log_ratio, prevalence: log ρ, and h, the share of the population with HIV
     """
     return propagate(lambda x, h: h * np.exp(x) / (1 + h * (np.exp(x) - 1)), log_ratio, prevalence, order=1)
 

@@ -1,4 +1,12 @@
-"""Filling, extending and smoothing one country's yearly series. Missing years are NaN."""
+"""Filling, extending and smoothing one country's yearly series. Missing years are NaN.
+
+>>> import numpy as np
+>>> from tbcore.methods.time_series import fill_gaps
+>>> from tbcore.uncertainty import Uncertain
+>>> filled, flags = fill_gaps(np.arange(2020, 2024), Uncertain([100, np.nan, 80, np.nan]), "mortality")
+>>> print(filled.mean, {flag.code: cells.tolist() for flag, cells in flags.items()})
+[100.  90.  80.  80.] {'interpolated': [False, True, False, False], 'held': [False, False, False, True]}
+"""
 
 from collections.abc import Mapping
 
@@ -63,6 +71,10 @@ def kalman_forecast(
     Equation: log x(t) = μ(t) + ε, where μ is a local linear trend
 
     At most `horizon` years are predicted. A series that is short, or has zeros, is left as it is.
+
+    Args:
+        noise_ratio: as in `smooth_trend`; a larger one gives a stiffer trend
+        least_years: the fewest observed years that are enough, and never under 3
     """
     seen = ~np.isnan(observed.mean)
     if seen.sum() < max(least_years, 3) or (observed.mean[seen] <= 0).any():
@@ -144,6 +156,10 @@ def follow(years: Years, value: Uncertain, guide: Uncertain, start: Uncertain, f
     """The years after `start`, in proportion to a guiding series; the relative sd stays as it was.
 
     Equation: x(t) = x(start) × guide(t) / guide(start)
+
+    Args:
+        start: a calendar year
+        flag: raised on the years that change, here and in `backcast`
     """
     anchor = years == start.mean
     if not (anchor & (guide.mean > 0)).any():

@@ -1,6 +1,11 @@
 """Methods 4 and 5: treatment coverage from the UHC index (appendix sections 3.1.4 and 3.1.5).
 
 The index and coverage run from 0 to 100.
+
+>>> from tbcore.methods.uhc import direct_adjustment
+>>> from tbcore.uncertainty import Uncertain
+>>> direct_adjustment(notified=Uncertain(120), index=Uncertain(60), relative_sd=Uncertain(0.1))
+200 (sd 20)
 """
 
 from dataclasses import dataclass
@@ -53,6 +58,10 @@ class CoverageModel:
     Equation: y = (β₀ + β₁t + β₂t²) + UHC·(β₃ + β₄t + β₅t²) + region·(β₆ + β₇t + β₈t²) + ε
 
     Its tables have a row for each country-year: iso3, year, region, uhc_index and, to fit, coverage.
+
+    Args:
+        regions, origin: the regions, with the reference first, and the calendar year in which t = 0
+        coefficients: the β, in the order of `terms`
     """
 
     regions: tuple[str, ...]
@@ -68,10 +77,12 @@ class CoverageModel:
 
     @property
     def terms(self) -> list[str]:
+        """The name of each coefficient."""
         factors = ["constant", "UHC", *self.regions[1:]]
         return [f"{factor}{time}" for factor in factors for time in ("", " × t", " × t²")]
 
     def design(self, rows: pd.DataFrame) -> Array:
+        """The design matrix, row x term."""
         t = rows["year"].to_numpy(dtype=float) - self.origin
         region = rows["region"].to_numpy()
         factors = [
@@ -127,6 +138,9 @@ def modelled_adjustment(notified: Uncertain, coverage: Uncertain, least: Uncerta
     ŷ is kept between `least` and 100. The expansion is of first order: sd(ŷ) is so large that the
     second-order term would move the centre away from the appendix's N/ŷ, and inverting the bounds of ŷ would
     divide by almost zero.
+
+    Args:
+        coverage, least: ŷ and its lower limit, in percent
     """
     kept = Uncertain(np.clip(coverage.mean, least.mean, 100), coverage.sd)
     incidence = propagate(lambda y: 100 * notified.mean / y, kept, order=1)
@@ -219,6 +233,10 @@ def bridge_disruption(
 
     Equation: a cubic spline through the other years replaces `first` to `last`, if N fell by more than `fall`
     in one of the first two of them and later rose from that low by more than `rebound`
+
+    Args:
+        first, last: calendar years
+        fall, rebound: proportions, of N in the year before `first` and of N at its low
     """
     from scipy.interpolate import PchipInterpolator
 

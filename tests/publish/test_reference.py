@@ -7,6 +7,8 @@ from tbcore.publish import diagram, public, reference
 def test_every_public_name_is_in_the_reference():
     text = "".join(reference.pages().values())
     for module, names in public.names().items():
+        if module.endswith("_kernel"):
+            continue
         own = public.definitions(
             public.modules((*public.CORE, *public.FOR_NOTEBOOKS)).get(module, public.PACKAGE / "api.py")
         )

@@ -1,4 +1,12 @@
-"""The prior for adults: a hierarchical model of surveys' age patterns, and the sex ratio (section 7.1)."""
+"""The prior for adults: a hierarchical model of surveys' age patterns, and the sex ratio (section 7.1).
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.adults import adult_shares
+>>> population = np.full((2, 6), 1000.0)
+>>> shares = adult_shares(log_ratios=np.zeros((1, 5)), sex_ratio=np.array([3.0]), population=population)
+>>> print(shares[0].sum(axis=1).round(2))  # men, women
+[0.75 0.25]
+"""
 
 import numpy as np
 from numpy.random import Generator
@@ -37,6 +45,11 @@ def sample_age_ratios(
 
     `observed` is survey x 5, and may have gaps. Both full conditionals are conjugate, so this is a Gibbs
     sampler. The result is iteration x (survey + 1) x 5, with the unsurveyed country last.
+
+    Args:
+        observed: y, from `log_age_ratios`
+        degrees, scale: the inverse-Wishart's degrees of freedom and 5 x 5 scale matrix
+        iterations, burn_in: the draws kept, and those dropped before them
     """
     n = len(observed.mean)
     seen = ~np.isnan(observed.mean + observed.sd)
@@ -74,6 +87,10 @@ def adult_shares(log_ratios: Array, sex_ratio: Array, population: Array) -> Arra
     Appendix section 7.1. Men's rate is g times women's rate ρ at every age; the two equations are iterated.
     `log_ratios` is draw x 5, `sex_ratio` has a value a draw, and `population` is 2 x 6. The result is draw x
     2 x 6.
+
+    Args:
+        log_ratios, sex_ratio: ln R, and F, men's rate over women's
+        population: M(a) and W(a), the numbers of men and of women
     """
     men, women = np.maximum(population, 1e-9)
     ratios = np.exp(np.column_stack([np.zeros(len(log_ratios)), log_ratios]))

@@ -1,4 +1,11 @@
-"""The 16 age-sex cells, with subtotals and intervals. An array of cells ends in the axes (sex, age)."""
+"""The 16 age-sex cells, with subtotals and intervals. An array of cells ends in the axes (sex, age).
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.cells import part_bounds
+>>> lo, hi = part_bounds(np.array([300.0, 400.0]), lo=np.array(600.0), hi=np.array(800.0))
+>>> print(lo, hi)  # half-widths of 60 and 80, and 60² + 80² = 100²
+[240. 320.] [360. 480.]
+"""
 
 from collections.abc import Mapping
 

@@ -1,6 +1,13 @@
 """The prior for children: a model of infection and progression to disease (appendix section 7.1).
 
 Its five age bands are under 1, 1, 2-4, 5-9 and 10-14 years.
+
+>>> from tbcore.methods.age_sex.children import child_share, effective_coverage
+>>> from tbcore.uncertainty import Uncertain
+>>> print(f"{effective_coverage(coverage=0.8, latitude=45, equator_loss=0.5):.2f}")
+0.60
+>>> child_share(cases=Uncertain(100, 40), incidence=Uncertain(1000, 300))
+0.1 (sd 0.05)
 """
 
 from dataclasses import dataclass
@@ -19,7 +26,12 @@ Pair = tuple[float, float]
 
 @dataclass(frozen=True)
 class NaturalHistory:
-    """Draws of the parameters that all countries share: draw x band, or one value a draw."""
+    """Draws of the parameters that all countries share: draw x band, or one value a draw.
+
+    Args:
+        progression, disseminated, hiv_rate_ratio: a, q and J of `cases_by_age`
+        bcg_disseminated, bcg_other: its e_d and e_p
+    """
 
     transmission: Array
     """The annual risk of infection per unit of TB prevalence."""
@@ -50,7 +62,14 @@ def draw_natural_history(
     bcg_failure_shapes: Pair,
     bcg_other_shapes: Pair,
 ) -> NaturalHistory:
-    """n draws of the model's parameters. A `log_` pair is a log-normal's μ and σ; `_shapes` are a beta's."""
+    """n draws of the model's parameters. A `log_` pair is a log-normal's μ and σ; `_shapes` are a beta's.
+
+    Args:
+        smear_positive, log_transmission: the smear-positive share of prevalent TB, and the infections that
+            such a case causes a year; their product is b of `cases_by_age`
+        progression, disseminated, log_hiv_rate_ratio: a and q in each band, and J
+        bcg_failure_shapes, bcg_other_shapes: of 1 − e_d, and of e_p/e_d
+    """
     shape = (n, BANDS.shape[1])
     against_disseminated = 1 - rng.beta(*bcg_failure_shapes, shape)
     return NaturalHistory(
@@ -67,6 +86,10 @@ def effective_coverage(coverage: float, latitude: float, equator_loss: float) ->
     """BCG coverage, less the protection that is lost towards the equator from either side.
 
     Equation: v = coverage × [1 − loss·(1 − |latitude|/90)]
+
+    Args:
+        coverage, latitude: the vaccinated share of children, and degrees north or south
+        equator_loss: the share of protection that is lost at the equator
     """
     return coverage * (1 - equator_loss * (1 - abs(latitude) / 90))
 
@@ -82,6 +105,10 @@ def cases_by_age(
     N is the population and A the annual risk of infection, at b per unit of prevalence P. h is HIV prevalence
     and J its rate ratio; a is the risk of progression and q the disseminated share; v is BCG coverage, and
     e_p and e_d its efficacy against other and against disseminated disease.
+
+    Args:
+        population: N, the children aged 0-4 and 5-14
+        prevalence, hiv, coverage: P and h, with a value for each draw, and v
     """
     q = history.disseminated
     unprotected = 1 - coverage * ((1 - q) * history.bcg_other + q * history.bcg_disseminated)
@@ -116,5 +143,8 @@ def child_share(cases: Uncertain, incidence: Uncertain) -> Uncertain:
     """Children's share of all incident cases.
 
     Equation: k = child cases / incident cases; the two relative errors add in quadrature
+
+    Args:
+        cases, incidence: cases a year under 15 and at all ages, both as counts
     """
     return Uncertain.relative(cases.mean / incidence.mean, np.hypot(cases.relative_sd, incidence.relative_sd))

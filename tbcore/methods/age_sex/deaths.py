@@ -1,4 +1,10 @@
-"""Unregistered deaths by age and sex: child case fatality, and the adult split (section 7.2)."""
+"""Unregistered deaths by age and sex: child case fatality, and the adult split (section 7.2).
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.deaths import status_of_cases
+>>> print(status_of_cases(hiv=0.2, art=0.5, rate_ratio=np.array([8.0]), hazard_ratio=np.array([0.5])))
+[[0.4 0.4 0.2]]
+"""
 
 from dataclasses import dataclass
 
@@ -52,6 +58,10 @@ def draw_child_fatality(
 
     `treated` and `untreated` are HIV-negative ratios by age, log-normal about their medians. The `_shapes`
     are age x 2 beta shapes. (x₁, x₂) is bivariate normal.
+
+    Args:
+        log_odds_mean, log_odds_covariance: the moments of (x₁, x₂)
+        log_hiv_rate_ratio, art_hazard_ratio: μ and σ of ln J, and z about its median; see `status_of_cases`
     """
     base = np.minimum(draws.lognormal_about(rng, treated, n), 1)[:, None, :]
     effects = rng.multivariate_normal(log_odds_mean, log_odds_covariance, n).cumsum(axis=1)
@@ -91,6 +101,10 @@ def child_deaths(
     Equation: deaths = Σ over age and status of share(status)·[N·CFR(treated) + max(0, I − N)·CFR(untreated)]
 
     All deaths, those under 5 and those with HIV are each the median over the draws.
+
+    Args:
+        incident, notified: I and N, as counts
+        hiv, art: the share of children with HIV, and the share of those on ART
     """
     status = status_of_cases(hiv, art, fatality.hiv_rate_ratio, fatality.art_hazard_ratio)
     if_all = notified * fatality.treated + np.maximum(incident - notified, 0) * fatality.untreated
@@ -104,6 +118,10 @@ def adults_by_incidence(incident: Array, tbhiv: Array, with_hiv: Array) -> tuple
     """Relative numbers of adult deaths (2 x 6), without and with HIV, as WHO's code has them.
 
     Equation: (1 − η)·I and η·I, where η = HIV's share of incident TB × the cell's share of adults with HIV
+
+    Args:
+        incident: I, the cells' cases or their shares
+        tbhiv, with_hiv: the two factors of η, in that order
     """
     eta = tbhiv * with_hiv
     return (1 - eta) * incident, eta * incident
@@ -116,6 +134,10 @@ def adults_by_fatality(
 
     Equation: T·CFR(treated) + (I − T)·CFR(untreated), with T = min(I, N); and the cell's share of adults
     with HIV
+
+    Args:
+        incident, notified: I and N in each cell, as counts
+        treated, untreated: deaths per case
     """
     on_treatment = np.minimum(incident, notified)
     return on_treatment * treated + (incident - on_treatment) * untreated, with_hiv
@@ -126,6 +148,10 @@ def death_shares(incidence: Array, child: float, under_five: float, adult_deaths
 
     Equation: children's deaths follow the sexes' incidence within each age;  adults' follow `adult_deaths`,
     or their incidence if that is all zero
+
+    Args:
+        child, under_five: children's share of all deaths, and the share of theirs that is under 5
+        adult_deaths: relative numbers, 2 x 6
     """
     sexes = np.column_stack([normalised(age, np.ones(2)) for age in incidence[:, CHILD].T])
     adults = normalised(incidence[:, ADULT], np.ones_like(adult_deaths))

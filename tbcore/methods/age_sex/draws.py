@@ -1,4 +1,11 @@
-"""Random draws from distributions that are given by their moments."""
+"""Random draws from distributions that are given by their moments.
+
+>>> from tbcore.methods.age_sex.draws import generator, lognormal
+>>> from tbcore.uncertainty import Uncertain
+>>> values = lognormal(generator(seed=1), Uncertain(100, 20), n=100_000)
+>>> print(f"{values.mean():.0f} {values.std():.0f}")
+100 20
+"""
 
 import numpy as np
 from numpy.random import Generator

@@ -1,6 +1,12 @@
 """The 20 cells of the yearly split, which halve ages 5-14 and 15-24, and the notifications that fill them.
 
 An array of cells ends in the axes (sex, age). An array of reports has four more ages: those of `MERGED`.
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.fine_cells import coarse, halved
+>>> counts = halved(np.full((2, 8), 100.0), pattern=np.tile([1, 1, 3, 1, 1, 1, 1, 1, 1, 1], (2, 1)))
+>>> print(counts[0, :5], coarse(counts)[0, :3])
+[100.  25.  75.  50.  50.] [100. 100. 100.]
 """
 
 import numpy as np

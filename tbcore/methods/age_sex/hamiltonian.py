@@ -2,6 +2,17 @@
 
 A general sampler spends seconds on each area in learning the scales. Here the curvature at the mode gives
 them, and the normal part of the motion is exact, so a draw needs only a few gradients.
+
+A normal density about 3, with an sd of 1:
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.hamiltonian import mode, sample
+>>> def energy(x):
+...     return ((x - 3) ** 2).sum(axis=-1) / 2, x - 3
+>>> centre = mode(energy, curvature=lambda x: np.eye(1), start=np.zeros(1))
+>>> draws = sample(np.random.default_rng(1), energy, centre, np.eye(1), chains=50, warm_up=10, draws=200)
+>>> print(centre, f"{draws.mean():.1f} {draws.std():.1f}")
+[3.] 3.0 1.0
 """
 
 from collections.abc import Callable
@@ -47,6 +58,10 @@ def sample(
 
     Chains start from that normal approximation. During the warm-up, steps are shortened until most proposals
     are accepted.
+
+    Args:
+        centre, curvature: the mode, and the matrix of the energy's second derivatives there
+        warm_up, draws: the proposals that each chain drops, and those that it keeps
     """
     to_point = linalg.solve_triangular(
         linalg.cholesky(curvature, lower=True), np.eye(len(centre)), lower=True

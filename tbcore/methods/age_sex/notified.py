@@ -1,4 +1,12 @@
-"""Notifications by age and sex: gaps in the breakdown, and the share of boys among children."""
+"""Notifications by age and sex: gaps in the breakdown, and the share of boys among children.
+
+Cells are counts of cases, sex x age. A `pattern` has their shape, and only its proportions matter.
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.notified import share_out
+>>> print(share_out(np.array([20, np.nan, np.nan]), total=100, pattern=np.array([1, 1, 3])))
+[20. 20. 60.]
+"""
 
 import numpy as np
 from scipy import special

@@ -1,4 +1,10 @@
-"""The splits of the 2015 and 2016 appendices: a total among children, men and women by ratios."""
+"""The splits of the 2015 and 2016 appendices: a total among children, men and women by ratios.
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.ratios import split_by_sex
+>>> print(split_by_sex(child_share=np.array(0.1), men_to_women=np.array(2.0)).round(2))
+[0.1 0.6 0.3]
+"""
 
 import numpy as np
 from numpy.random import Generator
@@ -18,6 +24,10 @@ def child_share_from_smears(
     Equation: k = (S_c/p_c)/(S_c/p_c + S_a/p_a)
 
     Appendix 2016, "Disaggregation by age and sex", the first of its two methods for children.
+
+    Args:
+        children, adults: S_c and S_a, smear-positive cases, as counts
+        child_positive, adult_positive: p_c and p_a, the shares of their cases that are smear-positive
     """
     return propagate(
         lambda sc, sa, pc, pa: sc * pa / (sc * pa + sa * pc),
@@ -43,6 +53,10 @@ def split_by_rate_ratios(child_to_adult: Array, men_to_women: Array, population:
     Equation: M = c·M(0-14) + (1 − c)·M(15+), with r₂ = M(0-14)/M(15+) and r₃ = M(men)/M(women)
 
     Appendix 2016, equations 7 and 8; c is children's share of the population.
+
+    Args:
+        child_to_adult, men_to_women: r₂ and r₃
+        population: the numbers of children, men and women, on the last axis
     """
     children, men, women = np.moveaxis(population, -1, 0)
     weighted = child_to_adult * children

@@ -4,6 +4,18 @@ A draw is made in three steps: the child share, the four child cells, the twelve
 its shortfall has a lower bound, and a draw that can be neither accepted nor among the nearest is abandoned
 there. The draws that count are distributed as if all had been completed. Chunks are single precision and fit
 the CPU's cache.
+
+Children have notified 15% of all cases, so their share rises from the prior's 10% to above that:
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.sampler import Prior, sample_shares
+>>> from tbcore.uncertainty import Uncertain
+>>> boys, adults = Uncertain([0.5, 0.5]), Uncertain(np.ones((2, 6)))
+>>> prior = Prior(child=Uncertain(0.1, 0.03), under_five=Uncertain(0.5), boys=boys, adults=adults)
+>>> floor = np.hstack([np.full((2, 2), 0.15 / 4), np.zeros((2, 6))])
+>>> kept = sample_shares(np.random.default_rng(1), prior, floor, np.zeros(2), n=10_000, nearest=100)
+>>> print(f"{prior.centre()[:, :2].sum():.2f} {kept.shares[:, :2].sum():.2f}")
+0.10 0.17
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,18 @@
 """The model behind WHO's published split of 2025: one area's shares of incidence in 20 cells, in every year.
 
 The appendix does not describe it; WHO's 2025 repository holds it as a Stan model.
+
+One evaluation, not a fit (which is `draw_shares`): at an even prior, a report that just equals its cell's
+cases plus one costs exp(0).
+
+>>> import numpy as np
+>>> from tbcore.methods.age_sex.yearly import Model
+>>> reports = np.full((1, 2, 14), np.nan)
+>>> reports[0, 0, 0] = 101
+>>> even = np.ones((2, 10))
+>>> model = Model(even, even, np.array([2000.0]), reports, yearly_sd=0.1, steepness=np.full(14, 10.0))
+>>> print(f"{model.energy(np.zeros(19))[0]:.2f}")
+1.00
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,16 @@
-"""From proportions with RR-TB to numbers of cases and deaths (appendix sections 8.2 and 9)."""
+"""From proportions with RR-TB to numbers of cases and deaths (appendix sections 8.2 and 9).
+
+`new` and `ret` are p_n and p_r, the proportions with RR-TB of new and of previously treated patients. `f`,
+`r` and `rho` come from `retreatment_risk`, `relapse_share` and `relapse_risk_ratio`. Cases and deaths are
+counts.
+
+>>> from tbcore.methods.resistance.burden import resistant_incidence, resistant_share
+>>> from tbcore.uncertainty import Uncertain
+>>> new, ret, f, r, rho = map(Uncertain, (0.02, 0.2, 0.1, 0.25, 3))
+>>> share = resistant_share(new, ret, f, r, rho)  # 0.9 × 0.02 × 1.5 + 0.1 × 0.2
+>>> resistant_incidence(Uncertain(10_000, 1000), share)
+470 (sd 47)
+"""
 
 from __future__ import annotations
 
@@ -17,6 +29,10 @@ def retreatment_risk(notified: Uncertain, previously_treated: Uncertain, not_rel
     Equation: f = previously treated other than relapse / new and relapse notifications
 
     It is 1 where the counts say that nobody, or fewer than the previously treated, was notified.
+
+    Args:
+        notified: new and relapse cases
+        previously_treated, not_relapse: previously treated cases, with and without the relapses
     """
     cases = notified.mean
     f = np.minimum(not_relapse.mean / np.where(cases > 0, cases, np.nan), 1)
@@ -66,6 +82,9 @@ def relapse_risk_ratio(
 
     Relapses are a part of the previously treated, hence the cap. An own ratio keeps its sd; otherwise the sd
     is the same fraction of ρ as the default's.
+
+    Args:
+        ratio, own: the default ρ, and the area's own, which may be missing
     """
     usable = (own.mean > 1) & (own.mean <= ratio.mean)
     rho = np.fmin(np.where(usable, own.mean, ratio.mean), ret.mean[-1] / new.mean[-1])
@@ -113,6 +132,9 @@ def isoniazid_resistant_incidence(
 
     Not in the appendix: WHO's 2025 code puts the proportions with isoniazid resistance into the formula of
     section 8.2, keeps the f, r and ρ of RR-TB, and takes the variance to second order.
+
+    Args:
+        new, ret: h_n and h_r, the proportions of new and of previously treated patients with that resistance
     """
     return propagate(lambda i, *terms: i * _share(*terms), incidence, new, ret, f, r, rho)
 
@@ -126,6 +148,9 @@ def share_from_notifications(
 
     People treated before are the more likely to be found, hence cdr_u. Of N new and relapse notifications,
     rel = r(1 − f)N are relapses; ret = fN; and N = cdr × I. A detection ratio above 1 counts as 1.
+
+    Args:
+        detection: cdr, notified over incident cases
     """
 
     def share(n: Any, t: Any, f: Any, r: Any, rho: Any, cdr: Any, u: Any) -> Any:

@@ -1,4 +1,13 @@
-"""Fit the spatial model to each patient group, and reduce the draws to tables (appendix section 8.1)."""
+"""Fit the spatial model to each patient group, and reduce the draws to tables (appendix section 8.1).
+
+A fit is slow; `sampler` shows its inputs. This is only its test of convergence, on chains that agree:
+
+>>> import numpy as np
+>>> from tbcore.methods.resistance.fit import convergence
+>>> mixing = convergence(np.random.default_rng(1).normal(size=(4, 1000, 1)))
+>>> print(f"{mixing['rhat'].item():.2f}")
+1.00
+"""
 
 from __future__ import annotations
 
@@ -23,7 +32,13 @@ _UNRELIABLE_PARETO_K = 0.7
 
 @dataclass(frozen=True)
 class Sampling:
-    """The sampler's effort, with draws by chain, and the standard that reported proportions must meet."""
+    """The sampler's effort, with draws by chain, and the standard that reported proportions must meet.
+
+    Args:
+        tune, draws, target_accept: each chain's steps of adaptation and draws kept, and NUTS's acceptance
+            rate
+        max_rhat, min_ess: the largest R-hat and the least effective sample size that count as converged
+    """
 
     chains: int
     tune: int
@@ -48,6 +63,11 @@ def fit(
     `parameters`, `checks` (see `spatial.predictive_check`) and `diagnostics`. A fit that misses the standard
     is repeated once, with smaller steps and twice the draws, and `diagnostics` says whether it then
     converged.
+
+    Args:
+        observations: by patient group, a table with the columns `observations.COLUMNS`
+        years: the calendar years to estimate, in order
+        first_reported: the first of them whose proportions must meet the standard
     """
     parts = []
     back = years[-1] - np.asarray(years, dtype=float)

@@ -1,4 +1,11 @@
-"""The percentage of RR-TB that is also resistant to a fluoroquinolone (appendix section 8.3)."""
+"""The percentage of RR-TB that is also resistant to a fluoroquinolone (appendix section 8.3).
+
+>>> import pandas as pd
+>>> from tbcore.methods.resistance.fluoroquinolones import simple_ratio
+>>> rows = pd.DataFrame({"pct": [10.0, 30.0], "se": [1.7, 4.6], "tested": [300, 100]})
+>>> simple_ratio(rows)  # 60 of 400
+15 (sd 1.79)
+"""
 
 from __future__ import annotations
 
@@ -31,6 +38,11 @@ def screen(
     have a fluoroquinolone result for at least `coverage` of its RR-TB cases. A study that is reported in
     several forms counts once, unless `keep_duplicates`. A survey's percentage is used if its area also has
     `counts_beside_percent` measurements from counts.
+
+    Args:
+        rows: iso3, year, kind, form, screening, the counts resistant, tested and rr_cases, and fqr_pct with
+            its _lo and _hi
+        years, coverage: the first and last year to use, and a share from 0 to 1
     """
     rows = rows.astype(
         dict.fromkeys(("resistant", "tested", "rr_cases", "fqr_pct", "fqr_pct_lo", "fqr_pct_hi"), float)

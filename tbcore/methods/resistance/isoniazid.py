@@ -1,4 +1,11 @@
-"""The proportions of patients with isoniazid resistance, as in WHO's 2025 code. The appendix has none."""
+"""The proportions of patients with isoniazid resistance, as in WHO's 2025 code. The appendix has none.
+
+>>> import pandas as pd
+>>> from tbcore.methods.resistance.isoniazid import latest
+>>> rows = pd.DataFrame({"year": [2015, 2018, 2022], "kind": ["survey", "survey", "surveillance"]})
+>>> latest(rows.assign(iso3="XAA", patients="new", reason=""))["reason"].tolist()
+['the area has a later measurement', '', 'a survey is preferred']
+"""
 
 from __future__ import annotations
 
@@ -24,6 +31,10 @@ def screen(
     The sd is the width of the interval over 3.92: the exact binomial one for counts, or else as stated.
     Surveillance that has not been screened must meet the criteria for rifampicin. A row is implausible if its
     proportion is above `max_share`, or its whole interval below `min_ratio_to_rr` times its share with RR-TB.
+
+    Args:
+        rows: as for `observations.screen_surveillance`, with kind, the count rr_cases, and hr_pct with its
+            _lo and _hi
     """
     rows = rows[rows["patients"] == rules.patients]
     k, n, rr = (rows[name].astype(float) for name in ("resistant", "tested", "rr_cases"))

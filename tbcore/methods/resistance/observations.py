@@ -1,4 +1,11 @@
-"""Which surveillance returns and surveys are used, and why the others are not (appendix section 8.1)."""
+"""Which surveillance returns and surveys are used, and why the others are not (appendix section 8.1).
+
+>>> import pandas as pd
+>>> from tbcore.methods.resistance.observations import Criteria, unrepresentative
+>>> rows = pd.DataFrame({"tested": [90, 50], "confirmed_new": 100, "confirmed_ret": 0})
+>>> unrepresentative(rows.assign(confirmed_unknown=0), "new", Criteria(coverage=0.8)).tolist()
+['', 'under 80% of confirmed cases have a rifampicin result']
+"""
 
 from __future__ import annotations
 
@@ -93,7 +100,12 @@ def unrepresentative(
 
 
 def screen_surveillance(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
-    """The group's surveillance returns as observations, each with the `reason` for excluding it, if any."""
+    """The group's surveillance returns as observations, each with the `reason` for excluding it, if any.
+
+    Args:
+        rows: iso3, year, patients, scope, screening, and the counts resistant, tested, confirmed_new,
+            confirmed_ret and confirmed_unknown
+    """
     rows = rows[rows["patients"] == rules.patients].astype({"resistant": float, "tested": float})
     rows["resistant"] = rows["resistant"].mask(
         _listed(rows, rules.blank_is_zero) & rows["resistant"].isna(), 0
@@ -122,6 +134,9 @@ def screen_surveys(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
 
     Where RR-TB is not given, it is the sum of MDR-TB and of other RR-TB. A log-normal likelihood cannot take
     a zero, so a proportion or variance of zero becomes 10⁻⁶.
+
+    Args:
+        rows: iso3, year, patients, scope, and rr_pct, mdr_pct and other_rr_pct, each with its _lo and _hi
     """
     rows = rows[rows["patients"] == rules.patients]
     direct = rows["rr_pct"].notna()
@@ -148,6 +163,10 @@ def down_weighting(counts: pd.DataFrame, surveys: pd.DataFrame, column: str) -> 
     Equation: divisor = mean survey variance / mean of k(n − k)/n³
 
     It is 1 if the counts are already the less precise, or if either source is absent.
+
+    Args:
+        counts: surveillance returns, with resistant (k) and tested (n)
+        surveys, column: the surveys, and the name of a percentage that has a _lo and a _hi there
     """
     k, n = counts["resistant"], counts["tested"]
     of_surveys, of_counts = _moments(surveys, column)[1].mean(), (k * (n - k) / n**3).mean()

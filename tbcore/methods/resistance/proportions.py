@@ -1,4 +1,10 @@
-"""Proportions with RR-TB other than the spatial model's: a curve for one area, and the 2016 method."""
+"""Proportions with RR-TB other than the spatial model's: a curve for one area, and the 2016 method.
+
+>>> from tbcore.methods.resistance.proportions import from_logit
+>>> from tbcore.uncertainty import Uncertain
+>>> print(from_logit(Uncertain([0.0], [1.0]))[["mean", "lo", "hi"]].to_numpy().round(3))  # expit(±1.96)
+[[0.5   0.123 0.877]]
+"""
 
 from __future__ import annotations
 
@@ -35,6 +41,13 @@ def quadratic(
     Not in the appendix: WHO's repository does this where a straight line misses the data. sᵢ is the width of
     the observation's interval on the logit scale over 3.92. An infinite logit becomes ±6 and an infinite sᵢ
     becomes 1.
+
+    Args:
+        observations: year, and the proportions observed, lo and hi, from `observations.with_intervals`
+        precisions: of the priors on b₀, b₁ and b₂
+
+    Returns:
+        The mean, sd, lo and hi of the proportion in each of `years`.
     """
     y, lo, hi = (special.logit(observations[name].to_numpy(dtype=float)) for name in ("observed", "lo", "hi"))
     y = np.nan_to_num(y, neginf=_LOGIT_OF_NONE, posinf=-_LOGIT_OF_NONE)
@@ -77,6 +90,9 @@ def impute(measured: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
     The appendix says only that multiple imputation from similar countries was used. Here the imputation model
     is a random-effects regression of empirical logits on the group, and the mean and variance over
     imputations are integrated rather than sampled: the limit of Rubin's rules for many imputations.
+
+    Args:
+        measured, groups: the table of `latest`, and every area's group, both indexed by iso3
     """
     k, others = measured["resistant"] + 0.5, measured["tested"] - measured["resistant"] + 0.5
     studies = Uncertain(np.log(k / others), np.sqrt(1 / k + 1 / others))

@@ -5,6 +5,18 @@ without data (a funnel in ω), and sampling standardised effects is slow for tho
 trend, and its logit in the middle of its data, is sampled as a standardised distance from a rough guess at
 its conditional posterior: the precision-weighted mean of a least-squares line and the regional line. This is
 an exact change of variables. The guess affects only the speed, never the posterior.
+
+Call it through `fit.fit`. This only builds the data of a fit:
+
+>>> import numpy as np
+>>> import pandas as pd
+>>> from tbcore.methods.resistance.sampler import model_data
+>>> from tbcore.methods.resistance.spatial import Graph
+>>> graph = Graph.of({"XAA": "AFR", "XAB": "AFR"}, [("XAA", "XAB")])
+>>> row = {"iso3": "XAB", "year": 2020, "kind": "surveillance", "resistant": 5, "tested": 100}
+>>> data = model_data(pd.DataFrame([row]).assign(proportion=np.nan, variance=np.nan), graph, last_year=2024)
+>>> print(data["area"], data["back"])  # the second area, four years back
+[1] [4.]
 """
 
 from __future__ import annotations
@@ -66,6 +78,7 @@ def _least_squares(area: Any, back: Array, logit: Array, weight: Array, size: in
 
 
 def build_model(graph: Graph, priors: Priors, data: dict[str, Any]) -> pm.Model:
+    """The PyMC model of one patient group, from its `model_data`."""
     size, regions = graph.design.shape
     neighbours = np.diag(graph.laplacian)
     with pm.Model() as model:
@@ -124,7 +137,11 @@ def compiled(graph: Graph, priors: Priors) -> Any:
 def sample(
     graph: Graph, priors: Priors, data: dict[str, Any], *, seed: int, **settings: Any
 ) -> tuple[dict[str, Array], int]:
-    """Draws of `REPORTED`, each chain x draw x item, and the number of divergent transitions."""
+    """Draws of `REPORTED`, each chain x draw x item, and the number of divergent transitions.
+
+    Args:
+        data, settings: the result of `model_data`, and options for `nutpie.sample`
+    """
     model = compiled(graph, priors).with_data(**data)
     trace = nutpie.sample(model, seed=seed, save_warmup=False, progress_bar=False, **settings)
     draws = {name: np.asarray(trace["posterior"][name]) for name in REPORTED}

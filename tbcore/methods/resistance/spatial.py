@@ -5,6 +5,13 @@
 c is an area, x_c indicates its region and d counts years back from the last. φ and δ have Leroux priors.
 Observations are a table of iso3, year, kind and either resistant of tested ("surveillance") or a proportion
 with its variance ("survey").
+
+>>> import numpy as np
+>>> from tbcore.methods.resistance.spatial import Graph, leroux_log_density
+>>> graph = Graph.of({"XAA": "AFR", "XAB": "AFR"}, pairs=[("XAA", "XAB")])
+>>> density = leroux_log_density(np.zeros(2), spread=1.0, dependence=0.5, graph=graph)
+>>> print(f"{density:.3f}")  # ln(0.75)/2 − ln(2π)
+-1.982
 """
 
 from __future__ import annotations
@@ -61,6 +68,7 @@ class Graph:
 
     @cached_property
     def eigenvalues(self) -> Array:
+        """Those of `laplacian`, in rising order."""
         return np.maximum(np.linalg.eigvalsh(self.laplacian), 0)
 
     @cached_property
@@ -71,12 +79,16 @@ class Graph:
         return indicators
 
     def positions(self, areas: Sequence[str] | pd.Series) -> NDArray[np.int64]:
+        """The position of each of these areas in the graph, or −1 if it is not there."""
         return pd.Index(self.areas).get_indexer(pd.Index(areas)).astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Priors:
-    """The sds of the normal priors on β and α, the scale of the half-normal on each ω, and the mean of β."""
+    """The sds of the normal priors on β and α, the scale of the half-normal on each ω, and the mean of β.
+
+    All are on the logit scale: `level_` is of β, and `trend_sd` of α, a change a year.
+    """
 
     level_sd: float
     trend_sd: float
