@@ -53,6 +53,7 @@ parts:
       - glob: regions/*
   - caption: Manual
     chapters:
+      - file: manual/installing
       - file: manual/regenerating
       - file: manual/published
       - file: manual/reviewing
