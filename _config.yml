@@ -41,7 +41,7 @@ sphinx:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     myst_heading_anchors: 3
-    numfig_format: {figure: Figure %s, table: Table %s}
+    numfig_format: {figure: Fig. %s, table: Table %s}
     mathjax_path: tex-svg-full.js
     # Typeset only what is marked as mathematics, so that a name like $$x$$ stays text in the sidebar too.
     mathjax3_config: {options: {ignoreHtmlClass: "bd-container|tex2jax_ignore|mathjax_ignore"}}

@@ -1,15 +1,16 @@
 # A page is notebooks/NAME.py or book/NAME.md. Those that do not exist are dropped, and a glob stands for
 # the pages not listed by name. Country pages are reached from `countries`, not from the sidebar.
+# A chapter's number or letter is part of its title: see tbcore/publish/numbering.py.
 format: jb-book
 root: index
 parts:
-  - caption: Introduction
+  - caption: About this book
     chapters:
       - file: preface
-      - file: definitions
-  - caption: Incidence and mortality
-    numbered: true
+  - caption: The appendix
     chapters:
+      - file: 01_introduction
+      - file: 02_history
       - file: 03_incidence
       - file: 03a_surveys
       - file: 03b_india
@@ -20,25 +21,26 @@ parts:
       - file: 04_mortality
       - file: 05_uncertainty
       - file: 06_covid
-  - caption: Further estimates
-    numbered: true
-    chapters:
       - file: 07_age_sex
       - file: 08_resistance
       - file: 09_resistance_deaths
       - file: 10_deaths_averted
       - file: 11_contacts
       - file: 12_risk_factors
+      - file: 14_conclusion
+      - file: definitions
+      - file: references
+  - caption: Beyond the appendix
+    chapters:
       - file: 13_totals
+      - file: 05a_joint
       - glob: "*"
   - caption: Earlier editions
-    numbered: true
     chapters:
       - file: 20_earlier_methods
       - file: 21_prevalence
       - file: 22_editions
   - caption: Review
-    numbered: true
     chapters:
       - file: 23_differences
       - file: 24_published
@@ -76,6 +78,3 @@ parts:
       - file: manual/testing
       - file: manual/data-sources
       - glob: manual/*
-  - caption: Sources
-    chapters:
-      - file: references

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Incidence
+# # 3 Incidence
 #
 # How many people fall ill with TB in a year? No country has measured it: that would mean following hundreds
 # of thousands of people for years. What is counted is the cases that are diagnosed and notified. Every method
@@ -36,7 +36,7 @@ page = Page.open(run_dir, iso3, year, prefer=simplest_first, overrides=overrides
 from tbcore.methods import aggregation, time_series
 
 # %% [markdown]
-# ## Which method an area gets
+# ## 3.1 The five main methods
 #
 # | Method | Evidence on the missed cases | Appendix | Chapter |
 # |---|---|---|---|
@@ -49,6 +49,8 @@ from tbcore.methods import aggregation, time_series
 # | Expert opinion, until 2024 | Estimates made in workshops | Earlier editions | {doc}`/20_earlier_methods` |
 #
 # The {term}`UHC index` measures how far a population is covered by essential health services.
+#
+# ### Which method an area gets
 #
 # The {term}`edition` lists a method for many areas. The appendices give only the number of countries for most
 # methods, so the lists are those of WHO's code {cite:p}`gtbreport2024,gtbreport2025`. Counts

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Incidence from prevalence surveys
+# # 3.1.1 Incidence from prevalence surveys
 #
 # A national survey finds how many people have TB at one time, including those whom no clinic has seen. How
 # many new cases a year does it take to keep up that number? This is method 1, in section 3.1.1 and Table 1 of
@@ -181,11 +181,17 @@ if len(tested):
 # the least ratio.
 
 # %% tags=["hide-input"]
-names = {
+spans = {
     "duration.treated": "$d_1$, years of treated TB without HIV",
     "duration.untreated": "$d_2$, years of untreated TB without HIV",
     "duration.treated_hiv": "$d_3$, years of treated TB with HIV",
     "duration.untreated_hiv": "$d_4$, years of untreated TB with HIV",
+}
+caption = "The duration of disease, by treatment and HIV status. Each is uniform over its range."
+page.parameters(
+    "incidence.survey.duration", names=spans, caption=caption, name="survey-duration-table", number=1
+)
+names = {
     "adjust_adult_values": "Always compute $P$ from $P_a$",
     "adjust_as_other_survey": "Take $P/P_a$ from another survey of the area",
     "hiv_ratio": "$r$, HIV share of prevalent over incident cases",
@@ -203,7 +209,7 @@ names = {
 page.parameters(
     *(f"incidence.survey.{key}" for key in names),
     names=names,
-    caption="Parameters of the survey method. The four durations are the appendix's Table 1.",
+    caption="The other parameters of the survey method.",
     name="survey-parameters",
 )
 if settings["hiv_ratio_model"] != "fixed":
@@ -268,7 +274,7 @@ if case:
 if case:
     rows = [
         (
-            Tex(names.get(f"duration.{key}") or names[key]),
+            Tex(spans.get(f"duration.{key}") or names[key]),
             f"{lo:g} to {hi:g}",
             *(float(at_ends[key, end].mean) for end in (lo, hi)),
         )

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Incidence from a survey and a model: India
+# # 3.1.2 Incidence from a survey and a model: India
 #
 # India has about a quarter of the world's TB, and much of it is treated privately, so its notifications say
 # little about its trend. Method 2 (section 3.1.2 and Fig. 2 of the appendix {cite:p}`who2025`) instead fits a
@@ -69,6 +69,7 @@ page.figure(
     "reinfection are not drawn.",
     alt="Flows from uninfected through latent and active TB to care-seeking, missed diagnosis, treatment and recovery.",
     name="india-diagram",
+    number=2,
 )
 
 # %% [markdown]

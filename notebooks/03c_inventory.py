@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Incidence from inventory studies
+# # 3.1.3 Incidence from inventory studies
 #
 # An inventory study links the notification register with other lists of people with TB, such as those of
 # laboratories and hospitals. The cases found only on the other lists show under-reporting. With three lists

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Incidence from the UHC index
+# # 3.1.4–3.1.5 Incidence from the UHC index
 #
 # Most countries have neither a survey nor an inventory study. For them, the 2025 appendix {cite:p}`who2025`
 # takes the reach of health services in general, measured by the universal health coverage (UHC) service
@@ -65,7 +65,7 @@ page.say(
 )
 
 # %% [markdown]
-# ## Method 4: coverage predicted by regression
+# ## 3.1.4 Method 4: coverage predicted by regression
 #
 # In the countries with a prevalence survey, treatment coverage is $y = 100\,N/I$, where $N$ is the
 # notification rate and $I$ incidence. It is regressed on the index, time and region by least squares:
@@ -119,7 +119,7 @@ if names := list(views.flagged(page, "inc", "method_5_for_4")["country"]):
     page.say("In {year} method 5 stands in for {areas}.", year=page.year, areas=labels.listed(names))
 
 # %% [markdown]
-# ## Method 5: the index as coverage
+# ## 3.1.5 Method 5: the index as coverage
 #
 # $$
 # I = \frac{100\,N}{u}

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Other methods for incidence
+# # 3 (i–iv) Other methods for incidence
 #
 # Four further approaches serve the countries that the five main methods do not suit. Section 3 of the
 # appendix {cite:p}`who2025` names them, as items i to iv, without giving a formula for any. The formulas are

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # TB incidence in people with HIV
+# # 3.2 TB incidence in people with HIV
 #
 # What share of the people who fall ill with TB have HIV? Section 3.2 of the appendix {cite:p}`who2025`
 # estimates that share, $H$, from tests of TB patients, and applies it to incidence $I$:

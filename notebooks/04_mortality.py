@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Mortality
+# # 4 Mortality
 #
 # How many people die from TB? Where causes of death are registered well, the deaths are counted and adjusted.
 # Elsewhere they are inferred from incidence and the risk of dying. This is section 4 of the appendix
@@ -59,9 +59,9 @@ selection.show_methods(page, "method_mort", "mortality-methods")
 tiles.show_methods(page, "method_mort", "mortality-method-tiles")
 
 # %% [markdown]
-# ## Vital registration
+# ## 4.1 Vital registration
 #
-# A register misses some deaths, and gives others no usable cause. Section 4.1 assumes that TB causes the same
+# A register misses some deaths, and gives others no usable cause. The adjustment assumes that TB causes the same
 # share of both as of the deaths with a known cause:
 #
 # $$
@@ -202,7 +202,7 @@ else:
     )
 
 # %% [markdown]
-# ## National rates
+# ### National rates
 #
 # China sends WHO no register, but has published rates of death without HIV. An edition can cite such
 # rates for any area, and they are used as they stand, with an assumed sd. Gaps are interpolated, and the Kalman
@@ -219,7 +219,7 @@ page.parameters(
 views.show_series(page, ["national_rates"], "mortality-national-series")
 
 # %% [markdown]
-# ## IHME's estimates
+# ### IHME's estimates
 #
 # For some countries WHO takes TB deaths from the Institute of Health Metrics and Evaluation (IHME), and
 # rescales them to its own total of deaths:
@@ -255,10 +255,10 @@ if ihme:
     steps.show_result(ihme, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-ihme-steps")
 
 # %% [markdown]
-# ## Sample registration in India
+# ## 4.2 Sample registration in India
 #
 # India's sample registration system reports the share of deaths due to TB, by verbal autopsy, for periods of
-# a few years (section 4.2). Each report is placed at its middle year, and a quasi-binomial regression gives the
+# a few years. Each report is placed at its middle year, and a quasi-binomial regression gives the
 # share $p$ in every year $t$:
 #
 # $$
@@ -331,21 +331,39 @@ if sampled := selection.worked_area(page, "method_mort", "sample_registration"):
     steps.show_result(sampled, "e_mort_exc_tbhiv_100k", "deaths without HIV", "mortality-sample-steps")
 
 # %% [markdown]
-# ## Case fatality
+# ## 4.3 Case fatality
 #
-# Without usable death data, the treated and the untreated cases are each multiplied by their risk of dying
-# (sections 4.3 and 4.4, with the ratios of Tables 3 and 4):
+# Without usable death data, the treated and the untreated cases are each multiplied by their risk of dying. This is
+# the appendix's equation (1):
 #
 # $$
-# \begin{aligned}
-# M^- &= \bigl[(I - T)\,f_u^- + T\,f_t^-\bigr]\,(1 - H) \\
-# M^+ &= \bigl[(I - T)\,f_u^+ + T\,f_t^+\bigr]\,H
-# \end{aligned}
+# M^- = \bigl[(I - T)\,f_u^- + T\,f_t^-\bigr]\,(1 - H)
 # $$ (mortality-fatality)
 #
 # $I$ is incidence, $T$ the treated cases per 100 000, and $H$ the {term}`HIV share`, taken to be the same in
-# both groups. $f_u$ and $f_t$ are the case fatality ratios of untreated and treated TB, without ($-$) and
-# with ($+$) HIV. With `limit_to_aids_deaths`, an $M^+$ that reaches the estimated deaths from AIDS, of which
+# both groups. $f_u^-$ and $f_t^-$ are the case fatality ratios of untreated and treated TB without HIV
+# ({numref}`mortality-cfr`). WHO's code takes $T$ to be the notified cases, where the appendix adds those that a study
+# found to be treated but not reported.
+
+# %% tags=["hide-input"]
+adjusts = edition["mortality.cfr.adjust_for_underreporting"]
+page.say("This edition follows {source} for $T$.", source="the appendix" if adjusts else "WHO's code")
+ratios = {"mortality.cfr.untreated": "$f_u^-$, untreated", "mortality.cfr.treated": "$f_t^-$, treated"}
+page.parameters(
+    *ratios, names=ratios, caption="Case fatality ratios without HIV.", name="mortality-cfr", number=3
+)
+
+# %% [markdown]
+# ## 4.4 Deaths with HIV
+#
+# In every area, with or without a register, deaths with HIV come from the same equation with the ratios of
+# {numref}`mortality-cfr-hiv`:
+#
+# $$
+# M^+ = \bigl[(I - T)\,f_u^+ + T\,f_t^+\bigr]\,H
+# $$ (mortality-fatality-hiv)
+#
+# With `limit_to_aids_deaths`, an $M^+$ that reaches the estimated deaths from AIDS, of which
 # it is a part, is reset to `aids_limit_share` of them. On the routes in `aids_limit_keeps_total`, the deaths
 # taken off are counted in $M^-$. WHO has changed the share from round to round, and each edition has its own.
 #
@@ -359,50 +377,40 @@ if sampled := selection.worked_area(page, "method_mort", "sample_registration"):
 # $a$ is the coverage of ART and $w$ the share of those on it who began within a year. The three ratios are
 # for no ART, under a year of it, and a year or more.
 #
-# WHO's code departs from the appendix twice. It takes $T$ to be the notified cases, where the appendix adds those
-# that a study found to be treated but not reported. And it sets $a$ to zero, so that the strata have no effect.
+# WHO's code sets $a$ to zero, so that the strata have no effect.
 
 # %% tags=["hide-input"]
-page.say(
-    "This edition follows {treated} for $T$, and **{strata} the ART strata**.",
-    treated="the appendix" if edition["mortality.cfr.adjust_for_underreporting"] else "WHO's code",
-    strata="applies" if edition["mortality.art.strata"] else "does not apply",
-)
-page.parameters(
-    "mortality.cfr",
-    "mortality.art",
-    "mortality.limit_to_aids_deaths",
-    "mortality.aids_limit_share",
-    "mortality.aids_limit_keeps_total",
-    "mortality.aids_limit_sd",
-    names={
-        "cfr.untreated": "$f_u^-$, untreated, without HIV",
-        "cfr.treated": "$f_t^-$, treated, without HIV",
-        "untreated_hiv": "$f_u^+$, untreated, with HIV and no ART",
-        "treated_hiv": "$f_t^+$, treated, with HIV and no ART",
-        "adjust_for_underreporting": "Whether $T$ includes unreported treatment",
-        "treated_known": "Whether $T$ is exact",
-        "strata": "Whether the ART strata apply",
-        "untreated_first_year": "$f_{<1}$, untreated, under a year on ART",
-        "treated_first_year": "$f_{<1}$, treated, under a year on ART",
-        "untreated_later": r"$f_{\ge 1}$, untreated, a year or more on ART",
-        "treated_later": r"$f_{\ge 1}$, treated, a year or more on ART",
-        "recent_share": "$w$, share who began ART within a year",
-        "untreated_reach": "$a$ of the untreated, relative to that of patients",
-        "start_year": "Last year without ART, if none was reported",
-        "limit_to_aids_deaths": "Whether AIDS deaths limit $M^+$",
-        "aids_limit_share": "$M^+$ at that limit, as a share of AIDS deaths",
-        "aids_limit_keeps_total": "Methods under which the excess counts in $M^-$",
-        "aids_limit_sd": "Relative sd of $M^+$ at that limit",
-    },
-    caption="The case fatality ratios, and the limit on deaths with HIV.",
-    name="mortality-fatality-parameters",
-)
+applies = "applies" if edition["mortality.art.strata"] else "does not apply"
+page.say("This edition **{applies} the ART strata**.", applies=applies)
+ratios = {
+    "mortality.cfr.untreated_hiv": r"$f_{\text{off}}$, untreated, no ART",
+    "mortality.cfr.treated_hiv": r"$f_{\text{off}}$, treated, no ART",
+    "mortality.art.untreated_first_year": "$f_{<1}$, untreated, under a year on ART",
+    "mortality.art.treated_first_year": "$f_{<1}$, treated, under a year on ART",
+    "mortality.art.untreated_later": r"$f_{\ge 1}$, untreated, a year or more on ART",
+    "mortality.art.treated_later": r"$f_{\ge 1}$, treated, a year or more on ART",
+}
+caption = "Case fatality ratios with HIV, by TB treatment and ART."
+page.parameters(*ratios, names=ratios, caption=caption, name="mortality-cfr-hiv", number=4)
+names = {
+    "mortality.cfr.adjust_for_underreporting": "Whether $T$ includes unreported treatment",
+    "mortality.cfr.treated_known": "Whether $T$ is exact",
+    "mortality.art.strata": "Whether the ART strata apply",
+    "mortality.art.recent_share": "$w$, share who began ART within a year",
+    "mortality.art.untreated_reach": "$a$ of the untreated, relative to that of patients",
+    "mortality.art.start_year": "Last year without ART, if none was reported",
+    "mortality.limit_to_aids_deaths": "Whether AIDS deaths limit $M^+$",
+    "mortality.aids_limit_share": "$M^+$ at that limit, as a share of AIDS deaths",
+    "mortality.aids_limit_keeps_total": "Methods under which the excess counts in $M^-$",
+    "mortality.aids_limit_sd": "Relative sd of $M^+$ at that limit",
+}
+caption = "How the case fatality ratios are applied, and the limit on deaths with HIV."
+page.parameters(*names, names=names, caption=caption, name="mortality-fatality-parameters")
 
 # %% [markdown]
 # ### A worked area
 #
-# The first line of {eq}`mortality-fatality` takes the incidence and the HIV share of the earlier chapters.
+# Equation {eq}`mortality-fatality` takes the incidence and the HIV share of the earlier chapters.
 
 # %% tags=["hide-input"]
 case = selection.worked_area(page, "method_mort", "case_fatality")
@@ -423,7 +431,8 @@ if case:
     case.compare(label, without_hiv, "mort_cfr")
 
 # %% [markdown]
-# The second line is the same function with the ratios for HIV, after {eq}`mortality-art` if the edition applies it.
+# Equation {eq}`mortality-fatality-hiv` is the same function with the ratios for HIV, after
+# {eq}`mortality-art` if the edition applies it.
 # The table adds any limit, and the sum {eq}`mortality-total`.
 
 # %%

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Uncertainty
+# # 5 Uncertainty
 #
 # How sure is an estimate? Each quantity in this book is carried as a mean and a standard deviation (sd). The
 # sds pass through every formula by the expansion in section 5 of the appendix {cite:p}`who2025`, a section without

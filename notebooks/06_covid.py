@@ -1,13 +1,11 @@
 # %% [markdown]
-# # The COVID-19 pandemic
+# # 6 The COVID-19 pandemic
 #
 # In 2020 TB notifications fell sharply in many countries. Methods that scale up notifications would read that as
 # less TB, when it mostly meant less diagnosis: people stayed ill and infectious for longer. What did that do to
 # incidence and mortality? Section 6 of the appendix {cite:p}`who2025` answers with a transmission model, which is
 # calibrated to each country's estimates for 2019 and then made to follow its notifications. India has a model of
 # its own ({doc}`/03b_india`), whose pandemic years are treated in the same way.
-#
-# The chapter covers sections 6.1 and 6.2, with Fig. 4 and Tables 5 to 7.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -39,7 +37,9 @@ from tbcore.dynamics.model import BASE_YEAR, TALLIES
 from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
-# ## Which countries
+# ## 6.1 Country-specific models
+#
+# ### Which countries
 #
 # A country has a model of its own if it is among those that together lost most of the world's notifications,
 # unless its earlier trend explains the fall. Other countries with a large fall share a model for their region,
@@ -114,9 +114,11 @@ if modelled:
     )
 
 # %% [markdown]
-# ## The model
+# ### 6.1.1 The model
 #
-# Sections 6.1.1 to 6.1.3 give the model, which the appendix draws as its Fig. 4.
+# People pass from infection through disease to treatment ({numref}`covid-diagram`). The pandemic acts at one point: a
+# multiplier $k$ slows the passage from active TB to treatment. It stands for every delay at once, whether in seeking
+# care, in diagnosis or in starting the drugs.
 
 # %% tags=["hide-input"]
 states = {
@@ -146,9 +148,12 @@ page.figure(
     caption="The states of one HIV stratum. Births, deaths, self-cure and reinfection are not drawn.",
     alt="Flows from uninfected through latent and active TB to public or private treatment and recovery.",
     name="covid-diagram",
+    number=4,
 )
 
 # %% [markdown]
+# ### 6.1.2 Equations
+#
 # Every state is a share of the population. Each HIV stratum $h$ (0 without HIV, 1 with HIV and not on
 # antiretroviral therapy, or ART, and 2 on ART) follows
 #
@@ -183,6 +188,8 @@ page.figure(
 # multiplies $u$ and $w$ by `k_ltbi` and $\mu^{TB}$ by `k_mort`, and sets $v$, $\sigma$ and $c$ to zero. Incidence
 # is the flow into $I$, mortality is $\mu^{TB} I$, and notifications are the flow into $T_{pu}$. The appendix's
 # equations, as printed, do not conserve the population; {doc}`/23_differences` lists the readings used here.
+#
+# ### 6.1.3 Implementation
 #
 # The model starts at an equilibrium, which is solved for exactly, and then lives through one of four histories:
 #
@@ -232,15 +239,15 @@ page.parameters(
         "hiv_start": "First year of HIV",
         "extrapolate_hiv": "Whether the trends in HIV and ART go on after 2019",
     },
-    caption="The model's uniform priors, fixed values and history, after Table 6 of the appendix. Rates are "
-    "per year.",
+    caption="The model's uniform priors, fixed values and history. Rates are per year.",
     name="covid-parameters",
+    number=6,
 )
 
 # %% [markdown]
-# ## Calibration
+# ### 6.1.4 Calibration
 #
-# The targets (section 6.1.4) are this run's own estimates, so a change in any earlier method carries through. With
+# The targets are this run's own estimates, so a change in any earlier method carries through. With
 # uniform priors,
 #
 # $$
@@ -294,7 +301,7 @@ if areas:
     largest = min(areas, key=lambda code: code in edition["covid.keep_incidence"])
     case = page.at(page.iso3 if iso3 and page.iso3 in areas else largest, max(page.year, BASE_YEAR + 1))
     fit = views.Fit(case)
-    page.say("### A worked country: {name}", name=case.name)
+    page.say("#### A worked country: {name}", name=case.name)
     if iso3 and case.iso3 != page.iso3:
         page.say(
             "{asked} has no such model to show, so {name} is worked instead.", asked=page.name, name=case.name
@@ -319,9 +326,9 @@ if fit:
     page.compare("Each draw's incidence in 2019", in_2019, stored, rtol=1e-6)
 
 # %% [markdown]
-# ## The disruption
+# ### 6.1.5 The disruption
 #
-# From 2020, each draw of the parameters gets the $k$ in each period that reproduces the notifications (section 6.1.5):
+# From 2020, each draw of the parameters gets the $k$ in each period that reproduces the notifications:
 #
 # $$
 # (1 - x) \int_{\text{period}} k\,(d_{pu} + g) \sum_h I_h \, dt = \frac{N}{N_{2019}}\, n_{2019}\, \Delta t,
@@ -396,7 +403,7 @@ if fit:
     fit.show_disruption("covid-k-figure")
 
 # %% [markdown]
-# ## Joining the estimates of 2019
+# #### Joining the estimates of 2019
 #
 # The model ties incidence, mortality and notifications together, so its intervals for 2019 are not those of the
 # targets. Only its changes are used. Each draw gives a ratio $r = y_t / y_{2019}$ of the model's rates, and
@@ -512,7 +519,7 @@ if fit:
     views.show_supplied(case, "covid-beside-supplied")
 
 # %% [markdown]
-# ### Try it
+# #### Try it
 #
 # What if the lockdown had lasted from April to December 2020, and a fifth of treatment starts had gone unreported?
 # $k$ is fitted again for each draw. The rates are the model's own, before {eq}`covid-alignment`. Edit the cell: `cap`,
@@ -529,9 +536,23 @@ if fit:
         page.beside(label, rate, before)
 
 # %% [markdown]
+# ### 6.1.6 Limits of the model
+#
+# The model reads a fall in notifications as delayed diagnosis, apart from the lockdown and any under-reporting. It has
+# no ages, and it disrupts the care of people with and without HIV alike. The chapter's last section gives the limits
+# that the fits reveal.
+
+# %% [markdown]
+# ## 6.2 Regional models
+#
+# Countries with a large fall but few cases share a model. Their rates are averaged by population, the model of
+# section 6.1 is fitted to the average, and each country's estimates for 2019 then change in the same proportion as its
+# region's.
+
+# %% [markdown]
 # ## All the models
 #
-# The regional models are those of section 6.2. Any model of {doc}`/03b_india` is listed too.
+# Any model of {doc}`/03b_india` is listed too.
 
 # %% tags=["hide-input", "nbval-ignore-output"]
 if modelled:

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Age and sex
+# # 7 Age and sex
 #
 # Who falls ill with TB, and who dies? Notifications alone mislead, because children and men are missed more often than
 # others. This chapter divides each area's cases and deaths by age and sex. The totals never change: only
@@ -90,7 +90,9 @@ from tbcore.methods.ensemble import beta_ensemble
 from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
-# ## Which route an area takes
+# ## 7.1 Incidence
+#
+# ### Which route an area takes
 #
 # Cases are divided **in proportion to notifications** if the area notifies few cases, or if its incidence is an adjustment of its
 # notifications and it notifies nearly all of them; the table gives both limits. Every other area goes to the **sampler**, unless
@@ -137,7 +139,7 @@ if as_notified:
     page.compare(f"Cases by age and sex in {page.name}", divided, as_cells(stored(as_notified)))
 
 # %% [markdown]
-# ## The prior for adults
+# ### The prior for adults
 #
 # Prevalence surveys give the age pattern. In survey $i$, $y_i$ holds the logarithms of prevalence in the five older age groups
 # relative to ages 15–24. The true ratios $\theta_i$ of a region's countries resemble one another:
@@ -211,7 +213,7 @@ if method == "sampler" and len(surveys := run.detail("age_sex_surveys")):
     )
 
 # %% [markdown]
-# ## The model for children
+# ### The model for children
 #
 # Surveys leave out children, so their cases are modelled from infection onwards. In each of five age bands (under 1, 1, 2–4,
 # 5–9 and 10–14):
@@ -292,7 +294,7 @@ if child:
     page.compare("The model's cases under 15", modelled.cases, in_run)
 
 # %% [markdown]
-# ### Try it
+# #### Try it
 #
 # How many children would fall ill without BCG? Edit the cell. To carry a change of a parameter through the whole chapter, put it
 # in `overrides` at the top.
@@ -303,7 +305,7 @@ if child:
     page.beside("The model's cases under 15", changed.cases, in_run)
 
 # %% [markdown]
-# ### Boys and girls
+# #### Boys and girls
 #
 # Boys' share of the cases in each child age group is the same everywhere. It is the mean of a random-effects meta-analysis
 # of the areas' notifications, in which $b_i$ of the $n_i$ children in area $i$ are boys. On the logit scale the areas' true shares
@@ -322,7 +324,7 @@ if method == "sampler":
     )
 
 # %% [markdown]
-# ## The sampler
+# ### The sampler
 #
 # Each draw from these priors gives a share $p_j$ for every cell $j$. A draw is accepted if incidence $I$ then reaches
 # the notifications $N_j$ in every reported cell, that is, if its shortfall is zero:
@@ -380,7 +382,7 @@ if sampled:
     page.compare(f"Cases by age and sex in {sampled.name}", shares * incidence, stored_cells, rtol=1e-3)
 
 # %% [markdown]
-# ### Try it
+# #### Try it
 #
 # How much do the notifications move the prior? The cell asks the draws to reach only half of them. Edit `kept`: at 0 the prior
 # stands alone, and above 1 ever fewer draws pass.
@@ -395,7 +397,7 @@ if sampled:
     page.say("{share:.1%} of the draws are accepted.", share=found.accepted / given["n"])
 
 # %% [markdown]
-# ### How many draws are accepted
+# #### How many draws are accepted
 #
 # The nearer notifications come to incidence, the fewer patterns fit between them. An area that accepts few draws, or none, is flagged.
 
@@ -428,7 +430,7 @@ if sampled:
     )
 
 # %% [markdown]
-# ## Deaths
+# ## 7.2 Deaths
 #
 # Where an area has a table of registered TB deaths by age and sex, deaths without HIV take its shares. Elsewhere, and for
 # deaths with HIV everywhere, children's deaths come from case fatality:

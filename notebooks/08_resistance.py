@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Drug-resistant TB
+# # 8 Drug-resistant TB
 #
 # What share of people with TB have a strain that resists rifampicin (RR-TB, which includes multidrug-resistant TB), and
 # how many fall ill with it each year? Some areas test nearly every patient, some have a survey every ten years, and some
@@ -68,7 +68,9 @@ from tbcore.methods.resistance import burden, fluoroquinolones, proportions
 from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
-# ## Which data count
+# ## 8.1 The proportions with RR-TB
+#
+# ### Which data count
 #
 # While testing is rare it goes to the patients most at risk, and overstates resistance. So a year of routine surveillance
 # counts only if enough of the confirmed pulmonary cases were tested. For new patients, the treatment history must also be
@@ -118,8 +120,6 @@ if ran:
     )
 
 # %% [markdown]
-# ## The proportions with RR-TB
-#
 # ### The spatial model
 #
 # Each area's proportion $p$ follows a straight line on the logit scale:
@@ -255,9 +255,9 @@ if case:
         page.say("{name} has no such observation.", name=case.name)
 
 # %% [markdown]
-# ## Checking the spatial model
+# ### Checking the spatial model
 #
-# ### An area without data
+# #### An area without data
 #
 # An area without data starts from its region's line and moves towards its neighbours' departures from their own regions'
 # lines, the further the larger $\lambda$ is. Its interval is wide, because areas differ much even so. The estimate is the
@@ -317,7 +317,7 @@ elif ran:
     page.say("This run has no spatial model, so these checks have nothing to show.")
 
 # %% [markdown]
-# ### Did the sampler converge?
+# #### Did the sampler converge?
 #
 # R-hat is near 1 when the chains agree, and ESS is the effective sample size. A fit has converged if every reported proportion
 # meets `max_rhat` and `min_ess`, and no transition diverged. One that misses this standard is repeated once, with smaller steps
@@ -348,7 +348,7 @@ if spatial:
     )
 
 # %% [markdown]
-# ### Does the model reproduce the data?
+# #### Does the model reproduce the data?
 #
 # Each posterior draw simulates every observation again. If the model is right, the real ones fall evenly among their
 # replicates, or a little towards the middle since they also informed the fit. Piles at both ends mean that the data vary
@@ -388,7 +388,7 @@ if spatial:
     )
 
 # %% [markdown]
-# ### Is the spatial structure needed?
+# #### Is the spatial structure needed?
 #
 # `--set resistance.model.compare=true` adds a leave-one-out comparison with two simpler models: one without a spatial term, and
 # one with a spatial intercept only. A higher expected log predictive density (elpd) is better, and a difference within two
@@ -414,7 +414,7 @@ elif spatial:
     page.say("This run does not make that comparison.")
 
 # %% [markdown]
-# ## Incidence
+# ## 8.2 Incidence
 #
 # $$
 # I_{rr} = I \left[(1 - f)\, p_n\, (1 - r + r\rho) + f\, p_r\right]
@@ -495,7 +495,7 @@ if case:
     case.beside("Incident cases of RR-TB", changed, "e_inc_rr_num")
 
 # %% [markdown]
-# ## Resistance to fluoroquinolones
+# ## 8.3 Resistance to fluoroquinolones
 #
 # RR-TB that also resists a fluoroquinolone is pre-XDR-TB. A year of surveillance counts if it meets the criteria for rifampicin,
 # and enough of its RR-TB cases were tested for a fluoroquinolone. The appendix estimates the percentage $q$ as a plain ratio

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Deaths from drug-resistant TB
+# # 9 Deaths from drug-resistant TB
 #
 # How many of all TB deaths are from rifampicin-resistant TB (RR-TB)? Death registers rarely say, so the total is shared out,
 # for the last year and for all areas together. This chapter covers section 9 of the appendix {cite:p}`who2025`, which has no

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Deaths averted
+# # 10 Deaths averted
 #
 # How many more people would have died without TB treatment, and without ART for those with HIV? The estimate compares the deaths
 # that occurred with those expected if no case had been treated. This chapter covers section 10 of the appendix

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Household contacts
+# # 11 Household contacts
 #
 # How many people share a home with someone who has infectious TB, and how many young children among them should be offered
 # preventive therapy? These are the denominators of the coverage of preventive therapy. This chapter covers section 11 of the
@@ -54,12 +54,14 @@ from tbcore.uncertainty import Uncertain
 # %% [markdown]
 # ## Parameters
 #
-# $c$, $t$ and $L$ are those of the appendix's Table 8. Its other rows, $b$, $H$ and $p$, are each area's own inputs.
+# {numref}`parameters-contacts` gives $c$, $t$ and $L$. The other three, $b$, $H$ and $p$, are each area's own inputs: its
+# notifications, its censuses or household surveys, and its population by age.
 
 # %% tags=["hide-input"]
 page.parameters(
     "contacts",
     caption="Parameters of the household contacts.",
+    number=8,
     names={
         "since": "First year estimated",
         "all_ages": "Whether $n$ is estimated",

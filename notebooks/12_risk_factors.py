@@ -1,26 +1,11 @@
 # %% [markdown]
-# # Risk factors
+# # 12 Risk factors
 #
 # How many of the last year's cases would not have occurred without undernutrition, HIV, alcohol use disorders, smoking or diabetes?
-# This chapter covers sections 12 and 13.1 to 13.4 of the appendix {cite:p}`who2025`, and its Table 9.
+# This is section 12 of the appendix {cite:p}`who2025`.
 #
-# $$
-# \text{PAF} = \frac{P\,(RR - 1)}{1 + P\,(RR - 1)}, \qquad \text{attributable cases} = \text{PAF} \times I
-# $$ (risk-paf)
-#
-# PAF is the population attributable fraction, $P$ the proportion of people exposed and $RR$ their relative risk of TB. $I$ is the
-# incident cases: of adults ({doc}`/07_age_sex`) for alcohol, diabetes and smoking, and of all ages otherwise. Means and variances
-# come from the second-order expansion ({doc}`/05_uncertainty`), and the bounds of a count from a gamma distribution.
-#
-# Four relative risks come from meta-analyses. That of HIV is computed for each area:
-#
-# $$
-# RR_{\text{HIV}} = \frac{I^+ / P}{I^- / (1 - P)}
-# $$ (risk-hiv)
-#
-# $I^+$ and $I^-$ are the incident cases with and without HIV, and $P$ is HIV prevalence. Dividing by $P$ and $1 - P$ makes them rates
-# among people with and without HIV, which the appendix's formula leaves unsaid. Where these inputs are very uncertain, the
-# second-order mean of the PAF can exceed the share of cases that have HIV. `hiv_within_cases` then holds it at that share, with a flag.
+# One method serves all five, so that they can be compared. The appendix numbers the parts of this section 13.1 to 13.4,
+# although it has no section 13, and they keep those numbers here.
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -45,7 +30,19 @@ from tbcore.methods import attributable
 from tbcore.uncertainty import MISSING, Uncertain
 
 # %% [markdown]
-# ## Parameters
+# ## 13.1 Risk ratios
+#
+# Four relative risks come from meta-analyses. That of HIV is computed for each area:
+#
+# $$
+# RR_{\text{HIV}} = \frac{I^+ / P}{I^- / (1 - P)}
+# $$ (risk-hiv)
+#
+# $I^+$ and $I^-$ are the incident cases with and without HIV, and $P$ is HIV prevalence. Dividing by $P$ and $1 - P$ makes them rates
+# among people with and without HIV, which the appendix's formula leaves unsaid. Where these inputs are very uncertain, the
+# second-order mean of the PAF can exceed the share of cases that have HIV. `hiv_within_cases` then holds it at that share, with a flag.
+#
+# ### Parameters
 
 # %% tags=["hide-input"]
 page.parameters(
@@ -65,7 +62,7 @@ page.parameters(
 )
 
 # %% [markdown]
-# ## Exposure
+# ## 13.2 Exposure
 #
 # Each area's latest figure for exposure is used, however old. An area without one has no estimate, and is left out of that
 # factor's totals. `undernutrition` chooses between two measures.
@@ -93,7 +90,21 @@ if ran:
     page.table(table, f"The years of the exposure figures that are applied to {last}.", "risk-exposure-years")
 
 # %% [markdown]
-# ## Where WHO's calculation departs from its text
+# ## 13.3 The population attributable fraction
+#
+# $$
+# \text{PAF} = \frac{P\,(RR - 1)}{1 + P\,(RR - 1)}
+# $$ (risk-paf)
+#
+# PAF is the share of cases that the factor causes, $P$ the proportion of people exposed and $RR$ their relative risk of TB.
+#
+# ## 13.4 Attributable cases
+#
+# The attributable cases are $\text{PAF} \times I$, where $I$ is the incident cases: of adults ({doc}`/07_age_sex`) for alcohol,
+# diabetes and smoking, and of all ages otherwise. Means and variances come from the second-order expansion
+# ({doc}`/05_uncertainty`), and the bounds of a count from a gamma distribution.
+#
+# ### Where WHO's calculation departs from its text
 #
 # WHO's figures of 2025 follow from three further steps, each a switch. The edition `2025-published` repeats them.
 #
@@ -164,7 +175,7 @@ if case:
 # %% [markdown]
 # ## Results
 #
-# The table is this run's version of the appendix's Table 9. Its PAF is the sum of the areas' attributable cases over the sum of
+# The table's PAF is the sum of the areas' attributable cases over the sum of
 # their incident cases. That is not what {eq}`risk-paf` gives for the total exposure, because people exposed in areas with little TB
 # add few cases.
 
@@ -205,7 +216,7 @@ if ran:
         f"Cases attributable to five risk factors in {last}, with 95% intervals, in the areas that have an "
         f"estimate. For {labels.listed(of_adults)} the PAF is a share of adults' cases."
     )
-    page.table(table, caption, "risk-table-9", download=world)
+    page.table(table, caption, "risk-table-9", download=world, number=9)
     page.figure(
         fractions,
         groups,

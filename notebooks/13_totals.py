@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Totals and milestones
+# # A. Totals and milestones
 #
 # What do the areas add up to, and is the burden falling as fast as was agreed? This chapter sums the
 # estimates by region, derives two indicators from them, and measures progress against the End TB Strategy, as

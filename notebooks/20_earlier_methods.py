@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Methods of the earlier editions
+# # C. Methods of the earlier editions
 #
 # WHO's appendices of 2015, 2016 and 2022 {cite:p}`who2015,who2016,who2022` hold methods that the current one
 # has dropped. Each is stated here and, where the data allow, worked through, whether or not this book's

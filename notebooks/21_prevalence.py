@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Prevalence
+# # D. Prevalence
 #
 # How many people have TB at one time? Halving that share between 1990 and 2015 was a global target, and the
 # 2015 appendix {cite:p}`who2015` is the last to estimate it for every country, in its section “Prevalence” and

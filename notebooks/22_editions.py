@@ -1,5 +1,5 @@
 # %% [markdown]
-# # How the methods changed
+# # E. How the methods changed
 #
 # WHO revises its whole time series every year, so two reports differ by their data and by their methods at
 # once. This chapter holds the data still. It runs each {term}`edition` on the same inputs, so what differs is

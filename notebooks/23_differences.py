@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Differences from WHO's text and calculation
+# # G. Differences from WHO's text and calculation
 #
 # WHO's methods have two public sources: the appendix {cite:p}`who2025`, and the code behind a report
 # {cite:p}`gtbreport2024`. They do not always agree, both leave things unsaid, and like any work of their size

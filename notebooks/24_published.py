@@ -1,5 +1,5 @@
 # %% [markdown]
-# # How WHO computed its figures of 2025
+# # H. How WHO computed its figures of 2025
 #
 # The appendix describes methods. WHO's published figures also depend on four things that it does not
 # describe: values kept from the previous report, edits made by hand, the results of models that were run

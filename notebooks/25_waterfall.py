@@ -1,5 +1,5 @@
 # %% [markdown]
-# # From WHO's figures to primary data
+# # I. From WHO's figures to primary data
 #
 # The {term}`edition` `2025-published` repeats the calculation behind WHO's report of 2025
 # ({doc}`/24_published`). The default edition applies the appendix's methods {cite:p}`who2025` to the primary data

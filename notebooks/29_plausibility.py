@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Plausibility review
+# # J. Plausibility review
 #
 # Which estimates should be looked at before this book is published? A method can be computed correctly and
 # still give a series that no epidemiologist would accept. So every run checks its estimates against their own

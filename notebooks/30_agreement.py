@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Agreement with WHO's estimates
+# # K. Agreement with WHO's estimates
 #
 # How close does this book come to what WHO published, and how much of the published burden can be derived from primary
 # data at all? The published figures serve only for comparison: no estimate here is computed from those of its

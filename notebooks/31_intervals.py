@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Do the intervals hold?
+# # L. Do the intervals hold?
 #
 # A 95% interval should hold the truth 95 times in 100. Nobody knows the true burden of a real country, so this chapter
 # simulates countries where it is known. It then checks the approximation behind the intervals, and the assumption

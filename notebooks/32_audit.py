@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Audit
+# # M. Audit
 #
 # Everything that decided the numbers in this book, from the run's manifest. `tbcore verify DIR` checks a copy of the run
 # against it, and with `--recompute` computes it again: see {doc}`/manual/reviewing`.

@@ -15,6 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from tbcore import safe
+from tbcore.publish import numbering
 
 # As the theme writes them, for results that Sphinx does not number.
 _TABLE = (
@@ -48,8 +49,9 @@ class Result(SphinxDirective):
         )  # The search index drops tags, and would join cells.
         classes = ["result", "searchable"] if result.get("searchable") else ["result"]
         download = f' <a class="csv" href="{result["csv"]}" download>CSV</a>' if is_table else ""
-        if "number" in result:
-            number = f'<span class="caption-number">{result["kind"].capitalize()} {result["number"]}</span>'
+        label = self.config.numfig_format[result["kind"]] % result.get("number")
+        if "name" not in result:
+            number = f'<span class="caption-number">{label}</span>'
             caption = f"{number} {safe.html(result['caption'])}{download}"
             markup = _TABLE if is_table else _FIGURE
             return [_raw(markup.format(caption=caption, content=content, classes=" ".join(classes)))]
@@ -62,6 +64,8 @@ class Result(SphinxDirective):
         self.set_source_info(node)
         self.options["name"] = result["name"]
         self.add_name(node)
+        if "number" in result:
+            return [numbering.claim(self.env, node, result["kind"], result["number"]), node]
         return [node]
 
 
@@ -105,6 +109,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
     app.connect("html-page-context", _escape_title, priority=900)
     app.add_directive("result", Result)
+    numbering.connect(app)
     app.connect("doctree-read", _notice_mathematics)
     app.connect("html-page-context", functools.partial(_share_sidebar, {}), priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

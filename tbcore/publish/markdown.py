@@ -73,7 +73,9 @@ class Converter:
 
     def _resolved(self, text: str) -> str:
         def resolve(link: re.Match[str]) -> str:
-            return f'<a href="{self.root}{link[1]}.html">{link[2]}</a>' if link[1] in self.pages else link[2]
+            page, mark, anchor = link[1].partition("#")
+            address = f"{self.root}{page}.html{mark}{anchor}"
+            return f'<a href="{address}">{link[2]}</a>' if page in self.pages else link[2]
 
         return _LINK.sub(resolve, text)
 
@@ -118,7 +120,8 @@ class Converter:
         kind = about["kind"]
         self._counts[kind] += 1
         own = self.page.startswith(("regions/", "countries"))
-        number = {"number": self._counts[kind]} if own else {"name": about["name"]}
+        label = {key: about[key] for key in ("name", "number") if key in about}
+        number = {"number": f"S{self._counts[kind]}"} if own else label
         content = {"kind": kind, **number, "caption": safe.line(about["caption"]), "html": html, **more}
         return fenced("{result}", json.dumps(content))
 

@@ -35,7 +35,9 @@ SIMULATED = "Simulated data: the example's areas are fictional, and their number
 _EARLIER = ", from results that other code computed: where a page now computes another value, it shows both"
 _NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
-_TARGET = re.compile(r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"|\{cite[\w:]*\}`[^`]*`', re.MULTILINE)
+_TARGET = re.compile(
+    r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"(?:, "number": \d+)?|\{cite[\w:]*\}`[^`]*`', re.MULTILINE
+)
 _MOST_WARNINGS = 30
 _ARCHITECTURE, _DIAGRAM = "manual/architecture.md", b"<!-- The book draws the stages here. -->"
 

@@ -48,7 +48,7 @@ def test_every_year_is_kept_hashed_and_linked_from_its_country_but_not_from_the_
     front = BeautifulSoup((small_book / "html" / "index.html").read_text(), "html.parser")
     assert not front.select('.bd-sidebar-primary a[href*="countries/"]')
     assert [link["href"] for link in front.select("td a")] == ["countries/XAS.html", "countries/XAV.html"]
-    assert "See Table 1, (1) and Figure 1" in front.text
+    assert "See Table S1, (S1) and Fig. S1" in front.text
 
 
 def test_a_rebuild_with_nothing_changed_executes_and_typesets_nothing(

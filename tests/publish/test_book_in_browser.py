@@ -185,6 +185,6 @@ def test_the_pdfs_contents_give_each_chapters_page(html):
 @needs_pdftotext
 def test_the_pdf_has_the_chapters_with_typeset_equations_and_no_code(html):
     text = " ".join(subprocess.check_output(["pdftotext", html / printing.PDF, "-"], text=True).split())
-    for expected in ("Contents", "Simulated data", "Figure 2.1", "Table 2.1", "(2.1)", "References"):
+    for expected in ("Contents", "Simulated data", "Fig. S3.1", "Table S3.1", "(S3.1)", "References"):
         assert expected in text
     assert not re.search(r"\\frac|\\\(|Page\.open", text)
