@@ -147,11 +147,13 @@ def explain(run: Run | str | Path, area: str, year: int, quantity: str = "e_inc_
     return explain.explain(_opened(run), area, year, quantity)
 
 
-def compare(a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None = None) -> Comparison:
-    """What differs between two runs, and what that did. `out` receives CSV files and a page."""
+def compare(
+    a: Run | str | Path, b: Run | str | Path, *, out: str | Path | None = None, year: int | None = None
+) -> Comparison:
+    """What differs between two runs, and what that did in `year`. `out` receives CSV files and a page."""
     from tbcore.review import compare
 
-    comparison = compare.compare(_opened(a), _opened(b))
+    comparison = compare.compare(_opened(a), _opened(b), year)
     if out is not None:
         from tbcore.publish.comparison import render
 

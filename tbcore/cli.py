@@ -59,6 +59,8 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run fits and notebooks on this Dask scheduler.")
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="The run's folder.")]
+Report = Annotated[Path | None, Option(metavar="DIR", help="Write the CSV files and the page here.")]
+Year = Annotated[int | None, Option(metavar="Y", help="The year to report; by default the last.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -192,19 +194,41 @@ def explain(
         str, Argument(metavar="QUANTITY", help="A result column, incidence_change or deaths_change.")
     ] = "e_inc_100k",
     out: Out = Path("out"),
+    tree: Annotated[bool, Option("--tree", help="Also show every step, down to input rows.")] = False,
 ) -> None:
-    """Show how one estimate was derived, down to input rows."""
-    print(tbcore.explain(out, area, year, quantity))
+    """Say in five lines how one estimate came about."""
+    from tbcore.publish.brief import brief
+
+    explained = tbcore.explain(out, area, year, quantity)
+    print(brief(explained))
+    if tree:
+        print(f"\n{explained}")
+    else:
+        print("Add --tree for every step, down to input rows.", file=sys.stderr)
 
 
 @app.command()
 def compare(
     a: Annotated[Path, Argument(metavar="DIR_A")],
     b: Annotated[Path, Argument(metavar="DIR_B")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write the CSV files and the page here.")] = None,
+    out: Report = None,
+    year: Year = None,
 ) -> None:
     """Say what differs between two runs, and what that did."""
-    print(tbcore.compare(a, b, out=out))
+    print(tbcore.compare(a, b, out=out, year=year))
+
+
+@app.command()
+def what_if(
+    run: Annotated[Path, Argument(metavar="DIR")],
+    settings: Settings = None,
+    out: Report = None,
+    year: Year = None,
+) -> None:
+    """Compare a run with itself under other settings, quickly, with its fits held."""
+    if not settings:
+        raise tbcore.InputError("what-if needs a change: --set KEY=VALUE")
+    print(tbcore.compare(run, tbcore.what_if(run, _overrides(settings)), out=out, year=year))
 
 
 @app.command()

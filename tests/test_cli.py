@@ -18,7 +18,9 @@ def tbcore(*arguments, cwd=None):
 def test_estimate_then_explain_and_verify(tmp_path, closed_form):
     done = tbcore("estimate", "--set", f"run.skip={closed_form['run.skip']}", cwd=tmp_path)
     assert done.returncode == 0 and "example (simulated)" in done.stdout, done.stderr
-    assert "Case fatality, untreated" in tbcore("explain", "XAA", 2018, "e_mort_100k", cwd=tmp_path).stdout
+    explain = ("explain", "XAA", 2018, "e_mort_100k")
+    assert len(tbcore(*explain, cwd=tmp_path).stdout.splitlines()) == 5
+    assert "Uncertainty budget" in tbcore(*explain, "--tree", cwd=tmp_path).stdout
     assert tbcore("verify", "out", cwd=tmp_path).returncode == 0
     with (tmp_path / "out" / "results" / "burden.csv").open("a") as file:
         file.write("\n")

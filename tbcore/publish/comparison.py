@@ -13,7 +13,7 @@ from tbcore import safe
 from tbcore.engine.context import WORLD
 from tbcore.errors import InputError
 from tbcore.publish import images, numbers, style, tables
-from tbcore.review.compare import HEADLINES, QUANTITIES, Comparison, describe
+from tbcore.review.compare import HEADLINES, QUANTITIES, Comparison, describe, rankings
 
 _MOST_ROWS = 60
 _STYLE = """
@@ -38,6 +38,7 @@ def render(comparison: Comparison, folder: Path) -> Path:
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>Two runs compared</title><style>{_STYLE}</style><h1>Two runs compared</h1><p>{runs}</p>",
+        *(f"<p><b>Warning:</b> {safe.html(text)}</p>" for text in comparison.warnings),
         *(same if comparison.identical else [*_causes(comparison), *_effects(comparison)]),
         '<p class="note">Made by tbcore, which is independent work and not a WHO publication.</p></html>',
     ]
@@ -97,10 +98,9 @@ def _effects(c: Comparison) -> Iterator[str]:
     alt = "Cases and deaths of all areas by year in runs A and B, with 95% intervals."
     yield f'<p><img src="data:image/png;base64,{picture}" alt="{alt}" width="860"></p>'
     yield f'<p class="note">{alt}</p>'
-    for quantity in HEADLINES:
-        rows = c.most_affected(quantity, 15)
-        yield f"<h3>Most affected: {QUANTITIES[quantity].lower()}</h3>"
-        yield _changes(rows, {"Area": rows["country"], "Year": rows["year"].astype(str)}, "countries")
+    for title, rows in rankings(c, 15):
+        yield f"<h3>{title}</h3>"
+        yield _changes(rows, {"Area": rows["country"]}, "countries")
     yield f"<h3>Changes in the End TB milestone reached by {c.year}</h3>"
     rows = c.milestones[c.milestones["year"] == c.year]
     status = {"Area": rows["country"], "Measure": rows["measure"]}

@@ -15,6 +15,7 @@ from tbcore.review import causes
 from tbcore.review.cells import differing, result_key, side_by_side
 from tbcore.review.text import aligned, listing, number, spans
 from tbcore.run.results import Run
+from tbcore.run.what_if import HELD
 from tbcore.safe import line, write_csv
 
 QUANTITIES = {
@@ -26,6 +27,8 @@ QUANTITIES = {
 }
 HEADLINES = ("e_inc_num", "e_mort_num")
 _MOST = 8
+_MODELS = ("india", "covid")
+"""The optional stages that set incidence and deaths."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +46,7 @@ class Comparison:
     a: Run
     b: Run
     year: int
-    """The last year of both runs."""
+    """The year that the summary reports: by default the last of both runs."""
     settings: pd.DataFrame
     files: pd.DataFrame
     inputs: pd.DataFrame
@@ -64,17 +67,38 @@ class Comparison:
         return all(table.empty for name, table in self.tables.items() if name != "groups")
 
     def totals(self) -> pd.DataFrame:
-        """The last year's totals: every quantity for the world, then cases and deaths by region."""
+        """The totals in `year`: every quantity for the world, then cases and deaths by region."""
         rows = self.groups[self.groups["year"] == self.year]
         world = rows["group"] == WORLD
         return pd.concat([rows[world], rows[~world & rows["quantity"].isin(HEADLINES)]])
 
-    def most_affected(self, quantity: str, most: int = _MOST) -> pd.DataFrame:
-        """The areas whose count moved most, in the last year or, if that is unchanged, in their worst."""
-        rows = self.countries[self.countries["quantity"] == quantity]
-        rows = rows.assign(last=rows["year"] == self.year, size=rows["change"].abs())
-        rows = rows[rows["size"] > 0].sort_values(["last", "size"], ascending=False).drop_duplicates("iso3")
-        return rows.nlargest(most, "size").drop(columns=["last", "size"])
+    def most_affected(self, quantity: str, most: int = _MOST, by: str = "change") -> pd.DataFrame:
+        """The areas whose count moved most in one year, by "change" in people or by "change_pct".
+
+        That is `year` or, if no area moved then, the year of the largest move.
+        """
+        rows = self.countries[(self.countries["quantity"] == quantity) & (self.countries["change"].abs() > 0)]
+        if len(rows) and not (rows["year"] == self.year).any():
+            rows = rows[rows["year"] == rows["year"][rows["change"].abs().idxmax()]]
+        else:
+            rows = rows[rows["year"] == self.year]
+        return rows.loc[rows[by].abs().dropna().nlargest(most).index]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the differences may not be those of the change that the reader has in mind."""
+        found = []
+        for side, run, other in (("A", self.a, self.b), ("B", self.b, self.a)):
+            skipped = set(run.edition["run.skip"]) - set(run.edition["run.lacks"])
+            if models := [stage for stage in _MODELS if stage in skipped and stage not in other.left_out]:
+                found.append(
+                    f"Only {side} skips {' and '.join(models)}. The differences are partly the models' "
+                    "own, and can have the opposite sign to the change. "
+                    "'tbcore what-if DIR --set KEY=VALUE' is quick too, and holds the fits."
+                )
+            if any(warning["text"] == HELD for warning in run.manifest["warnings"]):
+                found.append(f"{side} is a what-if. {HELD}.")
+        return found
 
     def write(self, folder: Path) -> None:
         """Write each table as FOLDER/comparison_NAME.csv."""
@@ -87,6 +111,7 @@ class Comparison:
 
     def __str__(self) -> str:
         heads = [line(f"{side}: {describe(run)}") for side, run in (("A", self.a), ("B", self.b))]
+        heads += [f"Warning: {text}" for text in self.warnings]
         if self.identical:
             return "\n".join([*heads, "No difference in settings, inputs, parameters, methods or results."])
         sections = [[title, *body] for title, body in (*_cause_lines(self), *_effect_lines(self)) if body]
@@ -95,10 +120,12 @@ class Comparison:
     __repr__ = __str__
 
 
-def compare(a: Run, b: Run) -> Comparison:
+def compare(a: Run, b: Run, year: int | None = None) -> Comparison:
     years = set(a.burden["year"]) & set(b.burden["year"])
     if not years:
         raise InputError("the two runs have no year in common")
+    if year is not None and year not in years:
+        raise InputError(f"--year {year}: both runs have only {spans(years)}")
     names = {iso3: name for run in (a, b) for iso3, name in run.data["areas"][["iso3", "country"]].to_numpy()}
     countries = _effect(a.burden, b.burden, "iso3", only_changed=True)
     methods, milestones = _methods(a, b), _milestones(a, b)
@@ -107,7 +134,7 @@ def compare(a: Run, b: Run) -> Comparison:
     return Comparison(
         a,
         b,
-        int(max(years)),
+        int(year or max(years)),
         causes.settings(a, b),
         causes.files(a, b),
         causes.inputs(a, b),
@@ -118,6 +145,17 @@ def compare(a: Run, b: Run) -> Comparison:
         milestones,
         _results(a, b),
     )
+
+
+def rankings(comparison: Comparison, most: int = _MOST) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The most affected areas under their titles: for cases and deaths, in people and in percent."""
+    for quantity in HEADLINES:
+        for by, unit in (("change", "people"), ("change_pct", "percent")):
+            if len(rows := comparison.most_affected(quantity, most, by)):
+                yield (
+                    f"Most affected in {rows['year'].iloc[0]}: {QUANTITIES[quantity].lower()}, in {unit}",
+                    rows,
+                )
 
 
 def describe(run: Run) -> str:
@@ -220,10 +258,8 @@ def _effect_lines(c: Comparison) -> Iterator[tuple[str, list[str]]]:
         f"Totals in {c.year}",
         table([(r.group, QUANTITIES[r.quantity]) for r in totals.itertuples()], totals),
     )
-    for quantity in HEADLINES:
-        rows = c.most_affected(quantity)
-        labels = [(f"{row.country} ({row.iso3})", str(row.year)) for row in rows.itertuples()]
-        yield f"Most affected: {QUANTITIES[quantity].lower()}", table(labels, rows)
+    for title, rows in rankings(c):
+        yield title, table([(f"{row.country} ({row.iso3})", "") for row in rows.itertuples()], rows)
     last = c.milestones[c.milestones["year"] == c.year].groupby(["measure", "a", "b"])["area"]
     lines = [line(f"  {measure}, {x} → {y}: {listing(areas.tolist())}") for (measure, x, y), areas in last]
     yield f"End TB milestone reached by {c.year}", lines or ["  No change."]

@@ -68,3 +68,24 @@ def test_the_files_and_the_page_keep_text_as_text(corrected, tmp_path):
 def test_a_stage_that_one_run_lacks_is_reported(closed_form_run, example_run):
     results = compare(closed_form_run, example_run).results.set_index("table")
     assert results.at["age_sex", "columns"] == "only in B"
+
+
+def test_the_most_affected_are_ranked_in_one_year_by_people_and_by_percent(closed_form_run):
+    changed = tbcore.what_if(closed_form_run, {"mortality.cfr.untreated": 0.5})
+    comparison = tbcore.compare(closed_form_run, changed, year=2010)
+    a, b = (
+        run.burden.query("year == 2010").set_index("iso3")["e_mort_num"] for run in (closed_form_run, changed)
+    )
+    for by, moves in (("change", b - a), ("change_pct", b / a - 1)):
+        rows = comparison.most_affected("e_mort_num", 5, by)
+        assert (set(rows["year"]), list(rows["iso3"])) == ({2010}, list(moves.abs().nlargest(5).index))
+    assert "Most affected in 2010: all deaths, in percent" in str(comparison)
+    assert comparison.warnings == []
+    with pytest.raises(tbcore.InputError, match="2000-2024"):
+        tbcore.compare(closed_form_run, changed, year=1990)
+
+
+def test_a_run_without_the_models_against_one_with_them_is_warned_of(example_run, closed_form_run, tmp_path):
+    comparison = tbcore.compare(example_run, closed_form_run, out=tmp_path)
+    assert "Warning: Only B skips india and covid" in str(comparison)
+    assert "Only B skips" in (tmp_path / "comparison.html").read_text(encoding="utf-8")
