@@ -51,8 +51,10 @@ parts:
       - file: 32_audit
   - caption: Regions and countries
     chapters:
+      - file: explorer
       - file: countries
       - glob: regions/*
+      - file: downloads
   - caption: Manual
     chapters:
       - file: manual/installing

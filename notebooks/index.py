@@ -3,6 +3,8 @@
 #
 # WHO's methods for estimating how many people fall ill with TB and die from it, written out as code that
 # runs. Every number in this book is computed from its inputs by the steps described beside it.
+#
+# Compare countries in the {doc}`explorer </explorer>`, or {doc}`download and cite </downloads>` the results.
 
 # %% tags=["parameters"]
 run_dir = ""

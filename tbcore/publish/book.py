@@ -10,8 +10,8 @@ import yaml
 
 from tbcore import safe
 from tbcore.engine.executor import Executor
-from tbcore.publish import execution, printing, site
-from tbcore.publish.markdown import Converter
+from tbcore.publish import citation, downloads, execution, explorer, printing, site, workbook
+from tbcore.publish.markdown import Converter, Subjects
 from tbcore.publish.plan import Execution, plan
 from tbcore.resources import bundled
 from tbcore.run.output import output_folder
@@ -47,21 +47,33 @@ def build(
             execution.place(notebooks, run, staging / "notebooks")
             execution.place(notebooks, run, html / "notebooks")
 
-            files = source_files(sources, run, planned, notebooks, html)
+            files = source_files(sources, run, planned, notebooks, html, folder.workspace)
             site.render(files, folder.workspace / "sphinx", html, executor.jobs)
             if browser:
                 config, toc = (yaml.safe_load(files[name]) for name in ("_config.yml", "_toc.yml"))
                 printing.print_book(html, config, toc, browser)
+            citation.add_to_pages(run, html)
         store.keep_only(list(notebooks.values()))
     return out / "html" / "index.html"
 
 
 def source_files(
-    sources: Path, run: Run, planned: Sequence[Execution], notebooks: Mapping[str, Path], html: Path
+    sources: Path,
+    run: Run,
+    planned: Sequence[Execution],
+    notebooks: Mapping[str, Path],
+    html: Path,
+    workspace: Path,
 ) -> dict[str, bytes]:
-    """All that Jupyter Book reads, by path. The pages' figures and tables go straight to `html`."""
+    """All that Jupyter Book reads, by path. What the pages only link to or load goes straight to `html`."""
     config, files = site.configuration(sources, run), site.prose(sources)
-    files |= _pages(planned, notebooks, _page_names(files), html)
+    files |= _pages(run, planned, notebooks, _page_names(files), html)
+    if "explorer.md" in files:
+        site.write(explorer.files(run, _page_names(files)), html)
+    if "downloads.md" in files:
+        files["downloads.md"] = files["downloads.md"].replace(site.FILES, downloads.listing(run).encode())
+        downloads.copy(run, html)
+        workbook.place(run, site.notes(config, run), workspace / "workbook", html)
     files.setdefault("index.md", f"# {safe.myst(config['title'])}\n".encode())
     toc = site.contents(sources, _page_names(files))
     return files | {"_config.yml": yaml.safe_dump(config).encode(), "_toc.yml": yaml.safe_dump(toc).encode()}
@@ -72,7 +84,7 @@ def _page_names(files: Mapping[str, bytes]) -> set[str]:
 
 
 def _pages(
-    planned: Sequence[Execution], notebooks: Mapping[str, Path], prose: set[str], html: Path
+    run: Run, planned: Sequence[Execution], notebooks: Mapping[str, Path], prose: set[str], html: Path
 ) -> dict[str, bytes]:
     """The MyST file of each notebook that is a page."""
     names = prose | {each.page for each in planned if each.page}
@@ -80,10 +92,10 @@ def _pages(
     for each in planned:
         if each.iso3:
             years.setdefault(each.iso3, {})[each.parameters["year"]] = each.path
-    pages = {}
+    pages, subjects = {}, Subjects(run)
     for each in planned:
         if each.page:
-            converter = Converter(each.page, names)
+            converter = Converter(each.page, names, subjects, each.parameters)
             notebook = json.loads(notebooks[each.path].read_bytes())
             pages[f"{each.page}.md"] = converter.convert(
                 notebook, each.path, years.get(each.iso3, {})

@@ -66,12 +66,14 @@ def _write_pages(checkout: Path, source: Path, html: Path) -> None:
     with Executor() as executor:
         notebooks = execution.execute_all(planned, run, store, executor)
     execution.place(notebooks, run, html / "notebooks")
-    site.write(book.source_files(checkout, run, planned, notebooks, html), source)
+    site.write(book.source_files(checkout, run, planned, notebooks, html, work), source)
     store.keep_only(list(notebooks.values()))
 
 
 def _finish(app: Sphinx, error: Exception | None) -> None:
-    from tbcore.publish import site
+    from tbcore.publish import citation, site
+    from tbcore.run.results import open_run
 
     if error is None and app.builder.name == "html":
         site.finish(Path(app.outdir))
+        citation.add_to_pages(open_run(Path(app.outdir).with_name("run")), Path(app.outdir))

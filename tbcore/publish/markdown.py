@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import base64
 import collections
+import csv
 import hashlib
+import io
 import json
 import re
 from collections.abc import Collection, Mapping
@@ -12,11 +14,40 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tbcore import safe
+from tbcore.engine.context import WORLD
+from tbcore.inputs.countries import common_names
+from tbcore.publish import citation
+from tbcore.publish.kit import labels
 from tbcore.publish.notebook import FOLDED
+from tbcore.publish.plan import country_page
+from tbcore.run.results import Run
 
 _LINK = re.compile(r'<a data-page="([^"]*)">(.*?)</a>')
+_ROW = re.compile(r'<tr>(?=.*?<a data-page="([^"]*)")')
 _TITLE = re.compile(r"^# .*$", re.MULTILINE)
 _FOLDED = {FOLDED, "parameters", "injected-parameters"}
+
+
+class Subjects:
+    """What the pages of a run are about. No notebook holds it, or all would change with the run's key."""
+
+    def __init__(self, run: Run) -> None:
+        self.source, self.last_year = citation.source(run), run.manifest["years"][-1]
+        self.areas = dict(run.data["areas"][["iso3", "country"]].to_numpy())
+        self.other_names = {country_page(code): common_names(code, name) for code, name in self.areas.items()}
+        names = sorted({*self.areas.values(), labels.group(WORLD)}, key=lambda name: (-len(name), name))
+        self._named = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, names))})(?!\w)(?:(?:,| in) (\d{{4}}))?")
+
+    def of_table(self, parameters: Mapping[str, Any], caption: str) -> dict[str, object]:
+        """The columns that end a table's CSV file. In a chapter, the caption names the area, if any."""
+        area, year = "No single area", parameters.get("year", self.last_year)
+        if "iso3" in parameters:
+            area = self.areas[parameters["iso3"]]
+        elif "region" in parameters:
+            area = labels.group(parameters["region"])
+        elif len(named := self._named.findall(re.split(r"\. (?=[A-Z])", caption)[0])) == 1:
+            area, year = named[0][0], named[0][1] or year
+        return {"table_area": area, "table_year": year, "table_run": self.source}
 
 
 @dataclass
@@ -25,6 +56,8 @@ class Converter:
 
     page: str
     pages: Collection[str]
+    subjects: Subjects
+    parameters: Mapping[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
     _counts: collections.Counter[str] = field(default_factory=collections.Counter)
 
@@ -56,8 +89,16 @@ class Converter:
             text = f"# {safe.myst(self.page)}\n\n{text}"
         tools = self._tools(path, years)
         text = _TITLE.sub(lambda title: f"{title[0]}\n\n{tools}\n", text, count=1)
-        # Hundreds of countries in the sidebar would make every page slow to build and to read.
-        return ("---\norphan: true\n---\n\n" if years else "") + self._resolved(text) + "\n"
+        return (self._front_matter() if years else "") + self._resolved(text) + "\n"
+
+    def _front_matter(self) -> str:
+        """Of a country, which the book's search finds by any name, and which is not in the sidebar.
+
+        Hundreds of countries there would make every page slow to build and to read.
+        """
+        names = ", ".join(self.subjects.other_names.get(self.page, ()))
+        keywords = {"myst": {"html_meta": {"keywords": names}}} if names else {}
+        return f"---\n{json.dumps({'orphan': True, **keywords}, ensure_ascii=False)}\n---\n\n"
 
     def _tools(self, path: str, years: Mapping[int, str]) -> str:
         def link(path: str, text: object) -> str:
@@ -109,11 +150,19 @@ class Converter:
         path = f"tables/{self.page}/{about['name']}.csv"
         while path in self.files:
             path = path.replace(".csv", "-.csv")
-        self.files[path] = about["csv"].encode()
+        self.files[path] = _with_columns(
+            about["csv"], self.subjects.of_table(self.parameters, about["caption"])
+        )
         rows = html[html.index("<thead>") : html.rindex("</table>")]
+        if about["searchable"]:
+            rows = _ROW.sub(self._row_with_names, rows)
         return self._numbered(
             about, self._resolved(rows), csv=self.root + path, searchable=about["searchable"]
         )
+
+    def _row_with_names(self, row: re.Match[str]) -> str:
+        names = self.subjects.other_names.get(row[1])
+        return f'<tr data-names="{safe.html("|".join(names))}">' if names else row[0]
 
     def _numbered(self, about: Mapping[str, Any], html: str, **more: Any) -> str:
         """The directive of extension.py. Regions and countries repeat names, so they number their own."""
@@ -124,6 +173,14 @@ class Converter:
         number = {"number": f"S{self._counts[kind]}"} if own else label
         content = {"kind": kind, **number, "caption": safe.line(about["caption"]), "html": html, **more}
         return fenced("{result}", json.dumps(content))
+
+
+def _with_columns(table: str, columns: Mapping[str, object]) -> bytes:
+    """A CSV file with further columns, each the same in every row."""
+    heading, *rows = csv.reader(io.StringIO(table, newline=""))
+    values, file = list(map(safe.defuse, columns.values())), io.StringIO()
+    csv.writer(file).writerows([[*heading, *columns], *([*row, *values] for row in rows)])
+    return file.getvalue().encode()
 
 
 def _unbroken(text: str) -> str:

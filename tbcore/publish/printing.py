@@ -153,7 +153,7 @@ def _css_text(text: str) -> str:
 
 def _is_printed(page: str) -> bool:
     """Every page is, but for the regions, the country index and the manual."""
-    return "/" not in page and page != "countries"
+    return "/" not in page and page not in ("countries", "explorer", "downloads")
 
 
 def _article(html: Path, name: str, printed: list[str]) -> Any:

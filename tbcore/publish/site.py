@@ -11,6 +11,7 @@ import sys
 import textwrap
 from collections.abc import Collection, Mapping
 from contextlib import closing, suppress
+from html import unescape
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor.local import Worker, WorkerDied
 from tbcore.errors import ComputationError
 from tbcore.inputs import dictionary
-from tbcore.publish import diagram, reference
+from tbcore.publish import citation, diagram, downloads, reference
 from tbcore.publish.kit import flags
 from tbcore.review.agreement import repeats_who, repetition
 from tbcore.run.order import ORDER
@@ -32,6 +33,7 @@ from tbcore.run.results import Run
 MATHJAX = "_static/tex-svg-full.js"
 """All of MathJax in one file, with outlines for fonts."""
 SIMULATED = "Simulated data: the example's areas are fictional, and their numbers describe no real place."
+FILES = b"<!-- The book lists the files here. -->"
 _EARLIER = ", from results that other code computed: where a page now computes another value, it shows both"
 _NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
@@ -39,6 +41,7 @@ _TARGET = re.compile(
     r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"(?:, "number": \d+)?|\{cite[\w:]*\}`[^`]*`', re.MULTILINE
 )
 _MOST_WARNINGS = 30
+_RESULTS = "manual/result-files.md"
 _ARCHITECTURE, _DIAGRAM = "manual/architecture.md", b"<!-- The book draws the stages here. -->"
 
 
@@ -52,6 +55,7 @@ def prose(sources: Path) -> dict[str, bytes]:
         found["manual/flags.md"] = flags.catalogue().encode()
         found |= {path: text.encode() for path, text in reference.pages().items()}
         found[_ARCHITECTURE] = found[_ARCHITECTURE].replace(_DIAGRAM, diagram.markdown(ORDER).encode())
+        found[_RESULTS] = found[_RESULTS].replace(FILES, downloads.manual().encode())
     return found
 
 
@@ -63,6 +67,15 @@ def describe(run: Run) -> str:
         f"Data: {manifest['data']}. Methods: {run.edition.title}{changed}. History: {manifest['history']}. "
         f"Seed: {manifest['seed']}. Made by tbcore {__version__}{'' if is_current(run) else _EARLIER}."
     )
+
+
+def notes(config: Mapping[str, Any], run: Run) -> list[str]:
+    """What every page says of the book, as plain paragraphs for a file that travels without it."""
+    footer = [
+        unescape(text) for text in re.findall("<p>(.*?)</p>", config["html"]["extra_footer"], re.DOTALL)
+    ]
+    cited = f"Cite as: {config['title']}. {citation.source(run)}."
+    return [*filter(None, [config["html"].get("announcement")]), *footer, cited]
 
 
 def configuration(sources: Path, run: Run) -> dict[str, Any]:
@@ -119,7 +132,8 @@ def render(files: Mapping[str, bytes], workspace: Path, html: Path, jobs: int) -
 
 
 def finish(html: Path) -> None:
-    """Give what Sphinx wrote its MathJax, and a search that is safe."""
+    """Give what Sphinx wrote its MathJax, a search that is safe, and what GitHub Pages needs."""
+    (html / ".nojekyll").touch()  # Or Jekyll drops _static/.
     _mend_search_index(html / "searchindex.js")
     package = importlib.util.find_spec("sphinx-mathjax-offline")
     assert package and package.origin

@@ -26,7 +26,7 @@ __all__ = [
 
 RATES = {"incidence": "e_inc_100k", "deaths": "e_mort_100k"}
 LARGEST = 50
-_LEAST_COVERED = 0.95
+LEAST_COVERED = 0.95
 """The share of a group's population that the other side must estimate for its total to be compared."""
 _FLAT = 0.005
 
@@ -49,7 +49,7 @@ def by_group(run: Run, year: int) -> pd.DataFrame:
     rows = in_groups(_theirs(run, for_totals=True))
     rows["covered"] = rows["population"].where(rows["people"].notna(), 0)
     sums = rows.groupby(["group", "year", "measure"])[["people", "population", "covered"]].sum()
-    sums = sums[sums["covered"] >= _LEAST_COVERED * sums["population"]]
+    sums = sums[sums["covered"] >= LEAST_COVERED * sums["population"]]
     totals = sums.assign(population=sums["covered"]).reset_index()
     areas = in_groups(by_area(run, year).dropna(subset="theirs"))
     counts = areas.groupby(["group", "measure"])["differs"].agg(compared="size", differing="sum")
