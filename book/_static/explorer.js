@@ -18,7 +18,7 @@ document.addEventListener("DOMContentLoaded", () => {
   const SYMBOLS = ["circle", "square", "diamond", "x", "star"];
   const SHADES = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494"];
   const RED = "#E0301E";
-  places.forEach((place, index) => (place.index = index));
+  places.forEach((place, index) => Object.assign(place, { index, kind: place.key === "iso3" ? "area" : "region" }));
   let chosen = [];
 
   // As Map.groupBy, which browsers have had only since 2024.
@@ -60,18 +60,17 @@ document.addEventListener("DOMContentLoaded", () => {
     const isMap = form.view.value === "map";
     const last = Number(form.to.value);
     const span = years.filter((year) => year <= last && year >= (isMap ? last : Math.min(form.from.value, last)));
-    const notes = data.notes[measure.table];
-    const exists = (place) => data.notes.burden.method_inc[place.index]?.[years.indexOf(last)] != null;
+    const exists = (place) => data.methods.method_inc[place.index]?.[years.indexOf(last)] != null;
     const lines = chosen.length ? chosen : [places[0]];
     const rows = (isMap ? places.filter((place) => place.kind === "area" && exists(place)) : lines).map((place) => ({
       place,
       withheld: place.kind === "area" && measure.withheld.includes(place.code),
       cells: span.map((year) => {
         const at = (series) => series?.[place.index]?.[years.indexOf(year)] ?? null;
-        const flags = (data.flagSets[at(notes.flags)] ?? []).map((flag) => data.flags[flag]);
+        const flags = (data.flagSets[at(measure.flags)] ?? []).map((flag) => data.flags[flag]);
         const [ours, published] = [measure.ours.map(at), measure.published.map(at)];
         const severe = ours[0] !== null && flags.some((flag) => flag.severe);
-        return { year, ours, published, flags, severe, method: data.methods[at(notes[measure.method])] ?? "" };
+        return { year, ours, published, flags, severe, method: data.methodNames[at(data.methods[measure.method])] ?? "" };
       }),
     }));
     const title = `${measure.name}, ${span.length > 1 ? `${span[0]}–${last}` : last}`;
@@ -121,7 +120,7 @@ document.addEventListener("DOMContentLoaded", () => {
   // The two charts, each as Plotly's traces, its own part of the layout, and the height of its plot.
 
   const key = (name, style) => ({ x: [null], y: [null], name, hoverinfo: "skip", ...style });
-  const severeKey = () => key("Severe flag", { mode: "markers", marker: { symbol: "triangle-up-open", size: 10, color: RED, line: { width: 2 } } });
+  const severeKey = () => key("Severe flag", { mode: "markers", marker: { symbol: "triangle-up-open", size: 11, color: RED, line: { width: 1.3 } } });
 
   function lineChart(view, ink, width) {
     const { span: x, rows } = view;
@@ -216,7 +215,7 @@ document.addEventListener("DOMContentLoaded", () => {
       const at = (some) => ({ ...about(some), type: "scattergeo", mode: "markers", lat: some.map((x) => x.point[0]), lon: some.map((x) => x.point[1]) });
       const [dots, severe] = [located.filter((mark) => mark.dot), located.filter((mark) => mark.severe)];
       traces.push({ ...at(dots), marker: { size, ...painted(dots) } });
-      traces.push({ ...at(severe), marker: { symbol: "triangle-up-open", size, color: RED, line: { width: 1.2 } } });
+      traces.push({ ...at(severe), marker: { symbol: "triangle-up-open", size: size + 3, color: RED, line: { width: 1 } } });
       layout.geo = {
         domain: { y: [split, 1] }, projection: { type: "equal earth", rotation: { lon: 11 } }, fitbounds: false,
         lataxis: { range: [-57, 85] }, lonaxis: { range: [-169, 191] },
@@ -246,7 +245,7 @@ document.addEventListener("DOMContentLoaded", () => {
       `<b>${wrapped(view.title, width / 8.5 | 0)}</b>`,
       wrapped(view.measure.unit + (data.simulated ? ". Simulated data" : ""), width / 7.5 | 0),
     ].join("<br>");
-    const footing = wrapped(`${drawn.note ?? ""}${data.source}.`, width / 6.2 | 0);
+    const footing = wrapped(`${drawn.note ?? ""}${data.source}. Not a WHO publication.`, width / 6.2 | 0);
     const [top, foot] = [heading.split("<br>").length * 18 + 16, footing.split("<br>").length * 15 + 8];
     const corner = { xref: "paper", yref: "paper", x: 0, xshift: -drawn.left, xanchor: "left", align: "left", showarrow: false };
     const layoutFor = (legend) => ({

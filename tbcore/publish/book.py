@@ -69,7 +69,7 @@ def source_files(
     config, files = site.configuration(sources, run), site.prose(sources)
     files |= _pages(run, planned, notebooks, _page_names(files), html)
     if "explorer.md" in files:
-        site.write(explorer.files(run, _page_names(files)), html)
+        explorer.place(run, _page_names(files), workspace / "explorer", html)
     if "downloads.md" in files:
         files["downloads.md"] = files["downloads.md"].replace(site.FILES, downloads.listing(run).encode())
         downloads.copy(run, html)

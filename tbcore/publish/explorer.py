@@ -6,25 +6,28 @@ book/_static/explorer.js draws from them.
 from __future__ import annotations
 
 import json
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from countryinfo import CountryInfo
+from countryinfo import CountryInfo, CountryNotFoundError
 
 from tbcore import flags
+from tbcore.engine.cache import code_digest, digest
 from tbcore.engine.context import WORLD
 from tbcore.inputs.countries import common_names
-from tbcore.publish import citation
+from tbcore.publish import citation, site
 from tbcore.publish.kit import labels, selection
 from tbcore.publish.plan import country_page, region_page
 from tbcore.review import agreement, trends
 from tbcore.run.results import Run
 from tbcore.uncertainty import PER
 
-FOLDER = "explorer"
 _RATE, _PEOPLE, _PERCENT = labels.RATE, "People a year", "Percent"
 MEASURES = {
     "burden": {
@@ -48,72 +51,69 @@ _SMALL_KM2 = 20_000
 """A country under this size also gets a dot, since its outline is a pixel or two."""
 
 
-def files(run: Run, pages: Collection[str]) -> dict[str, bytes]:
-    """By path in html/. The library and the outlines come from installed packages, with their licences."""
-    data = json.dumps(contents(run, pages), separators=(",", ":"), allow_nan=False)
+def place(run: Run, pages: Collection[str], workspace: Path, html: Path) -> None:
+    """Fill html/explorer/. The library and the outlines come from installed packages, with their licences."""
+
+    def write(path: Path) -> None:
+        data = json.dumps(contents(run, pages), separators=(",", ":"), allow_nan=False)
+        path.write_bytes(f"window.explorerData={data};".encode())
+
+    versions = {package: metadata.version(package) for package in ("plotly", "bqplot", "countryinfo")}
+    names = [common_names(*area) for area in run.data["areas"][["iso3", "country"]].to_numpy()]
+    key = digest(run.digest(), sorted(pages), names, versions, code_digest(__name__))
     licences = [
-        f"{package} {metadata.version(package)}\n\n{file.read_text(encoding='utf-8')}"
-        for package in ("plotly", "bqplot", "countryinfo")
+        f"{package} {version}\n\n{file.read_text(encoding='utf-8')}"
+        for package, version in versions.items()
         for file in metadata.files(package) or ()
         if file.name.startswith("LICENSE")
     ]
-    return {
-        f"{FOLDER}/data.js": f"window.explorerData={data};\n".encode(),
-        f"{FOLDER}/plotly.min.js": _shipped("plotly", "package_data/plotly.min.js"),
-        f"{FOLDER}/licences.txt": "\n\n".join(licences).encode(),
+    files = {
+        "data.js": site.kept(workspace, key, write),
+        "plotly.min.js": _shipped("plotly", "package_data/plotly.min.js"),
+        "licences.txt": "\n\n".join(licences).encode(),
     }
+    site.write(files, html / "explorer")
 
 
 def contents(run: Run, pages: Collection[str] = ()) -> dict[str, Any]:
     """A series is a list by year, and there is one for each of the `places`: the groups, then the areas."""
-    groups = sorted(set(run.table("burden_groups")["group"]), key=lambda group: (group != WORLD, group))
-    areas = run.burden.drop_duplicates("iso3").set_index("iso3")["country"]
+    places = _places(run, pages)
     years = list(range(run.burden["year"].min(), run.burden["year"].max() + 1))
-    places: list[dict[str, Any]] = [
-        {"kind": "region", "code": code, "name": labels.group(code), "names": []} for code in groups
-    ]
-    places[0]["names"] = ["World", "Global", "Total"]
-    places += [
-        {"kind": "area", "code": code, "name": name, "names": common_names(code, name)}
-        for code, name in areas.items()
-    ]
-    for place in places:
-        page = (country_page if place["kind"] == "area" else region_page)(place["code"])
-        place["page"] = page if page in pages else None
-    wanted = {"group": groups, "iso3": list(areas.index)}
+    cells = pd.MultiIndex.from_tuples((x["key"], x["code"], year) for x in places for year in years)
+    is_area = cells.get_level_values(0) == "iso3"
 
-    def aligned(*tables: pd.DataFrame) -> pd.DataFrame:
-        """The rows of the groups' and the areas' table, one for each place and year."""
-        return pd.concat(
-            table.set_index([key, "year"]).reindex(pd.MultiIndex.from_product([codes, years]))
-            for table, (key, codes) in zip(tables, wanted.items(), strict=True)
-        )
+    def aligned(groups: pd.DataFrame, areas: pd.DataFrame) -> pd.DataFrame:
+        tables = {"group": groups, "iso3": areas}
+        return pd.concat({key: x.set_index([key, "year"]) for key, x in tables.items()}).reindex(cells)
 
     def by_place(values: list[Any]) -> list[Any]:
         series = (values[start : start + len(years)] for start in range(0, len(values), len(years)))
         return [each if any(value is not None for value in each) else None for each in series]
 
     def bounded(table: pd.DataFrame, column: str) -> list[Any]:
-        ends = table.reindex(columns=[column + end for end in selection.ENDS]).to_numpy(float).T.tolist()
-        return [by_place([float(f"{x:.6g}") if np.isfinite(x) else None for x in end]) for end in ends]
+        ends = table.reindex(columns=[column + end for end in selection.ENDS]).to_numpy(float, copy=True)
+        ends[is_area & cells.get_level_values(1).isin(selection.withheld(run, column))] = np.nan
+        return [by_place([float(f"{x:.6g}") if math.isfinite(x) else None for x in end]) for end in ends.T]
 
-    measures, notes, sets, texts = {}, {}, dict[tuple[int, ...], int](), dict[flags.Flag, int]()
+    # Few cells differ in their flags, so each holds the number of a set of them.
+    measures, methods, sets = {}, {}, dict[tuple[flags.Flag, ...], int]()
     for name in (name for name in MEASURES if name in run.tables):
         ours, theirs = aligned(run.table(f"{name}_groups"), run.table(name)), aligned(*_published(run, name))
-        cells = ours.filter(["flags", "flag_codes"]).to_dict("records")
-        raised = (tuple(texts.setdefault(flag, len(texts)) for flag in flags.in_row(row)) for row in cells)
-        notes[name] = {"flags": by_place([sets.setdefault(own, len(sets)) for own in raised])}
+        raised = [flags.in_row(row) for row in ours.filter(["flags", "flag_codes"]).to_dict("records")]
         for column in ours.filter(labels.METHODS):
-            notes[name][column] = by_place([key if isinstance(key, str) else None for key in ours[column]])
+            methods[column] = by_place([key if isinstance(key, str) else None for key in ours[column]])
         for column, (label, unit, method) in MEASURES[name].items():
-            hidden = selection.withheld(run, column)
-            shown = np.repeat([x["kind"] == "region" or x["code"] not in hidden for x in places], len(years))
-            measures[column] = {"name": label, "unit": unit, "table": name, "method": method}
-            measures[column] |= {
-                "withheld": hidden,
-                "ours": bounded(ours.where(pd.Series(shown, ours.index), axis=0), column),
-                "published": bounded(theirs.where(pd.Series(shown, ours.index), axis=0), column),
+            own = _own_flags(run, column, cells, raised)
+            measures[column] = {
+                "name": label,
+                "unit": unit,
+                "method": method,
+                "withheld": selection.withheld(run, column),
+                "ours": bounded(ours, column),
+                "published": bounded(theirs, column),
+                "flags": by_place([sets.setdefault(each, len(sets)) for each in own]),
             }
+    numbers = {flag: n for n, flag in enumerate(dict.fromkeys(flag for each in sets for flag in each))}
     return {
         "source": citation.source(run),
         "simulated": run.manifest["simulated"],
@@ -121,11 +121,45 @@ def contents(run: Run, pages: Collection[str] = ()) -> dict[str, Any]:
         "outlines": _locate(places),
         "places": places,
         "measures": measures,
-        "notes": notes,
-        "methods": {key: labels.method(key).name for x in labels.METHODS for key in run.burden[x].dropna()},
-        "flagSets": list(sets),
-        "flags": [{"text": flag, "severe": flag.severity == flags.SEVERE} for flag in texts],
+        "methods": methods,
+        "methodNames": {key: labels.method(key).name for x in methods for key in run.burden[x].dropna()},
+        "flagSets": [[numbers[flag] for flag in each] for each in sets],
+        "flags": [{"text": flag, "severe": flag.severity == flags.SEVERE} for flag in numbers],
     }
+
+
+def _places(run: Run, pages: Collection[str]) -> list[dict[str, Any]]:
+    groups = sorted(set(run.table("burden_groups")["group"]), key=lambda group: (group != WORLD, group))
+    rows = [
+        ("group", code, labels.group(code), ["World", "Total"] if code == WORLD else [], region_page(code))
+        for code in groups
+    ]
+    rows += [
+        ("iso3", code, name, common_names(code, name), country_page(code))
+        for code, name in run.burden[["iso3", "country"]].drop_duplicates().to_numpy()
+    ]
+    return [
+        {"key": key, "code": code, "name": name, "names": names, "page": page if page in pages else None}
+        for key, code, name, names, page in rows
+    ]
+
+
+def _own_flags(
+    run: Run, column: str, cells: pd.MultiIndex, raised: list[list[flags.Flag]]
+) -> Iterator[tuple[flags.Flag, ...]]:
+    """Each row's flags, less those that only other rates carry: a cap on deaths leaves incidence alone."""
+    rates = {name: run.trace[name].flags for name in (f"e_{measure}_100k" for measure in labels.MEASURES)}
+    own = rates.get(column.replace("_num", "_100k"))
+    for (key, code, year), found in zip(cells, raised, strict=True):
+        if own is not None and key == "iso3" and found:
+            at = run.trace.grid.cell(code, year)
+            found = [
+                flag
+                for flag in found
+                if (flag in own and own[flag][at])
+                or not any(x[flag][at] for x in rates.values() if flag in x)
+            ]
+        yield tuple(found)
 
 
 def _published(run: Run, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -153,15 +187,17 @@ def _published(run: Run, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _locate(places: list[dict[str, Any]]) -> dict[str, Any] | None:
     """The world as TopoJSON, if any area is a country. Each gets a `point`, with an `outline` or a `dot`."""
-    countries = [place for place in places if place["kind"] == "area" and place["names"]]
+    countries = [place for place in places if place["key"] == "iso3" and place["names"]]
     if not countries:
         return None
     world = json.loads(_shipped("bqplot", "map_data/WorldMap.json"))
     outlines = {shape["id"]: shape for shape in world["objects"]["subunits"]["geometries"]}
-    facts = {about["ISO"].get("alpha3"): about for about in CountryInfo.all().values() if about.get("ISO")}
     for place in countries:
-        about: Any = facts.get(place["code"], {"ISO": {}})
-        if point := about.get("latlng") or about.get("capital_latlng"):
+        about: Any = {}
+        with suppress(CountryNotFoundError):  # It then has a tile.
+            about = CountryInfo(place["code"]).info()
+        point = about.get("latlng") or about.get("capital_latlng")
+        if point and about["ISO"].get("alpha3") == place["code"]:
             shape = outlines.get(int(about["ISO"].get("numeric") or 0))
             is_small = (about.get("area") or 0) < _SMALL_KM2
             place |= {"point": point, "outline": bool(shape), "dot": is_small or not shape}

@@ -9,7 +9,7 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import closing, suppress
 from html import unescape
 from importlib import metadata
@@ -147,6 +147,17 @@ def write(files: Mapping[str, bytes], folder: Path) -> None:
         if not path.is_file() or path.read_bytes() != content:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
+
+
+def kept(folder: Path, key: str, make: Callable[[Path], None]) -> bytes:
+    """The file that `make` writes. `folder` keeps it, and nothing else, for the next build with this key."""
+    for path in folder.glob(f"{key}-*"):
+        if path.name == f"{key}-{file_digest(path)}":
+            return path.read_bytes()
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    make(draft := folder / "draft")
+    return draft.replace(folder / f"{key}-{file_digest(draft)}").read_bytes()
 
 
 def _mend_search_index(path: Path) -> None:

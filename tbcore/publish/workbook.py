@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
-import shutil
 import sys
-import tempfile
-import zipfile
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -17,7 +15,7 @@ import pandas as pd
 import xlsxwriter
 
 from tbcore.engine.cache import code_digest, digest
-from tbcore.publish import downloads
+from tbcore.publish import downloads, site
 from tbcore.run.results import Run
 
 FILE = "results.xlsx"
@@ -36,19 +34,13 @@ def place(run: Run, notes: Sequence[str], workspace: Path, html: Path) -> None:
         for table, columns in run.manifest["tables"].items()
     }
     key = digest(run.digest(), list(notes), explained, code_digest(__name__), xlsxwriter.__version__)
-    kept = workspace / f"{key}.xlsx"
-    if not zipfile.is_zipfile(kept):
-        print(f"Writing html/{downloads.FOLDER}/{FILE}", file=sys.stderr, flush=True)
-        shutil.rmtree(workspace, ignore_errors=True)
-        workspace.mkdir(parents=True)
-        with tempfile.TemporaryDirectory(dir=workspace, ignore_cleanup_errors=True) as scratch:
-            write(run, notes, Path(scratch, FILE))
-            Path(scratch, FILE).replace(kept)
-    shutil.copyfile(kept, html / downloads.FOLDER / FILE)
+    content = site.kept(workspace, key, functools.partial(write, run, notes))
+    (html / downloads.FOLDER / FILE).write_bytes(content)
 
 
 def write(run: Run, notes: Sequence[str], path: Path) -> None:
     """The same run gives the same bytes."""
+    print(f"Writing html/{downloads.FOLDER}/{FILE}", file=sys.stderr, flush=True)
     book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent})
     book.set_properties({"created": datetime(2000, 1, 1)})
     bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
