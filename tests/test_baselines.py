@@ -18,7 +18,7 @@ import tbcore
 from tbcore.editions import edition_names, load_edition
 from tbcore.engine.cache import digest
 from tbcore.engine.executor import Executor
-from tbcore.publish import stored_fits
+from tbcore.publish import downloads, stored_fits
 from tbcore.review.guard import guard_tables
 from tbcore.run.order import STAGES
 from tbcore.run.pipeline import Job
@@ -94,9 +94,16 @@ class NoChains(Executor):
         return super().map(function, tasks, stage)
 
 
+def undescribed(tables):
+    """The columns that data/result_files.toml does not explain."""
+    columns = ((name, column) for name, table in tables.items() for column in table)
+    return [column for column in columns if downloads.meaning(*column) == downloads.UNDESCRIBED]
+
+
 def test_the_example(baseline, example_run):
     tables = {name: example_run.table(name) for name in example_run.tables}
     ctx, _ = Job.of(example_run).run_stages(Executor(1))
+    assert undescribed(tables) == []
     baseline("2025", {**tables, "arguments of the fits": questions(ctx)})
 
 
@@ -110,6 +117,7 @@ def test_the_example_under_another_edition(baseline, edition):
             ctx.executor, ctx.held, ctx.use_cache = NoChains(1), {}, False
             with pytest.raises(_Unfitted):
                 STAGES[stage].run(ctx)
+    assert undescribed(ctx.tables) == []
     baseline(edition, {**ctx.tables, "arguments of the fits": questions(ctx)})
 
 

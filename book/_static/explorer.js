@@ -160,10 +160,10 @@ document.addEventListener("DOMContentLoaded", () => {
     const axis = { fixedrange: true, automargin: true, gridcolor: ink.grid, zerolinecolor: ink.muted };
     const step = [1, 2, 5, 10, 20].find((step) => (x.length / step) * 55 < width) ?? 50;
     const layout = {
-      xaxis: { ...axis, showgrid: false, dtick: step, tickformat: "d", range: [x[0] - 0.5, x.at(-1) + 0.5] },
+      xaxis: { ...axis, showgrid: false, ticklabelstandoff: 6, dtick: step, tickformat: "d", range: [x[0] - 0.5, x.at(-1) + 0.5] },
       yaxis: { ...axis, rangemode: "tozero", tickformat: ",~r" },
     };
-    return { traces: [...bands, ...lines], layout, height: width < 500 ? 280 : 380, left: 45, below: 30 };
+    return { traces: [...bands, ...lines], layout, height: width < 500 ? 280 : 380, left: 45, below: 34 };
   }
 
   // Round limits near the quantiles of all years, so that a colour means the same in each.
@@ -197,7 +197,7 @@ document.addEventListener("DOMContentLoaded", () => {
 
     const across = Math.floor(width / 78);
     const down = Math.ceil(tiles.length / across);
-    const [mapHeight, tilesHeight] = [located.length ? Math.round(width * 0.46) : 0, down * 48];
+    const [mapHeight, tilesHeight] = [located.length ? Math.round(width * 0.45) : 0, down * 48];
     const split = tilesHeight / (mapHeight + tilesHeight || 1);
     const layout = {
       barmode: "overlay",
@@ -214,11 +214,11 @@ document.addEventListener("DOMContentLoaded", () => {
       const size = width < 500 ? 5 : 8;
       const at = (some) => ({ ...about(some), type: "scattergeo", mode: "markers", lat: some.map((x) => x.point[0]), lon: some.map((x) => x.point[1]) });
       const [dots, severe] = [located.filter((mark) => mark.dot), located.filter((mark) => mark.severe)];
+      traces.push({ ...at(severe), marker: { symbol: "triangle-up-open", size: size * 1.3, color: RED, line: { width: size / 8 } } });
       traces.push({ ...at(dots), marker: { size, ...painted(dots) } });
-      traces.push({ ...at(severe), marker: { symbol: "triangle-up-open", size: size + 3, color: RED, line: { width: 1 } } });
       layout.geo = {
         domain: { y: [split, 1] }, projection: { type: "equal earth", rotation: { lon: 11 } }, fitbounds: false,
-        lataxis: { range: [-57, 85] }, lonaxis: { range: [-169, 191] },
+        lataxis: { range: [-60, 88] }, lonaxis: { range: [-169, 191] },
         showland: true, landcolor: ink.grid, showcoastlines: false, showframe: false, showlakes: false, bgcolor: ink.paper,
       };
     }

@@ -29,10 +29,11 @@ from tbcore.run.results import Run
 from tbcore.uncertainty import PER
 
 _RATE, _PEOPLE, _PERCENT = labels.RATE, "People a year", "Percent"
+_METHOD = {"inc": "method_inc", "inc_tbhiv": "method_inc", "mort_exc_tbhiv": "method_mort"}
 MEASURES = {
     "burden": {
         **{
-            f"e_{measure}_{end}": (name, unit, "method_mort" if measure.startswith("mort") else "method_inc")
+            f"e_{measure}_{end}": (name, unit, _METHOD.get(measure, ""))
             for measure, name in labels.MEASURES.items()
             for end, unit in (("100k", _RATE), ("num", _PEOPLE))
         },

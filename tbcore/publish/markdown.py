@@ -46,7 +46,7 @@ class Subjects:
         elif "region" in parameters:
             area = labels.group(parameters["region"])
         elif len(named := self._named.findall(re.split(r"\. (?=[A-Z])", caption)[0])) == 1:
-            area, year = named[0][0], named[0][1] or year
+            area, year = named[0][0], int(named[0][1] or year)
         return {"table_area": area, "table_year": year, "table_run": self.source}
 
 

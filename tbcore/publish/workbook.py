@@ -19,8 +19,8 @@ from tbcore.publish import downloads, site
 from tbcore.run.results import Run
 
 FILE = "results.xlsx"
-MOST_ROWS = 100_000
-"""A tenth of what Excel allows. The 650 000 rows of a yearly age-sex split would add a minute to a build."""
+MOST_ROWS = 50_000
+"""Well within Excel's limit. The 650 000 rows of a yearly age-sex split would add a minute to a build."""
 _READING = (
     "Each sheet is one result file, unrounded. An empty cell is missing or withheld, never zero. "
     "Read the column flags before quoting a number."

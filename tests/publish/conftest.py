@@ -4,10 +4,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 import tbcore
 from tbcore.engine.executor import Executor
-from tbcore.publish import book
+from tbcore.publish import book, printing
 from tbcore.resources import bundled
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 
@@ -70,3 +71,37 @@ def contents():
         return {path.relative_to(out).as_posix(): path.read_bytes() for path in files}
 
     return read
+
+
+@pytest.fixture(scope="module")
+def browser(html):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=printing.find_browser(), args=list(printing.OFFLINE))
+
+
+@pytest.fixture
+def visit(browser, html):
+    """Opens a page of the module's `html`, and fails the test on an error or a request for the network."""
+    problems, saved, contexts = [], [], []
+
+    def open_page(name, **options):
+        contexts.append(browser.new_context(offline=True, **options))
+        page = contexts[-1].new_page()
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("requestfailed", lambda request: problems.append(request.url))
+        page.on("download", lambda download: saved.append(download.url))  # Its request counts as failed.
+        page.on(
+            "request",
+            lambda request: (
+                request.url.startswith(("file:", "data:", "blob:")) or problems.append(request.url)
+            ),
+        )
+        page.goto(f"{html.as_uri()}/{name}")
+        page.evaluate("window.MathJax?.startup?.promise")
+        return page
+
+    yield open_page
+    assert [problem for problem in problems if problem not in saved] == []
+    for context in contexts:
+        context.close()

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tbcore.publish import baselines, printing
 
@@ -18,37 +18,6 @@ needs_pdftotext = pytest.mark.skipif(not shutil.which("pdftotext"), reason="need
 @pytest.fixture(scope="module")
 def html(example_book):
     return example_book / "html"
-
-
-@pytest.fixture(scope="module")
-def browser(html):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=printing.find_browser(), args=list(printing.OFFLINE))
-
-
-@pytest.fixture
-def visit(browser, html):
-    """Opens a page, and fails the test if it logs an error or asks for anything but a file."""
-    problems, contexts = [], []
-
-    def open_page(name, **options):
-        contexts.append(browser.new_context(offline=True, **options))
-        page = contexts[-1].new_page()
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("requestfailed", lambda request: problems.append(request.url))
-        page.on(
-            "request",
-            lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url),
-        )
-        page.goto(f"{html.as_uri()}/{name}")
-        page.evaluate("window.MathJax?.startup?.promise")
-        return page
-
-    yield open_page
-    assert problems == []
-    for context in contexts:
-        context.close()
 
 
 @pytest.mark.parametrize("name", ["index.html", "03a_surveys.html", "countries/XAB.html"])
