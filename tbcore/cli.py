@@ -138,7 +138,7 @@ def build(
     years: Annotated[
         str | None, Option(metavar="Y|A-B|all", help="Execute the country notebook for these years too.")
     ] = None,
-    pdf: Annotated[bool, Option("--pdf", help="Also print the methods chapters as one PDF.")] = False,
+    pdf: Annotated[bool, Option("--pdf", help="Add all other chapters to the appendix's PDF.")] = False,
     from_run: Annotated[
         Path | None,
         Option(

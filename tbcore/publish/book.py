@@ -10,7 +10,8 @@ import yaml
 
 from tbcore import safe
 from tbcore.engine.executor import Executor
-from tbcore.publish import citation, downloads, execution, explorer, printing, site, workbook
+from tbcore.publish import citation, downloads, execution, explorer, site, workbook
+from tbcore.publish.documents.export import export
 from tbcore.publish.markdown import Converter, Subjects
 from tbcore.publish.plan import Execution, plan
 from tbcore.resources import bundled
@@ -36,7 +37,6 @@ def build(
     sources = sources or bundled()
     # What can be refused is, before the slow work.
     planned = plan(sources / "notebooks", job.data, countries, years)
-    browser = printing.find_browser() if pdf else None
 
     with output_folder(out) as folder:
         store = execution.Store(folder.workspace / "notebooks")
@@ -49,9 +49,7 @@ def build(
 
             files = source_files(sources, run, planned, notebooks, html, folder.workspace)
             site.render(files, folder.workspace / "sphinx", html, executor.jobs)
-            if browser:
-                config, toc = (yaml.safe_load(files[name]) for name in ("_config.yml", "_toc.yml"))
-                printing.print_book(html, config, toc, browser)
+            export(files, folder.workspace / "documents", html, executor.jobs, whole=pdf)
             citation.add_to_pages(run, html)
         store.keep_only(list(notebooks.values()))
     return out / "html" / "index.html"

@@ -72,8 +72,12 @@ def _write_pages(checkout: Path, source: Path, html: Path) -> None:
 
 def _finish(app: Sphinx, error: Exception | None) -> None:
     from tbcore.publish import citation, site
+    from tbcore.publish.documents.export import export
     from tbcore.run.results import open_run
 
     if error is None and app.builder.name == "html":
-        site.finish(Path(app.outdir))
-        citation.add_to_pages(open_run(Path(app.outdir).with_name("run")), Path(app.outdir))
+        html = Path(app.outdir)
+        site.finish(html)
+        settings = {name: Path(app.srcdir, name).read_bytes() for name in ("_config.yml", "_toc.yml")}
+        export(settings, html.with_name("documents"), html, jobs=2)
+        citation.add_to_pages(open_run(html.with_name("run")), html)

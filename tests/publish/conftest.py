@@ -1,5 +1,6 @@
 """A book of two notebooks, which builds in seconds, and the real one on the example."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -8,9 +9,12 @@ from playwright.sync_api import sync_playwright
 
 import tbcore
 from tbcore.engine.executor import Executor
-from tbcore.publish import book, printing
+from tbcore.publish import book
 from tbcore.resources import bundled
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
+
+BROWSERS = ["chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge"]
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @pytest.fixture(scope="session")
@@ -76,7 +80,9 @@ def contents():
 @pytest.fixture(scope="module")
 def browser(html):
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=printing.find_browser(), args=list(printing.OFFLINE))
+        found = next(filter(None, map(shutil.which, [os.environ.get("TBCORE_BROWSER", ""), *BROWSERS])), None)
+        assert found, "these tests need Chromium, Chrome or Edge: TBCORE_BROWSER can name one"
+        yield playwright.chromium.launch(executable_path=found, args=OFFLINE)
 
 
 @pytest.fixture

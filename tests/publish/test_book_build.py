@@ -55,6 +55,7 @@ def test_a_rebuild_with_nothing_changed_executes_and_typesets_nothing(
     out, small_book, build_small, executed, contents, monkeypatch
 ):
     monkeypatch.setattr(site, "_run_sphinx", lambda *_: pytest.fail("Sphinx ran"))
+    monkeypatch.setattr("tbcore.publish.documents.export.Worker", lambda: pytest.fail("pandoc ran"))
     build_small(out)
     assert executed == []
     assert contents(out) == contents(small_book)
@@ -149,13 +150,9 @@ def test_a_name_or_code_never_becomes_markup_or_a_path(tmp_path, core_job, build
         ({"years": "recent"}, "--years must be"),
         ({"years": "1990-2001"}, "from 2000 up to 2024"),
         ({"years": "2020-2010"}, "from 2000 up to 2024"),
-        ({"pdf": True}, "--pdf needs Chromium"),
     ],
 )
-def test_bad_options_are_refused_before_any_work(options, cause, tmp_path, build_small, monkeypatch):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.delenv("TBCORE_BROWSER", raising=False)
-    monkeypatch.setattr("tbcore.publish.printing._BROWSERS", ("chromium",))
+def test_bad_options_are_refused_before_any_work(options, cause, tmp_path, build_small):
     with pytest.raises(InputError, match=cause):
         build_small(tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()

@@ -1,18 +1,15 @@
 """The example's book as a reader meets it: from a file, with no network."""
 
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
-from tbcore.publish import baselines, printing
+from tbcore.publish import baselines
 
 PAGES = ["index.html", "03a_surveys.html", "countries.html", "countries/XAB.html"]
-needs_pdftotext = pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
 
 
 @pytest.fixture(scope="module")
@@ -139,21 +136,3 @@ def test_every_page_exists_and_every_internal_link_leads_somewhere(html):
                 ):
                     broken.append((path.name, link))
     assert broken == []
-
-
-@needs_pdftotext
-def test_the_pdfs_contents_give_each_chapters_page(html):
-    pages = subprocess.check_output(["pdftotext", "-layout", html / printing.PDF, "-"], text=True).split("\f")
-    entries = re.findall(r"(?m)^ *(\d+\. .*?) {2,}(\d+)$", pages[1])
-    assert len(entries) > 20
-    for title, number in entries:
-        # The heading comes first on its page, after the notice that the data are simulated.
-        assert title in " ".join(pages[int(number) - 1].split())[:250]
-
-
-@needs_pdftotext
-def test_the_pdf_has_the_chapters_with_typeset_equations_and_no_code(html):
-    text = " ".join(subprocess.check_output(["pdftotext", html / printing.PDF, "-"], text=True).split())
-    for expected in ("Contents", "Simulated data", "Fig. S3.1", "Table S3.1", "(S3.1)", "References"):
-        assert expected in text
-    assert not re.search(r"\\frac|\\\(|Page\.open", text)

@@ -1,0 +1,166 @@
+"""Built pages as one plain HTML text for pandoc, without what serves only on a screen or in a notebook."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from bs4 import BeautifulSoup, SoupStrainer
+
+from tbcore import safe
+
+_LEFT_OUT = (
+    "details.code, .highlight-python, .page-tools, a.headerlink, a.csv, .toctree-wrapper, script, style, "
+    ".backrefs, .citation > .label"
+)
+_HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
+_SECTION_NUMBER = re.compile(r"\d+((?:\.\d+)*) ")
+_ABOUT = (
+    "The text, numbers, tables and figures are those of the book's web pages. The code, its checks and the "
+    "exercises called <em>Try it</em> are left out, and are there and in the notebooks. So are the chapters "
+    "that the text names but the contents do not list."
+)
+_LINE = 112
+"""The letters that fit across a page in a table's usual type."""
+_PADDING = 2.5
+"""A cell's margins, in letters."""
+_SHORT = 30
+"""A table of up to this many lines stays on one page."""
+
+
+@dataclass(frozen=True)
+class Cover:
+    """`origin` is the HTML of the web pages' footer, and `notice` the text that heads every page."""
+
+    title: str
+    origin: str
+    notice: str
+
+
+def manuscript(cover: Cover, html: Path, pages: Sequence[str]) -> str:
+    """The cover's text and the pages. Links lead to a place in them or on the web, or else are plain text."""
+    articles = {page: _article(html / f"{page}.html") for page in pages}
+    _link(articles)
+    notice = f"<p><strong>{safe.html(cover.notice)}</strong></p>" * bool(cover.notice)
+    return (
+        f'<html lang="en-GB"><head><title>{safe.html(cover.title)}</title></head><body>'
+        f'<div class="cover">{notice}{cover.origin}<p>{_ABOUT}</p></div>'
+        f"{''.join(article.decode_contents() for article in articles.values())}</body></html>"
+    )
+
+
+def _article(path: Path) -> Any:
+    soup: Any = BeautifulSoup(path.read_bytes().decode(), "html.parser", parse_only=SoupStrainer("article"))
+    for element in soup.select(_LEFT_OUT):
+        element.extract()
+    for element in soup.find_all([*_HEADINGS, "p"]):
+        if element.name == "p" and element.text.startswith("✓"):
+            element.extract()
+        elif element.name != "p" and element.text.startswith("Try it"):
+            element.parent.extract()
+    # Section 3.1.1 has a web page to itself, and here goes back beneath its chapter.
+    number = _SECTION_NUMBER.match(soup.h1.text)
+    for heading in soup.find_all(_HEADINGS):
+        heading.name = f"h{min(int(heading.name[1]) + (number[1].count('.') if number else 0), 6)}"
+    for table in soup.find_all("table"):
+        _lay_out(table, soup)
+    for element in soup.find_all(class_="math"):
+        _mark_mathematics(element, soup)
+    for image in soup.find_all("img"):
+        if not image["src"].startswith("figures/"):  # Pandoc would fetch an address.
+            image.replace_with(image.get("alt", ""))
+        image["data-description"] = safe.line(image.get("alt", ""))
+        if "width" in image.attrs and "height" in image.attrs:
+            # A share of the text's width, at which even a tall figure leaves room for its caption.
+            width, height = int(image["width"]), int(image.attrs.pop("height"))
+            image["width"] = f"{min(1, width / 720, 1.2 * width / height):.0%}"
+    return soup.article
+
+
+def _mark_mathematics(element: Any, soup: Any) -> None:
+    """Only what the page marks becomes mathematics, so a name with dollar signs stays text."""
+    displayed = element.name == "div"
+    number = element.find(class_="eqno")
+    element["data-number"] = number.extract().text if number else ""
+    element["class"] = ["equation"] * displayed
+    script = soup.new_tag("script", type="math/tex" + "; mode=display" * displayed)
+    script.string = re.sub(r"^\\[(\[]|\\[)\]]$", "", element.text.strip()).strip()
+    element.clear()
+    element.append(script)
+
+
+def _lay_out(table: Any, soup: Any) -> None:
+    """Size the columns as a browser would: room for each one's longest word, and the rest by need."""
+    rows = [row.find_all(["th", "td"], recursive=False) for row in table.find_all("tr")]
+    texts = [[re.sub(r"\\[a-zA-Z]*", "", cell.text) for cell in row] for row in rows]
+    columns = list(zip(*texts, strict=False))
+    # A path or long name may break, and a heading need not stay on one line.
+    least = [
+        _PADDING + min(22, max(len(word) for text in column for word in re.split(r"[ \n]", text)))
+        for column in columns
+    ]
+    most = [
+        max(word, _PADDING + min(80, max([len(column[0]) / 2, *map(len, column[1:])])))
+        for word, column in zip(least, columns, strict=True)
+    ]
+    share = min(1, max(0, (_LINE - sum(least)) / (sum(most) - sum(least) or 1)))
+    widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
+    lines = sum(
+        max(len(text) // width + 1 for text, width in zip(row, widths, strict=False)) for row in texts
+    )
+    table["class"] = ["wide"] * (sum(least) > _LINE) + ["short"] * (lines <= _SHORT)
+    group = soup.new_tag("colgroup")
+    group.extend([soup.new_tag("col", style=f"width: {width / sum(widths):.2%}") for width in widths])
+    for given in table.find_all("colgroup"):
+        given.extract()
+    table.insert(table.index(table.caption) + 1 if table.caption else 0, group)
+    for row in rows:
+        for cell in row:
+            cell["align"] = "right" if "n" in cell.get("class", ()) else "left"
+    for joint in table.find_all("wbr"):
+        joint.insert_before("\u200b")
+        joint.unwrap()
+
+
+def _link(articles: dict[str, Any]) -> None:
+    """Replace the pages' ids, which repeat, by short ones on just the headings and what is linked to."""
+    places = {}
+    for page, article in articles.items():
+        places[page, ""] = article.find(_HEADINGS)
+        for element in article.find_all(id=True):
+            name = element.attrs.pop("id")
+            # Sphinx gives an element's further ids to empty spans within it.
+            place = element.parent if element.name == "span" and not element.contents else element
+            place = place.find_parent(["table", "figure"]) or place
+            places[page, name] = place.find(_HEADINGS) if place.name == "section" else place
+    count = 0
+
+    def anchor(place: Any) -> str:
+        nonlocal count
+        if "id" not in place.attrs:
+            count += 1
+            place["id"] = f"place{count}"
+        return f"#{place['id']}"
+
+    for page, article in articles.items():
+        for heading in article.find_all(_HEADINGS):
+            anchor(heading)
+        for link in article.find_all("a"):
+            address = urlsplit(link.get("href", "nowhere"))
+            place = places.get((address.path.removesuffix(".html") or page, unquote(address.fragment)))
+            if address.scheme:
+                continue
+            if place:
+                link.attrs = {"href": anchor(place)}
+            else:
+                link.unwrap()
+    for article in articles.values():
+        for term in article.find_all(["dt", "p", "li"], id=True):  # Pandoc keeps no id of these.
+            term.insert(0, BeautifulSoup(f'<span id="{term.attrs.pop("id")}"></span>', "html.parser"))
+        for wrapper in article.find_all(["section", "span"]):
+            if "id" not in wrapper.attrs and "caption-number" not in wrapper.get("class", ()):
+                wrapper.unwrap()
