@@ -18,7 +18,7 @@ _LEFT_OUT = (
     ".backrefs, .citation > .label"
 )
 _HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
-_SECTION_NUMBER = re.compile(r"\d+((?:\.\d+)*) ")
+_SECTION_NUMBER = re.compile(r"\d+(\.\d+)+")
 _ABOUT = (
     "The text, numbers, tables and figures are those of the book's web pages. The code, its checks and the "
     "exercises called <em>Try it</em> are left out, and are there and in the notebooks. So are the chapters "
@@ -44,6 +44,7 @@ class Cover:
 def manuscript(cover: Cover, html: Path, pages: Sequence[str]) -> str:
     """The cover's text and the pages. Links lead to a place in them or on the web, or else are plain text."""
     articles = {page: _article(html / f"{page}.html") for page in pages}
+    _nest(list(articles.values()))
     _link(articles)
     notice = f"<p><strong>{safe.html(cover.notice)}</strong></p>" * bool(cover.notice)
     return (
@@ -62,10 +63,6 @@ def _article(path: Path) -> Any:
             element.extract()
         elif element.name != "p" and element.text.startswith("Try it"):
             element.parent.extract()
-    # Section 3.1.1 has a web page to itself, and here goes back beneath its chapter.
-    number = _SECTION_NUMBER.match(soup.h1.text)
-    for heading in soup.find_all(_HEADINGS):
-        heading.name = f"h{min(int(heading.name[1]) + (number[1].count('.') if number else 0), 6)}"
     for table in soup.find_all("table"):
         _lay_out(table, soup)
     for element in soup.find_all(class_="math"):
@@ -79,6 +76,24 @@ def _article(path: Path) -> Any:
             width, height = int(image["width"]), int(image.attrs.pop("height"))
             image["width"] = f"{min(1, width / 720, 1.2 * width / height):.0%}"
     return soup.article
+
+
+def _nest(articles: Sequence[Any]) -> None:
+    """Section 3.1.1 has a web page to itself, and here goes back beneath the heading of 3.1."""
+    depths = [_depth(article.h1) for article in articles]
+    for article, depth, following in zip(articles, depths, [*depths[1:], 0], strict=False):
+        # The headings without numbers must not come between the two.
+        lower = max(depth, following - 1)
+        for heading in article.find_all(_HEADINGS):
+            level = _depth(heading) + 1
+            if level == 1 and heading.name != "h1":
+                level = min(int(heading.name[1]) + lower, 6)
+            heading.name = f"h{level}"
+
+
+def _depth(heading: Any) -> int:
+    number = _SECTION_NUMBER.match(heading.text)
+    return number[0].count(".") if number else 0
 
 
 def _mark_mathematics(element: Any, soup: Any) -> None:
