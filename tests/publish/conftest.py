@@ -14,7 +14,12 @@ from tbcore.resources import bundled
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 
 BROWSERS = ["chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge"]
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
 
 
 @pytest.fixture(scope="session")

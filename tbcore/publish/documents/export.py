@@ -18,7 +18,7 @@ from tbcore.engine.cache import digest, file_digest
 from tbcore.engine.executor.local import Worker, WorkerDied
 from tbcore.errors import ComputationError
 from tbcore.publish.documents import typesetting
-from tbcore.publish.documents.manuscript import Cover
+from tbcore.publish.documents.manuscript import Cover, content
 from tbcore.system import remove_folder
 
 APPENDIX = "The appendix"
@@ -46,7 +46,7 @@ def export(
     key = digest(
         cover,
         contents,
-        [file_digest(html / f"{page}.html") for page in contents[typesetting.PDF]],
+        [content(html / f"{page}.html") for page in contents[typesetting.PDF]],
         [file_digest(path) for path in sorted(Path(__file__).parent.glob("*.*"))],
         [metadata.version(tool) for tool in ("pypandoc-binary", "typst")],
     )

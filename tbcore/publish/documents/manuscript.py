@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from bs4 import BeautifulSoup, SoupStrainer
+from bs4 import BeautifulSoup
 
 from tbcore import safe
 
@@ -18,7 +18,8 @@ _LEFT_OUT = (
     ".backrefs, .citation > .label"
 )
 _HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
-_SECTION_NUMBER = re.compile(r"\d+(\.\d+)+")
+_SECTION_NUMBER = re.compile(r"\d+(\.\d+)+|\d+ \(")
+"""Such as 3.1.4, or 3 (i–iv) for a part of chapter 3 that has no number."""
 _ABOUT = (
     "The text, numbers, tables and figures are those of the book's web pages. The code, its checks and the "
     "exercises called <em>Try it</em> are left out, and are there and in the notebooks. So are the chapters "
@@ -54,8 +55,14 @@ def manuscript(cover: Cover, html: Path, pages: Sequence[str]) -> str:
     )
 
 
+def content(page: Path) -> str:
+    """A page's own HTML, without the sidebars, footer and citation."""
+    text = page.read_text(encoding="utf-8")
+    return text[text.index("<article") : text.rindex("</article>")] + "</article>"
+
+
 def _article(path: Path) -> Any:
-    soup: Any = BeautifulSoup(path.read_bytes().decode(), "html.parser", parse_only=SoupStrainer("article"))
+    soup: Any = BeautifulSoup(content(path), "html.parser")
     for element in soup.select(_LEFT_OUT):
         element.extract()
     for element in soup.find_all([*_HEADINGS, "p"]):
@@ -93,7 +100,7 @@ def _nest(articles: Sequence[Any]) -> None:
 
 def _depth(heading: Any) -> int:
     number = _SECTION_NUMBER.match(heading.text)
-    return number[0].count(".") if number else 0
+    return max(1, number[0].count(".")) if number else 0
 
 
 def _mark_mathematics(element: Any, soup: Any) -> None:
