@@ -42,6 +42,7 @@ parts:
       - file: 22_editions
   - caption: Review
     chapters:
+      - file: 22a_concordance
       - file: 23_differences
       - file: 24_published
       - file: 25_waterfall

@@ -20,7 +20,7 @@ year = 0
 overrides = {}  # Such as {"incidence.default_method": "standard_adjustment"}
 
 # %% tags=["hide-input"]
-from tbcore.publish.kit import agreement_table, labels, selection, steps, tiles
+from tbcore.publish.kit import agreement_table, concordance, labels, selection, steps, tiles
 from tbcore.publish.page import Page
 
 
@@ -65,15 +65,35 @@ from tbcore.methods import aggregation, time_series
 # 4. the `default_method`. Where that needs a UHC index and neither the area nor its region has one, the standard
 #    adjustment stands in, with a flag.
 #
-# From 2020 a transmission model replaces the method of some areas. {numref}`incidence-methods` counts those
-# areas under their model, so its numbers are not the appendix's. {numref}`incidence-method-tiles`, like the
-# appendix's Fig. 1, shows every area's own method. Where a method lacks its data and another stands in, the area
-# counts under the one that was used: an inventory study with an unpublished result gives way to the area's
-# prevalence survey.
+# From 2020 a transmission model replaces the method of some areas. {numref}`incidence-counts` and
+# {numref}`incidence-method-tiles` count each area under its own method, as the appendix does, and
+# {numref}`incidence-methods` under the one that gave the year's estimate. Where a method lacks its data and another
+# stands in, the area counts under the one that was used: an inventory study with an unpublished result gives way to the
+# area's prevalence survey. The exception is an area listed for method 4, which the first two count there even where
+# method 5 stands in.
 
 # %% tags=["hide-input"]
+run, last = page.run, page.run.manifest["years"][-1]
+counts = concordance.by_method(run)
+methods = [labels.method(key) for key in counts.index]
+table = counts.set_axis([method.name for method in methods]).rename_axis("Method").reset_index()
+caption = f"The areas that use each method, and their share of incident cases in {last}."
+if selection.withheld(run, "e_inc_num"):
+    caption += " The shares leave out what WHO withholds."
+page.table(
+    table.rename(columns={"areas": "Areas", "share": "Share of cases"}),
+    caption,
+    "incidence-counts",
+    formats={"Share of cases": "{:.1f}%".format},
+    links={"Method": [method.page for method in methods]},
+)
+if "no_adjustment" in counts.index:
+    page.say(
+        "Of the areas without an adjustment, those with too few cases to adjust number {few}, and the others {more}.",
+        **concordance.unadjusted(run),
+    )
+tiles.show_method_map(page, "incidence-method-tiles")
 selection.show_methods(page, "method_inc", "incidence-methods")
-tiles.show_methods(page, "method_inc", "incidence-method-tiles")
 
 # %% [markdown]
 # ## Notifications

@@ -16,7 +16,7 @@ overrides = {}  # Such as {"incidence.inventory.least_sd": 0.1}
 import pandas as pd
 
 from tbcore.publish import numbers
-from tbcore.publish.kit import agreement_table, selection, steps
+from tbcore.publish.kit import agreement_table, concordance, labels, selection, steps
 from tbcore.publish.page import Page
 from tbcore.sections.incidence import views
 
@@ -27,6 +27,12 @@ page = Page.open(
     prefer=lambda run: selection.areas_using(run, "method_inc", "inventory"),
     overrides=overrides,
 )
+methods = concordance.counted_methods(page.run)
+names = page.run.data["areas"].set_index("iso3")["country"][methods.index[methods == "inventory"]]
+if len(names):
+    page.say(
+        "The areas that use it here number {n}: {names}.", n=len(names), names=labels.listed(sorted(names))
+    )
 
 # %%
 from tbcore.methods import adjustment

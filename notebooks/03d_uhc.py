@@ -13,7 +13,8 @@ year = 0
 overrides = {}  # Such as {"incidence.uhc.error_scale": "points"}
 
 # %% tags=["hide-input"]
-from tbcore.publish.kit import agreement_table, labels, selection, steps
+from tbcore.publish import style
+from tbcore.publish.kit import agreement_table, concordance, labels, selection, steps
 from tbcore.publish.page import Page
 from tbcore.sections.incidence import figures, views
 
@@ -25,6 +26,15 @@ page = Page.open(
     overrides=overrides,
 )
 run, settings = page.run, page.run.edition.section("incidence.uhc")
+before = concordance.methods_before(run).reindex(["uhc_regression", "standard_adjustment"], fill_value=0)
+if not run.manifest["simulated"] and before["share"].iloc[0] > 0:
+    page.say(
+        "By the lists of the edition `2024`, expert opinion served {experts} of these areas, with {share:.0f}% of the "
+        "cases of 2019, and the standard factor {standard}.",
+        experts=before["areas"].iloc[0],
+        share=before["share"].iloc[0],
+        standard=before["areas"].iloc[1],
+    )
 
 # %%
 from tbcore.methods import edits, uhc
@@ -41,7 +51,7 @@ from tbcore.uncertainty import Uncertain
 # $$ (uhc-index)
 #
 # $u$ is the index, from 0 to 100. $x_j$ is the coverage of tracer $j$ in percent, $m_k$ the number of tracers
-# in domain $k$, and $K$ the number of domains. The appendix's Fig. 3 lists the tracers.
+# in domain $k$, and $K$ the number of domains. {numref}`uhc-tracers` names the tracers.
 # One is TB treatment coverage, which is itself computed
 # from estimated incidence. To avoid that circle WHO computes the index without it, and its data of 2025 hold
 # that version. Where the inputs hold the tracers, the same is done here. Elsewhere the index is used as
@@ -50,6 +60,41 @@ from tbcore.uncertainty import Uncertain
 # The index is interpolated between the years that have one, or between those of `index_years`, and held
 # constant after the last. An area with none takes the mean of its region, without the areas whose method
 # `mean_leaves_out` lists.
+
+
+# %% tags=["hide-input"]
+def tracers(domains):
+    figure, axes = style.new_figure(height=2.3)
+    for x, (domain, names) in enumerate(domains.items()):
+        axes.text(x + 0.5, -0.3, domain, ha="center", va="center", weight="bold", fontsize=8.5)
+        for y, name in enumerate(names, 1):
+            axes.bar(x + 0.5, 0.85, 0.94, y - 0.425, color=style.ORANGE if "TB" in name else "#E8F1F8")
+            axes.text(x + 0.5, y, name, ha="center", va="center", fontsize=8.5)
+    axes.set(xlim=(0, len(domains)), ylim=(4.5, -1))
+    axes.set_axis_off()
+    return figure
+
+
+domains = {
+    "Reproductive, maternal\nand child health": [
+        "Family planning",
+        "Antenatal care",
+        "Child immunisation",
+        "Care for pneumonia",
+    ],
+    "Infectious\ndiseases": ["TB treatment", "HIV treatment", "Treated bed nets", "Basic sanitation"],
+    "Noncommunicable\ndiseases": ["Hypertension", "Diabetes", "Tobacco"],
+    "Service capacity\nand access": ["Hospital beds", "Health workers", "Health security"],
+}
+page.figure(
+    tracers,
+    domains,
+    caption="The subjects of the UHC index's tracers, by domain. The one in orange is left out. The list is from general "
+    "knowledge of the index, and has not been checked against the figure that WHO reproduces.",
+    alt="Fourteen tracers in four columns, with TB treatment highlighted.",
+    name="uhc-tracers",
+    number=3,
+)
 
 # %% tags=["hide-input"]
 indices = run.data["uhc"].dropna(subset="uhc_index")
@@ -179,13 +224,12 @@ if fitted := "uhc_training" in run.details:
 # %% tags=["hide-input"]
 if fitted:
     page.say(
-        "The model has {terms} coefficients, fitted to {rows} country-years from {countries} countries. It "
+        "The model has {terms} coefficients, fitted to {rows} country-years from {areas} countries. It "
         "explains {explained:.0%} of the variance of coverage in those data. For a country left out, its "
         "errors have an sd of {error:.0f} percentage points; coverage itself has an sd of {spread:.0f} points. "
         "The nearer these two are, the less the model adds to knowing the average.",
         terms=len(model.terms),
-        rows=len(training),
-        countries=training["iso3"].nunique(),
+        **concordance.training(run),
         explained=run.manifest["diagnostics"]["uhc_regression"]["r_squared"],
         error=errors.std(),
         spread=training["coverage"].std(),

@@ -112,7 +112,7 @@ if plain:
 # ## Notifications and deaths
 #
 # For Brazil (item ii), WHO divides notifications by a treatment coverage that a study derived from notifications
-# and deaths (Chitwood et al. 2021, as cited in WHO's code). Its inverse is the entry `deaths_factor`.
+# and deaths {cite:p}`chitwood2021`. Its inverse is the entry `deaths_factor`.
 #
 # An area that takes this method without such a factor gets a flagged stand-in, which
 # solves the case-fatality equation of {doc}`/04_mortality` for incidence. Deaths beyond those expected among

@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.publish import numbers, style
-from tbcore.publish.kit import agreement_table, labels, selection, steps, tiles
+from tbcore.publish.kit import agreement_table, concordance, labels, selection, steps, tiles
 from tbcore.publish.page import Page
 from tbcore.sections.mortality import views
 
@@ -81,6 +81,15 @@ tiles.show_methods(page, "method_mort", "mortality-method-tiles")
 # with under `least_of_usual` of the deaths of the area's median year is discarded as a fragment.
 
 # %% tags=["hide-input"]
+page.say(
+    "In {year}, the areas with data on deaths number {areas}, and have {share:.0f}% of the deaths without HIV. That "
+    "counts each area under its own method, whether or not a model replaces it, and includes the {ihme} with IHME's "
+    "estimates and any with national rates or a sample register. The registers hold {rows} country-years, of which "
+    "the quality rule accepts {accepted}.",
+    year=run.manifest["years"][-1],
+    **concordance.direct_deaths(run),
+    **{name: numbers.fixed(count) for name, count in concordance.registers(run).items()},
+)
 settings = edition.section("mortality.registration")
 if settings["rule"] == "grade":
     page.say("This edition accepts the years graded {grades}.", grades=" or ".join(settings["grades"]))
@@ -282,7 +291,23 @@ page.parameters(
 )
 
 # %% [markdown]
-# Table 2 of the appendix prints some of India's reports, which are real whatever this book's data. Here they go
+# The range of $\theta$ comes from three years for which IHME had the system's detailed records: it spans the ratios
+# of the reported share to IHME's.
+
+# %% tags=["hide-input"]
+shares = concordance.india_shares(run)
+caption = "TB's share of all deaths in India, as reported and as IHME estimates it."
+if shares.isna().any(axis=None):
+    as_printed = edition["mortality.sample_registration.printed_shares"]
+    shares["reported"] = [100 * as_printed[str(t)] for t in shares.index]
+    shares["theta"] = shares["reported"] / shares["ihme"]
+    caption += " These data lack some of India's figures, so the reported shares are those that WHO prints."
+columns = {"reported": "Sample registration, %", "ihme": "IHME, %", "theta": "θ"}
+table = shares.rename(columns=columns).rename_axis("Year").reset_index()
+page.table(table, caption, "mortality-theta", formats=dict.fromkeys(columns.values(), ".2f"), number=2)
+
+# %% [markdown]
+# WHO's own Table 2 prints some of India's reports, which are real whatever this book's data. Here they go
 # into {eq}`mortality-sample` with $D = 100$. WHO's own fit has later reports as well, and slightly different
 # values for these, so its series is not exactly this one.
 
@@ -342,7 +367,8 @@ if sampled := selection.worked_area(page, "method_mort", "sample_registration"):
 #
 # $I$ is incidence, $T$ the treated cases per 100 000, and $H$ the {term}`HIV share`, taken to be the same in
 # both groups. $f_u^-$ and $f_t^-$ are the case fatality ratios of untreated and treated TB without HIV
-# ({numref}`mortality-cfr`). WHO's code takes $T$ to be the notified cases, where the appendix adds those that a study
+# ({numref}`mortality-cfr`), from two reviews {cite:p}`tiemersma2011,straetemans2011`.
+# WHO's code takes $T$ to be the notified cases, where the appendix adds those that a study
 # found to be treated but not reported.
 
 # %% tags=["hide-input"]
@@ -357,7 +383,8 @@ page.parameters(
 # ## 4.4 Deaths with HIV
 #
 # In every area, with or without a register, deaths with HIV come from the same equation with the ratios of
-# {numref}`mortality-cfr-hiv`:
+# {numref}`mortality-cfr-hiv`. Those without ART come from reviews {cite:p}`corbett2003,mukadi2001,straetemans2011`, and
+# the others partly or wholly from assumptions:
 #
 # $$
 # M^+ = \bigl[(I - T)\,f_u^+ + T\,f_t^+\bigr]\,H

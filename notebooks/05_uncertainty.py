@@ -37,6 +37,8 @@ from tbcore.uncertainty import PER, TAILS, Uncertain, Z, beta_bounds, beta_shape
 #
 # ## Propagation
 #
+# The appendix takes its formulas from {cite:t}`ku1966`.
+#
 # For a function $h$ of inputs $X$ with means $\mu$ and covariance matrix $\Sigma$, a second-order Taylor
 # expansion gives
 #

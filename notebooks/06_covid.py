@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.publish import numbers, style
-from tbcore.publish.kit import labels, selection
+from tbcore.publish.kit import concordance, labels, selection
 from tbcore.publish.page import Page, country_page
 from tbcore.sections.dynamics import figures, views
 
@@ -56,11 +56,16 @@ from tbcore.uncertainty import Uncertain
 # $a$ and $b$ are a quasi-binomial fit to the years `recovery_trend`. The rule applies to countries with either kind
 # of model, but only to those that have a method based on the UHC index to return to.
 #
-# The edition's lists decide what is modelled: in 2025, Tables 5 and 7 of the appendix. They also reflect WHO's
+# The edition's lists decide what is modelled: {numref}`covid-structures` and {numref}`covid-regions`. They also reflect WHO's
 # discussions with countries, so the criteria need not reproduce them: WHO kept Peru and Ukraine, which meet
 # {eq}`covid-recovered`.
 
 # %% tags=["hide-input"]
+with_model = concordance.models(run).assign(name=countries).sort_values("name")
+separate, pooled = with_model.query("~regional"), with_model.query("regional")
+page.say("The areas with a model of their own number {n}.", n=len(separate))
+if np.isfinite(share := concordance.shortfall_share(run)):
+    page.say("They had {share:.0f}% of the notifications by which 2020–2022 fell short of 2019.", share=share)
 page.parameters(
     "covid.selection",
     names={
@@ -191,6 +196,10 @@ page.figure(
 #
 # ### 6.1.3 Implementation
 #
+# The priors of {numref}`covid-parameters` rest on studies of progression {cite:p}`menzies2018`, of untreated disease
+# {cite:p}`tiemersma2011`, of reinfection {cite:p}`andrews2012` and of relapse
+# {cite:p}`romanowski2019,menzies2009,weis1994,guerra2015`.
+#
 # The model starts at an equilibrium, which is solved for exactly, and then lives through one of four histories:
 #
 # | Structure | Before 2020 |
@@ -199,6 +208,34 @@ page.figure(
 # | Public and private sectors | $d_{pu}$ rises linearly from zero over `public_years` |
 # | Both | Both of these |
 # | Case finding | No HIV and no private sector; $g$ rises linearly from zero over `finding_years` |
+#
+# WHO gives HIV strata to a country whose HIV share in 2019 reached `hiv_share`, and a private sector to its priority
+# countries for engaging private providers and to others in South-East Asia {cite:p}`who2018`.
+
+
+# %% tags=["hide-input"]
+def list_models(areas, titles, heading, caption, name, number):
+    notes = areas["incidence"].map({True: "", False: " (b)"})
+    names = areas["name"] + areas["mortality"].map({True: "", False: " (a)"}) + notes
+    rows = {title: ", ".join(names[areas["model"] == key]) or "None" for key, title in titles.items()}
+    if not areas["mortality"].all():
+        caption += " (a) Its deaths do not come from the model."
+    if not areas["incidence"].all():
+        caption += " (b) Its incidence does not come from the model."
+    table = pd.DataFrame(list(rows.items()) or [("None", "None")], columns=[heading, "Areas"])
+    page.table(table, caption, name, number=number)
+
+
+structures = {
+    "hiv": "HIV strata",
+    "private": "Public and private sectors",
+    "both": "Both",
+    "case_finding": "Case finding",
+}
+caption = (
+    "The areas with a model of their own, by its structure. One with method 2 has that of section 3.1.2."
+)
+list_models(separate, structures, "Structure", caption, "covid-structures", 5)
 
 # %% tags=["hide-input"]
 symbols = {
@@ -263,7 +300,7 @@ page.parameters(
 # TB that the priors allow. With `unnotified_treatment`, such a model gains a sector that treats without notifying,
 # and its estimates are flagged.
 #
-# Several chains of adaptive Metropolis sample {eq}`covid-posterior`. They double in length until every parameter
+# Several chains of adaptive Metropolis {cite:p}`haario2001` sample {eq}`covid-posterior`. They double in length until every parameter
 # and target passes the limits on R-hat and effective sample size; a fit that runs out of extensions is flagged in
 # `burden.csv`, in the manifest and on its country's page.
 
@@ -539,8 +576,51 @@ if fit:
 # ### 6.1.6 Limits of the model
 #
 # The model reads a fall in notifications as delayed diagnosis, apart from the lockdown and any under-reporting. It has
-# no ages, and it disrupts the care of people with and without HIV alike. The chapter's last section gives the limits
+# no ages, and it disrupts the care of people with and without HIV alike. {numref}`covid-hiv-disruption` tests that:
+# had people with HIV been spared, most points would lie above the diagonal. The chapter's last section gives the limits
 # that the fits reveal.
+
+
+# %% tags=["hide-input"]
+def by_hiv(changes):
+    figure, axes = style.new_figure(height=3.6)
+    axes.axline((1, 1), slope=1, linestyle="--", color=style.GREY, linewidth=1, label="Equal disruption")
+    for (when, rows), mark, colour in zip(
+        changes.groupby("year"), "o^", (style.BLUE, style.ORANGE), strict=False
+    ):
+        axes.plot(rows["c_newinc"], rows["hiv_positive"], mark, color=colour, ms=4, label=str(when))
+    axes.set(xlabel="All notifications, relative to 2019", ylabel="Those with HIV, relative to 2019")
+    style.legend(figure)
+    return figure
+
+
+least = edition["covid.selection.hiv_share"]
+high = run.burden.query("year == @BASE_YEAR and e_tbhiv_prct > 100 * @least")["iso3"]
+notified = run.data["notifications"].query("iso3 in @high").set_index(["iso3", "year"])
+notified = notified[["c_newinc", "hiv_positive"]].astype(float)
+earlier = notified.query("year == @BASE_YEAR and hiv_positive > 0 and c_newinc > 0").droplevel("year")
+changes = notified.query("year in (2020, 2021)").reset_index("year")
+changes[list(earlier)] /= earlier.reindex(changes.index).to_numpy()
+changes = changes.dropna()
+if len(changes):
+    page.say(
+        "Of {n} country-years in {areas} areas, {above} lie above the diagonal and {below} below it.",
+        n=len(changes),
+        areas=changes.index.nunique(),
+        above=len(changes.query("hiv_positive > c_newinc")),
+        below=len(changes.query("hiv_positive < c_newinc")),
+    )
+else:
+    page.say("No area of these data has the notifications for this test, so the figure is empty.")
+page.figure(
+    by_hiv,
+    changes,
+    caption=f"Notifications in 2020 and 2021 relative to 2019, with HIV and overall, in the areas where over {least:.0%} "
+    "of incident cases had HIV in 2019. A change in HIV testing also moves a point.",
+    alt="A scatter plot of the two ratios, with the line of equality.",
+    name="covid-hiv-disruption",
+    number=5,
+)
 
 # %% [markdown]
 # ## 6.2 Regional models
@@ -548,6 +628,14 @@ if fit:
 # Countries with a large fall but few cases share a model. Their rates are averaged by population, the model of
 # section 6.1 is fitted to the average, and each country's estimates for 2019 then change in the same proportion as its
 # region's.
+
+# %% tags=["hide-input"]
+page.say(
+    "The areas that take a regional model's deaths number {mortality}, and those that take its incidence {incidence}.",
+    **pooled[["mortality", "incidence"]].sum().astype(int),
+)
+regions = {code: labels.group(code) for code in sorted(set(pooled["model"]))}
+list_models(pooled, regions, "Region", "The areas that share a regional model.", "covid-regions", 7)
 
 # %% [markdown]
 # ## All the models

@@ -7,7 +7,8 @@
 #
 # It covers section 7 of the appendix {cite:p}`who2025`, on incidence (7.1) and mortality (7.2), which has no numbered table or
 # figure. That section describes the priors only in words, so their parameters are those of WHO's code {cite:p}`gtbreport2024`.
-# Two other methods follow it, and `age_sex.method` chooses among the three.
+# The method was published separately {cite:p}`dodd2021`, and builds on a review of sex ratios {cite:p}`horton2016` and on models
+# of children's cases and deaths {cite:p}`dodd2014,dodd2017`. Two other methods follow it, and `age_sex.method` chooses among the three.
 #
 # | Method | Gives | Source |
 # |---|---|---|

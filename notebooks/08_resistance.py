@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.publish import numbers, style
-from tbcore.publish.kit import charts, estimates, flags, labels, selection, steps
+from tbcore.publish.kit import charts, concordance, estimates, flags, labels, selection, steps
 from tbcore.publish.page import Page, Tex
 from tbcore.sections.resistance import views as resistance
 from tbcore.sections.resistance.views import MEASURES, PATIENTS
@@ -69,7 +69,12 @@ from tbcore.uncertainty import Uncertain
 
 # %% [markdown]
 # ## 8.1 The proportions with RR-TB
-#
+
+# %% tags=["hide-input"]
+if covered := concordance.resistance(run):
+    page.say("The areas with an estimate number {areas}, and their regions {regions}.", **covered)
+
+# %% [markdown]
 # ### Which data count
 #
 # While testing is rare it goes to the patients most at risk, and overstates resistance. So a year of routine surveillance

@@ -54,7 +54,8 @@ from tbcore.uncertainty import Uncertain
 # %% [markdown]
 # ## Parameters
 #
-# {numref}`parameters-contacts` gives $c$, $t$ and $L$. The other three, $b$, $H$ and $p$, are each area's own inputs: its
+# {numref}`parameters-contacts` gives $c$ and $L$, from unpublished reviews, and $t$ {cite:p}`dodd2014`.
+# The other three, $b$, $H$ and $p$, are each area's own inputs: its
 # notifications, its censuses or household surveys, and its population by age.
 
 # %% tags=["hide-input"]

@@ -32,7 +32,8 @@ from tbcore.uncertainty import MISSING, Uncertain
 # %% [markdown]
 # ## 13.1 Risk ratios
 #
-# Four relative risks come from meta-analyses. That of HIV is computed for each area:
+# Four relative risks come from meta-analyses {cite:p}`imtiaz2017,franco2024diabetes,jayes2016,franco2024undernutrition`.
+# That of HIV is computed for each area:
 #
 # $$
 # RR_{\text{HIV}} = \frac{I^+ / P}{I^- / (1 - P)}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -85,6 +86,11 @@ def new_figure(rows: int = 1, columns: int = 1, *, height: float = 3.2, **option
     """A figure as wide as the text and `height` inches high, and its axes. `options` go to `subplots`."""
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+def ink(colour: str) -> str:
+    """The colour of text that can be read on this one."""
+    return "white" if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) < 0.55 else BLACK
 
 
 def literal(text: object) -> str:

@@ -9,18 +9,19 @@ from collections.abc import Mapping
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch, Rectangle
 
 from tbcore import safe
 from tbcore.publish import numbers, style
-from tbcore.publish.kit import labels, selection
+from tbcore.publish.kit import concordance, labels, maps, selection
 from tbcore.publish.page import Page
 from tbcore.uncertainty import Array
 
 __all__ = [
     "circles",
+    "show_method_map",
     "show_methods",
     "show_rates",
 ]
@@ -66,11 +67,7 @@ def show_methods(page: Page, column: str, name: str) -> None:
     own = rows["iso3"].map(selection.own_methods(page.run, column))
     order = list(dict.fromkeys([*labels.METHODS[column], *own]))
     areas = _tiles_of(rows, own.map(lambda key: labels.method(key).name), marked=own != rows[column])
-    colours = {
-        labels.method(key).name: _COLOURS[position % len(_COLOURS)]
-        for position, key in enumerate(order)
-        if key in set(own)
-    }
+    colours = _method_colours(order, own)
     subject = "incidence" if column == "method_inc" else "deaths without HIV"
     caption = f"Each area's method of estimating {subject}."
     if areas["marked"].any():
@@ -83,6 +80,39 @@ def show_methods(page: Page, column: str, name: str) -> None:
         alt=f"Tiles for {len(rows)} areas grouped by region and coloured by method: {', '.join(colours)}.",
         name=name,
     )
+
+
+def show_method_map(page: Page, name: str) -> None:
+    """Fig. 1: each area's method of incidence, on a map or, if none is a country, as tiles."""
+    own, models = concordance.counted_methods(page.run), concordance.models(page.run).query("incidence")
+    rows = selection.in_year(page.run, page.run.manifest["years"][-1])
+    areas = _tiles_of(
+        rows, rows["iso3"].map(lambda code: labels.method(own[code]).name), rows["iso3"].isin(models.index)
+    )
+    areas["model"] = (
+        areas["iso3"].map(models["regional"]).map({False: "Country model", True: "Regional model"})
+    )
+    colours = _method_colours(list(dict.fromkeys([*labels.INCIDENCE, *own])), own)
+    real = not page.run.manifest["simulated"] and any(map(maps.located, areas["iso3"]))
+    note = (
+        f"Small areas are dots. White land has no estimate of its own. {maps.BOUNDARIES}"
+        if real
+        else "Each tile is an area."
+    )
+    page.figure(
+        maps.world if real else tiles,
+        areas,
+        colours,
+        caption=f"Each area's method for incidence. A mark shows a model of the pandemic years. {note}",
+        alt=f"{len(areas)} areas, coloured by method: {', '.join(colours)}.",
+        name=name,
+        number=1,
+    )
+
+
+def _method_colours(order: list[str], used: pd.Series) -> dict[str, str]:
+    colours = zip(order, itertools.cycle(_COLOURS))
+    return {labels.method(key).name: colour for key, colour in colours if key in set(used)}
 
 
 def _tiles_of(rows: pd.DataFrame, kind: pd.Series, marked: pd.Series | bool) -> pd.DataFrame:
@@ -102,7 +132,7 @@ def tiles(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
         top += 0.9
         for position, (code, kind, marked) in enumerate(rows[["iso3", "kind", "marked"]].to_numpy()):
             x, y = position % across, top + position // across
-            ink = "white" if np.dot(to_rgb(colours[kind]), (0.3, 0.59, 0.11)) < 0.55 else style.BLACK
+            ink = style.ink(colours[kind])
             axes.add_artist(
                 Rectangle((x, y), 0.94, 0.92, facecolor=colours[kind], edgecolor=style.LIGHT_GREY, lw=0.4)
             )
