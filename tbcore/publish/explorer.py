@@ -8,21 +8,19 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from countryinfo import CountryInfo, CountryNotFoundError
 
 from tbcore import flags
 from tbcore.engine.cache import code_digest, digest
 from tbcore.engine.context import WORLD
 from tbcore.inputs.countries import common_names
 from tbcore.publish import citation, site
-from tbcore.publish.kit import labels, selection
+from tbcore.publish.kit import labels, maps, selection
 from tbcore.publish.plan import country_page, region_page
 from tbcore.review import agreement, trends
 from tbcore.run.results import Run
@@ -48,8 +46,6 @@ MEASURES = {
     },
 }
 """By result table and column: the name, the unit, and the column that names the method."""
-_SMALL_KM2 = 20_000
-"""A country under this size also gets a dot, since its outline is a pixel or two."""
 
 
 def place(run: Run, pages: Collection[str], workspace: Path, html: Path) -> None:
@@ -194,16 +190,18 @@ def _locate(places: list[dict[str, Any]]) -> dict[str, Any] | None:
     world = json.loads(_shipped("bqplot", "map_data/WorldMap.json"))
     outlines = {shape["id"]: shape for shape in world["objects"]["subunits"]["geometries"]}
     for place in countries:
-        about: Any = {}
-        with suppress(CountryNotFoundError):  # It then has a tile.
-            about = CountryInfo(place["code"]).info()
-        point = about.get("latlng") or about.get("capital_latlng")
-        if point and about["ISO"].get("alpha3") == place["code"]:
-            shape = outlines.get(int(about["ISO"].get("numeric") or 0))
-            is_small = (about.get("area") or 0) < _SMALL_KM2
-            place |= {"point": point, "outline": bool(shape), "dot": is_small or not shape}
+        if found := maps.located(place["code"]):  # Or else it has a tile.
+            shape = outlines.get(found["number"])
+            place |= {
+                "point": found["point"][::-1],
+                "outline": bool(shape),
+                "dot": found["small"] or not shape,
+            }
             if shape:
-                shape |= {"id": place["code"], "properties": {"ct": point[::-1]}}  # Where Plotly labels it.
+                shape |= {
+                    "id": place["code"],
+                    "properties": {"ct": found["point"]},
+                }  # Where Plotly labels it.
     return world
 
 

@@ -46,8 +46,8 @@ def test_whos_calculation_gives_the_printed_numbers_but_for_the_recorded_differe
     recorded = {row["count"] for row in PRINTED["numbers"] if "cause" in row}
     rows = concordance.compared(replayed)
     counts = rows.dropna(subset="count").set_index("count")["outcome"]
-    # Without the sampled stages there is no resistance, and no split by age for the risk factors.
-    counts = counts[~counts.index.str.startswith(("resistance.", "risk."))]
+    # Without the sampled stages there is no resistance, and no adults' cases for alcohol and smoking.
+    counts = counts[~counts.index.str.startswith(("resistance.", "risk.alc", "risk.smk"))]
     assert counts.to_dict() == {key: "Differs" if key in recorded else "Same" for key in counts.index}
     assert set(rows.query("outcome == 'Differs'")["entry"].dropna()) == {
         "tbhiv.testing_threshold",

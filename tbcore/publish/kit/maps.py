@@ -28,6 +28,7 @@ BOUNDARIES = (
 )
 """The note that goes with any map."""
 _SMALL_KM2 = 20_000
+"""A country under this size also gets a dot, since its outline is a pixel or two."""
 _MARKS = {"Country model": "^", "Regional model": "s"}
 
 
