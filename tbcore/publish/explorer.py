@@ -191,16 +191,16 @@ def _locate(places: list[dict[str, Any]]) -> dict[str, Any] | None:
     outlines = {shape["id"]: shape for shape in world["objects"]["subunits"]["geometries"]}
     for place in countries:
         if found := maps.located(place["code"]):  # Or else it has a tile.
-            shape = outlines.get(found["number"])
+            shape, point = outlines.get(found["number"]), found["point"]
             place |= {
-                "point": found["point"][::-1],
+                "point": point[::-1],
                 "outline": bool(shape),
                 "dot": found["small"] or not shape,
             }
             if shape:
                 shape |= {
                     "id": place["code"],
-                    "properties": {"ct": found["point"]},
+                    "properties": {"ct": point},
                 }  # Where Plotly labels it.
     return world
 

@@ -252,7 +252,7 @@ def _cause(run: Run, row: Mapping[str, Any]) -> str:
     """A recorded cause holds for WHO's own calculation. Under another there may be more to it."""
     if "entry" in row:
         return f"The edition's source: {run.edition.source(row['entry'])}."
-    if run.manifest["edition"] == "2025-published" and not set(run.manifest["overrides"]) - {"run.skip"}:
+    if run.manifest["edition"] == "2025-published" and not run.manifest["overrides"]:
         return row.get("cause", "Cause not found.")
     there = f"differs too. {row['cause']}" if "cause" in row else "agrees."
     return f"This run is not WHO's own calculation. That calculation {there}"
