@@ -161,7 +161,7 @@ def rankings(comparison: Comparison, most: int = _MOST) -> Iterator[tuple[str, p
 def describe(run: Run) -> str:
     """What was run, in a phrase."""
     manifest = run.manifest
-    data = manifest["data"] + " (simulated)" * manifest["simulated"]
+    data = manifest["data"] + (" (simulated)" if manifest["simulated"] else "")
     changed = f" with {listing(list(manifest['overrides']), 3)} set" if manifest["overrides"] else ""
     return f"{data}, {run.edition.title}{changed}, {manifest['history']} history"
 

@@ -200,7 +200,7 @@ def _headline(run: Run, place: str, year: int, quantity: str, best: float, bound
     interval = (
         f" (95% interval {' to '.join(map(number, bounds))})" if bounds and bounds[0] < bounds[1] else ""
     )
-    data = run.manifest["data"] + ", simulated" * run.manifest["simulated"]
+    data = run.manifest["data"] + (", simulated" if run.manifest["simulated"] else "")
     return f"{place} {year}: {quantity} = {number(best)}{interval} [{data}; {run.edition.title}]"
 
 

@@ -61,7 +61,7 @@ class Review:
         for name, title in self.titles.items():
             rows = self.part(name)
             shown = rows if everything else rows[rows["place"] < MOST_AREAS]
-            lines += ["", title + ": none" * rows.empty]
+            lines += ["", f"{title}: none" if rows.empty else title]
             for (country, iso3), own in shown.groupby(["country", "iso3"], sort=False):
                 lines.append(f"  {safe.line(f'{country} ({iso3})')}")
                 for row in own.itertuples():

@@ -145,9 +145,8 @@ def how_of(run: Run, step: Series, iso3: str, years: tuple[int, ...]) -> str:
             return _rows(run.data, step, iso3, years)
         case "parameter":
             entry = run.edition.entries[detail["key"]]
-            return (
-                f"{detail['key']}: {detail['source']}"
-                + " (chosen after seeing WHO's figures)" * entry.informed
+            return f"{detail['key']}: {detail['source']}" + (
+                " (chosen after seeing WHO's figures)" if entry.informed else ""
             )
         case "fitted":
             return step.notes.get(iso3, "No fit for this area")

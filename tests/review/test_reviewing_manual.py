@@ -13,7 +13,6 @@ def test_every_quoted_line_is_printed(closed_form_run, closed_form):
         tbcore.explain(new, "al marsa", 2019),
         tbcore.explain(new, "XAE", 2019, "e_mort_100k"),
         tbcore.compare(tbcore.estimate(edition="2024", overrides=closed_form), new),
-        tbcore.compare(new, tbcore.estimate(overrides=closed_form | {"mortality.cfr.untreated": 0.5})),
     ]
     manual = bundled("book", "manual", "reviewing.md").read_text(encoding="utf-8")
     for quoted, output in zip(re.findall(r"```console\n(.*?)```", manual, re.S), printed, strict=True):

@@ -173,7 +173,8 @@ def _predicted_coverage(ctx: Context) -> Series:
     note = (
         f"Least squares on {len(training)} country-years of {training['iso3'].nunique()} survey countries "
         f"(detail/uhc_training.csv), R² {r_squared:.2f}; "
-        "the sd is that of the year's leave-one-country-out errors" + " on the logit scale" * on_logit
+        "the sd is that of the year's leave-one-country-out errors"
+        + (" on the logit scale" if on_logit else "")
     )
     predicted, sd = model.predict(cells).reshape(shape), np.interp(ctx.years, by_year.index, by_year)
     value = uhc.coverage_with_logit_error(predicted, sd) if on_logit else Uncertain(predicted, sd)

@@ -194,7 +194,7 @@ def predictions(x: Estimates) -> Iterator[Finding]:
                 text += (
                     f"; to {years[last]}, before the predicted years, it {_moved(values[row], start, last)}."
                 )
-            text += " The prediction decides its milestone." * bool(decides)
+            text += " The prediction decides its milestone." if decides else ""
             yield Finding(PREDICTION, measure, int(row), end, np.arange(end + 1) > last, text)
 
 
