@@ -20,6 +20,7 @@ parts:
       - file: 03f_tbhiv
       - file: 04_mortality
       - file: 05_uncertainty
+      - file: 05a_joint
       - file: 06_covid
       - file: 07_age_sex
       - file: 08_resistance
@@ -72,6 +73,7 @@ parts:
       - file: manual/result-files
       - file: manual/data-dictionary
       - file: manual/flags
+      - file: manual/joint
       - file: manual/transmission-models
       - file: manual/resistance
       - file: manual/splits

@@ -33,7 +33,11 @@ if page.has("joint") and not drawn:
 changes = run.table("milestones").query("year == @page.year and year > @baseline")
 largest = [x for x in selection.in_year(run, page.year)["iso3"] if (changes["iso3"] == x).sum() == 2]
 if drawn and not largest:
-    page.say("Progress is measured from {then}, and this run cannot compare {now} with it.", then=baseline, now=page.year)
+    page.say(
+        "Progress is measured from {then}, and this run cannot compare {now} with it.",
+        then=baseline,
+        now=page.year,
+    )
 names = run.data["areas"].set_index("iso3")["country"]
 
 # %%
@@ -87,7 +91,7 @@ from tbcore.review import joint_coverage
 # %% tags=["hide-input"]
 page.parameters(
     "joint",
-    caption="The assumptions of the joint draws. The appendix is silent on all but one.",
+    caption="The assumptions of the joint draws. Nearly all are judgements.",
     names={
         "joint.draws": "Number of draws",
         "least_sd": "Least relative sd of a method's drifting error",
@@ -119,9 +123,13 @@ page.parameters(
 # %% tags=["hide-input"]
 case = page.at(page.iso3 if page.iso3 in largest else largest[0], page.year) if drawn and largest else None
 if case:
-    page.say("The worked area is **{name}**, from {then} to {now}.", name=case.name, then=baseline, now=case.year)
+    page.say(
+        "The worked area is **{name}**, from {then} to {now}.", name=case.name, then=baseline, now=case.year
+    )
     stored = page.stored.table("milestones").set_index(["iso3", "year", "measure"])
-    stored = stored.reindex([(case.iso3, case.year, "incidence")], columns=["change_pct_lo", "change_pct_hi", "p_2020"])
+    stored = stored.reindex(
+        [(case.iso3, case.year, "incidence")], columns=["change_pct_lo", "change_pct_hi", "p_2020"]
+    )
     stored = stored.iloc[0]
 
 # %%
@@ -142,7 +150,7 @@ def possible_courses(rates, estimates, change, falls):
     left.plot(estimates["year"], estimates["c_newinc_100k"], color=style.NOTIFIED, label="Notified")
     left.set_title("Thirty draws")
     style.by_year(left, "Incidence per 100 000")
-    right.hist(change, 40, tuple(np.quantile(change, [0, 0.995])), color=style.ESTIMATE, alpha=0.5)
+    right.hist(change, bins=40, range=tuple(np.quantile(change, [0, 0.995])), color=style.ESTIMATE, alpha=0.5)
     for (milestone, fall), dashes in zip(falls.items(), ("--", ":"), strict=False):
         right.axvline(-fall, color=style.GREY, linestyle=dashes, label=f"Milestone of {milestone}")
     right.set(title="The change in each draw", xlabel="Change (%)", yticks=[])
@@ -211,7 +219,9 @@ def ranges(rows, falls, other):
             axes.plot(100 * own["theirs"], places, "D", color=style.PUBLISHED, markersize=3.5, label=other)
         axes.axvline(-falls[measure], color=style.GREY, linestyle="--", linewidth=1, label="First milestone")
         axes.axvline(0, color=style.LIGHT_GREY, linewidth=1, zorder=0)
-        axes.set(title=trends.MEASURES[measure], xlabel="Change (%)", xlim=(-100, 120), ylim=(len(own) - 0.3, -0.7))
+        axes.set(
+            title=trends.MEASURES[measure], xlabel="Change (%)", xlim=(-100, 120), ylim=(len(own) - 0.3, -0.7)
+        )
     style.legend(figure)
     return figure
 
@@ -221,7 +231,10 @@ if case:
     both = both.assign(name=names[both["iso3"]].str[:26].to_numpy()).set_index(["measure", "iso3"])
     page.figure(
         ranges,
-        {m: both.loc[m].loc[largest[:30]].select_dtypes("number").join(both.loc[m]["name"]) for m in trends.MEASURES},
+        {
+            m: both.loc[m].loc[largest[:30]].select_dtypes("number").join(both.loc[m]["name"])
+            for m in trends.MEASURES
+        },
         {m: run.edition[f"milestones.{m}"]["2020"] for m in trends.MEASURES},
         "Truth" if run.manifest["simulated"] else "WHO",
         caption=f"Changes from {baseline} to {page.year} in the areas with most cases. The axis ends at +120%.",
@@ -249,10 +262,20 @@ if drawn:
     table = {"Region": list(map(labels.group, groups))}
     for column, title in {"e_inc_num": "Cases", "e_mort_num": "Deaths"}.items():
         for side, rows in totals.items():
-            table[f"{title}, {side}"] = [numbers.estimate(x, column, numbers.count) for _, x in rows.iterrows()]
+            table[f"{title}, {side}"] = [
+                numbers.estimate(x, column, numbers.count) for _, x in rows.iterrows()
+            ]
     links = {"Region": [None if group == "global" else region_page(group) for group in groups]}
-    page.table(pd.DataFrame(table), f"Totals for {page.year}, with both kinds of interval.", "joint-totals", links=links)
-    over = {side: (run.table(x).query("year == @page.year")["c_cdr_hi"] > 100.001).sum() for side, x in sides.items()}
+    page.table(
+        pd.DataFrame(table),
+        f"Totals for {page.year}, with both kinds of interval.",
+        "joint-totals",
+        links=links,
+    )
+    over = {
+        side: (run.table(x).query("year == @page.year")["c_cdr_hi"] > 100.001).sum()
+        for side, x in sides.items()
+    }
     page.say(
         "Areas whose interval for {year} reaches under their notifications: {appendix} by the appendix's method, "
         "and {joint} here.",
@@ -264,15 +287,21 @@ if drawn:
 # ## How much the assumptions matter
 #
 # Each row of {numref}`joint-sensitivity` changes one assumption, and gives the widths of some 95% intervals. An
-# assumption on drift or trend acts on changes; one on sharing acts on sums.
+# assumption on drift or trend acts on changes; one on sharing acts on sums. The trend of a survey country has an
+# sd of its own, `incidence.survey.annual_decline`, which is not varied here.
 
 # %% tags=["hide-input"]
 if case:
     methods = selection.in_year(run, page.year).set_index("iso3")["method_inc"][largest]
-    looks = [("Ten largest: cases", largest[:10], "e_inc_num", False), ("Ten largest: change", largest[:10], "e_inc_100k", True)]
+    looks = [
+        ("Five largest: cases", largest[:5], "e_inc_num", False),
+        ("Five largest: change", largest[:5], "e_inc_100k", True),
+    ]
     for method in methods[methods.isin(["survey", "uhc_direct"])].drop_duplicates().index:
         looks.append((f"{names[method]}: change", [method], "e_inc_100k", True))
-    registers = selection.in_year(run, page.year).query("method_mort == 'vital_registration' and iso3 in @largest")
+    registers = selection.in_year(run, page.year).query(
+        "method_mort == 'vital_registration' and method_inc == 'uhc_direct' and iso3 in @largest"
+    )
     looks += [(f"{names[x]}: change in deaths", [x], "e_mort_num", True) for x in registers["iso3"][:1]]
 
     half_lives = [f"half_life.{name}" for name in ("coverage", "registration", "inherited")]
@@ -293,7 +322,9 @@ if case:
         widths.append({"Assumption": text})
         for title, areas, column, of_change in looks:
             ends = sums[tuple(areas)][column].unstack()[[baseline, page.year]].to_numpy()
-            values = joint.change_pct(ends, 0)[:, 1] if of_change else 100 * ends[:, 1] / np.median(ends[:, 1])
+            values = (
+                joint.change_pct(ends, 0)[:, 1] if of_change else 100 * ends[:, 1] / np.median(ends[:, 1])
+            )
             widths[-1][title] = np.ptp(joint.percentiles(values))
     page.table(
         pd.DataFrame(widths),
@@ -336,8 +367,8 @@ page.say(
 # %%
 edition, broken = load_edition("2025"), "trends are twice as uncertain"
 trials = {
-    "Assumptions hold": joint_coverage.trials(edition, worlds=15, seed=1),
-    broken.capitalize(): joint_coverage.trials(edition, 15, 1, joint_coverage.BROKEN[broken]),
+    "Assumptions hold": joint_coverage.trials(edition, worlds=10, seed=1),
+    broken.capitalize(): joint_coverage.trials(edition, 10, 1, joint_coverage.BROKEN[broken]),
 }
 
 # %% tags=["hide-input"]
@@ -346,7 +377,7 @@ held = held.groupby(["Worlds", "measure"], sort=False)[["appendix", "level", "ch
 titles = ["Level, appendix's interval", "Level, joint interval", "Change, joint interval"]
 page.table(
     held.set_axis(["Worlds", "Measure", *titles], axis=1),
-    "The share of 95% intervals that hold the truth, in 150 simulated countries under the default edition. Chance "
+    "The share of 95% intervals that hold the truth, in 100 simulated countries under the default edition. Chance "
     "alone moves each figure by a few points.",
     "joint-coverage",
     formats=dict.fromkeys(titles, ".0%"),
@@ -366,12 +397,20 @@ page.table(
 # Four studies are tried, each in the run's last year. A **prevalence survey** counts prevalent cases, and so
 # still needs the durations. An **inventory study** counts the treated, and so still misses the undiagnosed.
 # **Death registration** counts deaths without HIV. Better known **durations and fatality** need research, not
-# surveillance. The ranking depends on the precision assumed for each, and ignores their cost.
+# surveillance.
+#
+# The ranking depends on the precision assumed for each study, and ignores their cost. It takes the methods'
+# equations to be right: where deaths come from case fatality, a register then also tells how many go untreated.
 
 # %% tags=["hide-input"]
 if drawn:
     world = run.detail("joint_studies_world")
-    views.show_studies(page, world[world["made_in"] == "everywhere"], "The world, if every area made the study", "joint-studies")
+    views.show_studies(
+        page,
+        world[world["made_in"] == "everywhere"],
+        "The world, if every area made the study",
+        "joint-studies",
+    )
     own = run.detail("joint_studies").query("of == 'level'").sort_values("narrowing_pct", ascending=False)
     best = own.drop_duplicates(["iso3", "measure"]).set_index(["measure", "iso3"])
     worth = world.sort_values("narrowing_pct", ascending=False).drop_duplicates(["made_in", "measure"])

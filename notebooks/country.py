@@ -13,6 +13,7 @@ from tbcore.publish import numbers
 from tbcore.publish.kit import charts, country, labels, overview, selection, steps, trends
 from tbcore.publish.kit.calculation import Calculation
 from tbcore.publish.page import Page, link, region_page
+from tbcore.sections.joint import views as joint
 from tbcore.sections.plausibility import views as plausibility
 
 page = Page.for_country(run_dir, iso3, year, overrides=overrides)
@@ -44,7 +45,9 @@ if hidden := [part for column, part in parts.items() if page.iso3 in selection.w
     )
 
 # %% tags=["hide-input"]
+trends.show_area(page, "changes")
 overview.show_headline(page, this_year, page.name, "estimates")
+joint.show_levels(page)
 severe, lesser = country.flags_of_year(page)
 if severe or lesser:
     sentence = "**Severe flags for {year}:** {severe}." if severe else "No flag for {year} is severe."
@@ -69,7 +72,6 @@ page.figure(
     "uncertainty bands.",
     name="series",
 )
-trends.show_area(page, "changes")
 
 if not withheld:
     if (bases := country.bases(page)) is None:
@@ -189,7 +191,8 @@ budget = [
 if budget:
     page.say(
         "## Sources of uncertainty\n\nA better value for the first entry of each estimate would narrow its "
-        "interval most. For any other result, {command} prints its derivation and these shares.",
+        "interval most. For any other result, {command} prints its derivation and these shares; "
+        "`incidence_change` and `deaths_change` serve as columns too.",
         command=link(f"tbcore explain {shlex.quote(page.iso3)} {page.year} COLUMN", "manual/reviewing"),
     )
     page.table(
@@ -198,6 +201,8 @@ if budget:
         "uncertainty-budget",
         formats={"Share of variance": ".0%"},
     )
+if "joint_studies" in page.run.details:
+    joint.show_studies(page, page.area.results("detail/joint_studies"), page.name, "studies")
 
 # %% tags=["hide-input"]
 from tbcore.sections.dynamics.views import Fit, fits, show_supplied, source_names

@@ -14,9 +14,10 @@ overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 
 # %% tags=["hide-input"]
 from tbcore.publish import numbers
-from tbcore.publish.kit import agreement_table, basis, labels, overview, selection, tiles
+from tbcore.publish.kit import agreement_table, basis, labels, overview, selection, tiles, trends
 from tbcore.publish.page import Page
 from tbcore.review import agreement
+from tbcore.sections.joint import views as joint
 from tbcore.sections.plausibility import views as plausibility
 
 page = Page.open(run_dir, iso3, year, overrides=overrides)
@@ -32,6 +33,20 @@ else:
         "**This is independent work, not a WHO publication.** WHO has not reviewed it, and these are not WHO's "
         "estimates."
     )
+
+# %% [markdown]
+# ## Progress towards ending TB
+#
+# The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
+# gives the progress of each region, and {doc}`/05a_joint` the intervals and probabilities.
+# Read the changes with care: in countries that rest on a prevalence
+# survey, much of the trend is {doc}`assumed </03a_surveys>`, not measured. Two sets of estimates can agree on
+# the burden and differ on its trend: {doc}`/30_agreement` shows where.
+
+# %% tags=["hide-input"]
+trends.show_group(page, "global", "front-milestones-changes")
+overview.show_milestones(page, "global", "front-milestones")
+plausibility.show_notice(page)
 
 # %% tags=["hide-input"]
 world = overview.total(page, "global")
@@ -53,25 +68,15 @@ page.say(
     edition=page.run.edition.title,
 )
 overview.show_total(page, "global", "front-headline")
+joint.show_levels(page, "global")
 if "covid" in page.run.left_out and page.year >= 2020 and not page.run.edition["models.supplied"]:
     page.say("This run has no model of the pandemic's effect on TB: see {doc}`/06_covid`.")
 
 # %% [markdown]
-# **WHO's intervals are too narrow, and so are these,** which are computed in the same way. A total takes its
+# **WHO's intervals are too narrow, and so are those of the table.** A total takes its
 # areas to err independently, although they share the same durations and fatality ratios. And in simulated
 # countries some methods' intervals miss the truth far more often than one time in twenty.
-# {doc}`/31_intervals` measures both.
-#
-# ## Progress towards ending TB
-#
-# The End TB Strategy sets milestones for the incidence rate and for the number of deaths. {doc}`/13_totals`
-# gives the progress of each region. Read the changes with care: in countries that rest on a prevalence
-# survey, much of the trend is {doc}`assumed </03a_surveys>`, not measured. Two sets of estimates can agree on
-# the burden and differ on its trend: {doc}`/30_agreement` shows where.
-
-# %% tags=["hide-input"]
-overview.show_milestones(page, "global", "front-milestones")
-plausibility.show_notice(page)
+# {doc}`/31_intervals` measures both. The joint draws allow for both.
 
 # %% [markdown]
 # ## How close to WHO's figures

@@ -10,10 +10,11 @@ overrides = {}  # Such as {"mortality.cfr.untreated": 0.5}
 from tbcore import InputError
 from tbcore.publish import numbers
 from tbcore.publish.kit import agreement_table, basis, labels, overview, selection
-from tbcore.publish.kit.trends import MEASURES
+from tbcore.publish.kit.trends import MEASURES, show_group
 from tbcore.publish.page import Page, country_page
 from tbcore.review import agreement
 from tbcore.sections.incidence import views as incidence
+from tbcore.sections.joint import views as joint
 from tbcore.sections.plausibility import views as plausibility
 
 page = Page.open(run_dir, iso3, year, overrides=overrides)
@@ -34,12 +35,14 @@ page.say(
     name=name,
     areas=len(areas),
 )
+show_group(page, region, "milestones-changes")
 overview.show_total(page, region, "estimates")
+joint.show_levels(page, region)
 
 # %% [markdown]
 # ## Trends and milestones
 #
-# The changes have no interval, and where an area rests on a prevalence survey much of its trend is
+# The intervals of the changes come from {doc}`joint draws </05a_joint>`. Where an area rests on a prevalence survey much of its trend is
 # {doc}`assumed </03a_surveys>`.
 
 # %% tags=["hide-input"]

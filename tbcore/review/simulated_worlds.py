@@ -120,7 +120,7 @@ class Worlds:
         """A factor that is 1 in one year, and leaves it by a wrong slope and a random walk."""
         slope, *steps = self._normal(name, "methods", np.eye(len(YEARS)))
         walk = self.edition["joint.yearly_sd"] * np.cumsum([0, *steps])
-        return np.exp(self.edition["joint.trend_sd"] * slope * (YEARS - since) + walk - walk[YEARS == since])
+        return np.exp(self.edition["joint.trend_sd"] * slope * (YEARS - since) + walk - walk[since == YEARS])
 
     def _parameter(self, key: str) -> float:
         place, given = (
@@ -167,7 +167,7 @@ class Worlds:
         prevalent = treated * ((1 - h) * d1 + h * d3) + (cases - treated) * ((1 - rh) * d2 + rh * d4)
         seen = prevalent * PER / self._people * self.rng.lognormal(-(_SURVEY_SD**2) / 2, _SURVEY_SD)
         self._report(
-            "prevalence_surveys", YEARS == year, scope="all_forms", **_bounded("prev_100k", seen, _SURVEY_SD)
+            "prevalence_surveys", year == YEARS, scope="all_forms", **_bounded("prev_100k", seen, _SURVEY_SD)
         )
         self._report("uhc", uhc_index=INDEX + self.rng.uniform(-12, 12))
         return cases, notified
@@ -247,14 +247,14 @@ class Worlds:
         if self._code[-1] == "j":
             deaths = self._case_fatality(cases / self._strayed, notified)
         if last < YEARS[-1]:
-            deaths = deaths * np.where(YEARS > last, self._off_trend("register", last), 1)
+            deaths = deaths * np.where(last < YEARS, self._off_trend("register", last), 1)
         coverage, ill_defined = self.rng.uniform(0.8, 1), self.rng.uniform(0.01, 0.15)
         counted, envelope = coverage * (1 - ill_defined), self._people * _DEATH_RATE
         certified = deaths * counted / self._error("deaths", (1 / counted - 1) / 4, "registration")
         self._report("death_envelope", all_deaths=envelope)
         self._report(
             "vital_registration",
-            YEARS <= last,
+            last >= YEARS,
             tb_deaths=self.rng.poisson(certified),
             all_deaths=round(envelope * coverage),
             ill_defined_deaths=round(envelope * coverage * ill_defined),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tbcore.engine.context import WORLD
 from tbcore.publish import numbers
-from tbcore.publish.kit import charts, labels, selection, trends
+from tbcore.publish.kit import charts, labels, selection
 from tbcore.publish.page import Markup, Page, country_page, link, region_page
 from tbcore.run.results import Run
 
@@ -97,7 +97,7 @@ def show_total(page: Page, group: str, name: str) -> None:
 
 
 def show_milestones(page: Page, group: str, name: str) -> None:
-    """A group's trends against the End TB milestones, and its changes beside WHO's."""
+    """A group's trends against the End TB milestones."""
     edition, baseline = page.run.edition, page.run.edition["milestones.baseline"]
     page.figure(
         charts.milestones,
@@ -112,7 +112,6 @@ def show_milestones(page: Page, group: str, name: str) -> None:
         "milestones.",
         name=name,
     )
-    trends.show_group(page, group, f"{name}-changes")
 
 
 def _falls(falls: Mapping[str, float]) -> str:

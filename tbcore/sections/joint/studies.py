@@ -37,7 +37,9 @@ class Ranking:
         )
         self._rows: list[tuple[str, str, str, str, float]] = []
         self._learned: list[tuple[str, str, Array]] = []
-        self._everywhere = {study: np.zeros((run.count, 2 * len(self._columns))) for study in STUDIES}
+        self._everywhere: dict[str, Array] = {}
+        """The sum over areas of what each study says of their burden, and of its findings. From the second,
+        the world learns of the errors that all areas share."""
 
     def add(self, area: AreaDraws) -> None:
         counts = self._ends(area.counts)
@@ -46,7 +48,7 @@ class Ranking:
         for study, found in zip(STUDIES, findings(area), strict=True):
             self._rows += _narrowing(area.iso3, study, counts, found)
             expected = joint.predicted(np.nan_to_num(counts), found)
-            self._everywhere[study] += expected
+            self._everywhere[study] = self._everywhere.get(study, 0) + np.hstack([expected, found])
             self._learned.append((area.iso3, study, expected[:, :2].var(axis=0)))
 
     def by_area(self) -> pd.DataFrame:
@@ -100,7 +102,9 @@ def findings(area: AreaDraws) -> list[Array]:
 
     exact = map(Uncertain, (incidence, notified, share, *parameters.T[: len(_DURATIONS)]))
     prevalent = prevalence.indirect_prevalence(*exact).mean
-    treated = notified + rng.uniform(*settings["inventory_finds"], count) * (incidence - notified)
+    treated = notified + rng.uniform(*settings["inventory_finds"], count) * np.maximum(
+        incidence - notified, 0
+    )
     # A measurement with this sd, in units of the present one, leaves the wanted share of it.
     noise = settings["parameter_sd"] / np.sqrt(1 - settings["parameter_sd"] ** 2)
     return [

@@ -42,7 +42,9 @@ def show_studies(page: Page, rows: pd.DataFrame, subject: str, name: str) -> Non
     if rows.empty:
         return
     table = rows.pivot(index="study", columns=["measure", "of"], values="narrowing_pct").reindex(STUDIES)
-    table = pd.DataFrame({title: table[target] / 100 for target, title in _TARGETS.items() if target in table})
+    table = pd.DataFrame(
+        {title: table[target] / 100 for target, title in _TARGETS.items() if target in table}
+    )
     table = table.loc[table.iloc[:, :2].sum(axis=1).sort_values(ascending=False, kind="stable").index]
     page.table(
         table.rename(index=str.capitalize).rename_axis("New study").reset_index(),
