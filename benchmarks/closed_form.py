@@ -17,7 +17,7 @@ def seconds(work):
 
 
 def main():
-    job = Job.prepare("who-2025", None, "derived", (), {"run.skip": list(SAMPLED)}, 1)
+    job = Job.prepare("who-2025", None, "derived", (), {"run.skip": [*SAMPLED, "joint"]}, 1)
     elapsed, run = seconds(lambda: job.compute(Executor(1)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"Closed-form stages, {len(run.burden)} country-years: {elapsed:.1f} s, peak {peak:.2f} GB")

@@ -2,7 +2,7 @@
 
 python benchmarks/joint.py                 CPU time and memory, for copies of the example's areas
 python benchmarks/joint.py --data who-2025 the same, for that data set with its transmission models
-python benchmarks/joint.py --worlds 600    coverage and calibration, and a sixth as many worlds for each broken assumption
+python benchmarks/joint.py --worlds 600    coverage and calibration; each broken assumption gets a sixth
 """
 
 import argparse

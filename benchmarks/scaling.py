@@ -26,7 +26,7 @@ from tbcore.inputs.tables import all_tables
 from tbcore.run.pipeline import SAMPLED, Job
 
 COPIES = (9, 90)  # Of 24 areas: about WHO's number, and ten times that.
-CLOSED_FORM = {"run.skip": list(SAMPLED)}
+CLOSED_FORM = {"run.skip": [*SAMPLED, "joint"]}
 
 
 def write_copies(folder: Path, copies: int) -> None:

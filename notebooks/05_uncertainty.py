@@ -296,4 +296,4 @@ page.table(
 #   without HIV are both computed from incidence, the interval of their sum is too narrow, and that of deaths
 #   over incidence too wide.
 # - An area's errors are much the same from year to year. The intervals of two years therefore say little
-#   about the change between them.
+#   about the change between them: {doc}`/05a_joint` gives that an interval.

@@ -228,7 +228,7 @@ def ranges(rows, falls, other):
 
 if case:
     both = changes.merge(by_area(run, page.year)[["iso3", "measure", "theirs"]])
-    both = both.assign(name=names[both["iso3"]].str[:26].to_numpy()).set_index(["measure", "iso3"])
+    both = both.assign(name=names[both["iso3"]].to_numpy()).set_index(["measure", "iso3"])
     page.figure(
         ranges,
         {

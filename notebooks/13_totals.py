@@ -202,8 +202,8 @@ else:
 # ## Limits
 #
 # - Equation {eq}`totals-sum` treats areas as independent, so the intervals of totals are too narrow.
-#   {doc}`/05_uncertainty` shows how much wider they could be.
-# - A change is given without an interval, because the correlation between the errors of two years is unknown.
+#   {doc}`/05a_joint` gives wider ones.
+# - The interval of a change rests on assumptions about how errors persist, which that chapter states.
 # - Where a trend is assumed, as between surveys, progress towards a milestone repeats the assumption. In an
 #   area with few cases it is mostly chance.
 # - An area enters the totals in its first year with a population, which can make a small step in a regional

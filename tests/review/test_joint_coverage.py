@@ -1,4 +1,4 @@
-"""The joint intervals and probabilities against simulated truth. benchmarks/joint.py tries many more worlds."""
+"""The joint intervals and probabilities against simulated truth. benchmarks/joint.py tries more worlds."""
 
 import pytest
 
