@@ -73,8 +73,7 @@ def _progress(page: Page, rows: pd.DataFrame, changes: pd.DataFrame, subject: st
                 dagger = " †" if rests_on else ""
                 own[f"Milestone of {milestone}, in {year}"] = joint.verdict(chance) + dagger
                 marks += rests_on
-        if marks:
-            own["† Rests on"] = labels.listed(dict.fromkeys(marks))
+        own["† Rests on"] = labels.listed(dict.fromkeys(marks)) if marks else numbers.MISSING
         own["Furthest milestone that the estimate meets"] = _milestone(run, measure, row["ours_reached"])
         if compared:
             own[f"The same, by {whose.replace('True', 'the true')} change"] = _milestone(
@@ -83,11 +82,11 @@ def _progress(page: Page, rows: pd.DataFrame, changes: pd.DataFrame, subject: st
         if compared and row.get("compared", 0) > 0:
             own["Areas whose milestone differs"] = f"{row['differing']:.0f} of {row['compared']:.0f}"
         columns[MEASURES[measure]] = own
-    order = max(columns.values(), key=len)
-    table = pd.DataFrame(columns).reindex(list(order)).fillna(numbers.MISSING)
-    falls = [run.edition[f"milestones.{measure}"] for measure in MEASURES]
-    asks = [f"{x} are falls of {falls[0][x]:g}% and {falls[1][x]:g}%" for x in falls[0] if x in falls[1]]
-    caption = f"{subject}: progress since {baseline}. The End TB milestones of {labels.listed(asks[:2])}."
+    table = pd.DataFrame(columns).reindex(list(max(columns.values(), key=len))).fillna(numbers.MISSING)
+    table = table[(table != numbers.MISSING).any(axis=1)]
+    cases, deaths = (run.edition[f"milestones.{measure}"] for measure in MEASURES)
+    falls = [f"{cases[x]:g}% and {deaths[x]:g}% by {x}" for x in cases if x in deaths]
+    caption = f"{subject}: progress since {baseline}. The End TB milestones are falls of {', and '.join(falls[:2])}."
     if "p_2020" in changes:
         caption += " In brackets are the 95% interval, and the probability that the milestone is met."
     download = rows.drop(columns=["people", "start"]).merge(changes[changes["year"] == page.year])

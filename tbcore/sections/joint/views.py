@@ -29,11 +29,11 @@ def show_levels(page: Page, group: str = "") -> None:
     for _, row in rows[rows["year"] == page.year].dropna(subset=["e_inc_num", "e_mort_num"]).iterrows():
         text = "Those intervals are computed as WHO does. By {draws}, cases are {cases} and deaths {deaths}"
         page.say(
-            f"{text}." if pd.isna(row["c_cdr"]) else text + ", and treatment coverage is {coverage}%.",
+            f"{text}." if pd.isna(row["c_cdr"]) else text + ", and treatment coverage is {coverage}.",
             draws=link("joint draws", "05a_joint"),
             cases=numbers.estimate(row, "e_inc_num", numbers.count),
             deaths=numbers.estimate(row, "e_mort_num", numbers.count),
-            coverage=numbers.estimate(row, "c_cdr"),
+            coverage=numbers.estimate(row, "c_cdr", lambda percent: numbers.percent(percent / 100)),
         )
 
 
