@@ -49,7 +49,7 @@ def trials(edition: Edition, worlds: int, seed: int, truly: Mapping[str, Any] | 
     `level` and `change` say whether the joint intervals hold the truth, and `appendix` whether that of
     section 5 does. `p` is the probability of the first milestone, and `met` whether it was.
     """
-    real, rows = dict(truly or {}), []
+    real, rows = dict(truly or {}), list[tuple[Any, ...]]()
     facts = {name: real.pop(name) for name in ("private", "declines") if name in real}
     for first in range(0, worlds, _AT_ONCE):
         numbers = range(first, min(first + _AT_ONCE, worlds))
@@ -99,7 +99,7 @@ def _held(
     truth: Array, drawn: Array, estimate: Uncertain, people: float, fall: float
 ) -> Iterator[tuple[Any, ...]]:
     """Populations are constant, so a rate changes as its count does."""
-    baseline = list(YEARS).index(_BASELINE)
+    baseline = YEARS.tolist().index(_BASELINE)
     changes, true_change = joint.change_pct(drawn, baseline), joint.change_pct(truth[None], baseline)[0]
     lo, hi = joint.percentiles(drawn)
     intervals = [
@@ -108,7 +108,7 @@ def _held(
         (true_change, *joint.percentiles(changes)),
     ]
     for year in _YEARS:
-        at = list(YEARS).index(year)
+        at = YEARS.tolist().index(year)
         held = [lo[at] - 1e-6 <= true[at] <= hi[at] + 1e-6 for true, lo, hi in intervals]
         yield year, *held, (changes[:, at] <= -fall).mean(), true_change[at] <= -fall
 

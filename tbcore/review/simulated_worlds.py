@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special, stats
 
 from tbcore.editions import Edition
@@ -40,6 +41,8 @@ INDEX = np.linspace(42, 56, len(YEARS))
 _RATIO = [1.2, 1.6]
 _SURVEY_SD, _IHME_SD, _DEATH_RATE = 0.12, 0.15, 800 / PER
 _LAST_RETURN, _STUDY = 2020, 2017
+Found = tuple[NDArray[Any], NDArray[Any]]
+"""The true cases of each year, and those notified."""
 
 
 class Worlds:
@@ -131,14 +134,14 @@ class Worlds:
             return float(ends[0] + place * (ends[1] - ends[0]))
         return float(special.betaincinv(*beta_shapes(given.mean, given.sd), place))
 
-    # Incidence: each gives the true cases, and those notified
+    # Incidence
 
     def _epidemic(self, least: float, most: float) -> Array:
         """Expected events, from a rate in this range and a steady decline."""
         rate = self.rng.uniform(least, most) * (1 - self.rng.uniform(*self.declines)) ** (YEARS - 2017)
         return rate * self._people / PER
 
-    def _found(self, expected: Array, coverage: Callable[[], Array]) -> tuple[Array, Array]:
+    def _found(self, expected: Array, coverage: Callable[[], Array]) -> Found:
         for attempt in itertools.count(1):
             if (share := coverage()).max() <= 1:
                 break
@@ -147,7 +150,7 @@ class Worlds:
         cases = self.rng.poisson(expected)
         return cases, self.rng.binomial(cases, share)
 
-    def _survey(self) -> tuple[Array, Array]:
+    def _survey(self) -> Found:
         given, year, h = (
             self.edition.uncertain("incidence.survey.annual_decline"),
             self.rng.integers(2011, 2020),
@@ -179,40 +182,40 @@ class Worlds:
         error = -given.sd / (given.mean * (1 - given.mean)) * self._drift("coverage", "coverage")
         return np.asarray(special.expit(special.logit(given.mean) + error))
 
-    def _uhc_regression(self) -> tuple[Array, Array]:
+    def _uhc_regression(self) -> Found:
         return self._found(self._epidemic(80, 300), self._by_regression)
 
-    def _customised(self) -> tuple[Array, Array]:
+    def _customised(self) -> Found:
         """Notifications rise by 4% a year, from which the method takes a decline."""
         last, decline = self._epidemic(80, 300)[-1], 0.04 * self.edition["incidence.customised.share_of_rise"]
         notified = last * self._by_regression()[-1] * 1.04 ** (YEARS - YEARS[-1])
         expected = last * (1 - decline) ** (YEARS - YEARS[-1]) * self._off_trend("customised", YEARS[-1])
         return self._found(np.maximum(expected, notified), lambda: np.minimum(notified / expected, 1))
 
-    def _by_factor(self, expected: Array, factor: Array | float, sd: float) -> tuple[Array, Array]:
+    def _by_factor(self, expected: Array, factor: Array | float, sd: float) -> Found:
         return self._found(expected, lambda: 1 / (factor * self._error("coverage", sd, "coverage")))
 
-    def _uhc_direct(self) -> tuple[Array, Array]:
+    def _uhc_direct(self) -> Found:
         index = INDEX + self.rng.uniform(8, 28)
         self._report("uhc", uhc_index=index)
         return self._by_factor(self._epidemic(15, 100), 100 / index, self.edition["incidence.uhc.direct_sd"])
 
     _uhc_direct_few_cases = _uhc_direct
 
-    def _standard_adjustment(self) -> tuple[Array, Array]:
+    def _standard_adjustment(self) -> Found:
         lo, hi = self.edition["incidence.standard_factor"]["default"]
         return self._by_factor(self._epidemic(15, 100), (lo + hi) / 2, (hi - 1) / (2 * Z))
 
-    def _no_adjustment(self) -> tuple[Array, Array]:
+    def _no_adjustment(self) -> Found:
         notified = self.rng.poisson(self._epidemic(15, 100))
         return notified * self._error(
             "coverage", self.edition["incidence.unadjusted_sd"], "coverage"
         ), notified
 
-    def _inventory(self) -> tuple[Array, Array]:
-        return self._by_factor(self._epidemic(15, 100), np.mean(_RATIO), np.ptp(_RATIO) / (2 * Z))
+    def _inventory(self) -> Found:
+        return self._by_factor(self._epidemic(15, 100), sum(_RATIO) / 2, np.ptp(_RATIO) / (2 * Z))
 
-    def _inventory_three_lists(self) -> tuple[Array, Array]:
+    def _inventory_three_lists(self) -> Found:
         """The study samples 2000 cases, in a place whose reporting differs a little from the country's."""
         course = self._off_trend("inventory", _STUDY)
         cases, notified = self._found(self._epidemic(15, 100), lambda: np.minimum(0.6 / course, 1))
@@ -225,7 +228,7 @@ class Worlds:
         self._rows["inventory_lists"].append(counts.assign(iso3=self._code, year=_STUDY))
         return cases, notified
 
-    def _notifications_and_deaths(self) -> tuple[Array, Array]:
+    def _notifications_and_deaths(self) -> Found:
         self._strayed = self._error("coverage", 0, "coverage")
         missed = self.rng.uniform(0.15, 0.5)
         return self._found(self._epidemic(15, 100), lambda: np.minimum(1 / ((1 + missed) * self._strayed), 1))

@@ -13,7 +13,7 @@ from tbcore.engine.withholding import withheld
 from tbcore.errors import InputError
 from tbcore.inputs.area_lookup import find_area
 from tbcore.sections.joint.draws import Joint
-from tbcore.uncertainty import PER
+from tbcore.uncertainty import PER, Array
 
 if TYPE_CHECKING:
     from tbcore.run.results import Run
@@ -38,7 +38,7 @@ def members(run: Run, names: Sequence[str]) -> list[str]:
 
 def draws(run: Run, names: Sequence[str], overrides: Mapping[str, Any] | None) -> pd.DataFrame:
     areas, joint = members(run, names or [WORLD]), joint_of(run, overrides)
-    total, columns = joint.total(areas), {}
+    total, columns = joint.total(areas), dict[str, Array]()
     for name, counts in total.counts.items():
         hidden = all(withheld(run.edition, iso3, name) for iso3 in areas)
         shown = np.full_like(counts, np.nan) if hidden else counts

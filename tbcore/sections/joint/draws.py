@@ -149,8 +149,9 @@ class AreaDraws:
                 given[name] = drawn
         if step.kind == "parameter":
             value = recorded[known][:1]
-            varies = rule.error and value.sd[0] > 0
-            return self._with_error(value.mean, value.sd, rule.error, step.label) if varies else None
+            if rule.error and value.sd[0] > 0:
+                return self._with_error(value.mean, value.sd, rule.error, step.label)
+            return None
 
         mean, sd = recorded.mean, np.nan_to_num(recorded.sd)
         if "paths" in step.detail and self.run.paths:

@@ -102,9 +102,8 @@ def findings(area: AreaDraws) -> list[Array]:
 
     exact = map(Uncertain, (incidence, notified, share, *parameters.T[: len(_DURATIONS)]))
     prevalent = prevalence.indirect_prevalence(*exact).mean
-    treated = notified + rng.uniform(*settings["inventory_finds"], count) * np.maximum(
-        incidence - notified, 0
-    )
+    least, most = settings["inventory_finds"]
+    treated = notified + rng.uniform(least, most, count) * np.maximum(incidence - notified, 0)
     # A measurement with this sd, in units of the present one, leaves the wanted share of it.
     noise = settings["parameter_sd"] / np.sqrt(1 - settings["parameter_sd"] ** 2)
     return [
