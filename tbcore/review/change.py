@@ -82,5 +82,5 @@ def _counts(area: AreaDraws, measure: str) -> Array:
 def _inputs(area: AreaDraws, by_label: bool) -> dict[tuple[str, str], list[str]]:
     streams: dict[tuple[str, str], list[str]] = {}
     for stream, (source, label) in area.inputs.items():
-        streams.setdefault((source, label if by_label else source.capitalize()), []).append(stream)
+        streams.setdefault((source, label if by_label else source[0].upper() + source[1:]), []).append(stream)
     return streams

@@ -1,5 +1,7 @@
 """The joint stage: what holds in every draw, what its tables say, and how they are reached again."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,6 +164,20 @@ def test_a_few_registered_deaths_vary_by_chance(closed_form_run):
     assert deaths.std() / deaths.mean() == pytest.approx(
         np.sqrt(smallest["tb_deaths"]) / registered, rel=0.15
     )
+
+
+def test_a_fragment_of_a_register_does_not_explode_the_deaths():
+    every_return = {
+        "mortality.registration.least_of_usual": 0,
+        "mortality.method.XAJ": "registration_any_quality",
+    }
+    job = Job.prepare("example", None, None, (), QUICK | every_return, 1)
+    returns = job.data["vital_registration"].copy()
+    fragment = (returns["iso3"] == "XAJ") & (returns["year"] == 2018)
+    returns.loc[fragment, ["tb_deaths", "sequelae_deaths", "ill_defined_deaths", "all_deaths"]] = [0, 0, 0, 3]
+    run = replace(job, data=job.data.replacing(vital_registration=returns)).compute(Executor(1))
+    row = run.table("joint").set_index(["iso3", "year"]).loc["XAJ", 2018]
+    assert 0.5 * row["e_inc_num"] < row["e_mort_num_hi"] < 1.1 * row["e_inc_num_hi"]
 
 
 def test_a_model_gives_its_own_draws_to_all_its_measures_and_areas(example_run):

@@ -98,6 +98,13 @@ class AreaDraws:
         """Each of `MEASURES` in people, as draw x year, and NaN where the run has no estimate."""
         rates = {name: np.maximum(self.of(self.run.record[name]), 0) for name in MEASURES}
         rates["inc_tbhiv"] = np.minimum(rates["inc_tbhiv"], rates["inc"])
+        # A fragment of a register, scaled up, could otherwise have far more deaths than there are cases.
+        most = (
+            self.run.record["mort"].mean[self.row]
+            + rates["inc"]
+            + PER * self.run.settings["few_events"] / self.people
+        )
+        rates["mort"] = np.where(rates["mort"] > most, most, rates["mort"])
         # A total that a supplied model or a hand edit sets is divided as its parts are.
         parts = rates["mort_exc_tbhiv"] + np.nan_to_num(rates["mort_tbhiv"])
         scale = rates["mort"] / np.where(parts > 0, parts, np.inf)
