@@ -217,12 +217,12 @@ page.figure(
 def list_models(areas, titles, heading, caption, name, number):
     notes = areas["incidence"].map({True: "", False: " (b)"})
     names = areas["name"] + areas["mortality"].map({True: "", False: " (a)"}) + notes
-    rows = {title: ", ".join(names[areas["model"] == key]) or "None" for key, title in titles.items()}
+    rows = {title: ", ".join(names[areas["model"] == key]) or "No area" for key, title in titles.items()}
     if not areas["mortality"].all():
         caption += " (a) Its deaths do not come from the model."
     if not areas["incidence"].all():
         caption += " (b) Its incidence does not come from the model."
-    table = pd.DataFrame(list(rows.items()) or [("None", "None")], columns=[heading, "Areas"])
+    table = pd.DataFrame(list(rows.items()) or [("Any", "No area")], columns=[heading, "Areas"])
     page.table(table, caption, name, number=number)
 
 

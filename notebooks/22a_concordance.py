@@ -5,8 +5,8 @@
 # The printed values below are WHO's. The others come from this run, by the functions that the chapters use.
 #
 # Two values are the same if ours rounds to WHO's. The test that matters is with the edition `2025-published`, which
-# repeats WHO's calculation; any other edition is meant to differ. A parameter is only read from the edition, so its
-# agreement shows that it was copied correctly, and not that the edition's methods use it. So is a list of countries.
+# repeats WHO's calculation; any other edition is meant to differ. Parameters, and most lists and counts of
+# countries, are read from the edition. Their agreement shows that they were copied correctly, and no more.
 
 # %% tags=["parameters"]
 run_dir = ""

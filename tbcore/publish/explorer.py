@@ -207,4 +207,4 @@ def _locate(places: list[dict[str, Any]]) -> dict[str, Any] | None:
 
 def _shipped(package: str, path: str) -> bytes:
     """A file of an installed package, which is not imported."""
-    return metadata.distribution(package).locate_file(f"{package}/{path}").read_bytes()
+    return Path(str(metadata.distribution(package).locate_file(f"{package}/{path}"))).read_bytes()

@@ -21,7 +21,7 @@ from tbcore.resources import bundled
 
 NOTEBOOKS = [
     *("index", "region", "country", "03_incidence", "03a_surveys", "03c_inventory", "03d_uhc"),
-    *("03e_other_methods", "03f_tbhiv", "04_mortality", "05_uncertainty", "13_totals"),
+    *("03e_other_methods", "03f_tbhiv", "04_mortality", "05_uncertainty", "13_totals", "22a_concordance"),
 ]
 
 

@@ -213,7 +213,7 @@ def _counts(run: Run) -> dict[str, Any]:
 def _entry(run: Run, row: Mapping[str, Any]) -> Any:
     """An entry of the edition with any bounds, or the `part` of it that the appendix prints."""
     entry = run.edition.entries[row["entry"]]
-    value = entry.value if entry.lo is None else [entry.value, entry.lo, entry.hi]
+    value: Any = entry.value if entry.lo is None else [entry.value, entry.lo, entry.hi]
     match row.get("part"):
         case "bounds":
             return [entry.lo, entry.hi]

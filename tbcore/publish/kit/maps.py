@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ def world(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
 def _outlines() -> dict[int, list[Array]]:
     """Each country's outer rings by its ISO number, the largest first, so that an enclave is drawn on top."""
     path = metadata.distribution("bqplot").locate_file("bqplot/map_data/WorldMap.json")
-    topology = json.loads(path.read_bytes())
+    topology = json.loads(Path(str(path)).read_bytes())
     scale, origin = topology["transform"]["scale"], topology["transform"]["translate"]
     arcs = [np.cumsum(arc, axis=0) * scale + origin for arc in topology["arcs"]]
 
