@@ -61,7 +61,7 @@ from tbcore.uncertainty import Uncertain
 # {eq}`covid-recovered`.
 
 # %% tags=["hide-input"]
-with_model = concordance.models(run).assign(name=countries).sort_values("name")
+with_model = concordance.models(run).join(countries).sort_values("country")
 separate, pooled = with_model.query("~regional"), with_model.query("regional")
 page.say("The areas with a model of their own number {n}.", n=len(separate))
 if np.isfinite(share := concordance.shortfall_share(run)):
@@ -215,8 +215,9 @@ page.figure(
 
 # %% tags=["hide-input"]
 def list_models(areas, titles, heading, caption, name, number):
-    notes = areas["incidence"].map({True: "", False: " (b)"})
-    names = areas["name"] + areas["mortality"].map({True: "", False: " (a)"}) + notes
+    names = areas["country"].astype(str)
+    for measure, note in {"mortality": " (a)", "incidence": " (b)"}.items():
+        names = names.where(areas[measure], names + note)
     rows = {title: ", ".join(names[areas["model"] == key]) or "No area" for key, title in titles.items()}
     if not areas["mortality"].all():
         caption += " (a) Its deaths do not come from the model."
