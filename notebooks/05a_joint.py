@@ -1,5 +1,5 @@
 # %% [markdown]
-# # How sure are we of a change?
+# # B. How sure are we of a change?
 #
 # Did a country meet the End TB milestones, and how sure is that? A mean and an sd for each year
 # ({doc}`/05_uncertainty`) cannot say, because they do not tell how much of their error two years share. If all
