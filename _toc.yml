@@ -20,7 +20,6 @@ parts:
       - file: 03f_tbhiv
       - file: 04_mortality
       - file: 05_uncertainty
-      - file: 05a_joint
       - file: 06_covid
       - file: 07_age_sex
       - file: 08_resistance
