@@ -29,7 +29,7 @@ _LINE = 112
 """The letters that fit across a page in a table's usual type."""
 _PADDING = 2.5
 """A cell's margins, in letters."""
-_SHORT = 30
+_SHORT = 20
 """A table of up to this many lines stays on one page."""
 
 
@@ -68,7 +68,7 @@ def _article(path: Path) -> Any:
     for element in soup.find_all([*_HEADINGS, "p"]):
         if element.name == "p" and element.text.startswith("✓"):
             element.extract()
-        elif element.name != "p" and element.text.startswith("Try it"):
+        elif element.name != "p" and element.text.startswith("Try it") and not _is_numbered(element.parent):
             element.parent.extract()
     for table in soup.find_all("table"):
         _lay_out(table, soup)
@@ -83,6 +83,11 @@ def _article(path: Path) -> Any:
             width, height = int(image["width"]), int(image.attrs.pop("height"))
             image["width"] = f"{min(1, width / 720, 1.2 * width / height):.0%}"
     return soup.article
+
+
+def _is_numbered(section: Any) -> bool:
+    """Whether leaving a section out would leave a gap in the numbers."""
+    return bool(section.find(class_=["caption-number", "eqno"]))
 
 
 def _nest(articles: Sequence[Any]) -> None:
@@ -117,18 +122,14 @@ def _mark_mathematics(element: Any, soup: Any) -> None:
 
 def _lay_out(table: Any, soup: Any) -> None:
     """Size the columns as a browser would: room for each one's longest word, and the rest by need."""
+    for joint in table.find_all("wbr"):
+        joint.insert_before("\u200b")
+        joint.unwrap()
     rows = [row.find_all(["th", "td"], recursive=False) for row in table.find_all("tr")]
     texts = [[re.sub(r"\\[a-zA-Z]*", "", cell.text) for cell in row] for row in rows]
     columns = list(zip(*texts, strict=False))
-    # A path or long name may break, and a heading need not stay on one line.
-    least = [
-        _PADDING + min(22, max(len(word) for text in column for word in re.split(r"[ \n]", text)))
-        for column in columns
-    ]
-    most = [
-        max(word, _PADDING + min(80, max([len(column[0]) / 2, *map(len, column[1:])])))
-        for word, column in zip(least, columns, strict=True)
-    ]
+    least = [_PADDING + max(map(len, re.split("[ \n\u200b]", " ".join(column)))) for column in columns]
+    most = [max(word, _PADDING + _wanted(column)) for word, column in zip(least, columns, strict=True)]
     share = min(1, max(0, (_LINE - sum(least)) / (sum(most) - sum(least) or 1)))
     widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
     lines = sum(
@@ -143,9 +144,13 @@ def _lay_out(table: Any, soup: Any) -> None:
     for row in rows:
         for cell in row:
             cell["align"] = "right" if "n" in cell.get("class", ()) else "left"
-    for joint in table.find_all("wbr"):
-        joint.insert_before("\u200b")
-        joint.unwrap()
+
+
+def _wanted(column: Sequence[str]) -> float:
+    """The letters that a column would like: a few long cells may wrap, and so may the heading."""
+    heading, *cells = map(len, column)
+    longest, mean = max(cells, default=0), sum(cells) / (len(cells) or 1)
+    return max(heading / 2, min(longest, 1.5 * mean + 4, 80))
 
 
 def _link(articles: dict[str, Any]) -> None:

@@ -33,6 +33,12 @@ function Str(element)
   end
 end
 
+-- Pandoc makes a space of an empty group, which at both ends means a line of its own, and overdoes \!.
+function Math(element)
+  element.text = element.text:gsub("^{}%s*([^%^_])", "%1"):gsub("%s{}$", ""):gsub("\\!", "")
+  return element
+end
+
 function Image(element)
   local width, alt = element.attributes.width or "auto", element.attributes.description or ""
   return pandoc.RawInline("typst", ("#box(image(%q, width: %s, alt: %q))"):format(element.src, width, alt))

@@ -36,12 +36,52 @@ function Div(element)
   end
 end
 
--- LibreOffice shows an error for a raised sign that has nothing to act on, as in I^+.
+-- Pairs of brackets become Word's own, which grow with what they hold and carry a power as a whole.
+local function paired(tex, pair)
+  return (tex:gsub("(\\?%a*)(%b" .. pair .. ")", function(before, whole)
+    local held = paired(whole:sub(2, -2), pair)
+    local open, close = pair:match("(.)(.)")
+    if before == "\\left" or before == "\\sqrt" or before == "\\" or held:gsub("%b{}", ""):find("[{}&]") then
+      return before .. open .. held .. close
+    end
+    return before .. "\\left" .. open .. held .. "\\right" .. close
+  end))
+end
+
+local NOTHING = "\\text{\u{200B}}"
+-- LibreOffice shows an error for a sign that lacks an operand, as in I^+, so these get an empty one.
+local OPERANDS = {
+  { "([%^_])([+*-])", "%1{%2}" },
+  { "{([+-])}", "{" .. NOTHING .. "%1" .. NOTHING .. "}" },
+  { "{%*}", "{\\text{∗}}" },
+  { "([+-])}", "%1" .. NOTHING .. "}" },
+  { "([+-])$", "%1" .. NOTHING },
+  { "([{&])%s*([<>=])", "%1" .. NOTHING .. "%2" },
+  { "&%s*\\sim", "&" .. NOTHING .. "\\sim" },
+  { "{}", NOTHING },
+  { "\\tfrac", "\\frac" }, -- Not 1/2 x, which is ambiguous.
+}
+
 function Math(element)
-  for sign, text in pairs({ ["%+"] = "+", ["%-"] = "−", ["%*"] = "∗" }) do
-    local raised = "^{\\text{" .. text .. "}}"
-    element.text = element.text:gsub("%^" .. sign, raised):gsub("%^{" .. sign .. "}", raised)
-  end
+  local words = pandoc.List()
+  local tex = element.text:gsub("\\text%b{}", function(text)
+    words:insert(text)
+    return "{@" .. #words .. "@}"
+  end)
+  tex = paired(paired(tex:gsub("\\[bB]igg?[lr]?([%(%)%[%]])", " %1"), "()"), "[]")
+  for _, rule in ipairs(OPERANDS) do tex = tex:gsub(rule[1], rule[2]) end
+  -- Nor does it know a bar or bracket on its own, or alignment other than a matrix's.
+  tex = tex:gsub("(\\?%a*)([|%(%)%[%]])", function(before, sign)
+    if not before:match("^\\") and not tex:find("\\sqrt%[") and not tex:find("\\\\%[") then
+      return before .. "\\text{" .. sign .. "}"
+    end
+  end)
+  tex = tex:gsub("\\begin{aligned}(.-)\\end{aligned}", function(lines)
+    local columns = 1
+    for line in (lines .. "\\\\"):gmatch("(.-)\\\\") do columns = math.max(columns, #line:gsub("[^&]", "") + 1) end
+    return "\\begin{array}{" .. ("l"):rep(columns) .. "}" .. lines .. "\\end{array}"
+  end)
+  element.text = tex:gsub("@(%d+)@", function(number) return words[tonumber(number)] end)
   return element
 end
 
