@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from html import escape
 from xml.etree import ElementTree
 
 import pytest
@@ -89,10 +90,8 @@ def pdf_pages(html):
 
 
 def shown(html, pages, selector):
-    """The texts of some elements of the web pages, outside the exercises."""
     soups = [BeautifulSoup((html / f"{page}.html").read_bytes(), "html.parser") for page in pages]
-    found = [each for soup in soups for each in soup.select(f"article {selector}")]
-    return [each.text.strip("# ") for each in found if not each.find_parent(id=re.compile("^try-it"))]
+    return [each.text.strip("# ") for soup in soups for each in soup.select(f"article {selector}")]
 
 
 def test_word_has_real_equations_tables_and_captions_and_a_name_stays_text(html):
@@ -154,6 +153,23 @@ def test_without_pandoc_the_build_warns_unless_it_was_asked_for_a_pdf(again, tmp
         again(whole=True)
 
 
+@pytest.mark.parametrize(
+    ("tex", "structure", "symbols"),
+    [
+        (r"(t - s)^2", "sSup/e/d", "t−s2"),  # The power is of the whole bracket.
+        (r"I^+ \text{ (all)}", "sSup/sup", "I+ (all)"),
+        (r"\begin{aligned} a &= [b] \\ c &= |d| \end{aligned}", "m/mr/e/d", "a=bc=|d|"),
+    ],
+)
+def test_word_keeps_a_formulas_symbols_and_structure(again, tmp_path, tex, structure, symbols):
+    page = tmp_path / "html" / "03a_surveys.html"
+    page.write_bytes(page.read_bytes().replace(rb"I = \frac{P}{d}", escape(tex).encode()))
+    again()
+    (equation,) = word(tmp_path / "html").iter(f"{M}oMath")
+    assert equation.find("/".join(M + tag for tag in structure.split("/"))) is not None
+    assert "".join(run.text for run in equation.iter(f"{M}t")).replace("\u200b", "") == symbols
+
+
 def test_the_examples_word_file_numbers_all_as_the_web_pages_do(example_book):
     html, parts = example_book / "html", yaml.safe_load(bundled("_toc.yml").read_bytes())["parts"]
     chapters = [each for part in parts if part["caption"] == export.APPENDIX for each in part["chapters"]]
@@ -169,7 +185,7 @@ def test_the_examples_word_file_numbers_all_as_the_web_pages_do(example_book):
 @needs_pdftotext
 def test_the_examples_pdf_has_every_chapter_on_the_page_that_its_contents_give(example_book):
     pages = pdf_pages(example_book / "html")
-    entries = re.findall(r"(?m)^ *(\S.*?)(?: +\.){3,} *(\d+)$", "".join(pages[1:12]))
+    entries = re.findall(r"(?m)^ *(\S.*?)(?: *\.){3,}[ \u2060]*(\d+)$", "".join(pages[1:12]))
     entries = [(" ".join(title.split()), int(number)) for title, number in entries]
     for title, number in entries:
         assert title in " ".join(pages[number - 1].split())
