@@ -32,6 +32,7 @@ def desk(tmp_path_factory, small_sources, build_small):
     with pytest.MonkeyPatch.context() as patch:
         # These two pages cite chapters that this book lacks.
         patch.setattr("tbcore.publish.site.render", lambda *_: None)
+        patch.setattr("tbcore.publish.book.export", lambda *_, **__: None)
         build_small(folder / "out", sources=sources, countries=["XAB"], years=None)
     return folder
 
@@ -107,6 +108,7 @@ def test_jupyter_book_builds_a_checkout_on_a_named_run(desk, small_sources, cont
     checkout, before = small_sources(), contents(desk / "out")
     assert "WARNING" not in run("jupyter-book", checkout, TBCORE_RUN=str(desk / "out"))
     html = checkout / "_build" / "html"
+    assert (html / "methods.docx").is_file() and (html / "methods.pdf").is_file()
     page = (html / "index.html").read_text(encoding="utf-8")
     assert "Zuwanda" in page
     assert "run.skip changed" in page

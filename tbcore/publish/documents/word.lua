@@ -16,10 +16,12 @@ function Table(element)
     local kept = number < #rows and (number < 3 or element.classes:includes("short"))
     local style = (element.classes:includes("wide") and "Wide " or "") .. "Table Text" .. (kept and " Kept" or "")
     for _, cell in ipairs(row.cells) do
-      cell.contents = { styled(style, pandoc.Para(pandoc.utils.blocks_to_inlines(cell.contents))) }
+      local text = pandoc.utils.blocks_to_inlines(cell.contents)
+      cell.contents = { styled(style, pandoc.Para(#text > 0 and text or raw("<w:r/>"))) }
     end
   end
-  return element
+  -- With no paragraph between them, Word would join a table to the equation above it.
+  return #element.caption.long > 0 and element or { styled("Table Text Kept", pandoc.Para(raw("<w:r/>"))), element }
 end
 
 -- Word has no equation numbers of its own. A table without lines holds the two side by side.
