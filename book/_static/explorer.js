@@ -228,10 +228,11 @@ document.addEventListener("DOMContentLoaded", () => {
         ...about(tiles), type: "bar", orientation: "h", width: 0.92, marker: painted(tiles),
         x: tiles.map(() => 0.95), base: tiles.map((_, i) => i % across), y: tiles.map((_, i) => Math.floor(i / across)),
         text: tiles.map((mark) => `${literal(mark.code)}<br>${literal(label(mark))}`), textposition: "inside", insidetextanchor: "middle", textangle: 0,
+        textfont: { color: tiles.map(({ kind }) => (kind === missing ? ink.text : SHADES.indexOf(kind.color) > 3 ? "#fff" : "#000")) },
       });
     }
     const note = located.length ? "Boundaries imply no opinion on any area's status. " : "";
-    return { traces, layout, height: Math.max(mapHeight + tilesHeight, 50), left: 2, below: 8, note, isLocated: located.length > 0 };
+    return { traces, layout, height: Math.max(mapHeight + tilesHeight, 50), left: 6, below: 8, note, isLocated: located.length > 0 };
   }
 
   async function drawChart(view) {
@@ -247,29 +248,31 @@ document.addEventListener("DOMContentLoaded", () => {
     ].join("<br>");
     const footing = wrapped(`${drawn.note ?? ""}${data.source}. Not a WHO publication.`, width / 6.2 | 0);
     const [top, foot] = [heading.split("<br>").length * 18 + 16, footing.split("<br>").length * 15 + 8];
-    const corner = { xref: "paper", yref: "paper", x: 0, xshift: -drawn.left, xanchor: "left", align: "left", showarrow: false };
-    const layoutFor = (legend) => ({
+    const corner = { xref: "paper", yref: "paper", x: 0, xanchor: "left", align: "left", showarrow: false };
+    const layoutFor = (left, legend) => ({
       ...drawn.layout, width, height: top + drawn.height + drawn.below + legend + foot,
-      margin: { l: drawn.left, r: 6, t: top, b: drawn.below + legend + foot, autoexpand: false },
+      margin: { l: left, r: 6, t: top, b: drawn.below + legend + foot, autoexpand: false },
       paper_bgcolor: ink.paper, plot_bgcolor: ink.paper, separators: ".\u202f", hovermode: "closest",
       font: { family: getComputedStyle(root).fontFamily, size: 13, color: ink.text },
       hoverlabel: { bgcolor: ink.paper, font: { color: ink.text }, align: "left" },
       showlegend: true,
       legend: { orientation: "h", x: 0, xref: "container", y: -drawn.below / drawn.height, yanchor: "top", maxheight: 5000, itemclick: false, itemdoubleclick: false },
       annotations: [
-        { ...corner, y: 1, yshift: top, yanchor: "top", text: heading, font: { size: 14 } },
-        { ...corner, y: 0, yshift: -(drawn.below + legend), yanchor: "top", text: footing, font: { size: 11, color: ink.muted } },
+        { ...corner, xshift: -left, y: 1, yshift: top, yanchor: "top", text: heading, font: { size: 14 } },
+        { ...corner, xshift: -left, y: 0, yshift: -(drawn.below + legend), yanchor: "top", text: footing, font: { size: 11, color: ink.muted } },
       ],
     });
     const config = { scrollZoom: false, displaylogo: false, displayModeBar: Boolean(drawn.isLocated), modeBarButtons: [["zoomInGeo", "zoomOutGeo", "resetGeo"]] };
     chart.ariaLabel = `${view.title}. The table below has the numbers.`;
     $(".boundaries").hidden = !drawn.isLocated;
-    // The legend and the axis's labels have a size only once they are drawn.
-    await Plotly.react(chart, drawn.traces, layoutFor(60), config);
-    const widths = [...chart.querySelectorAll(".ytick text")].map((tick) => tick.getBBox().width);
-    drawn.left = Math.max(0, ...widths) + 6;
-    corner.xshift = -drawn.left;
-    await Plotly.react(chart, drawn.traces, layoutFor(Number(chart.querySelector(".legend .bg")?.getAttribute("height") ?? 0)), config);
+    // The legend and the axis's labels have a size only once they are drawn, and the one depends on the other.
+    for (let pass = 0, legend = 60; pass < 3; pass++) {
+      await Plotly.react(chart, drawn.traces, layoutFor(drawn.left, legend), config);
+      const before = [drawn.left, legend].join();
+      drawn.left = Math.ceil(Math.max(0, ...[...chart.querySelectorAll(".ytick text")].map((tick) => tick.getBBox().width))) + 6;
+      legend = Number(chart.querySelector(".legend .bg")?.getAttribute("height") ?? 0);
+      if (before === [drawn.left, legend].join()) break;
+    }
   }
 
   // The table and the CSV file.
@@ -359,7 +362,7 @@ document.addEventListener("DOMContentLoaded", () => {
     $(".chosen").replaceChildren(...chips);
   }
 
-  // One drawing at a time, since each is in two steps.
+  // One drawing at a time, since each takes several steps.
   let drawing = Promise.resolve();
   function redraw() {
     chart.ariaBusy = "true";
