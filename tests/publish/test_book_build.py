@@ -172,7 +172,7 @@ def test_all_years_plans_a_notebook_for_each_row_but_a_page_for_each_country(cor
 
 def test_every_page_that_the_contents_name_exists():
     pages = {path.stem for path in [*bundled("notebooks").glob("*.py"), *bundled("book").glob("*.md")]}
-    pages |= {"manual/data-dictionary", "manual/flags"} | {
+    pages |= {"manual/data-dictionary", "manual/flags", "manual/core", "manual/reference"} | {
         f"manual/{path.stem}" for path in bundled("book", "manual").glob("*.md")
     }
     named = {
