@@ -82,7 +82,8 @@ def _progress(page: Page, rows: pd.DataFrame, changes: pd.DataFrame, subject: st
         if compared and row.get("compared", 0) > 0:
             own["Areas whose milestone differs"] = f"{row['differing']:.0f} of {row['compared']:.0f}"
         columns[MEASURES[measure]] = own
-    table = pd.DataFrame(columns).reindex(list(max(columns.values(), key=len))).fillna(numbers.MISSING)
+    fullest = max(columns, key=lambda name: len(columns[name]))
+    table = pd.DataFrame(columns).reindex(list(columns[fullest])).fillna(numbers.MISSING)
     table = table[(table != numbers.MISSING).any(axis=1)]
     cases, deaths = (run.edition[f"milestones.{measure}"] for measure in MEASURES)
     falls = [f"{cases[x]:g}% and {deaths[x]:g}% by {x}" for x in cases if x in deaths]
