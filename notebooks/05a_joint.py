@@ -443,7 +443,8 @@ if drawn:
 #   trend, stay as they were made. A step that works along the years, such as a smoother, is applied to the draws
 #   through its measured response, which is exact for lines and log-linear trends.
 # - **Nothing says that true changes are small.** Where the data are weak, as with a handful of deaths, the interval
-#   includes changes that an epidemiologist would rule out, and a verdict is too ready to follow chance.
+#   includes changes that an epidemiologist would rule out, and a verdict is too ready to follow chance. In simulated
+#   worlds whose countries all decline alike, the intervals still cover, but *probably met* is often wrong.
 # - **Notifications are taken as they are.** A fall in 2020 that a method reads as less TB gets no wider interval
 #   for being in the pandemic, and a small island's change is that of the cases which happened to occur.
 # - **A model's draws are independent of the 2019 estimate that they carry forward.** The simulated worlds have no

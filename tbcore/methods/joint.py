@@ -214,7 +214,7 @@ def percentiles(draws: Array) -> tuple[Array, Array]:
     Equation: the kth smallest and the kth largest of n draws, with k = 0.025·(n + 1)
     """
     ordered, k = np.sort(draws, axis=0), max(round(TAILS[0] * (len(draws) + 1)), 1)
-    return ordered[k - 1], ordered[-k]
+    return ordered[k - 1].copy(), ordered[-k].copy()  # A view would keep all the draws in memory.
 
 
 def change_pct(draws: Array, baseline: int) -> Array:
