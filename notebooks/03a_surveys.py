@@ -189,7 +189,7 @@ spans = {
 }
 caption = "The duration of disease, by treatment and HIV status. Each is uniform over its range."
 page.parameters(
-    "incidence.survey.duration", names=spans, caption=caption, name="survey-duration-table", number=1
+    "incidence.survey.duration", names=spans, caption=caption, name="survey-duration-table", in_appendix=1
 )
 names = {
     "adjust_adult_values": "Always compute $P$ from $P_a$",

@@ -69,7 +69,7 @@ page.figure(
     "reinfection are not drawn.",
     alt="Flows from uninfected through latent and active TB to care-seeking, missed diagnosis, treatment and recovery.",
     name="india-diagram",
-    number=2,
+    in_appendix=2,
 )
 
 # %% [markdown]

@@ -93,7 +93,7 @@ page.figure(
     "knowledge of the index, and has not been checked against the figure that WHO reproduces.",
     alt="Fourteen tracers in four columns, with TB treatment highlighted.",
     name="uhc-tracers",
-    number=3,
+    in_appendix=3,
 )
 
 # %% tags=["hide-input"]

@@ -304,7 +304,7 @@ if shares.isna().any(axis=None):
     caption += " These data lack some of India's figures, so the reported shares are those that WHO prints."
 columns = {"reported": "Sample registration, %", "ihme": "IHME, %", "theta": "θ"}
 table = shares.rename(columns=columns).rename_axis("Year").reset_index()
-page.table(table, caption, "mortality-theta", formats=dict.fromkeys(columns.values(), ".2f"), number=2)
+page.table(table, caption, "mortality-theta", formats=dict.fromkeys(columns.values(), ".2f"), in_appendix=2)
 
 # %% [markdown]
 # WHO's own Table 2 prints some of India's reports, which are real whatever this book's data. Here they go
@@ -376,7 +376,7 @@ adjusts = edition["mortality.cfr.adjust_for_underreporting"]
 page.say("This edition follows {source} for $T$.", source="the appendix" if adjusts else "WHO's code")
 ratios = {"mortality.cfr.untreated": "$f_u^-$, untreated", "mortality.cfr.treated": "$f_t^-$, treated"}
 page.parameters(
-    *ratios, names=ratios, caption="Case fatality ratios without HIV.", name="mortality-cfr", number=3
+    *ratios, names=ratios, caption="Case fatality ratios without HIV.", name="mortality-cfr", in_appendix=3
 )
 
 # %% [markdown]
@@ -418,7 +418,7 @@ ratios = {
     "mortality.art.treated_later": r"$f_{\ge 1}$, treated, a year or more on ART",
 }
 caption = "Case fatality ratios with HIV, by TB treatment and ART."
-page.parameters(*ratios, names=ratios, caption=caption, name="mortality-cfr-hiv", number=4)
+page.parameters(*ratios, names=ratios, caption=caption, name="mortality-cfr-hiv", in_appendix=4)
 names = {
     "mortality.cfr.adjust_for_underreporting": "Whether $T$ includes unreported treatment",
     "mortality.cfr.treated_known": "Whether $T$ is exact",

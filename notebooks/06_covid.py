@@ -153,7 +153,7 @@ page.figure(
     caption="The states of one HIV stratum. Births, deaths, self-cure and reinfection are not drawn.",
     alt="Flows from uninfected through latent and active TB to public or private treatment and recovery.",
     name="covid-diagram",
-    number=4,
+    in_appendix=4,
 )
 
 # %% [markdown]
@@ -224,7 +224,7 @@ def list_models(areas, titles, heading, caption, name, number):
     if not areas["incidence"].all():
         caption += " (b) Its incidence does not come from the model."
     table = pd.DataFrame(list(rows.items()) or [("Any", "No area")], columns=[heading, "Areas"])
-    page.table(table, caption, name, number=number)
+    page.table(table, caption, name, in_appendix=number)
 
 
 structures = {
@@ -279,7 +279,7 @@ page.parameters(
     },
     caption="The model's uniform priors, fixed values and history. Rates are per year.",
     name="covid-parameters",
-    number=6,
+    in_appendix=6,
 )
 
 # %% [markdown]
@@ -620,7 +620,7 @@ page.figure(
     "of incident cases had HIV in 2019. A change in HIV testing also moves a point.",
     alt="A scatter plot of the two ratios, with the line of equality.",
     name="covid-hiv-disruption",
-    number=5,
+    in_appendix=5,
 )
 
 # %% [markdown]

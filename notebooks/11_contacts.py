@@ -62,7 +62,7 @@ from tbcore.uncertainty import Uncertain
 page.parameters(
     "contacts",
     caption="Parameters of the household contacts.",
-    number=8,
+    in_appendix=8,
     names={
         "since": "First year estimated",
         "all_ages": "Whether $n$ is estimated",

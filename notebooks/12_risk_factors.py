@@ -217,7 +217,7 @@ if ran:
         f"Cases attributable to five risk factors in {last}, with 95% intervals, in the areas that have an "
         f"estimate. For {labels.listed(of_adults)} the PAF is a share of adults' cases."
     )
-    page.table(table, caption, "risk-table-9", download=world, number=9)
+    page.table(table, caption, "risk-table-9", download=world, in_appendix=9)
     page.figure(
         fractions,
         groups,

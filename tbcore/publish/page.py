@@ -137,14 +137,14 @@ class Page:
         links: Mapping[str, Sequence[str | None]] | None = None,
         searchable: bool = False,
         download: pd.DataFrame | None = None,
-        number: int | None = None,
+        in_appendix: int | None = None,
     ) -> None:
         """Show a numbered table, which {numref}`name` cites. Its caption and cells are plain text.
 
         `formats` gives columns a function or format specification; other floats get three figures.
         `links` gives a column the page that each cell leads to. `searchable` adds a search box and sorting.
         The CSV download holds `download`, or else the frame, unrounded.
-        `number` is the table's in WHO's appendix, if it is one of those.
+        `in_appendix` is the table's number in WHO's appendix, if it is one of those.
         """
         columns = tables.columns_of(frame)
         rows = tables.html(columns, formats or {}, links or {}, searchable)
@@ -152,7 +152,7 @@ class Page:
         _show(
             {"text/html": f"<table>\n<caption>{safe.html(caption)}</caption>\n{rows}\n</table>"},
             {"kind": "table", "name": name, "caption": caption, "csv": stored, "searchable": searchable},
-            number,
+            in_appendix,
         )
 
     def figure(
@@ -162,20 +162,20 @@ class Page:
         caption: str,
         alt: str,
         name: str,
-        number: int | None = None,
+        in_appendix: int | None = None,
         **options: Any,
     ) -> None:
         """Show `draw(*arguments, **options)` as a numbered figure, which {numref}`name` cites.
 
         `draw` is a top-level function of plain data. `caption` and `alt` are plain text.
-        `number` is the figure's in WHO's appendix, if it is one of those.
+        `in_appendix` is the figure's number in WHO's appendix, if it is one of those.
         """
         content = images.png(draw, arguments, options)
         width, height = images.size(content)
         _show(
             {"image/png": base64.b64encode(content).decode()},
             {"kind": "figure", "name": name, "caption": caption, "alt": alt},
-            number,
+            in_appendix,
             {"image/png": {"width": width, "height": height, "alt": alt}},
         )
 
@@ -185,7 +185,7 @@ class Page:
         caption: str = "",
         name: str = "",
         names: Mapping[str, str] | None = None,
-        number: int | None = None,
+        in_appendix: int | None = None,
     ) -> None:
         """Show the edition's entries at or under each prefix, with their sources.
 
@@ -196,7 +196,9 @@ class Page:
         caption = caption or f"Parameters of the {edition.title}: {', '.join(prefixes)}."
         if frame["Source"].str.endswith("†").any():
             caption += " † Chosen after seeing WHO's published figures."
-        self.table(frame, caption, name or f"parameters-{prefixes[0].replace('.', '-')}", number=number)
+        self.table(
+            frame, caption, name or f"parameters-{prefixes[0].replace('.', '-')}", in_appendix=in_appendix
+        )
 
     def compare(self, label: str, computed: Any, stored: Any, *, rtol: float = 1e-8) -> None:
         """Show what the page computed beside the run's value. In a build, a difference is an error.

@@ -52,7 +52,11 @@ def test_every_name_is_still_there_and_every_call_still_fits(released):
     now = interface()
     assert set(released["names"]) - set(now["names"]) == set()
     for name, before in released["calls"].items():
-        kept, added = now["calls"][name][: len(before)], now["calls"][name][len(before) :]
+        today = now["calls"][name]
+        if before[-1:] == [["options", False]]:  # A new keyword can only stand before **options.
+            assert today[-1] == ("options", False), name
+            before, today = before[:-1], today[:-1]
+        kept, added = today[: len(before)], today[len(before) :]
         assert [x for x, _ in kept] == [x for x, _ in before], name
         assert all(optional >= was for (_, optional), (_, was) in zip(kept, before, strict=True)), name
         assert all(optional for _, optional in added), name

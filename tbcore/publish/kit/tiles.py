@@ -106,7 +106,7 @@ def show_method_map(page: Page, name: str) -> None:
         caption=f"Each area's method for incidence. A mark shows a model of the pandemic years. {note}",
         alt=f"{len(areas)} areas, coloured by method: {', '.join(colours)}.",
         name=name,
-        number=1,
+        in_appendix=1,
     )
 
 
