@@ -21,7 +21,6 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from tbcore import safe
-from tbcore.engine.executor import progress
 from tbcore.errors import ComputationError, InputError
 from tbcore.inputs.area_lookup import find_area
 from tbcore.publish import entries, images, locate, numbers, tables
@@ -319,7 +318,6 @@ def _changed(run: Run, overrides: Mapping[str, Any] | None) -> Run:
 
 @functools.lru_cache(maxsize=1)
 def _what_if(run: Run, overrides: str) -> Run:
-    progress.silence()
     changes = json.loads(overrides)
     if any(key.startswith("joint.") or key == "run.skip" for key in changes) or "joint" in run.left_out:
         return what_if.what_if(run, changes)

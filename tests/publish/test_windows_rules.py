@@ -71,8 +71,14 @@ def test_the_imitation_refuses_what_windows_does(windows, code, error):
 
 
 def test_redirected_equations_arrive_whole(windows, closed_form_run):
-    status, printed = windows("-m", "tbcore", "explain", "XAA", 2018, "--out", closed_form_run.folder)
-    assert "≥" in printed and printed == f"{tbcore.explain(closed_form_run, 'XAA', 2018)}\n" and status == 0
+    status, printed = windows(
+        "-m", "tbcore", "explain", "XAA", 2018, "--tree", "--out", closed_form_run.folder
+    )
+    assert (
+        "≥" in printed
+        and printed.endswith(f"{tbcore.explain(closed_form_run, 'XAA', 2018)}\n")
+        and status == 0
+    )
     assert "Việt" in windows("-m", "tbcore", "explain", "Việt", 2018, "--out", closed_form_run.folder)[1]
 
 
