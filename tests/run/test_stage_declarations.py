@@ -29,6 +29,9 @@ class Watched(dict):
             self.read.add(self.call(key))
         return value
 
+    def items(self):
+        return [(key, self[key]) for key in self]
+
     def __setitem__(self, key, value):
         self.written.add(self.call(key))
         super().__setitem__(key, value)
@@ -62,8 +65,8 @@ def seen():
     found = collections.defaultdict(set)
     for edition in edition_names():
         # The stored fits of the transmission models are those of the default edition.
-        skip = {} if edition == "2025" else {"run.skip": ["india", "covid"]}
-        job = Job.prepare("example", edition, "inherited" if edition == "2024" else None, (), skip, 1)
+        given = {"models.supplied": True} if edition == "2025" else {"run.skip": ["india", "covid"]}
+        job = Job.prepare("example", edition, "inherited" if edition == "2024" else None, (), given, 1)
         watch(job, found, pytest.MonkeyPatch())
     return found
 

@@ -245,7 +245,7 @@ def _impact(ctx: Context) -> None:
 STAGE = Stage(
     "covid",
     run,
-    inputs="hiv_epidemic income_groups notifications provisional_notifications",
+    inputs="hiv_epidemic income_groups model_results notifications provisional_notifications",
     reads="inc inc_tbhiv models mort_exc_tbhiv mort_tbhiv notified tbhiv",
     gives="covid_impact.csv covid_impact_groups.csv models",
     fit_settings="covid. dynamics.",
