@@ -89,7 +89,7 @@ page.table(
 )
 if "no_adjustment" in counts.index:
     page.say(
-        "Of the areas without an adjustment, those with too few cases to adjust number {few}, and the others {more}.",
+        "Areas without an adjustment: {few} with too few cases to adjust, and {more} for other reasons.",
         **concordance.unadjusted(run),
     )
 tiles.show_method_map(page, "incidence-method-tiles")

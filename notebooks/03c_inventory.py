@@ -30,9 +30,7 @@ page = Page.open(
 methods = concordance.counted_methods(page.run)
 names = page.run.data["areas"].set_index("iso3")["country"][methods.index[methods == "inventory"]]
 if len(names):
-    page.say(
-        "The areas that use it here number {n}: {names}.", n=len(names), names=labels.listed(sorted(names))
-    )
+    page.say("Areas that use it here ({n}): {names}.", n=len(names), names=labels.listed(sorted(names)))
 
 # %%
 from tbcore.methods import adjustment

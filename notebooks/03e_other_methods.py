@@ -5,7 +5,9 @@
 # appendix {cite:p}`who2025` names them, as items i to iv, without giving a formula for any. The formulas are
 # those of WHO's code {cite:p}`gtbreport2024,gtbreport2025`.
 #
-# Throughout, $I$ is incidence and $N$ the notification rate, per 100 000 a year. Each *Try it* has a value to
+# Throughout, $I$ is incidence and $N$ the notification rate, per 100 000 a year.
+#
+# Each *Try it* has a value to
 # edit. To carry a change through the whole chapter, put it in `overrides`.
 
 # %% tags=["parameters"]

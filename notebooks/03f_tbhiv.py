@@ -57,7 +57,7 @@ from tbcore.uncertainty import Uncertain
 # regression**, in which $H(t)$ is the intercept $a$ that minimises
 #
 # $$
-# \sum_i w_i\,K\!\left(\frac{t_i - t}{\lambda}\right)\bigl[H_i - a - b\,(t_i - t)\bigr]^2
+# \sum_i w_i\,K\left(\frac{t_i - t}{\lambda}\right)\bigl[H_i - a - b\,(t_i - t)\bigr]^2
 # $$ (tbhiv-regression)
 #
 # $H_i$ is an observation in year $t_i$, and $b$ the local slope. The weight $w_i$ is fixed for surveys and

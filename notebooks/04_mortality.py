@@ -82,7 +82,7 @@ tiles.show_methods(page, "method_mort", "mortality-method-tiles")
 
 # %% tags=["hide-input"]
 page.say(
-    "In {year}, the areas with data on deaths number {areas}, and have {share:.0f}% of the deaths without HIV. That "
+    "In {year}, there are data on deaths for {areas} of the areas, which have {share:.0f}% of the deaths without HIV. That "
     "counts each area under its own method, whether or not a model replaces it, and includes the {ihme} with IHME's "
     "estimates and any with national rates or a sample register. The registers hold {rows} country-years, of which "
     "the quality rule accepts {accepted}.",

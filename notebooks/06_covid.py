@@ -63,7 +63,7 @@ from tbcore.uncertainty import Uncertain
 # %% tags=["hide-input"]
 with_model = concordance.models(run).join(countries).sort_values("country")
 separate, pooled = with_model.query("~regional"), with_model.query("regional")
-page.say("The areas with a model of their own number {n}.", n=len(separate))
+page.say("Areas with a model of their own: {n}.", n=len(separate))
 if np.isfinite(share := concordance.shortfall_share(run)):
     page.say("They had {share:.0f}% of the notifications by which 2020–2022 fell short of 2019.", share=share)
 page.parameters(
@@ -632,7 +632,7 @@ page.figure(
 
 # %% tags=["hide-input"]
 page.say(
-    "The areas that take a regional model's deaths number {mortality}, and those that take its incidence {incidence}.",
+    "Areas that take a regional model's deaths: {mortality}. Areas that take its incidence: {incidence}.",
     **pooled[["mortality", "incidence"]].sum().astype(int),
 )
 regions = {code: labels.group(code) for code in sorted(set(pooled["model"]))}

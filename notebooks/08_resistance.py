@@ -72,7 +72,7 @@ from tbcore.uncertainty import Uncertain
 
 # %% tags=["hide-input"]
 if covered := concordance.resistance(run):
-    page.say("The areas with an estimate number {areas}, and their regions {regions}.", **covered)
+    page.say("Areas with an estimate: {areas}. Regions in the model: {regions}.", **covered)
 
 # %% [markdown]
 # ### Which data count
@@ -463,7 +463,7 @@ if ran:
 # ### The worked area's cases
 #
 # Its two proportions and its treatment histories give the share in brackets, which multiplies its incident cases. The table
-# after the cell traces each term to the inputs.
+# traces each term to the inputs.
 
 # %% tags=["nbval-ignore-output"]
 if case:

@@ -80,7 +80,7 @@ if not edition["contacts.all_ages"]:
 # %% [markdown]
 # ## A worked area
 #
-# The table leads from the area's notifications to both results of {eq}`contacts`. The cells after it do the same with the core.
+# The table leads from the area's notifications to both results of {eq}`contacts`.
 
 # %% tags=["hide-input"]
 case = estimates.worked_case(page, estimated(run), "an estimate of contacts") if ran else None

@@ -126,7 +126,7 @@ page.parameters(*slips, caption="The three switches in this run.", name="risk-sl
 # %% [markdown]
 # ## A worked area
 #
-# The table has each factor's exposure and result. The cell after it puts the four fixed relative risks into {eq}`risk-paf`.
+# The table has each factor's exposure and result. The four fixed relative risks go into {eq}`risk-paf`.
 
 # %% tags=["hide-input"]
 case = None

@@ -55,6 +55,8 @@ class Page:
         self.run, self.iso3, self.year = run, iso3, year
         self.stored = stored or run
         """The run as it is stored. `run` is another only if the notebook was given `overrides`."""
+        self.asked = True
+        """Whether the reader named the area. If not, the page chose it."""
         areas = run.data["areas"]
         self.name: str = areas["country"][areas["iso3"] == iso3].item()
 
@@ -75,7 +77,9 @@ class Page:
         stored = _run(run_dir)
         run = _changed(stored, overrides)
         area_and_year = _area_and_year(run, iso3, year, prefer(run) if callable(prefer) else prefer)
-        return cls(run, *area_and_year, stored)._announced(overrides, stored)
+        page = cls(run, *area_and_year, stored)
+        page.asked = bool(iso3)
+        return page._announced(overrides, stored)
 
     @classmethod
     def for_country(

@@ -47,7 +47,7 @@ def manuscript(cover: Cover, html: Path, pages: Sequence[str]) -> str:
     articles = {page: _article(html / f"{page}.html") for page in pages}
     _nest(list(articles.values()))
     _link(articles)
-    notice = f"<p><strong>{safe.html(cover.notice)}</strong></p>" * bool(cover.notice)
+    notice = f"<p><strong>{safe.html(cover.notice)}</strong></p>" if cover.notice else ""
     return (
         f'<html lang="en-GB"><head><title>{safe.html(cover.title)}</title></head><body>'
         f'<div class="cover">{notice}{cover.origin}<p>{_ABOUT}</p></div>'
@@ -66,7 +66,7 @@ def _article(path: Path) -> Any:
     for element in soup.select(_LEFT_OUT):
         element.extract()
     for element in soup.find_all([*_HEADINGS, "p"]):
-        if element.name == "p" and element.text.startswith("✓"):
+        if element.name == "p" and (element.text.startswith("✓") or element.find("em", string="Try it")):
             element.extract()
         elif element.name != "p" and element.text.startswith("Try it") and not _is_numbered(element.parent):
             element.parent.extract()
@@ -150,7 +150,7 @@ def _wanted(column: Sequence[str]) -> float:
     """The letters that a column would like: a few long cells may wrap, and so may the heading."""
     heading, *cells = map(len, column)
     longest, mean = max(cells, default=0), sum(cells) / (len(cells) or 1)
-    return max(heading / 2, min(longest, 1.5 * mean + 4, 80))
+    return max(heading / 2, min(longest, max(1.5 * mean + 4, longest / 4), 80))
 
 
 def _link(articles: dict[str, Any]) -> None:
@@ -183,6 +183,8 @@ def _link(articles: dict[str, Any]) -> None:
                 continue
             if place:
                 link.attrs = {"href": anchor(place)}
+            elif link.find(class_="doc"):  # A chapter's title would read as part of the sentence.
+                link.name, link.attrs = "em", {}
             else:
                 link.unwrap()
     for article in articles.values():

@@ -128,12 +128,12 @@ def worked_area(
         if cell := next((cell for cell in cells if suits(*cell)), None):
             case = page.at(*cell)
             said = {"area": case.name, "year": case.year, "own": page.name, "until": page.year}
-            if case.iso3 != page.iso3:
+            if case.iso3 != page.iso3 and page.asked:
                 text = (
                     "{own} has no such estimate up to {until}, so the worked area is **{area}**, in {year}."
                 )
                 page.say(text, **said)
-            elif introduce:
+            elif introduce or case.iso3 != page.iso3:
                 page.say("The worked area is **{area}**, in {year}.", **said)
             if not derived:
                 page.say(
