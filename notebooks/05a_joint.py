@@ -286,7 +286,7 @@ if drawn:
 # %% [markdown]
 # ## How much the assumptions matter
 #
-# Each row of {numref}`joint-sensitivity` changes one assumption, and gives the widths of some 95% intervals. An
+# Each row of the table changes one assumption, and gives the widths of some 95% intervals. An
 # assumption on drift or trend acts on changes; one on sharing acts on sums. The trend of a survey country has an
 # sd of its own, `incidence.survey.annual_decline`, which is not varied here.
 

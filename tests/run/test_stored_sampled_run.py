@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import tbcore
-from tbcore.publish import book, site
 
 
 @pytest.fixture(scope="module")
@@ -48,18 +47,12 @@ def test_its_notebooks_say_how_to_renew_them(stored):
 
 
 @pytest.mark.slow
-def test_its_notebooks_are_renewed_and_its_results_stay(stored, tmp_path, monkeypatch):
-    # These chapters make runs of their own, which take minutes. Other tests cover the typesetting.
-    slow, plan = ("22_editions", "23_differences", "25_waterfall", "31_intervals"), book.plan
-    monkeypatch.setattr(book, "plan", lambda *given: [x for x in plan(*given) if x.page not in slow])
-    monkeypatch.setattr(book, "export", lambda *_, **__: None)
-    monkeypatch.setattr(site, "render", lambda *_: None)
+def test_its_book_is_renewed_and_its_results_stay(stored, tmp_path):
     renewed = tbcore.build(from_run=stored.folder, out=tmp_path, countries=["XAA", "XAV"], jobs=1)
     for name in (*stored.manifest["results"], "manifest.json"):
         assert (tmp_path / "results" / name).read_bytes() == (stored.folder / "results" / name).read_bytes()
     assert tbcore.verify(renewed.folder).problems == []
-    assert (tmp_path / "notebooks" / "countries" / "XAA" / "2024.ipynb").is_file()
-    assert "results that other code computed" in site.describe(renewed)
+    assert "results that other code computed" in (tmp_path / "html/countries/XAA.html").read_text("utf-8")
 
 
 def test_an_altered_run_or_other_options_are_refused(stored, tmp_path):
