@@ -72,9 +72,9 @@ class Converter:
         for cell in notebook["cells"]:
             source = "".join(cell["source"])
             if cell["cell_type"] == "markdown":
-                blocks.append(_unbroken(source))
+                blocks.append(_placed(cell, source))
             elif cell["cell_type"] == "code":
-                outputs = [_unbroken(self._output(each)) for each in cell["outputs"]]
+                outputs = [_placed(cell, self._output(each)) for each in cell["outputs"]]
                 if _FOLDED & set(cell["metadata"].get("tags", ())):
                     code.append(source)
                 else:
@@ -191,6 +191,12 @@ def _unbroken(text: str) -> str:
 def _folded(code: list[str]) -> str:
     source = fenced("python", "\n\n".join(code))
     return f'<details class="code"><summary>Code</summary>\n\n{source}\n\n</details>'
+
+
+def _placed(cell: Mapping[str, Any], text: str) -> str:
+    """A cell's text, marked if the Word file and the PDF are to leave it out."""
+    text = _unbroken(text)
+    return fenced("{div} screen-only", text) if "screen-only" in cell["metadata"].get("tags", ()) else text
 
 
 def fenced(kind: str, content: str) -> str:

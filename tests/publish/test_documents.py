@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from collections import Counter
 from html import escape
 from xml.etree import ElementTree
 
@@ -13,6 +14,7 @@ from bs4 import BeautifulSoup
 
 from tbcore.errors import ComputationError
 from tbcore.publish.documents import export, typesetting
+from tbcore.publish.documents.manuscript import Cover, manuscript
 from tbcore.resources import bundled
 
 pytestmark = pytest.mark.slow
@@ -46,6 +48,10 @@ page.say("{{name}}", name=name)
 page.table(pd.DataFrame({{"Area": [name], "Cases": [17]}}), name, "names")
 page.figure(lambda: Figure((2, 1)), caption="Nothing.", alt=name, name="blank")
 page.check("One", 1, 1)
+page.check("Several", [1, 2], [1, 2])
+
+# %% [markdown] tags=["screen-only"]
+# The cell above is short.
 
 # %% [markdown]
 # ## Try it
@@ -106,7 +112,9 @@ def test_word_has_real_equations_tables_and_captions_and_a_name_stays_text(html)
     assert styled(document, "TableCaption") == [f"{numbers[0]} {NAME}"]
     assert styled(document, "ImageCaption") == [f"{numbers[1]} Nothing."]
     assert [each.get("descr") for each in document.iterfind(".//{*}docPr")] == [NAME]
-    assert not re.search(r"Page\.open|✓|Edit the cell|Download|CSV", text(document))
+    assert not re.search(r"Page\.open|✓|Several|cell above|Edit the cell|Download|CSV", text(document))
+    assert "One: 1.00." in text(document)
+    assert "The cell above is short." in shown(html, ["03a_surveys"], "p")
 
 
 def test_word_says_what_it_is_and_its_links_lead_to_places_in_it(html):
@@ -168,6 +176,52 @@ def test_word_keeps_a_formulas_symbols_and_structure(again, tmp_path, tex, struc
     (equation,) = word(tmp_path / "html").iter(f"{M}oMath")
     assert equation.find("/".join(M + tag for tag in structure.split("/"))) is not None
     assert "".join(run.text for run in equation.iter(f"{M}t")).replace("\u200b", "") == symbols
+
+
+HARD = [
+    r"\begin{aligned} \dot I &= I^- + f_{<1} \\ y &\sim N(0, 1) \end{aligned}",
+    r"\underbrace{\sum_t A_t}_{\text{WHO}} + Z^* \qquad M_{15+} = |x|",
+    r"{} + [(a",
+    r"{} / {}",
+]
+
+
+def typeset_hard_formulas(folder, write):
+    spans = (rf'<p>one <span class="math">\({escape(tex)}\)</span> two</p>' for tex in HARD)
+    (folder / "page.html").write_text(f"<article><h1>A</h1>{''.join(spans)}</article>", encoding="utf-8")
+    cover = Cover("Formulas", "", "")
+    write(typesetting.find_pandoc(), manuscript(cover, folder, ["page"]), cover, folder)
+
+
+def test_word_has_none_of_the_forms_that_libreoffice_marks_as_errors(tmp_path):
+    typeset_hard_formulas(tmp_path, typesetting._word)
+    document = word(tmp_path)
+    assert len(list(document.iter(f"{M}oMath"))) == len(HARD)
+    for part in (each for tag in ("e", "sup", "sub", "lim") for each in document.iter(M + tag)):
+        symbols = "".join(run.text for run in part.iter(f"{M}t"))
+        assert not re.search("^[=<∼&]|[+−*]$|⏟", symbols), symbols
+
+
+@needs_pdftotext
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+def test_libreoffice_draws_the_formulas_without_its_error_mark(tmp_path):
+    typeset_hard_formulas(tmp_path, typesetting._word)
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    subprocess.run(["soffice", profile, "--convert-to", "pdf", "methods.docx"], cwd=tmp_path, check=True)
+    page = pdf_pages(tmp_path)[-1]
+    assert "WHO" in page and "¿" not in page
+
+
+@needs_pdftotext
+def test_a_lone_slash_stays_in_its_line_of_the_pdf(tmp_path):
+    typeset_hard_formulas(tmp_path, typesetting._pdf)
+    assert re.search("one +/ +two", pdf_pages(tmp_path)[-1])
+
+
+def test_no_two_tables_or_figures_of_the_examples_chapters_share_a_caption(example_book):
+    pages = [path.stem for path in (example_book / "notebooks").glob("*.ipynb")]
+    captions = Counter(shown(example_book / "html", pages, ".caption-text"))
+    assert len(captions) > 200 and [caption for caption, n in captions.items() if n > 1] == []
 
 
 def test_the_examples_word_file_numbers_all_as_the_web_pages_do(example_book):

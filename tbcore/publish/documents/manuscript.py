@@ -15,8 +15,10 @@ from tbcore import safe
 
 _LEFT_OUT = (
     "details.code, .highlight-python, .page-tools, a.headerlink, a.csv, .toctree-wrapper, script, style, "
-    ".backrefs, .citation > .label"
+    ".backrefs, .citation > .label, .screen-only"
 )
+_RESULT = re.compile(r"✓ (?!These steps)(.*\d\)?), as in the result files\.", re.DOTALL)
+"""A check of one value, which is the result of a worked case."""
 _HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
 _SECTION_NUMBER = re.compile(r"\d+(\.\d+)+|\d+ \(")
 """Such as 3.1.4, or 3 (i–iv) for a part of chapter 3 that has no number."""
@@ -66,7 +68,9 @@ def _article(path: Path) -> Any:
     for element in soup.select(_LEFT_OUT):
         element.extract()
     for element in soup.find_all([*_HEADINGS, "p"]):
-        if element.name == "p" and (element.text.startswith("✓") or element.find("em", string="Try it")):
+        if element.name == "p" and (result := _RESULT.fullmatch(element.text)):
+            element.string = f"{result[1]}."
+        elif element.name == "p" and (element.text.startswith("✓") or element.find("em", string="Try it")):
             element.extract()
         elif element.name != "p" and element.text.startswith("Try it") and not _is_numbered(element.parent):
             element.parent.extract()

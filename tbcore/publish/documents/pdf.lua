@@ -33,9 +33,20 @@ function Str(element)
   end
 end
 
--- Pandoc makes a space of an empty group, which at both ends means a line of its own, and overdoes \!.
+-- Pandoc makes a space of an empty group, overdoes \!, and puts gaps around a sized bracket and after a name.
+local SPACING = {
+  { "^{}%s*([^%^_])", "%1" },
+  { "%s{}$", "" },
+  { "\\!", "" },
+  { "\\[bB]igg?l?([%(%[])", "\\left%1" },
+  { "\\[bB]igg?r?([%)%]])", "\\right%1" },
+  { "\\operatorname(%b{})%s*([%(%[])", "\\mathrm%1%2" },
+}
+
 function Math(element)
-  element.text = element.text:gsub("^{}%s*([^%^_])", "%1"):gsub("%s{}$", ""):gsub("\\!", "")
+  for _, rule in ipairs(SPACING) do element.text = element.text:gsub(rule[1], rule[2]) end
+  -- It also puts a space on both sides of a lone slash, which to Typst means a line of its own.
+  if element.text:match("^%s*/%s*$") then return Str(pandoc.Str("/")) end
   return element
 end
 

@@ -61,12 +61,23 @@ local OPERANDS = {
   { "([{&])%s*([<>=])", "%1" .. NOTHING .. "%2" },
   { "&%s*\\sim", "&" .. NOTHING .. "\\sim" },
   { "{}", NOTHING },
+}
+-- These it draws wrongly or not at all, so they get a likeness that both programs know.
+local LIKENESSES = {
   { "\\tfrac", "\\frac" }, -- Not 1/2 x, which is ambiguous.
+  { "\\underbrace(%b{})_(%b{})", "\\underset%2{\\underline%1}" },
+  { "\\bar%f[%A]", "\\overline" },
+  { "\\qquad", "\\text{\u{2003}\u{2003}}" },
+  { "\\quad", "\\text{\u{2003}}" },
+  { "\\operatorname(%b{})%s*(%a)", "\\text%1\\text{\u{2009}}%2" },
+  { "\\operatorname", "\\text" },
+  { "\\(m[ai][xn])%f[^%a_]", "\\text{%1}" },
 }
 
 function Math(element)
-  local words = pandoc.List()
-  local tex = element.text:gsub("\\text%b{}", function(text)
+  local words, tex = pandoc.List(), element.text
+  for _, rule in ipairs(LIKENESSES) do tex = tex:gsub(rule[1], rule[2]) end
+  tex = tex:gsub("\\text%b{}", function(text)
     words:insert(text)
     return "{@" .. #words .. "@}"
   end)
