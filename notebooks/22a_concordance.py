@@ -59,8 +59,9 @@ page.table(
 # %% [markdown]
 # ## Printed numbers
 #
-# A row holds one number, or an estimate with its interval, or a list. Its section leads to where it is computed. Dates,
-# the constants of equations and the thresholds in clinical definitions are not listed.
+# A row holds one number, or an estimate with its interval, or a list. Its section leads to where it is computed. A number
+# that is printed twice is listed once. Not listed are the dates of reports, meetings and data, the limits of age
+# groups, and the constants of equations.
 
 # %%
 rows = concordance.compared(page.run)

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from tbcore.editions import load_edition
 from tbcore.publish.kit import concordance, maps
 from tbcore.resources import bundled
 from tbcore.run.what_if import what_if
@@ -46,7 +47,7 @@ def test_whos_calculation_gives_the_printed_numbers_but_for_the_recorded_differe
     recorded = {row["count"] for row in PRINTED["numbers"] if "cause" in row}
     rows = concordance.compared(replayed)
     counts = rows.dropna(subset="count").set_index("count")["outcome"]
-    # Without the sampled stages there is no resistance, and no adults' cases for alcohol and smoking.
+    # Those of the sampled stages are tested in tests/sections, whose fixtures have the stages.
     counts = counts[~counts.index.str.startswith(("resistance.", "risk.alc", "risk.smk"))]
     assert counts.to_dict() == {key: "Differs" if key in recorded else "Same" for key in counts.index}
     assert set(rows.query("outcome == 'Differs'")["entry"].dropna()) == {
@@ -62,6 +63,13 @@ def test_the_withheld_country_explains_the_share_of_method_1(replayed):
     cases = replayed.burden.query("year == 2024").set_index("iso3")["e_inc_num"]
     others = cases[concordance.counted_methods(replayed).loc[lambda method: method != "survey"].index]
     assert 100 * (1 - others.sum() / world) == pytest.approx(40, abs=0.5)
+
+
+def test_the_round_of_2024_explains_the_share_of_expert_opinion(replayed):
+    earlier = replayed.data["previous"].query("year == 2019").set_index("iso3")
+    cases = earlier["e_inc_100k"] * earlier["e_pop_num"]
+    methods = cases.index.map(load_edition("2024")["incidence.method"])
+    assert 100 * cases[methods == "uhc_regression"].sum() / cases.sum() == pytest.approx(10.8, abs=0.1)
 
 
 def test_every_link_of_the_concordance_reaches_its_table_figure_or_section(example_book):

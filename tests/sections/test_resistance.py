@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,7 @@ from tbcore.inputs.example import generate
 from tbcore.inputs.load import load
 from tbcore.inputs.who.files import ANALYSIS, REPOSITORY, WhoFiles, download_2025
 from tbcore.methods.resistance import burden, proportions
-from tbcore.publish.kit import estimates
+from tbcore.publish.kit import concordance, estimates
 from tbcore.review.explain import explain
 from tbcore.run.pipeline import Job
 from tbcore.sections.resistance import example as simulation
@@ -219,6 +221,13 @@ def given(ctx, table, names, factor=1):
 def whos_proportions(ctx):
     published = ctx.data["published_resistance"]
     return {p: given(ctx, published, [f"e_rr_pct_{p}{end}" for end in ENDS], 0.01) for p in ("new", "ret")}
+
+
+def test_the_stage_covers_the_areas_and_regions_that_the_appendix_prints(of_2025):
+    run = SimpleNamespace(
+        tables=of_2025.tables, table=of_2025.tables.get, data=of_2025.data, edition=of_2025.edition
+    )
+    assert concordance.resistance(run) == {"areas": 215, "regions": 7}  # Nothing is withheld yet.
 
 
 def test_the_2025_round_reads_its_own_snapshot_and_corrects_india(of_2025):

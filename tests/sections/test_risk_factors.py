@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from tbcore.editions import load_edition
+from tbcore.publish.kit import concordance
 
 LAST = 2024
 
@@ -55,3 +56,10 @@ def test_only_the_last_years_country_page_has_them(notebook, quick_run, iso3, sa
 def test_the_chapter_computes_all_five_again(notebook, quick_run):
     text = notebook("12_risk_factors", quick_run)
     assert all(f"✓ {name}" in text for name in ("Alcohol", "Diabetes", "Smoking", "Undernutrition", "HIV"))
+
+
+def test_table_9_has_the_printed_numbers_among_adults_but_for_the_recorded_differences(round_of_2025):
+    rows = concordance.compared(round_of_2025).dropna(subset="count").set_index("count")
+    outcomes = rows["outcome"].filter(regex=r"risk\.(alc|smk)")
+    assert outcomes.value_counts().to_dict() == {"Same": 6, "Differs": 2}
+    assert list(outcomes.index[outcomes == "Differs"]) == ["risk.smk.paf", "risk.smk.cases"]

@@ -156,7 +156,10 @@ def compared(run: Run) -> pd.DataFrame:
         text, same = _beside(value, row)
         outcome, cause = (SAME, row.get("note", "")) if same else (DIFFERENT, _cause(run, row))
         if "entry" not in row and "count" not in row:
-            outcome, cause = NOT_COMPARED, "Quoted from other work; nothing here computes it."
+            outcome, cause = (
+                NOT_COMPARED,
+                row.get("note", "Quoted from other work; nothing here computes it."),
+            )
         elif not text:
             outcome, cause = NOT_COMPARED, "This run has no such value."
         elif "count" in row and run.manifest["data"] != "who-2025":
@@ -178,6 +181,7 @@ def _counts(run: Run) -> dict[str, Any]:
     """Everything that a `count` of the data file can name, such as incidence.survey.share."""
     methods, listed = counted_methods(run), models(run)
     own, regional = listed.query("~regional"), listed.query("regional")
+    first_tested = run.edition["resistance.fluoroquinolones.first_year"]
     found: dict[str, Any] = {
         "incidence": by_method(run).to_dict("index"),
         "lists": {key: set(areas) for key, areas in methods.groupby(methods).groups.items()},
@@ -197,6 +201,7 @@ def _counts(run: Run) -> dict[str, Any]:
             "regional_mortality": regional["mortality"].sum(),
         },
         "resistance": resistance(run),
+        "fluoroquinolone_years": run.manifest["years"][-1] + 1 - first_tested,
         "risk": {},
     }
     if "risk_factors_groups" in run.tables:
@@ -253,6 +258,6 @@ def _cause(run: Run, row: Mapping[str, Any]) -> str:
     if "entry" in row:
         return f"The edition's source: {run.edition.source(row['entry'])}."
     if run.manifest["edition"] == "2025-published" and not run.manifest["overrides"]:
-        return row.get("cause", "Cause not found.")
+        return row.get("cause", "The cause is not known.")
     there = f"differs too. {row['cause']}" if "cause" in row else "agrees."
     return f"This run is not WHO's own calculation. That calculation {there}"
