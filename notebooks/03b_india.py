@@ -187,7 +187,7 @@ page.parameters(
 # %% [markdown]
 # ## The paper's case
 #
-# Sampling takes too long for a page, so the posterior draws come from the run. They are set here against the targets,
+# The posterior draws come from the run, since sampling takes minutes. They are set here against the targets,
 # as in the paper's Figure 2, and against the posterior of its Table S1.
 
 # %% tags=["hide-input", "nbval-ignore-output"]
@@ -444,7 +444,9 @@ if fit:
         for x in spans
         if len(x)
     ]
-    if gaps:
+    if gaps and gap.abs().max() < 1e-4:
+        page.say("Incidence is the same as in {who}.", who=labels.publisher(run))
+    elif gaps:
         page.say(
             "Against {who}, incidence differs by {gaps}.", who=labels.publisher(run), gaps="; ".join(gaps)
         )

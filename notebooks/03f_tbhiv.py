@@ -291,7 +291,7 @@ if len(largest):
 # %% [markdown]
 # ## Agreement with WHO
 #
-# WHO keeps its earlier series for the years before routine testing, where this book uses {eq}`tbhiv-ratio`,
+# WHO keeps its earlier series for the years before routine testing, where the default edition uses {eq}`tbhiv-ratio`,
 # so the share can differ much more in early years than in recent ones. The differences in incidence with HIV
 # also include those in incidence itself, and are therefore given by the method of incidence.
 

@@ -565,7 +565,7 @@ tiles.show_rates(page, "mort_exc_tbhiv", "mortality-rates")
 # every difference in incidence and enlarges it, since deaths come mostly from the gap $I - T$. WHO's figures
 # from IHME rest on an earlier release of IHME's work than the one used here.
 #
-# With WHO's data, the change in deaths since 2015 agrees less well than that in incidence, for three reasons:
+# From WHO's primary data, the change in deaths since 2015 agrees less well than that in incidence, for three reasons:
 #
 # - **Case fatality magnifies the assumed trend.** Where coverage is high, a few percent on $I$ are a large part of
 #   $I - T$. Where WHO holds incidence level while notifications fall, its deaths rise much faster than

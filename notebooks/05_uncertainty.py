@@ -72,7 +72,12 @@ second_order = propagate(lambda x, y: x * y, x, y, order=2)
 
 # %% tags=["hide-input"]
 page.say(
-    "The variance of this product is {first:.2f} without the last term, and {second:.2f} with it.",
+    "With means of {mean_x:g} and {mean_y:g} and sds of {sd_x:g} and {sd_y:g}, the variance of the product is "
+    "{first:.2f} without the last term, and {second:.2f} with it.",
+    mean_x=float(x.mean),
+    mean_y=float(y.mean),
+    sd_x=float(x.sd),
+    sd_y=float(y.sd),
     first=float(first_order.variance),
     second=float(second_order.variance),
 )

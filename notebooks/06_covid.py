@@ -196,11 +196,8 @@ page.figure(
 #
 # ### 6.1.3 Implementation
 #
-# The priors of {numref}`covid-parameters` rest on studies of progression {cite:p}`menzies2018`, of untreated disease
-# {cite:p}`tiemersma2011`, of reinfection {cite:p}`andrews2012` and of relapse
-# {cite:p}`romanowski2019,menzies2009,weis1994,guerra2015`.
-#
-# The model starts at an equilibrium, which is solved for exactly, and then lives through one of four histories:
+# The model starts at an equilibrium, which is solved for exactly, and then lives through one of four histories. Their
+# years are in {numref}`covid-parameters`, with the priors:
 #
 # | Structure | Before 2020 |
 # |---|---|
@@ -233,9 +230,7 @@ structures = {
     "both": "Both",
     "case_finding": "Case finding",
 }
-caption = (
-    "The areas with a model of their own, by its structure. One with method 2 has that of section 3.1.2."
-)
+caption = "The areas with a model of their own, by its structure. An area with method 2 has the model of section 3.1.2."
 list_models(separate, structures, "Structure", caption, "covid-structures", 5)
 
 # %% tags=["hide-input"]
@@ -264,23 +259,6 @@ symbols = {
     "r": "$r$, passage to a stable risk of relapse",
     "mu": r"$\mu$, other deaths",
 }
-page.parameters(
-    "covid.priors",
-    "covid.protection",
-    "covid.history",
-    names=symbols
-    | {
-        "art": "Fall in progression on ART",
-        "tpt": "Further fall on preventive therapy",
-        "public_years": "Years over which $d_{pu}$ rises",
-        "finding_years": "Years over which $g$ rises",
-        "hiv_start": "First year of HIV",
-        "extrapolate_hiv": "Whether the trends in HIV and ART go on after 2019",
-    },
-    caption="The model's uniform priors, fixed values and history. Rates are per year.",
-    name="covid-parameters",
-    in_appendix=6,
-)
 
 # %% [markdown]
 # ### 6.1.4 Calibration
@@ -350,7 +328,7 @@ if areas:
     fit.show_parameters("covid-posterior-table", symbols)
     fit.show_traces("covid-traces")
 
-# %% [markdown]
+# %% [markdown] tags=["screen-only"]
 # Sampling takes too long for a page, so the posterior draws come from the run. All that follows from them is computed
 # here, beginning with each draw's course through {eq}`covid-model` up to 2020.
 
@@ -419,7 +397,7 @@ page.parameters(
     name="covid-disruption-parameters",
 )
 
-# %% [markdown]
+# %% [markdown] tags=["screen-only"]
 # `follow` solves {eq}`covid-k` by bisection, period by period. The comparison allows for its last step, which can differ
 # between processors.
 
@@ -500,7 +478,7 @@ page.parameters(
     name="covid-alignment-parameters",
 )
 
-# %% [markdown]
+# %% [markdown] tags=["screen-only"]
 # The worked country's draws give the ratios, as a lower bound, a median and an upper bound for each year. Those of
 # {eq}`covid-regression` need the estimate's own draws too, and are read from the run.
 
@@ -516,7 +494,7 @@ elif fit:
     page.compare("The ratios to 2019", ratios, stored, rtol=1e-4)
 
 # %% [markdown]
-# Where the fit gives the estimate, one year's ratios then go into {eq}`covid-alignment`, with any factor from
+# Where the fit gives the estimate, the worked country's ratios go into {eq}`covid-alignment`, with any factor from
 # {eq}`covid-tilt`.
 
 # %% tags=["hide-input"]
@@ -551,6 +529,13 @@ if joined:
         base=numbers.rounded(float(area.value("inc", BASE_YEAR).mean)),
         year=case.year,
         ratio=centre,
+    )
+elif fit:
+    page.say(
+        "In this run it does not give the incidence of {name}. Its ratio for {year} would be {ratio:.3f}.",
+        name=case.name,
+        year=case.year,
+        ratio=ratios[1, case.year - BASE_YEAR],
     )
 if fit:
     fit.show_projections("covid-projections")
@@ -621,6 +606,30 @@ page.figure(
     alt="A scatter plot of the two ratios, with the line of equality.",
     name="covid-hiv-disruption",
     in_appendix=5,
+)
+
+# %% [markdown]
+# The priors of {numref}`covid-parameters` rest on studies of progression {cite:p}`menzies2018`, of untreated disease
+# {cite:p}`tiemersma2011`, of reinfection {cite:p}`andrews2012` and of relapse
+# {cite:p}`romanowski2019,menzies2009,weis1994,guerra2015`.
+
+# %% tags=["hide-input"]
+page.parameters(
+    "covid.priors",
+    "covid.protection",
+    "covid.history",
+    names=symbols
+    | {
+        "art": "Fall in progression on ART",
+        "tpt": "Further fall on preventive therapy",
+        "public_years": "Years over which $d_{pu}$ rises",
+        "finding_years": "Years over which $g$ rises",
+        "hiv_start": "First year of HIV",
+        "extrapolate_hiv": "Whether the trends in HIV and ART go on after 2019",
+    },
+    caption="The model's uniform priors, fixed values and history. Rates are per year.",
+    name="covid-parameters",
+    in_appendix=6,
 )
 
 # %% [markdown]
@@ -919,7 +928,7 @@ elif modelled:
 # %% [markdown]
 # ## Limits
 #
-# The tables above give the size of each of these in this run.
+# The tables above give the size of each limit in this run.
 #
 # - **The floor on $k$ assumes that care recovers.** Without it Brazil and Peru, which treat most of their cases, drift
 #   far above WHO's figures: see the scenario "k may keep falling". With it, and with $k = 1$ afterwards, a lasting

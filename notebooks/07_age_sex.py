@@ -260,9 +260,13 @@ page.parameters(
 child = None
 if "age_sex_children" in run.details:
     child = worked(run.detail("age_sex_children"), "a model of children's cases")
-
-# %% [markdown]
-# The worked area's population, prevalence and BCG coverage go into {eq}`age-sex-child-model`, with the run's own random draws.
+else:
+    page.say("This run's method does not use the model for children, so no area is worked through it.")
+if child:
+    page.say(
+        "The area's population, prevalence and BCG coverage go into {eq}`age-sex-child-model`, with the run's own "
+        "random draws."
+    )
 
 # %%
 if child:
@@ -423,12 +427,14 @@ if sampled:
     }
     page.table(
         pd.DataFrame(table),
-        "The areas with the fewest accepted draws. The download has them all.",
+        "The areas with the fewest accepted draws. The web page's download has them all.",
         "age-sex-acceptance",
         formats={"Notified / incident": numbers.percent, "Draws accepted": numbers.fixed},
         links={"Area": [country_page(code) for code in fewest["iso3"]]},
         download=tried,
     )
+elif method != "sampler":
+    page.say("This run's method does not use the sampler, so it has no such draws to count.")
 
 # %% [markdown]
 # ## 7.2 Deaths
@@ -493,9 +499,10 @@ dying = (
     if method == "sampler"
     else None
 )
-
-# %% [markdown]
-# The worked area's children, notified or not, go into {eq}`age-sex-child-deaths`.
+if dying:
+    page.say("The area's children, notified or not, go into {eq}`age-sex-child-deaths`.")
+elif method != "sampler":
+    page.say("This run's method divides deaths in its own way, which is described below.")
 
 # %%
 if dying:
@@ -555,6 +562,8 @@ if method == "sampler":
             second=numbers.percent(other if as_who else used),
             which="first" if as_who else "second",
         )
+else:
+    page.say("This run's method does not use $t$, so the choice changes none of its results.")
 
 # %% [markdown]
 # (age-sex-ratios)=
@@ -734,7 +743,7 @@ elif sampled and age_sex.yearly_model(sampled.area):
         "This run does not use the model. As an illustration, it is fitted here with the sampler's split as its prior."
     )
 
-# %% [markdown]
+# %% [markdown] tags=["screen-only"]
 # One area's fit takes about a second, so it is made here in full. The model holds the prior $m$ and $s$, the area's cases and
 # notifications $n$ in each year, and the parameters above.
 

@@ -119,7 +119,7 @@ if ran:
     counts = pd.concat(pd.crosstab(*fate) for fate in fates).reindex(columns=list(PATIENTS))
     page.table(
         counts.fillna(0).astype(int).rename(columns=PATIENTS).rename_axis("Use"),
-        "How many observations are used, and why the others are not. The download lists every excluded one.",
+        "How many observations are used, and why the others are not. The web page's download lists every excluded one.",
         "resistance-fates",
         download=excluded,
     )

@@ -129,9 +129,9 @@ if case:
         independent.append(deaths_averted.cumulative(years, yearly, since))
         shared.append(deaths_averted.cumulative_shared(years, yearly, cases, f, since))
     total, _ = deaths_averted.both_groups(*independent)
-    case.compare(f"Total since {since}", total[years == year], "e_averted_cum_num")
+    case.compare(f"Total in {case.name} since {since}", total[years == year], "e_averted_cum_num")
     total, _ = deaths_averted.both_groups(*shared)
-    case.compare("With shared ratios", total[years == year], "e_averted_cum_shared_num")
+    case.compare("The same, with shared ratios", total[years == year], "e_averted_cum_shared_num")
 
 # %% [markdown]
 # For the same reason, the areas' variances are not added. A region's estimate is the sum of its areas', and its sd

@@ -65,6 +65,16 @@ page.parameters(
 # %% [markdown]
 # ## 13.2 Exposure
 #
+# The appendix takes four of the exposures from these indicators of WHO's Global Health Observatory. HIV prevalence
+# is UNAIDS' estimate.
+#
+# | Risk factor | Who counts as exposed |
+# |---|---|
+# | Alcohol use disorders | People aged 15 or more with harmful use of alcohol or dependence on it during the year (ICD-10 F10.1 and F10.2) |
+# | Diabetes | People aged 18 or more who take a drug to lower their glucose, or whose fasting plasma glucose is at least 7 mmol/l (126 mg/dl), or whose HbA1c is at least 6.5% (48 mmol/mol) |
+# | Smoking | Current smokers of tobacco, with the prevalence standardised for age |
+# | Undernutrition | Adults with a body mass index below 18.5 kg/m². Children whose index, or under age 5 whose weight for height, is more than 2 sd below the median |
+#
 # Each area's latest figure for exposure is used, however old. An area without one has no estimate, and is left out of that
 # factor's totals. `undernutrition` chooses between two measures.
 #
@@ -135,7 +145,7 @@ if ran:
 if case:
     risk_factors.show_area(case, "risk-worked")
 
-# %%
+# %% tags=["screen-only"]
 if case:
     area, year = case.area, case.year
     rows = area.results("risk_factors").set_index("risk_factor")
@@ -150,7 +160,7 @@ if case:
 # %% [markdown]
 # The relative risk with HIV comes first from {eq}`risk-hiv`. It is not computed where almost no case has HIV.
 
-# %%
+# %% tags=["screen-only"]
 if case and "hiv" in exposed:
     positive, negative = area.value("inc_tbhiv", year), area.value("inc_exc_tbhiv", year)
     risk = attributable.hiv_relative_risk(positive, negative, exposed["hiv"])

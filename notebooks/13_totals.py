@@ -123,7 +123,7 @@ if group:
 # ## Results
 
 # %% tags=["hide-input"]
-overview.show_regions(page, "totals-regions")
+overview.show_regions(page, "totals-regions", "The sums of each region's cases and deaths")
 regions = {labels.group(group): overview.totals(run, group) for group in overview.regions(run) or ["global"]}
 for column, title, colour, name in (
     ("e_inc_100k", "Incidence", style.ESTIMATE, "totals-incidence"),
@@ -159,7 +159,7 @@ page.parameters(
     caption="The milestones and targets of the End TB Strategy.",
     name="totals-parameters",
 )
-trends.show_groups(page, "totals-progress-regions")
+trends.show_groups(page, "totals-progress-regions", "Progress of the world and each region")
 
 # %% tags=["hide-input"]
 baseline = run.edition["milestones.baseline"]

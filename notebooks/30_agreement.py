@@ -388,7 +388,7 @@ if agreement.repeats_who(page.run):
     page.say(
         "That comparison needs a book from primary data. This one knows what each of its values rests on."
     )
-    basis.show_group(page, "global", "agreement-basis")
+    basis.show_group(page, "global", "agreement-basis", "WHO's calculation, as repeated here")
 elif compared and not against_truth and page.run.data.has("previous"):
     headings = {
         "reproduced": "Reproduced",

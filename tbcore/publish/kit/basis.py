@@ -27,7 +27,7 @@ def _shares(page: Page) -> pd.DataFrame:
     return shares.reindex(columns=list(BASES), fill_value=0) / 100
 
 
-def show_group(page: Page, group: str, name: str) -> None:
+def show_group(page: Page, group: str, name: str, subject: str = "") -> None:
     """A group's shares by year and, for the page's year, as a table. The world's has each region's too."""
     if "basis_groups" not in page.run.tables:
         return
@@ -45,7 +45,7 @@ def show_group(page: Page, group: str, name: str) -> None:
         "was run elsewhere. Only the first can be checked from primary data. See {chapter}.",
         chapter=link("how WHO computed its figures", "24_published"),
     )
-    rows = shares if group == WORLD else own
+    subject, rows = subject or labels.group(group), shares if group == WORLD else own
     rows = rows[rows["year"] == page.year].sort_values("group", key=lambda x: x != WORLD, kind="stable")
     rows = rows.sort_values("measure", kind="stable")
     pages = [None if code == WORLD else region_page(code) for code in rows["group"]]
@@ -56,7 +56,7 @@ def show_group(page: Page, group: str, name: str) -> None:
     }
     page.table(
         pd.DataFrame(table),
-        f"{labels.group(group)}: what the cases and deaths of {page.year} rest on, as shares of each total.",
+        f"{subject}: what the cases and deaths of {page.year} rest on, as shares of each total.",
         name,
         formats={flags.sentence(text): numbers.whole_percent for text in BASES.values()},
         links={"Region": pages} if group == WORLD else None,
@@ -64,7 +64,7 @@ def show_group(page: Page, group: str, name: str) -> None:
     page.figure(
         stacked,
         own.drop(columns="group").reset_index(drop=True),
-        caption=f"{labels.group(group)}: what the cases and deaths of each year rest on.",
+        caption=f"{subject}: what the cases and deaths of each year rest on.",
         alt="Stacked bars by year of the shares of cases and of deaths that rest on each of the four.",
         name=f"{name}-years",
     )

@@ -118,8 +118,8 @@ def _falls(falls: Mapping[str, float]) -> str:
     return labels.listed(f"{fall:g}% by {year}" for year, fall in falls.items())
 
 
-def show_regions(page: Page, name: str) -> None:
-    """Each region's totals, linked to its page."""
+def show_regions(page: Page, name: str, subject: str = "Incident cases and TB deaths by region") -> None:
+    """Each region's totals, linked to its page. The caption opens with `subject`."""
     table = page.run.table("burden_groups")
     table = table[table["year"] == page.year].reset_index(drop=True)
     rows = table.to_dict("records")
@@ -131,7 +131,7 @@ def show_regions(page: Page, name: str) -> None:
     }
     page.table(
         pd.DataFrame(shown),
-        f"Incident cases and TB deaths by region in {page.year}. Both include people with HIV.",
+        f"{subject} in {page.year}. Both include people with HIV.",
         name,
         links={"Region": [None if group == WORLD else region_page(group) for group in table["group"]]},
         download=table,

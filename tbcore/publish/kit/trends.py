@@ -120,7 +120,7 @@ def show_group(page: Page, group: str, name: str) -> None:
         _progress(page, rows, changes[changes["group"] == group], labels.group(group), name)
 
 
-def show_groups(page: Page, name: str) -> None:
+def show_groups(page: Page, name: str, subject: str = "By region") -> None:
     """The changes of the world and every region, and the milestones that they meet, beside WHO's."""
     run, other, rows = page.run, _other(page.run), _groups(page.run, page.year)
     if _nothing_to_show(page, rows):
@@ -140,7 +140,7 @@ def show_groups(page: Page, name: str) -> None:
         table["Areas whose milestone differs"] = [f"{some:.0f} of {every:.0f}" for some, every in counts]
     baseline = run.edition["milestones.baseline"]
     caption = (
-        f"By region: the change from {baseline} to {page.year}, and the furthest milestone that it meets"
+        f"{subject}: the change from {baseline} to {page.year}, and the furthest milestone that it meets"
     )
     caption += f", here and in {labels.other_side(run)}." if compared else "."
     links = {"Region": [None if group == WORLD else region_page(group) for group in rows["group"]]}

@@ -14,6 +14,7 @@ from tbcore.dynamics.model import BASE_YEAR, PANDEMIC, Model
 from tbcore.dynamics.projection import DISRUPTED
 from tbcore.engine.context import SUPPLIED
 from tbcore.publish import numbers
+from tbcore.publish.kit import labels
 from tbcore.publish.page import Page, Tex, link
 from tbcore.run.results import Run
 from tbcore.sections.dynamics import figures, india, model_inputs
@@ -199,7 +200,7 @@ class Fit:
                 "Over {years} the fitted model puts the pandemic's net effect in {name} at {effects}.",
                 years=f"{impact.index.min()}–{impact.index.max()}",
                 name=page.name,
-                effects=", ".join(effects),
+                effects=labels.listed(effects),
             )
 
 

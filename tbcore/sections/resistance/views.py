@@ -56,5 +56,6 @@ def show_world(page: Page, name: str, titles: Mapping[str, str] = MEASURES) -> N
     table = pd.concat([estimates.with_intervals(rows, both) for rows in (ours, theirs)])
     table = table.set_axis(["This run", "WHO"]).T.rename_axis("Measure")
     table["Relative difference (%)"] = [100 * (ours[x] / theirs[x] - 1).item() for x in both]
-    caption = "The world's estimates beside WHO's, in its last year, with 95% intervals."
+    subject = next(iter(titles.values())) if len(titles) == 1 else "Drug-resistant TB"
+    caption = f"{subject} in the world in {last[0]}, beside WHO's estimates, with 95% intervals."
     page.table(table, caption, name, formats={"Relative difference (%)": "+.2f"})
