@@ -226,5 +226,5 @@ agreement_table.show_by_method(page, "inc", "incidence-agreement")
 # - A trend continued from before the pandemic uses no later data, and its interval does not widen as it
 #   should.
 # - A filled year of notifications is treated as exact, like a reported one.
-# - A transmission model's estimate is not raised to notifications, and can fall below them. It is then
+# - A transmission model's estimate can fall below notifications, unless {eq}`covid-tilt` raises it. It is then
 #   flagged.

@@ -210,7 +210,7 @@ page.parameters("incidence.uhc", names=names, caption="Parameters of methods 4 a
 # %% [markdown]
 # ## The fitted regression
 #
-# {eq}`uhc-regression` is fitted to a row for each year of each survey country, and again without each country.
+# Equation {eq}`uhc-regression` is fitted to a row for each year of each survey country, and again without each country.
 
 # %%
 if fitted := "uhc_training" in run.details:

@@ -232,7 +232,7 @@ page.figure(
 )
 
 # %% [markdown]
-# An area without any observation borrows the year's mean of $\log\rho$. {eq}`tbhiv-ratio` makes that a curve,
+# An area without any observation borrows the year's mean of $\log\rho$. Equation {eq}`tbhiv-ratio` makes that a curve,
 # which the observed shares should follow.
 
 # %%

@@ -197,7 +197,7 @@ page.figure(
 # ### 6.1.3 Implementation
 #
 # The model starts at an equilibrium, which is solved for exactly, and then lives through one of four histories. Their
-# years are in {numref}`covid-parameters`, with the priors:
+# years are in {numref}`covid-parameters`, with the priors.
 #
 # | Structure | Before 2020 |
 # |---|---|

@@ -115,7 +115,7 @@ if edition["age_sex.method"] != "ratios":
         names={
             "least_cases_to_sample": "Notified cases below which an area follows its notifications",
             "detection_above": "Share of cases notified above which it does",
-            "methods": "Methods of incidence to which that share applies",
+            "methods": "Methods of incidence to which the share notified applies",
             "sex_shift_above": "Yearly shift in men's share that may be flagged",
             "empty_is_zero_below": "Cases below which a blank cell is zero",
             "route": "Routes assigned by name",
@@ -147,7 +147,7 @@ if as_notified:
 #
 # $$
 # \begin{aligned}
-# y_i &\sim N(\theta_i, S_i), & \theta_i &\sim N(\mu, \Sigma), \\
+# y_i &\sim N(\theta_i, S_i), \qquad & \theta_i &\sim N(\mu, \Sigma), \\
 # \mu &\sim N(0, \Sigma), & \Sigma &\sim \text{inverse-Wishart}(\nu, \Psi)
 # \end{aligned}
 # $$ (age-sex-surveys)
@@ -579,7 +579,7 @@ else:
 # k = \frac{S_c / p_c}{S_c / p_c + S_a / p_a}
 # $$ (age-sex-smears)
 #
-# The appendix prints neither proportion, so the values below are assumptions. The two estimates of $k$ are combined by the beta
+# The appendix prints neither proportion, so the editions assume values for them. The two estimates of $k$ are combined by the beta
 # ensemble ({doc}`/20_earlier_methods`). Adult cases $I_a$ are then divided by the ratio $r_1$ of men to women among notified cases:
 #
 # $$

@@ -309,12 +309,14 @@ if spatial:
             lines["alone"] = variants[
                 (variants["iso3"] == borrower) & (variants["variant"] == "no spatial term")
             ]
+        remark = " The region's line is lifted by WHO's prior, which this run repeats."
         page.figure(
             borrowing,
             {key: rows[rows["year"] >= edition["resistance.first_year"]] for key, rows in lines.items()},
             names[borrower],
             caption=f"{names[borrower]} ({seen[borrower] or 'no'} observations) with its 95% interval, and its "
-            f"neighbours in the model: {', '.join(names[near[borrower]])}.",
+            f"neighbours in the model: {', '.join(names[near[borrower]])}."
+            + (remark if edition["slips.resistance_prior"] else ""),
             alt=f"The wide interval of {names[borrower]}, the lines of its neighbours and the line of its region.",
             name="resistance-borrowing",
         )
@@ -651,7 +653,9 @@ if isoniazid:
         "rho": value("rr_rho", last),
     }
     resistant = burden.isoniazid_resistant_incidence(**terms)
-    isoniazid.compare("Incident cases of isoniazid-resistant TB", resistant, "e_inc_hr_num")
+    isoniazid.compare(
+        f"Incident cases of isoniazid-resistant TB in {isoniazid.name}", resistant, "e_inc_hr_num"
+    )
 
 # %% tags=["hide-input", "nbval-ignore-output"]
 if isoniazid:

@@ -127,7 +127,7 @@ if ran:
 # %% [markdown]
 # ## How much the choice of proportion matters
 #
-# The same equation, over a range of $p$.
+# The figure applies the same equation over a range of $p$.
 
 # %% tags=["nbval-ignore-output"]
 if ran:

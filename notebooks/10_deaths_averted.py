@@ -55,7 +55,7 @@ page.parameters(
 # %% [markdown]
 # ## A worked area
 #
-# {eq}`averted` is applied to people without HIV and then to people with it. Where HIV status is unknown, every case is in the
+# Equation {eq}`averted` is applied to people without HIV and then to people with it. Where HIV status is unknown, every case is in the
 # first group.
 
 # %% tags=["hide-input"]

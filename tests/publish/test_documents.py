@@ -108,6 +108,7 @@ def test_word_has_real_equations_tables_and_captions_and_a_name_stays_text(html)
     equation, table = ([text(cell) for cell in each.iter(f"{W}tc")] for each in document.iter(f"{W}tbl"))
     assert equation[1:] == shown(html, ["03a_surveys"], ".eqno")
     assert table == ["Area", "Cases", NAME, "17"]
+    assert len(list(document.iter(f"{W}cantSplit"))) == len(list(document.iter(f"{W}trPr"))) == 3
     numbers = shown(html, ["03a_surveys"], ".caption-number")
     assert styled(document, "TableCaption") == [f"{numbers[0]} {NAME}"]
     assert styled(document, "ImageCaption") == [f"{numbers[1]} Nothing."]
@@ -184,10 +185,11 @@ HARD = [
     r"{} + [(a",
     r"{} / {}",
 ]
+WORDS = r"\text{averted} = \operatorname{max} ( 0 , f \times \text{incident} \  \text{cases} - 10\,000 )"
 
 
 def typeset_hard_formulas(folder, write):
-    spans = (rf'<p>one <span class="math">\({escape(tex)}\)</span> two</p>' for tex in HARD)
+    spans = (rf'<p>one <span class="math">\({escape(tex)}\)</span> two</p>' for tex in [*HARD, WORDS])
     (folder / "page.html").write_text(f"<article><h1>A</h1>{''.join(spans)}</article>", encoding="utf-8")
     cover = Cover("Formulas", "", "")
     write(typesetting.find_pandoc(), manuscript(cover, folder, ["page"]), cover, folder)
@@ -197,6 +199,7 @@ def test_word_has_none_of_the_forms_that_libreoffice_marks_as_errors(tmp_path):
     typeset_hard_formulas(tmp_path, typesetting._word)
     document = word(tmp_path)
     assert len(list(document.iter(f"{M}oMath"))) == len(HARD)
+    assert "one averted = max(0, f × incident cases − 10\u202f000) two" in text(document)
     for part in (each for tag in ("e", "sup", "sub", "lim") for each in document.iter(M + tag)):
         symbols = "".join(run.text for run in part.iter(f"{M}t"))
         assert not re.search("^[=<∼&]|[+−*]$|⏟", symbols), symbols

@@ -25,12 +25,15 @@ _SECTION_NUMBER = re.compile(r"\d+(\.\d+)+|\d+ \(")
 _ABOUT = (
     "The text, numbers, tables and figures are those of the book's web pages. The code, its checks and the "
     "exercises called <em>Try it</em> are left out, and are there and in the notebooks. So are the chapters "
-    "that the text names but the contents do not list."
+    "that the text names but the contents do not list. A table or figure with a plain number has that number "
+    "in WHO's appendix. Those with an S, and the equations, are numbered by this book."
 )
 _LINE = 112
 """The letters that fit across a page in a table's usual type."""
 _PADDING = 2.5
 """A cell's margins, in letters."""
+_BOLD = 1.2
+"""The width of a heading's letter."""
 _SHORT = 20
 """A table of up to this many lines stays on one page."""
 
@@ -132,7 +135,7 @@ def _lay_out(table: Any, soup: Any) -> None:
     rows = [row.find_all(["th", "td"], recursive=False) for row in table.find_all("tr")]
     texts = [[re.sub(r"\\[a-zA-Z]*", "", cell.text) for cell in row] for row in rows]
     columns = list(zip(*texts, strict=False))
-    least = [_PADDING + max(map(len, re.split("[ \n\u200b]", " ".join(column)))) for column in columns]
+    least = [_PADDING + max(_BOLD * _longest_word(c[:1]), _longest_word(c[1:])) for c in columns]
     most = [max(word, _PADDING + _wanted(column)) for word, column in zip(least, columns, strict=True)]
     share = min(1, max(0, (_LINE - sum(least)) / (sum(most) - sum(least) or 1)))
     widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
@@ -148,6 +151,10 @@ def _lay_out(table: Any, soup: Any) -> None:
     for row in rows:
         for cell in row:
             cell["align"] = "right" if "n" in cell.get("class", ()) else "left"
+
+
+def _longest_word(cells: Sequence[str]) -> int:
+    return max(map(len, re.split("[ \n\u200b]", " ".join(cells))))
 
 
 def _wanted(column: Sequence[str]) -> float:

@@ -26,6 +26,17 @@ function Div(element)
   return element.identifier == "" and element.content or nil
 end
 
+-- The words that lead to an equation stay on its page.
+function Blocks(blocks)
+  for number = #blocks, 2, -1 do
+    if blocks[number].t == "RawBlock" and blocks[number].text:find("^#equation") and blocks[number - 1].t == "Para" then
+      blocks:insert(number, raw("]"))
+      blocks:insert(number - 1, raw("#block(sticky: true)["))
+    end
+  end
+  return blocks
+end
+
 -- At the start of a cell pandoc leaves these as they are, and Typst would read a heading or a list.
 function Str(element)
   if element.text:match("^[=+/-]+$") or element.text:match("^%d+%.$") then
@@ -33,11 +44,13 @@ function Str(element)
   end
 end
 
--- Pandoc makes a space of an empty group, overdoes \!, and puts gaps around a sized bracket and after a name.
+-- Pandoc makes a space of an empty group, which at both ends means a line of its own. It overdoes \!, loses
+-- a space after a comma, and puts gaps around a sized bracket and after a name.
 local SPACING = {
   { "^{}%s*([^%^_])", "%1" },
   { "%s{}$", "" },
   { "\\!", "" },
+  { ",\\[;, ]", "," },
   { "\\[bB]igg?l?([%(%[])", "\\left%1" },
   { "\\[bB]igg?r?([%)%]])", "\\right%1" },
   { "\\operatorname(%b{})%s*([%(%[])", "\\mathrm%1%2" },
@@ -45,8 +58,6 @@ local SPACING = {
 
 function Math(element)
   for _, rule in ipairs(SPACING) do element.text = element.text:gsub(rule[1], rule[2]) end
-  -- It also puts a space on both sides of a lone slash, which to Typst means a line of its own.
-  if element.text:match("^%s*/%s*$") then return Str(pandoc.Str("/")) end
   return element
 end
 

@@ -73,7 +73,26 @@ def typeset(
 def _word(pandoc: str, source: str, cover: Cover, folder: Path) -> None:
     _run(pandoc, folder, "--to=docx", "--output=plain.docx")
     _write_reference(folder / "plain.docx", folder / "styled.docx", cover.notice)
-    _run(pandoc, folder, *_through("word.lua"), "--reference-doc=styled.docx", "-o", WORD, source=source)
+    _run(
+        pandoc,
+        folder,
+        *_through("word.lua"),
+        "--reference-doc=styled.docx",
+        "-o",
+        "draft.docx",
+        source=source,
+    )
+    with zipfile.ZipFile(folder / "draft.docx") as draft, zipfile.ZipFile(folder / WORD, "w") as final:
+        for entry in draft.infolist():
+            part = draft.read(entry)
+            final.writestr(entry, _explicit(part) if entry.filename == "word/document.xml" else part)
+
+
+def _explicit(document: bytes) -> bytes:
+    """Say what LibreOffice takes from no style: a row stays on one page, and a figure has no margin."""
+    document = re.sub(rb"<w:tr>(?!<w:trPr>)", b"<w:tr><w:trPr></w:trPr>", document)
+    document = document.replace(b"<w:trPr>", b"<w:trPr><w:cantSplit/>")
+    return document.replace(b"<wp:inline>", b'<wp:inline distT="0" distB="0" distL="0" distR="0">')
 
 
 def _write_reference(plain: Path, styled: Path, notice: str) -> None:

@@ -67,14 +67,35 @@ local LIKENESSES = {
   { "\\tfrac", "\\frac" }, -- Not 1/2 x, which is ambiguous.
   { "\\underbrace(%b{})_(%b{})", "\\underset%2{\\underline%1}" },
   { "\\bar%f[%A]", "\\overline" },
-  { "\\qquad", "\\text{\u{2003}\u{2003}}" },
-  { "\\quad", "\\text{\u{2003}}" },
+  { "\\qquad", "\\text{\u{200B}" .. ("\u{A0}"):rep(8) .. "\u{200B}}" },
+  { "\\quad", "\\text{\u{200B}" .. ("\u{A0}"):rep(4) .. "\u{200B}}" },
   { "\\operatorname(%b{})%s*(%a)", "\\text%1\\text{\u{2009}}%2" },
   { "\\operatorname", "\\text" },
   { "\\(m[ai][xn])%f[^%a_]", "\\text{%1}" },
 }
 
+local SIGNS = { ["\\times"] = "×", ["\\cdot"] = "·", ["-"] = "−", ["{}"] = "", ["\\"] = "" }
+
+-- A formula of words, such as rate = count / population, is text: LibreOffice cuts off what a cell cannot hold.
+local function in_words(tex)
+  local parts, before = pandoc.Inlines({}), "("
+  for token in tex:gsub("\\,", "\u{202F}"):gsub("\\operatorname", "\\text"):gmatch("[^ ]+") do
+    local word = token:match("^\\text{(.*)}$")
+    local text = word or SIGNS[token] or token
+    if text:find("[\\{}^_]") then return nil end
+    if text ~= "" then
+      local call = text == "(" and before:match("^m[ai][xn]$")
+      if not (call or before == "(" or text:match("^[,)]$")) then parts:insert(pandoc.Space()) end
+      parts:insert(not word and text:match("^%a$") and pandoc.Emph(text) or pandoc.Str(text))
+      before = text
+    end
+  end
+  return tex:match("^{}") and pandoc.Inlines({ pandoc.Space() }) .. parts or parts
+end
+
 function Math(element)
+  local plain = element.mathtype == "InlineMath" and element.text:find("\\text{%l") and in_words(element.text)
+  if plain then return plain end
   local words, tex = pandoc.List(), element.text
   for _, rule in ipairs(LIKENESSES) do tex = tex:gsub(rule[1], rule[2]) end
   tex = tex:gsub("\\text%b{}", function(text)
@@ -96,6 +117,16 @@ function Math(element)
   end)
   element.text = tex:gsub("@(%d+)@", function(number) return words[tonumber(number)] end)
   return element
+end
+
+-- The words that lead to an equation stay on its page.
+function Blocks(blocks)
+  for number = 2, #blocks do
+    if blocks[number].t == "Table" and blocks[number].attributes["custom-style"] and blocks[number - 1].t == "Para" then
+      blocks[number - 1] = styled("Body Text Kept", blocks[number - 1])
+    end
+  end
+  return blocks
 end
 
 function Span(element)

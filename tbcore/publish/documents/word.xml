@@ -10,6 +10,8 @@
   <w:style w:type="paragraph" w:styleId="BodyText"><w:name w:val="Body Text"/><w:basedOn w:val="Normal"/><w:qFormat/>
     <w:pPr><w:spacing w:before="120" w:after="120"/></w:pPr></w:style>
   <w:style w:type="paragraph" w:styleId="FirstParagraph" w:customStyle="1"><w:name w:val="First Paragraph"/><w:basedOn w:val="BodyText"/><w:qFormat/></w:style>
+  <w:style w:type="paragraph" w:styleId="BodyTextKept" w:customStyle="1"><w:name w:val="Body Text Kept"/><w:basedOn w:val="BodyText"/><w:qFormat/>
+    <w:pPr><w:keepNext/></w:pPr></w:style>
   <w:style w:type="paragraph" w:styleId="Compact" w:customStyle="1"><w:name w:val="Compact"/><w:basedOn w:val="Normal"/><w:qFormat/>
     <w:pPr><w:spacing w:before="40" w:after="40"/></w:pPr></w:style>
   <w:style w:type="paragraph" w:styleId="BlockText"><w:name w:val="Block Text"/><w:basedOn w:val="BodyText"/><w:qFormat/>
@@ -84,7 +86,6 @@
       </w:tblBorders>
       <w:tblCellMar><w:left w:w="70" w:type="dxa"/><w:right w:w="70" w:type="dxa"/></w:tblCellMar>
     </w:tblPr>
-    <w:trPr><w:cantSplit/></w:trPr>
     <w:tblStylePr w:type="firstRow"><w:rPr><w:b/></w:rPr>
       <w:tcPr><w:tcBorders><w:bottom w:val="single" w:sz="6" w:color="000000"/></w:tcBorders></w:tcPr>
     </w:tblStylePr></w:style>

@@ -78,7 +78,7 @@ def _show(page: Page, pairs: pd.DataFrame, by: list[str], subject: str, name: st
     page.table(
         table.rename(columns=headings),
         f"{subject} against {other}. An area's difference is the size of its gap, as a share of {other}. "
-        "Areas where that is zero are left out.",
+        "Areas where that rate is zero are left out.",
         name,
         formats={headings[key]: ".2f" if key == "total_ratio" else numbers.percent for key in _SCORES},
     )

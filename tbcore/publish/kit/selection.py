@@ -138,7 +138,7 @@ def worked_area(
             if not derived:
                 page.say(
                     "**In this run, inherited or edited values take the place of this method's results.** "
-                    "The table of steps shows where one comes from."
+                    "An area's table of steps shows where one comes from."
                 )
             return case
     page.say("No area of this run has an estimate to work through by this method.")

@@ -28,7 +28,7 @@ def show_series(page: Page, methods: Sequence[str], name: str, most: int = 6) ->
     frames = selection.series_by_area(page.run, areas[:most], "e_mort_exc_tbhiv_100k", "mort_registered")
     which = " or ".join(labels.method(key).name for key in methods)
     if len(areas) > most:
-        which += f": the {most} of {len(areas)} that began with most cases"
+        which += f": the {most} of {len(areas)} with most cases in their first year"
     page.figure(
         charts.panels,
         frames,
