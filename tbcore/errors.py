@@ -1,5 +1,7 @@
 """The two ways a command fails, and their exit statuses."""
 
+from collections.abc import Sequence
+
 
 class TbcoreError(Exception):
     """A failure whose message is written for the user, so it is shown without a traceback."""
@@ -15,3 +17,10 @@ class InputError(TbcoreError):
 
 class ComputationError(TbcoreError):
     """A computation, notebook or verification failed on valid input."""
+
+
+def one_of(choices: Sequence[str], **arguments: str) -> None:
+    """Refuse an argument that is none of the choices."""
+    for name, given in arguments.items():
+        if given not in choices:
+            raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")

@@ -30,7 +30,8 @@ def filled(values: Array) -> Array:
     Equation: y(t) = μ(t) + ε;  μ(t+1) = μ(t) + ν(t) + η;  ν(t+1) = ν(t) + ζ
 
     The variances of η, ζ and ε maximise the likelihood. A constant series stays constant, and one with fewer
-    than three values is left as it is.
+    than three values is left as it is. A missing first year is fitted as if it had the first observed value,
+    so the years before that one do not continue the trend in full.
     """
     seen = ~np.isnan(values)
     if seen.all() or seen.sum() < _LEAST_YEARS:

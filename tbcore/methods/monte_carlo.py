@@ -12,10 +12,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
+from tbcore.errors import one_of
 from tbcore.uncertainty import PER, TAILS, Array, Uncertain, beta_shapes
 
 Family = Literal["rate", "proportion", "uniform", "gamma", "normal"]
@@ -36,6 +37,7 @@ def sample(x: Uncertain, family: Family, shape: tuple[int, ...], rng: np.random.
 
     A beta distribution's sd cannot reach √(m(1 − m)): a larger one is lowered to just under that.
     """
+    one_of(get_args(Family), family=family)
     if family == "normal":
         return x.mean + x.sd * rng.standard_normal(shape)
     if family == "uniform":

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from tbcore.errors import one_of
 from tbcore.flags import Flag
 from tbcore.methods.time_series import Flagged, Years, logit_line
 from tbcore.uncertainty import MISSING, Array, Uncertain, propagate
@@ -136,6 +137,7 @@ def sample_deaths(
         lo, hi: the range of θ, the share of TB deaths that are recognised as such
         reading: "uniform" or "extremes"
     """
+    one_of(("uniform", "extremes"), reading=reading)
     counted = share.mean * envelope.mean
     if reading == "uniform":
         return propagate(lambda deaths, theta: deaths / theta, counted, Uncertain.uniform(lo.mean, hi.mean))

@@ -231,8 +231,11 @@ def bridge_disruption(
 ) -> Flagged:
     """Method 5's series bridged over the pandemic, where notifications fell and came back (WHO's practice).
 
-    Equation: a cubic spline through the other years replaces `first` to `last`, if N fell by more than `fall`
-    in one of the first two of them and later rose from that low by more than `rebound`
+    Equation: a shape-preserving cubic (PCHIP) through the other years replaces `first` to `last`, if N fell
+    by more than `fall` in one of the first two of them and later rose from that low by more than `rebound`
+
+    Unlike a cubic spline, it cannot swing below zero in a small, noisy series. The bridged years take the
+    relative sd of the year before them.
 
     Args:
         first, last: calendar years
@@ -247,7 +250,6 @@ def bridge_disruption(
     recovered = notified.mean[known & (years > first + 1)].max()
     if early.min() >= (1 - fall) * before[0] or recovered <= (1 + rebound) * early.min():
         return incidence, {}
-    # A shape-preserving cubic cannot swing below zero in a small, noisy series.
     anchors = known & ~inside
     bridged = PchipInterpolator(years[anchors], incidence.mean[anchors])(years)
     relative_sd = incidence.relative_sd[years == first - 1]

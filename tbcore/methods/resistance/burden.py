@@ -26,9 +26,9 @@ from tbcore.uncertainty import Uncertain, propagate
 def retreatment_risk(notified: Uncertain, previously_treated: Uncertain, not_relapse: Uncertain) -> Uncertain:
     """The risk f that an incident case is treated again, other than for a relapse (appendix section 8.2).
 
-    Equation: f = previously treated other than relapse / new and relapse notifications
+    Equation: f = min(1, previously treated other than relapse / new and relapse notifications)
 
-    It is 1 where the counts say that nobody, or fewer than the previously treated, was notified.
+    It is also 1 where the counts say that nobody, or fewer than the previously treated, was notified.
 
     Args:
         notified: new and relapse cases
