@@ -200,6 +200,7 @@ DECLARED = {
         "no_envelope": (CAUTION, "IHME deaths not rescaled: no envelope"),
         "no_ihme_bounds": (CAUTION, "IHME deaths lack bounds"),
         "no_bounds": (CAUTION, "{of} lacks bounds"),
+        "draws_failed": (CAUTION, "the estimate of a step stands in for some of its joint draws"),
         "no_cases": (NOTE, "no cases, so no ratios to incidence"),
         "no_cases_to_divide": (NOTE, "no cases to divide"),
         "no_total": (CAUTION, "no total to divide"),

@@ -34,11 +34,15 @@ class Uncertain:
     __slots__ = ("mean", "sd")
 
     def __init__(self, mean: ArrayLike, sd: ArrayLike = 0.0) -> None:
-        centre, spread = np.broadcast_arrays(np.asarray(mean, dtype=float), np.asarray(sd, dtype=float))
-        if (spread < 0).any():
+        centre, spread = np.asarray(mean, dtype=float), np.asarray(sd, dtype=float)
+        if np.count_nonzero(spread < 0):
             raise ValueError("a standard deviation cannot be negative")
+        if spread.ndim and spread.shape != centre.shape:
+            centre, spread = np.broadcast_arrays(centre, spread)
         self.mean: Array = centre
-        self.sd: Array = np.where(np.isnan(centre), np.nan, spread)
+        self.sd: Array = np.empty_like(centre)
+        self.sd[...] = spread
+        np.copyto(self.sd, np.nan, where=np.isnan(centre))
 
     @classmethod
     def from_interval(cls, mean: ArrayLike, lo: ArrayLike, hi: ArrayLike) -> Uncertain:
@@ -105,6 +109,11 @@ def propagate(
     """
     random = [x for x in inputs if isinstance(x, Uncertain)]
     shape = np.broadcast_shapes(*(np.shape(x.mean if isinstance(x, Uncertain) else x) for x in inputs))
+    if covariance is None and not any((x.sd != 0).any() for x in random):
+        # Joint draws are exact, and the derivatives of thousands of them would take most of their time.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = function(*(x.mean if isinstance(x, Uncertain) else np.asarray(x) for x in inputs))
+        return Uncertain(value if np.shape(value) == shape else value + np.zeros(shape))
     n = len(random)
     unit = iter(np.eye(n).reshape(n, n, *(1,) * len(shape)))
     flat = np.zeros((n, n, *(1,) * len(shape)))

@@ -48,11 +48,7 @@ def deaths(
     def mortality(u: Array, t: Array, h: Array, f_u: Array, f_t: Array) -> Array:
         return (u * f_u + t * f_t) * (h if with_hiv else 1 - h)
 
-    inputs = (*cases, hiv_share, cfr_untreated, cfr_treated)
-    if all((x.sd[~np.isnan(x.mean)] == 0).all() for x in inputs):
-        # Joint draws are exact, and the derivatives of thousands of them would take most of their time.
-        return Uncertain(mortality(*(x.mean for x in inputs)))
-    return propagate(mortality, *inputs)
+    return propagate(mortality, *cases, hiv_share, cfr_untreated, cfr_treated)
 
 
 def art_coverage(years: Years, observed: Uncertain, start: int) -> Flagged:

@@ -8,10 +8,12 @@
 [100.  90.  80.  70.]
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
+from tbcore.errors import one_of
 from tbcore.methods.time_series import Years
 from tbcore.uncertainty import MISSING, Array, Uncertain
 
@@ -27,7 +29,15 @@ def loess(years: Years, values: Array) -> Array:
 
     The knots halve the years until a part has at most 15% of them. At least 7 years are needed.
     """
+    return _loess_weights(tuple(np.asarray(years).tolist())) @ values
+
+
+@functools.lru_cache(maxsize=64)
+def _loess_weights(at: tuple[int, ...]) -> Array:
+    """The weight of each year (column) in each smoothed year (row). It does not depend on the values."""
     from scipy.interpolate import CubicHermiteSpline
+
+    years = np.array(at)
 
     def halves(part: Years) -> list[float]:
         middle = (len(part) + 1) // 2
@@ -39,11 +49,11 @@ def loess(years: Years, values: Array) -> Array:
         distance = np.abs(years - knot)
         radius = np.sort(distance)[int(_SPAN * len(years)) - 1]
         weight = np.maximum(1 - (distance / radius) ** 3, 0) ** 3
-        return np.polynomial.polynomial.polyfit(years - knot, values, 2, w=np.sqrt(weight))[:2]
+        return np.polynomial.polynomial.polyfit(years - knot, np.eye(len(years)), 2, w=np.sqrt(weight))[:2]
 
     margin = _MARGIN * np.ptp(years)
     knots = [years[0] - margin, *halves(years), years[-1] + margin]
-    return CubicHermiteSpline(knots, *np.transpose([local(knot) for knot in knots]))(years)
+    return CubicHermiteSpline(knots, *np.stack([local(knot) for knot in knots], axis=1))(years)
 
 
 def stineman(years: Years, at: Years, values: Array) -> Array:
@@ -90,6 +100,7 @@ def through_years(years: Years, value: Uncertain, through: Sequence[int], shape:
         through: the years whose values are kept
         shape: one of `SHAPES`
     """
+    one_of(SHAPES, shape=shape)
     points = np.isin(years, through) & ~np.isnan(value.mean)
     if points.sum() < len(through):
         return value.where(False, MISSING)

@@ -1,7 +1,8 @@
 """Errors over time, and what draws of them say. The appendix has none of this: its section 5 stops at an sd.
 
 Draws are arrays of draw x year. An error starts as standard normal scores z, which are given their
-dependence between years and then turned into values.
+dependence between years and then turned into values. Any layout in memory will do, but the work is faster
+where each year's draws lie together (Fortran order), so the functions keep them so.
 
 >>> import numpy as np
 >>> from tbcore.methods.joint import change_pct, realise, verdict
@@ -16,15 +17,17 @@ dependence between years and then turned into values.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from tbcore.errors import one_of
 from tbcore.uncertainty import TAILS, Array
 
 Family = Literal["gamma", "proportion", "coverage", "logit", "uniform", "normal", "count"]
+_FAMILIES = get_args(Family)
 Mask = NDArray[np.bool_]
 
 VERDICTS = {
@@ -38,6 +41,8 @@ VERDICTS = {
 _EDGE = 0.05
 _NUDGE = 1e-4
 _PROBES = 3
+_LEAST_ROOT = 0.1
+"""The cube root of the least share of its mean that a positive draw keeps."""
 
 
 def partly_shared(common: Array, own: Array, share: float) -> Array:
@@ -58,13 +63,18 @@ def drifting(z: Array, half_life: float) -> Array:
     rho, years = 0.5 ** (1 / half_life), np.arange(z.shape[1])
     weights = np.triu(rho ** np.abs(years - years[:, None]))
     weights[1:] *= np.sqrt(1 - rho**2)
-    return z @ weights
+    return _mixed(z, weights)
+
+
+def _mixed(draws: Array, weights: Array) -> Array:
+    """draws @ weights, in Fortran order."""
+    return (weights.T @ draws.T).T
 
 
 def from_anchors(values: Array, anchors: Mask) -> Array:
     """Each draw's values in the anchor years, joined by lines and held level outside them."""
     years, at = np.arange(len(anchors)), np.flatnonzero(anchors)
-    return values[:, at] @ np.array([np.interp(years, at, unit) for unit in np.eye(len(at))])
+    return _mixed(values[:, at], np.array([np.interp(years, at, unit) for unit in np.eye(len(at))]))
 
 
 def stray(z: Array, anchors: Mask, trend_sd: float, yearly_sd: float) -> Array:
@@ -78,8 +88,9 @@ def stray(z: Array, anchors: Mask, trend_sd: float, yearly_sd: float) -> Array:
         anchors: true in the years that are known
         trend_sd, yearly_sd: the sds, on the log scale, of the slope a year and of each year's own step
     """
-    walk = (trend_sd * z[:, :1] + yearly_sd * z * (np.arange(z.shape[1]) > 0)).cumsum(axis=1)
-    return walk - from_anchors(walk, anchors)
+    walk = yearly_sd * np.triu(np.ones((len(anchors), len(anchors))))  # What each score adds to each year.
+    walk[0] = trend_sd * np.arange(1, len(anchors) + 1)
+    return _mixed(z, walk - from_anchors(walk, anchors))
 
 
 def realise(mean: Array, sd: Array, z: Array, family: Family) -> Array:
@@ -106,15 +117,25 @@ def realise(mean: Array, sd: Array, z: Array, family: Family) -> Array:
             inside = np.clip(mean, _EDGE, 1 - _EDGE)
             moved = special.expit(special.logit(inside) + z * sd / (inside * (1 - inside)))
             return mean * moved / inside
+    one_of(_FAMILIES, family=family)
     return _gamma(mean, sd, z)
 
 
 def _gamma(mean: Array, sd: Array, z: Array) -> Array:
     """Wilson and Hilferty's cube of a normal score. Zero gets the one-sided bounds of `guarded_bounds`."""
     spread = np.minimum(sd / np.where(mean > 0, mean, np.inf) / 3, 1)
-    root = np.maximum(1 - spread**2 + spread * z, 0.1)
+    root = np.maximum(1 - spread**2 + spread * z, _LEAST_ROOT)
     values = mean * root * root * root
     return values if (mean != 0).all() else np.where(mean == 0, 2 * sd * np.maximum(z, 0), values)
+
+
+def off_the_ends(shares: Array, estimate: Array) -> Array:
+    """Draws of a share, kept from 0 and 1 so that each has a logit, and in their order.
+
+    Equation: each is at least a thousandth as far from either end as the estimate is
+    """
+    least = _LEAST_ROOT**3
+    return np.clip(shares, least * estimate, 1 - least * (1 - estimate))
 
 
 def not_below(draws: Array, floor: Array, estimate: Array) -> Array:
@@ -130,7 +151,7 @@ def not_below(draws: Array, floor: Array, estimate: Array) -> Array:
     Args:
         floor, estimate: the least possible value and the central estimate in each year, in the draws' unit
     """
-    floor, result = np.minimum(floor, estimate), draws.copy()
+    floor, result = np.minimum(floor, estimate), draws.copy(order="F")
     failing = (draws < floor).sum(axis=0)
     if not failing.any():
         return result
@@ -188,7 +209,9 @@ class Response:
             function(**{name: np.resize(x[i], len(self._base)) for name, x in probes.items()})
             for i in range(_PROBES)
         ]
-        linear, logged = (np.nansum(np.abs(self._apply(probes, logs) - exact)) for logs in (False, True))
+        # Where f(c) is almost zero the form in logs overflows, and so loses.
+        with np.errstate(over="ignore"):
+            linear, logged = (np.nansum(np.abs(self._apply(probes, logs) - exact)) for logs in (False, True))
         self._in_logs = bool(logged < linear and linear > _NUDGE * np.nansum(np.abs(self._base)))
 
     def __call__(self, draws: Mapping[str, Array]) -> Array:
@@ -201,7 +224,7 @@ class Response:
             move, logged = values - centre, self._logged[name] & in_logs
             move[:, logged] = centre[logged] * np.log(values[:, logged] / centre[logged])
             moves.append(move)
-        change, positive = np.hstack(moves) @ self._slopes, self._base > 0
+        change, positive = _mixed(np.hstack(moves), self._slopes), self._base > 0
         if not in_logs:
             return self._base + change
         growth = np.exp(change / np.where(positive, self._base, np.inf))
@@ -237,7 +260,8 @@ def verdict(probability: float) -> str:
 def predicted(targets: Array, findings: Array) -> Array:
     """What a study's findings (draw x finding) would say of some targets (draw x target): least squares."""
     centred = findings - findings.mean(axis=0)
-    return centred @ np.linalg.pinv(centred.T @ centred) @ (centred.T @ targets) + targets.mean(axis=0)
+    slopes = np.linalg.lstsq(centred.T @ centred, centred.T @ targets, rcond=1e-15)[0]
+    return _mixed(centred, slopes) + targets.mean(axis=0)
 
 
 def narrowing_pct(targets: Array, findings: Array) -> Array:

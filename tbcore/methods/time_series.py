@@ -8,6 +8,7 @@
 [100.  90.  80.  80.] {'interpolated': [False, True, False, False], 'held': [False, False, False, True]}
 """
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -56,11 +57,16 @@ def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
     solve.
     """
     seen = ~np.isnan(values)
-    curvature = np.diff(np.eye(len(values)), 2, axis=0)
-    covariance = np.linalg.inv(np.diag(seen.astype(float)) + noise_ratio * curvature.T @ curvature)
+    covariance = _trend_covariance(tuple(seen.tolist()), float(noise_ratio))
     level = covariance @ np.where(seen, values, 0)
     noise = np.sum((values - level)[seen] ** 2) / (seen.sum() - np.diag(covariance)[seen].sum())
     return level.astype(float), np.sqrt(noise * (1 + np.diag(covariance)))
+
+
+@functools.lru_cache(maxsize=64)
+def _trend_covariance(seen: tuple[bool, ...], noise_ratio: float) -> Array:
+    curvature = np.diff(np.eye(len(seen)), 2, axis=0)
+    return np.linalg.inv(np.diag(np.array(seen, dtype=float)) + noise_ratio * curvature.T @ curvature)
 
 
 def kalman_forecast(

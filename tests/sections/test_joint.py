@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import tbcore
+from tbcore import flags
 from tbcore.editions import edition_names
 from tbcore.engine.executor import Executor
 from tbcore.errors import InputError
+from tbcore.methods import joint
 from tbcore.publish import stored_fits
 from tbcore.run.draws import joint_of
 from tbcore.run.pipeline import Job
@@ -320,3 +322,25 @@ def test_a_change_is_explained_by_its_inputs(closed_form_run):
 def test_a_wrong_request_is_refused_with_its_cause(example_run, call, cause):
     with pytest.raises(InputError, match=cause):
         call(example_run)
+
+
+def test_a_share_drawn_at_zero_stays_the_lowest_draw_of_its_rate_ratio(closed_form_run):
+    step = closed_form_run.trace["log_rate_ratio"]
+    row = np.argmax(step.known.sum(axis=1))
+    area, known = joint_of(closed_form_run).area(step.grid.areas[row]), step.known[row]
+    shares = step.parents["share"].mean[row] * np.linspace(0, 1, 1000)[:, None]
+    area._drawn |= {step.parents["share"]: shares, step.parents["prevalence"]: None}
+    assert (np.diff(area.of(step)[:, known], axis=0) >= 0).all()
+    assert area.failed == {}
+
+
+def test_a_draw_without_a_value_is_counted_and_flagged(monkeypatch):
+    def spoiled(shares, estimate):
+        return np.where(np.arange(len(shares))[:, None] < 3, 0, shares)
+
+    monkeypatch.setattr(joint, "off_the_ends", spoiled)
+    run = tbcore.estimate(overrides=QUICK, jobs=1)
+    warned = {x["iso3"] for x in run.manifest["warnings"] if x["text"].startswith("In 3 of 100 joint draws")}
+    table = run.table("joint")
+    assert warned and warned == set(table["iso3"][flags.rows_with(table, "draws_failed")])
+    assert table["e_mort_num_hi"].notna().equals(table["e_mort_num"].notna())

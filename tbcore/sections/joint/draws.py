@@ -46,6 +46,7 @@ class Joint:
         """By area, the name of its transmission model and the course of each of that model's draws."""
         self._common: dict[tuple[str, int], Array] = {}
         self._rules: dict[Series, Rule] = {}
+        self._courses: dict[tuple[str, str, int | None], Array] = {}
 
     def area(self, iso3: str) -> AreaDraws:
         return AreaDraws(self, iso3)
@@ -74,6 +75,18 @@ class Joint:
             self._common[stream, years] = self.generator(stream).standard_normal((years, self.count)).T
         return joint.partly_shared(self._common[stream, years], own, self.settings[f"shared.{shared}"])
 
+    def course(self, iso3: str, measure: str, since: int | None) -> Array:
+        """A fitted value in each of the model's own draws, over their median. Its areas share the draws."""
+        unit, paths = self.paths[iso3]
+        if (key := (unit, measure, since)) not in self._courses:
+            years = [str(year) for year in self.grid.years]
+            rates = paths[paths["measure"] == measure].reindex(columns=years).to_numpy(dtype=float)
+            if since:
+                rates = rates / rates[:, [years.index(str(since))]]
+            order = np.resize(self.generator(rules.MODEL, unit).permutation(len(rates)), self.count)
+            self._courses[key] = np.asfortranarray((rates / np.median(rates, axis=0))[order])
+        return self._courses[key]
+
 
 class AreaDraws:
     """One area's draws. Choices of method, and of each year's source, stay as the run made them."""
@@ -84,8 +97,11 @@ class AreaDraws:
         self.run, self.iso3, self.row = run, iso3, run.grid.rows[iso3]
         self.inputs: dict[str, tuple[str, str]] = {}
         """The source and the label of each error met so far, by its stream."""
+        self.failed: dict[str, int] = {}
+        """By the label of a step, the number of draws in which it had no value, and kept the recorded one."""
         self._only, self._shape = only, (run.count, len(run.grid.years))
         self._drawn: dict[Series, Array | None] = {}
+        self._scored: dict[tuple[str, str, int], Array] = like._scored if like else {}
         self._responses: dict[Series, joint.Response] = like._responses if like else {}
         self._shortfalls: dict[Series, Array] = like._shortfalls if like else {}
 
@@ -153,14 +169,15 @@ class AreaDraws:
         given = {}
         for name in rules.arguments(step, rule):
             if (drawn := self._draws(step.parents[name])) is not None:
-                given[name] = drawn
+                centre = step.parents[name].mean[self.row]
+                given[name] = joint.off_the_ends(drawn, centre) if name in rule.logits else drawn
         if step.kind == "parameter":
             value = recorded[known][:1]
             if rule.error and value.sd[0] > 0:
                 return self._with_error(value.mean, value.sd, rule.error, step.label)
             return None
 
-        mean, sd = recorded.mean, np.nan_to_num(recorded.sd)
+        mean, sd = recorded.mean, np.fmax(recorded.sd, 0)
         if "paths" in step.detail and self.run.paths:
             mean, sd = mean * self._posterior(step), np.zeros_like(sd)
         elif given and rule.by != "call":
@@ -180,8 +197,12 @@ class AreaDraws:
                 mean = self._with_error(mean, sd, error, step.label)
         if mean.ndim == 1:
             return None
-        # A draw that leaves a method's domain, such as the log of a share of zero, takes the recorded value.
-        return np.where(np.isfinite(mean) & known, mean, recorded.mean)
+        finite = np.isfinite(mean)
+        if finite.all() and known.all() and mean.shape == self._shape:
+            return mean
+        if failed := np.count_nonzero((known & ~finite).any(axis=1)):
+            self.failed[step.label] = int(failed)
+        return np.where(finite & known, mean, recorded.mean)
 
     def _called(self, step: Series, given: Mapping[str, Array], known: Mask) -> tuple[Array, Array]:
         """A formula on exact draws. Any sd that it still gives is the method's own."""
@@ -189,24 +210,26 @@ class AreaDraws:
         exact = {name: parent.mean[self.row][columns] for name, parent in step.parents.items()}
         exact |= {name: np.broadcast_to(drawn, self._shape)[:, columns] for name, drawn in given.items()}
         value = step.call(**{name: Uncertain(values) for name, values in exact.items()})
-        mean, sd = np.full(self._shape, np.nan), np.zeros(self._shape)
+        if known.all() and value.mean.shape == self._shape:
+            return value.mean, value.sd
+        mean, sd = np.full(self._shape, np.nan, order="F"), np.zeros(self._shape, order="F")
         mean[:, columns], sd[:, columns] = value.mean, value.sd
         return mean, sd
 
     def _responded(self, step: Series, given: Mapping[str, Array]) -> Array:
         """A function of whole series. It keeps the recorded sds, by which some weigh their years."""
+        first, filled = next(iter(step.parents.items()))
+        if (
+            rules.function_of(step) in ("fill_gaps", "carry_gaps")
+            and not np.isnan(filled.mean[self.row]).any()
+        ):
+            return given[first]
         recorded = {name: parent.row(self.iso3) for name, parent in step.parents.items()}
 
         def function(**values: Array) -> Array:
             moved = {name: Uncertain(mean, recorded[name].sd) for name, mean in values.items()}
             return step.call(**(recorded | moved)).mean
 
-        first = next(iter(step.parents))
-        if (
-            rules.function_of(step) in ("fill_gaps", "carry_gaps")
-            and not np.isnan(recorded[first].mean).any()
-        ):
-            return given[first]
         if step not in self._responses:
             centre = {name: recorded[name].mean for name in given}
             self._responses[step] = joint.Response(function, centre, given)
@@ -246,16 +269,10 @@ class AreaDraws:
         return np.asarray(mean + away if rules.fills(step, *_LOGS) else mean * np.exp(away))
 
     def _posterior(self, step: Series) -> Array:
-        """A fitted value in each of the model's own draws, over their median. Its areas share the draws."""
-        unit, paths = self.run.paths[self.iso3]
-        years = [str(year) for year in self.run.grid.years]
-        rates = paths[paths["measure"] == step.detail["paths"]].reindex(columns=years).to_numpy(dtype=float)
-        if since := step.detail.get("since"):
-            rates = rates / rates[:, [years.index(str(since))]]
-        rates = rates / np.median(rates, axis=0)
-        order = np.resize(self.run.generator(rules.MODEL, unit).permutation(len(rates)), self.run.count)
         label = "The posterior draws of the transmission model"
-        return rates[order] if self._meet(label, rules.MODEL, label) else np.ones(self._shape)
+        if not self._meet(label, rules.MODEL, label):
+            return np.ones(self._shape)
+        return self.run.course(self.iso3, step.detail["paths"], step.detail.get("since"))
 
     def _with_error(self, mean: Array, sd: Array, error: Error, label: str) -> Array:
         z = self._scores(error, label)
@@ -268,7 +285,9 @@ class AreaDraws:
         stream, years = error.stream or label, 1 if error.over_time == "lasting" else self._shape[1]
         if not self._meet(stream, error.source, label):
             return np.zeros((self.run.count, years))
-        return self.run.scores(stream, self.iso3, error.shared, years)
+        if (key := (stream, error.shared, years)) not in self._scored:
+            self._scored[key] = self.run.scores(stream, self.iso3, error.shared, years)
+        return self._scored[key]
 
     def _meet(self, stream: str, source: str, label: str) -> bool:
         """Note an error, and say whether it varies."""
@@ -308,7 +327,7 @@ class Total:
 
     def __init__(self, run: Joint) -> None:
         years = len(run.grid.years)
-        self._sums = {name: np.zeros((run.count, years)) for name in MEASURES}
+        self._sums = {name: np.zeros((run.count, years), order="F") for name in MEASURES}
         self.people = {name: np.zeros(years) for name in MEASURES}
 
     def add(self, area: AreaDraws) -> None:

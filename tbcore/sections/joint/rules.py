@@ -62,6 +62,8 @@ class Rule:
     strays: bool = False
     """Whether the truth strays from the years that the step adds to a series."""
     mark: str = ""
+    logits: tuple[str, ...] = ()
+    """The arguments that are shares, and may be neither 0 nor 1."""
 
 
 def _sampled(source: str, family: Family = "gamma") -> Error:
@@ -119,6 +121,7 @@ BY_FUNCTION = {
     "surveyed_share": Rule(_sampled(HIV, "proportion"), through=()),
     "routine_share_of_notified": Rule(through=("share",), by="factor"),
     "with_least_sd": Rule(_HIV, "restated", ("value",)),
+    "log_rate_ratio": Rule(_UNLISTED, logits=("share", "prevalence")),
     "constant_log_ratio": Rule(_LOG_RATIO, through=()),
     "hiv_share": Rule(through=("with_hiv", "incidence")),
     "adjusted_deaths": Rule(_REGISTER),

@@ -10,12 +10,14 @@ import pandas as pd
 from tbcore.engine.context import WORLD, Context
 from tbcore.engine.series import Mask, Series
 from tbcore.engine.stage import Stage
+from tbcore.flags import Flag
 from tbcore.methods import indicators, joint
 from tbcore.sections.joint import rules
 from tbcore.sections.joint.draws import MEASURES, Joint, Total
 from tbcore.sections.joint.studies import Ranking
 from tbcore.uncertainty import PER, Array
 
+FAILED = Flag("draws_failed")
 _COLUMNS = [*(f"e_{name}_{unit}" for name in MEASURES for unit in ("100k", "num")), "c_cdr"]
 _PARTS = {"incidence": ("inc",), "deaths": ("mort_exc_tbhiv", "mort_tbhiv")}
 _NOTABLE = 0.25
@@ -27,11 +29,19 @@ Summary = dict[str, Array]
 def run(ctx: Context) -> None:
     draws = Joint(ctx.trace, ctx.edition, ctx.seed, ctx.fitted, ctx.details.get("dynamics_fits"))
     totals, ranking, areas = {group: Total(draws) for group in ctx.groups}, Ranking(draws), {}
+    failed: set[str] = set()
     # One area at a time, so that memory does not grow with their number.
     for row, iso3 in enumerate(ctx.grid.areas):
         area = draws.area(iso3)
         areas[iso3] = _summary(ctx, area.counts, dict.fromkeys(MEASURES, area.people))
         ranking.add(area)
+        for label, count in area.failed.items():
+            failed.add(iso3)
+            ctx.warn(
+                f"In {count} of {draws.count} joint draws the step '{label}' has no value, and keeps its "
+                "estimate. The joint intervals and probabilities may be too narrow and too sure.",
+                iso3,
+            )
         for group in (group for group, members in ctx.groups.items() if members[row]):
             totals[group].add(area)
     groups = {group: _summary(ctx, total.counts, total.people) for group, total in totals.items()}
@@ -48,6 +58,9 @@ def run(ctx: Context) -> None:
         table = pd.DataFrame({c: np.concatenate([x[c] for x in summaries.values()]) for c in own}, index)
         ctx.tables[f"joint{suffix}"] = _levels(ctx.tables[f"burden{suffix}"], table, key)
         ctx.tables[f"milestones{suffix}"] = _changes(ctx.tables[f"milestones{suffix}"], table, key)
+    levels = ctx.tables["joint"]
+    flagged = levels["iso3"].isin(failed)
+    levels.loc[flagged, "flags"] = (levels["flags"][flagged] + f"; {FAILED}").str.removeprefix("; ")
     ctx.details["joint_studies"] = ranking.by_area()
     ctx.details["joint_studies_world"] = ranking.for_the_world(totals[WORLD].counts)
 

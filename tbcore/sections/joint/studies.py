@@ -72,7 +72,7 @@ class Ranking:
 
     def _ends(self, counts: dict[str, Array]) -> Array:
         """Cases and deaths in the last year, and then in the baseline year if the run has it."""
-        return np.column_stack([counts[name][:, at] for at in self._columns for name in MEASURES.values()])
+        return np.array([counts[name][:, at] for at in self._columns for name in MEASURES.values()]).T
 
 
 def _narrowing(name: str, study: str, counts: Array, found: Array) -> list[tuple[str, str, str, str, float]]:
@@ -92,7 +92,7 @@ def findings(area: AreaDraws) -> list[Array]:
     incidence, notified, share = (
         area.of(record[name])[:, -1] for name in ("inc", "notified", "hiv_share_or_none")
     )
-    parameters = np.column_stack([area.parameter(key) for key in (*_DURATIONS, *_FATALITY)])
+    parameters = np.array([area.parameter(key) for key in (*_DURATIONS, *_FATALITY)]).T
 
     def measured(value: Array, relative_sd: float = 0.0) -> Array:
         return (np.log(value + _HALF) + relative_sd * rng.standard_normal(count))[:, None]

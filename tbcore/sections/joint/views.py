@@ -6,6 +6,7 @@ import pandas as pd
 
 from tbcore.publish import numbers
 from tbcore.publish.page import Page, link
+from tbcore.sections.joint.stage import FAILED
 from tbcore.sections.joint.studies import STUDIES
 
 __all__ = [
@@ -28,8 +29,11 @@ def show_levels(page: Page, group: str = "") -> None:
     rows = page.run.table("joint_groups").query("group == @group") if group else page.area.results("joint")
     for _, row in rows[rows["year"] == page.year].dropna(subset=["e_inc_num", "e_mort_num"]).iterrows():
         text = "Those intervals are computed as WHO does. By {draws}, cases are {cases} and deaths {deaths}"
+        text += "." if pd.isna(row["c_cdr"]) else ", and treatment coverage is {coverage}."
+        if FAILED in row["flags"]:
+            text += f" These may be too narrow: {FAILED}."
         page.say(
-            f"{text}." if pd.isna(row["c_cdr"]) else text + ", and treatment coverage is {coverage}.",
+            text,
             draws=link("joint draws", "05a_joint"),
             cases=numbers.estimate(row, "e_inc_num", numbers.count),
             deaths=numbers.estimate(row, "e_mort_num", numbers.count),
