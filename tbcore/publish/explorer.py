@@ -6,7 +6,6 @@ book/_static/explorer.js draws from them.
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Collection, Iterator
 from importlib import metadata
 from pathlib import Path
@@ -24,7 +23,7 @@ from tbcore.publish.kit import labels, maps, selection
 from tbcore.publish.plan import country_page, region_page
 from tbcore.review import agreement, trends
 from tbcore.run.results import Run
-from tbcore.uncertainty import PER
+from tbcore.uncertainty import PER, Array
 
 _RATE, _PEOPLE, _PERCENT = labels.RATE, "People a year", "Percent"
 _METHOD = {"inc": "method_inc", "inc_tbhiv": "method_inc", "mort_exc_tbhiv": "method_mort"}
@@ -76,7 +75,7 @@ def contents(run: Run, pages: Collection[str] = ()) -> dict[str, Any]:
     """A series is a list by year, and there is one for each of the `places`: the groups, then the areas."""
     places = _places(run, pages)
     years = list(range(run.burden["year"].min(), run.burden["year"].max() + 1))
-    cells = pd.MultiIndex.from_tuples((x["key"], x["code"], year) for x in places for year in years)
+    cells = pd.MultiIndex.from_tuples([(x["key"], x["code"], year) for x in places for year in years])
     is_area = cells.get_level_values(0) == "iso3"
 
     def aligned(groups: pd.DataFrame, areas: pd.DataFrame) -> pd.DataFrame:
@@ -85,12 +84,12 @@ def contents(run: Run, pages: Collection[str] = ()) -> dict[str, Any]:
 
     def by_place(values: list[Any]) -> list[Any]:
         series = (values[start : start + len(years)] for start in range(0, len(values), len(years)))
-        return [each if any(value is not None for value in each) else None for each in series]
+        return [each if each.count(None) < len(each) else None for each in series]
 
     def bounded(table: pd.DataFrame, column: str) -> list[Any]:
         ends = table.reindex(columns=[column + end for end in selection.ENDS]).to_numpy(float, copy=True)
         ends[is_area & cells.get_level_values(1).isin(selection.withheld(run, column))] = np.nan
-        return [by_place([float(f"{x:.6g}") if math.isfinite(x) else None for x in end]) for end in ends.T]
+        return [by_place(_rounded(end)) for end in ends.T]
 
     # Few cells differ in their flags, so each holds the number of a set of them.
     measures, methods, sets = {}, {}, dict[tuple[flags.Flag, ...], int]()
@@ -123,6 +122,13 @@ def contents(run: Run, pages: Collection[str] = ()) -> dict[str, Any]:
         "flagSets": [[numbers[flag] for flag in each] for each in sets],
         "flags": [{"text": flag, "severe": flag.severity == flags.SEVERE} for flag in numbers],
     }
+
+
+def _rounded(values: Array) -> list[float | None]:
+    """To six significant figures. JSON has no NaN."""
+    known, rounded = np.isfinite(values), np.full(len(values), None)
+    rounded[known] = [float(f"{x:.6g}") for x in values[known].tolist()]
+    return rounded.tolist()
 
 
 def _places(run: Run, pages: Collection[str]) -> list[dict[str, Any]]:
@@ -172,6 +178,7 @@ def _published(run: Run, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         return table.assign(e_pop_num=people).join(counts.rename(columns=lambda x: x.replace("100k", "num")))
 
     # The files give no totals. These are sums without bounds, which count the withheld areas as WHO's do.
+    # They are rounded as WHO's are: else subtracting the other areas would give away what it withholds.
     rows = with_counts(run.data["published_burden"])
     rows = pd.concat([rows.assign(group=rows["g_whoregion"]), rows.assign(group=WORLD)], ignore_index=True)
     rows["covered"] = rows["e_pop_num"].where(rows["e_inc_num"].notna())
@@ -179,7 +186,8 @@ def _published(run: Run, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     sums = rows.groupby(["group", "year"])[[*counts, "e_pop_num", "covered"]].sum(min_count=1)
     sums = sums[sums["covered"] >= trends.LEAST_COVERED * sums["e_pop_num"]]
     rates = {count.replace("num", "100k"): PER * sums[count] / sums["covered"] for count in counts}
-    return sums.assign(**rates).reset_index(), with_counts(agreement.published_rates(run))
+    printed = sums.assign(**rates).map(lambda total: float(f"{total:.3g}"))
+    return printed.reset_index(), with_counts(agreement.published_rates(run))
 
 
 def _locate(places: list[dict[str, Any]]) -> dict[str, Any] | None:

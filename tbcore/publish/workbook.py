@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import functools
+import io
 import math
 import re
 import sys
+import zipfile
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.utility import xl_col_to_name
 
 from tbcore.engine.cache import code_digest, digest
 from tbcore.publish import downloads, site
@@ -20,7 +24,9 @@ from tbcore.run.results import Run
 
 FILE = "results.xlsx"
 MOST_ROWS = 50_000
-"""Well within Excel's limit. The 650 000 rows of a yearly age-sex split would add a minute to a build."""
+"""Well within Excel's limit. The 650 000 rows of a yearly age-sex split would treble the file."""
+_MOST_LETTERS = 32_767
+"""Excel's limit for a cell."""
 _READING = (
     "Each sheet is one result file, unrounded. An empty cell is missing or withheld, never zero. "
     "Read the column flags before quoting a number."
@@ -39,9 +45,13 @@ def place(run: Run, notes: Sequence[str], workspace: Path, html: Path) -> None:
 
 
 def write(run: Run, notes: Sequence[str], path: Path) -> None:
-    """The same run gives the same bytes."""
+    """The same run gives the same bytes.
+
+    XlsxWriter makes all but the tables' rows: it would take five times as long over their million cells.
+    """
     print(f"Writing html/{downloads.FOLDER}/{FILE}", file=sys.stderr, flush=True)
-    book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent})
+    frame, tables = io.BytesIO(), dict[str, pd.DataFrame]()
+    book = xlsxwriter.Workbook(frame, {"in_memory": True})
     book.set_properties({"created": datetime(2000, 1, 1)})
     bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
     sheet = book.add_worksheet("Notes")
@@ -55,15 +65,19 @@ def write(run: Run, notes: Sequence[str], path: Path) -> None:
             cut = f"Only {len(table)} of its {len(whole)} rows are here: the latest. {name}.csv has all."
             rows.append(([title, "", cut], bold))
         rows += [([title, column, downloads.meaning(name, column)], wrapped) for column in table]
-        _fill(book.add_worksheet(title), table, bold)
+        _head(book.add_worksheet(title), table, bold)
+        tables[f"xl/worksheets/sheet{len(book.worksheets())}.xml"] = table
     for column, width in enumerate((24, 38, 120)):
         sheet.set_column(column, column, width)
     for number, (cells, style) in enumerate(rows):
         _write_row(sheet, number, cells, style)
-    try:
-        book.close()
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise error.args[0] from None  # The OSError, such as a full disk.
+    book.close()
+    with zipfile.ZipFile(frame) as parts, zipfile.ZipFile(path, "w") as archive:
+        for part in parts.infolist():
+            content = parts.read(part)
+            if part.filename in tables:
+                content = _with_rows(content.decode(), tables[part.filename]).encode()
+            archive.writestr(part, content, zipfile.ZIP_DEFLATED, compresslevel=2)
 
 
 def _latest(table: pd.DataFrame) -> pd.DataFrame:
@@ -74,20 +88,41 @@ def _latest(table: pd.DataFrame) -> pd.DataFrame:
     return table.tail(MOST_ROWS)
 
 
-def _fill(sheet: Any, table: pd.DataFrame, heading: Any) -> None:
+def _head(sheet: Any, table: pd.DataFrame, heading: Any) -> None:
     for column, name in enumerate(table):
         sheet.set_column(column, column, 30 if name in ("country", "flags") else max(11, len(name) + 4))
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(table), max(0, len(table.columns) - 1))
     _write_row(sheet, 0, list(table), heading)
-    for number, cells in enumerate(table.to_numpy(dtype=object, na_value="").tolist(), 1):
-        _write_row(sheet, number, cells)
 
 
-def _write_row(sheet: Any, row: int, cells: Sequence[Any], style: Any = None) -> None:
-    """Whatever is not a number is stored as text, which Excel never takes for a formula, a link or a date."""
-    for column, cell in enumerate(cells):
-        if type(cell) in (int, float) and math.isfinite(cell):
-            sheet.write_number(row, column, cell)
-        elif cell != "":
-            sheet.write_string(row, column, str(cell), style)
+def _write_row(sheet: Any, row: int, texts: Sequence[str], style: Any) -> None:
+    for column, text in enumerate(texts):
+        if text:
+            sheet.write_string(row, column, text, style)
+
+
+def _with_rows(sheet: str, table: pd.DataFrame) -> str:
+    """A sheet's XML, with the table beneath its heading."""
+    numbers = [str(number) for number in range(2, len(table) + 2)]
+    columns = []
+    for position, name in enumerate(table):
+        letter = xl_col_to_name(position)
+        codes, values = pd.factorize(table[name])
+        ends = [*map(_cell, values.tolist()), ""]  # The last is for the code of a missing value, -1.
+        cells = zip(numbers, codes.tolist(), strict=True)
+        columns.append([f'<c r="{letter}{row}"{ends[code]}' if ends[code] else "" for row, code in cells])
+    rows = (f'<row r="{row}">{"".join(cells)}</row>' for row, *cells in zip(numbers, *columns, strict=True))
+    extent = f'<dimension ref="A1:{xl_col_to_name(max(len(columns) - 1, 0))}{len(table) + 1}"/>'
+    sheet = re.sub("<dimension [^>]*>", extent, sheet, count=1)
+    return sheet.replace("</sheetData>", "".join(rows) + "</sheetData>")
+
+
+def _cell(value: Any) -> str:
+    """The XML of a cell after its address. Excel never takes inline text for a formula, a link or a date."""
+    if type(value) in (int, float) and math.isfinite(value):
+        return f"><v>{value:.16G}</v></c>"
+    # XML has no control characters. Excel spells them _x0007_, so text of that form is spelled out too.
+    unwritable = r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)"
+    text = re.sub(unwritable, lambda found: f"_x{ord(found[0]):04X}_", str(value)[:_MOST_LETTERS])
+    return text and f' t="inlineStr"><is><t xml:space="preserve">{escape(text)}</t></is></c>'

@@ -6,6 +6,7 @@ import shutil
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.escape import unescape
 from PIL import Image
 from playwright.sync_api import expect
 
@@ -154,11 +155,11 @@ def test_the_map_has_outlines_dots_and_tiles_and_hides_what_is_withheld(visit, r
     assert page.evaluate(f"{series}.filter(ends => ends[{place}]).length") == 0
 
 
-def test_a_published_total_is_the_sum_of_its_areas_withheld_or_not(run):
+def test_a_published_total_is_the_sum_of_its_areas_withheld_or_not_rounded_as_who_prints_it(run):
     measures = explorer.contents(run)["measures"]
     people = run.data["population"].groupby("year")["e_pop_num"].sum()
     assert measures["e_inc_100k"]["published"][0][0] == pytest.approx([200] * 25)
-    assert measures["e_inc_num"]["published"][0][0] == pytest.approx(list(people / 500), 1e-5)
+    assert measures["e_inc_num"]["published"][0][0] == [float(f"{x:.3g}") for x in people / 500]
 
 
 def test_a_severe_flag_is_shown_with_the_measure_that_it_concerns(visit, run):
@@ -243,6 +244,16 @@ def test_a_rebuild_redoes_neither_workbook_nor_explorer_unless_damaged(html, bui
         build(out)
     next((out / ".tbcore" / "workbook").iterdir()).write_bytes(b"damaged")
     assert (build(out) / "results/results.xlsx").read_bytes() == (html / "results/results.xlsx").read_bytes()
+
+
+def test_any_cell_reaches_excel_as_it_is(run, monkeypatch, tmp_path):
+    texts = [" a <&> ", "bell\x07", "_x0041_", "", None]
+    table = pd.DataFrame({"flags": texts, "best": [1e-300, float("inf"), -0.5, None, 7], "met": True})
+    monkeypatch.setattr(run, "table", lambda name: table)
+    workbook.write(run, [], tmp_path / "results.xlsx")
+    _, *rows = openpyxl.load_workbook(tmp_path / "results.xlsx", read_only=True)["burden"].values
+    assert [row[0] and unescape(row[0]) for row in rows] == [*texts[:3], None, None]
+    assert [row[1:] for row in rows] == [(x, "True") for x in (1e-300, "inf", -0.5, None, 7)]
 
 
 def test_a_sheet_that_is_too_long_keeps_whole_years_and_says_so(run, monkeypatch, tmp_path):
