@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tbcore.engine.cache import file_digest
@@ -140,16 +140,26 @@ def _recomputed(run: Run) -> Run:
 
 
 def _compare_with(stored: Run, fresh: Run, found: Verification) -> None:
-    if (stored.manifest["code"], stored.manifest["versions"]) != (
-        fresh.manifest["code"],
-        fresh.manifest["versions"],
-    ):
+    other_code = stored.manifest["code"] != fresh.manifest["code"]
+    if other_code or stored.manifest["versions"] != fresh.manifest["versions"]:
         found.notes.append("the run was made by other code or package versions than these")
     try:
         held = guard(stored, fresh, details=True)
     except InputError as error:
         found.problems.append(str(error))
         return
+    if other_code:
+        # Another release may word a flag or name a method otherwise. Text that came or went is no rewording.
+        moves = held.moves
+        words = moves[["stored", "new"]].map(lambda cell: isinstance(cell, str) and cell != "").all(axis=1)
+        reworded = replace(held, moves=moves[words], missing=[]).problems()
+        found.notes += [f"this version has other words in results/{text}" for text in reworded]
+        held = replace(held, moves=moves[~words])
+        if not held.ok:
+            found.notes.append(
+                "what fails when computed again may be a method corrected since, rather than an altered "
+                "file: only the version that made the run can tell"
+            )
     found.problems += [f"results/{problem}, when computed again" for problem in held.problems()]
     how = "sampled values within Monte Carlo error" if held.sampled else f"to a relative {RTOL:g}"
     found.checked.append(f"the tables against a run without the cache, {how}")

@@ -48,6 +48,18 @@ def test_its_estimates_are_explained_and_follow_again_from_its_inputs(stored, qu
         assert explained.recompute().mean == pytest.approx(stored.trace[quantity].at(iso3, 2024).mean)
 
 
+def test_recomputing_it_notes_changed_words_and_fails_on_a_changed_number(stored):
+    found = verify(stored.folder, recompute=True)
+    assert found.problems == []
+    assert "method_inc of XAI 2011 went from 'survey_model' to 'survey'" in str(found)
+    assert "corrected since" not in str(found)
+    path = stored.folder / "results" / "contacts.csv"
+    table = pd.read_csv(path)
+    table.assign(e_hh_contacts=2 * table["e_hh_contacts"]).to_csv(path, index=False)
+    report = str(verify(stored.folder, recompute=True))
+    assert "FAILED results/contacts.csv: e_hh_contacts" in report and "corrected since" in report
+
+
 def test_its_job_gives_the_same_numbers(stored):
     again = Job.of(stored).compute(Executor(1))
     for name in ("burden", "burden_groups", "contacts", "deaths_averted", "risk_factors"):
