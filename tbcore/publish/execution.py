@@ -17,9 +17,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tbcore import safe
+from tbcore.editions import edition_names
 from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
+from tbcore.inputs.problems import listed
 from tbcore.publish import listing
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
@@ -139,16 +141,20 @@ def _take_as_defaults(notebook: NotebookNode, execution: Execution, origin: str)
 def _origin(run: Run) -> str:
     """How a reader who has only a notebook gets its run, in one line."""
     manifest = run.manifest
+    own = [file["name"] for file in manifest["inputs"] if file["origin"] == "user"]
+    own += [] if manifest["edition"] in edition_names() else [f"the edition {manifest['edition']}"]
+    if own:  # No command would find these on the reader's computer, or know how they were read.
+        return safe.line(
+            f"Downloaded alone? This run used its author's own files ({listed(own, 3)}). "
+            "Ask for its folder results/, and set run_dir to the folder that you put it in."
+        )
     words = ["tbcore", "estimate"]
     for option in ("data", "edition", "history", "seed"):
         words += [f"--{option}", str(manifest[option])]
     for key, value in manifest["overrides"].items():
         words += ["--set", f"{key}={_toml(value)}"]
     fetch = f"tbcore fetch {manifest['data']}; " if manifest["data"] in ("who-2024", "who-2025") else ""
-    return safe.line(
-        f'Downloaded alone? Set run_dir = "out" after: {fetch}{shlex.join(words)} '
-        "(and --input for any file of your own on the book's audit page)"
-    )
+    return safe.line(f'Downloaded alone? Set run_dir = "out" after: {fetch}{shlex.join(words)}')
 
 
 def _toml(value: object) -> str:

@@ -26,7 +26,7 @@ def run_folder(run_dir: str) -> Path:
             return (start / run_dir).resolve()
     raise InputError(
         "this notebook is not in the folder of its run. Set run_dir to that folder; "
-        "the comment above run_dir says how to make it."
+        "the comment above run_dir says how to get it."
     )
 
 
