@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from tbcore import safe
 from tbcore.errors import InputError
+from tbcore.spans import each_span
 
 _SHOWN = 20
 ALL = 200
@@ -87,9 +88,8 @@ def _elsewhere(first: Problem, others: Sequence[Problem]) -> str:
 
 
 def spans(numbers: Collection[int]) -> str:
-    """Such as: 2-5, 9."""
-    starts, ends = (sorted(x for x in numbers if x + step not in numbers) for step in (-1, 1))
-    return listed([f"{a}-{b}" if b > a else a for a, b in zip(starts, ends, strict=True)], _SHOWN)
+    """Such as: 2-5, 9. A long list is cut short."""
+    return listed(each_span(numbers), _SHOWN)
 
 
 def row_ranges(rows: Iterable[int]) -> str:

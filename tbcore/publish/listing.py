@@ -24,8 +24,8 @@ from tbcore.engine.series import Mask, Outcome, Series
 from tbcore.engine.withholding import withheld
 from tbcore.errors import InputError
 from tbcore.publish.route import Route, Value, is_idle, same
-from tbcore.review.text import spans
 from tbcore.run.results import Run
+from tbcore.spans import runs, spans
 from tbcore.uncertainty import MISSING, Uncertain
 
 PARTS = {
@@ -245,11 +245,11 @@ class Listing:
             return f"years == {years[0]}"
         if len(others) == 1:
             return f"years != {others[0]}"
-        if len(runs := _runs(years)) == 1 and years[0] == self._years[0]:
+        if len(groups := runs(years)) == 1 and years[0] == self._years[0]:
             return f"years <= {years[-1]}"
-        if len(runs) == 1 and years[-1] == self._years[-1]:
+        if len(groups) == 1 and years[-1] == self._years[-1]:
             return f"years >= {years[0]}"
-        listed = [f"*range({x[0]}, {x[-1] + 1})" if len(x) > 3 else ", ".join(map(str, x)) for x in runs]
+        listed = [f"*range({x[0]}, {x[-1] + 1})" if len(x) > 3 else ", ".join(map(str, x)) for x in groups]
         return f"np.isin(years, [{', '.join(listed)}])"
 
     def _use(self, value: Value, single: bool) -> str:
@@ -329,11 +329,6 @@ class Listing:
             for part, code in self.parts.items()
             if code
         )
-
-
-def _runs(years: list[int]) -> list[list[int]]:
-    """Years in groups of consecutive ones."""
-    return [run.tolist() for run in np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)]
 
 
 def _arguments(step: Series) -> dict[str, Uncertain]:

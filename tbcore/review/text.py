@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from tbcore.safe import line
+from tbcore.spans import spans
+
+__all__ = ["aligned", "listing", "number", "spans"]
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -21,13 +23,6 @@ def number(value: float, digits: int = 4) -> str:
     if value and abs(value) < 1e-6:
         return f"{value:.{digits - 1}e}"
     return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
-
-
-def spans(values: Iterable[int]) -> str:
-    """Whole numbers with their runs joined: "2003, 2017-2019"."""
-    ordered = sorted({int(value) for value in values})
-    runs = [[x for _, x in run] for _, run in itertools.groupby(enumerate(ordered), lambda p: p[1] - p[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def listing(items: Sequence[Any], most: int = 8) -> str:

@@ -15,6 +15,7 @@ from tbcore.publish.kit import labels
 from tbcore.publish.page import Page, country_page
 from tbcore.review.agreement import published_rates
 from tbcore.run.results import Run
+from tbcore.spans import spans
 
 __all__ = [
     "areas_using",
@@ -256,9 +257,7 @@ def stand_ins(run: Run, measure: str, iso3: str, year: int) -> list[str]:
 
 def year_ranges(years: Iterable[int]) -> str:
     """Years in short: "2000–2004, 2010"."""
-    ordered = np.array(sorted(set(years)))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))
+    return spans(years, "–")
 
 
 def cells(run: Run, *steps: str, hiding: str = "e_inc_100k") -> pd.DataFrame:
