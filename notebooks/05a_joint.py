@@ -7,7 +7,8 @@
 #
 # This chapter goes beyond the appendix {cite:p}`who2025`. It computes each country's recorded derivation again on
 # many draws of its inputs, through the same functions. Each draw is one possible history of the whole world. The
-# estimates, and the appendix's intervals in `burden.csv`, stay as they are.
+# estimates, and the appendix's intervals in `burden.csv`, stay as they are. The *first milestone* is the fall that
+# was due by 2020 ({doc}`/13_totals`).
 
 # %% tags=["parameters"]
 run_dir = ""
@@ -87,32 +88,6 @@ from tbcore.review import joint_coverage
 # Nothing is published on the errors of an inherited or supplied value over time. Those of one country's
 # incidence are taken to be one drifting error, which goes on from the inherited years to the supplied ones;
 # likewise those of its deaths.
-
-# %% tags=["hide-input"]
-page.parameters(
-    "joint",
-    caption="The assumptions of the joint draws. Nearly all are judgements.",
-    names={
-        "joint.draws": "Number of draws",
-        "least_sd": "Least relative sd of a method's drifting error",
-        "trend_sd": r"$\sigma_b$, yearly error of an assumed trend",
-        "yearly_sd": r"$\sigma_y$, yearly step away from it",
-        "unseen_cases": "Cases missed where none is expected",
-        "few_events": "Count under which a verdict is marked",
-        "overdiagnosis": "Methods that allow for overdiagnosis",
-        "half_life.coverage": "$h$, years, for factors on notifications",
-        "half_life.registration": "$h$ for death registration",
-        "half_life.hiv": "$h$ for the HIV share",
-        "half_life.inherited": "$h$ for inherited and supplied values",
-        "shared.parameters": "$s$ for durations and fatality",
-        "shared.methods": "$s$ for methods and trends",
-        "survey_size": "Effective size of a new survey",
-        "inventory_sd": "Relative sd of a new inventory study",
-        "inventory_finds": "Share of the missed cases that it finds",
-        "registration_sd": "Relative sd of a new register",
-        "parameter_sd": "Share of a parameter's sd left after research",
-    },
-)
 
 # %% [markdown]
 # ## A worked country
@@ -258,13 +233,16 @@ if case:
 if drawn:
     sides = {"appendix": "burden", "joint": "joint"}
     totals = {side: run.table(f"{table}_groups").query("year == @page.year") for side, table in sides.items()}
-    groups = list(totals["joint"]["group"])
-    table = {"Region": list(map(labels.group, groups))}
-    for column, title in {"e_inc_num": "Cases", "e_mort_num": "Deaths"}.items():
-        for side, rows in totals.items():
-            table[f"{title}, {side}"] = [
-                numbers.estimate(x, column, numbers.count) for _, x in rows.iterrows()
-            ]
+    counted = {"e_inc_num": "Cases", "e_mort_num": "Deaths"}
+    groups = list(totals["joint"]["group"]) * len(counted)
+    table = {
+        "Region": list(map(labels.group, groups)),
+        "Measure": np.repeat(list(counted.values()), len(totals["joint"])),
+    }
+    for title, rows in zip(("As in the appendix", "By joint draws"), totals.values(), strict=True):
+        table[title] = [
+            numbers.estimate(x, column, numbers.count) for column in counted for _, x in rows.iterrows()
+        ]
     links = {"Region": [None if group == "global" else region_page(group) for group in groups]}
     page.table(
         pd.DataFrame(table),
@@ -285,8 +263,35 @@ if drawn:
 
 # %% [markdown]
 # ## How much the assumptions matter
-#
-# Each row of the table changes one assumption, and gives the widths of some 95% intervals. An
+
+# %% tags=["hide-input"]
+page.parameters(
+    "joint",
+    caption="The assumptions of the joint draws. Nearly all are judgements.",
+    names={
+        "joint.draws": "Number of draws",
+        "least_sd": "Least relative sd of a method's drifting error",
+        "trend_sd": r"$\sigma_b$, yearly error of an assumed trend",
+        "yearly_sd": r"$\sigma_y$, yearly step away from it",
+        "unseen_cases": "Cases missed where none is expected",
+        "few_events": "Count under which a verdict is marked",
+        "overdiagnosis": "Methods that allow for overdiagnosis",
+        "half_life.coverage": "$h$, years, for factors on notifications",
+        "half_life.registration": "$h$ for death registration",
+        "half_life.hiv": "$h$ for the HIV share",
+        "half_life.inherited": "$h$ for inherited and supplied values",
+        "shared.parameters": "$s$ for durations and fatality",
+        "shared.methods": "$s$ for methods and trends",
+        "survey_size": "Effective size of a new survey",
+        "inventory_sd": "Relative sd of a new inventory study",
+        "inventory_finds": "Share of the missed cases that it finds",
+        "registration_sd": "Relative sd of a new register",
+        "parameter_sd": "Share of a parameter's sd left after research",
+    },
+)
+
+# %% [markdown]
+# Each row of the next table changes one assumption, and gives the widths of some 95% intervals. An
 # assumption on drift or trend acts on changes; one on sharing acts on sums. The trend of a survey country has an
 # sd of its own, `incidence.survey.annual_decline`, which is not varied here.
 
@@ -329,7 +334,8 @@ if case:
     page.table(
         pd.DataFrame(widths),
         f"Widths of intervals for {page.year} under other assumptions, from 399 draws: of cases in percent of the "
-        "median, and of changes in percentage points. A change is of the incidence rate, unless it says deaths.",
+        "median, and of changes in percentage points. A change is of the incidence rate, unless it says deaths. "
+        "Each country is the largest that uses its method.",
         "joint-sensitivity",
         formats=dict.fromkeys((title for title, *_ in looks), ".0f"),
     )
@@ -362,7 +368,7 @@ page.say(
 # A **simulated** world has ten countries, which between them use every closed-form method of 2025. Its truth is
 # made first, by code that shares nothing with the draws, and is then observed with error. The run's own stages
 # estimate it. A few worlds are tried here, and {doc}`the manual </manual/joint>` gives each method's coverage in many.
-# Put any other of `joint_coverage.BROKEN` in the cell.
+# To break another assumption, set `broken` to another key of `joint_coverage.BROKEN`.
 
 # %%
 edition, broken = load_edition("2025"), "trends are twice as uncertain"
@@ -416,6 +422,7 @@ if drawn:
     worth = world.sort_values("narrowing_pct", ascending=False).drop_duplicates(["made_in", "measure"])
     worth = worth.set_index(["measure", "made_in"])
     areas = [x for x in selection.in_year(run, run.manifest["years"][-1])["iso3"] if x in set(own["iso3"])]
+    areas = areas[:30]
     table = {"Area": list(names[areas])}
     for whose, rows in {"its own": best, "the world's": worth}.items():
         for measure, noun in {"incidence": "cases", "deaths": "deaths"}.items():
@@ -426,11 +433,10 @@ if drawn:
             ]
     page.table(
         pd.DataFrame(table),
-        "The study in each area that would narrow an interval most, and by how much. The areas with most cases come "
-        "first. For the world it counts only what the study tells of that area's own burden.",
+        "The study that would narrow an interval most, and by how much, in the areas with most cases. The CSV file "
+        "has every area. For the world it counts only what the study tells of that area's own burden.",
         "joint-ranking",
         links={"Area": list(map(country_page, areas))},
-        searchable=True,
         download=own,
     )
 

@@ -42,8 +42,8 @@ joint.show_levels(page, region)
 # %% [markdown]
 # ## Trends and milestones
 #
-# The intervals of the changes come from {doc}`joint draws </05a_joint>`. Where an area rests on a prevalence survey much of its trend is
-# {doc}`assumed </03a_surveys>`.
+# The changes at the top of this page have their intervals from {doc}`joint draws </05a_joint>`. The bands here are the
+# appendix's. Where an area rests on a prevalence survey, much of its trend is {doc}`assumed </03a_surveys>`.
 
 # %% tags=["hide-input"]
 overview.show_milestones(page, region, "milestones")

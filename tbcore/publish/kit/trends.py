@@ -88,7 +88,7 @@ def _progress(page: Page, rows: pd.DataFrame, changes: pd.DataFrame, subject: st
     cases, deaths = (run.edition[f"milestones.{measure}"] for measure in MEASURES)
     falls = [f"{cases[x]:g}% and {deaths[x]:g}% by {x}" for x in cases if x in deaths]
     caption = f"{subject}: progress since {baseline}. "
-    caption += f"The End TB milestones are falls of {', and '.join(falls[:2])}."
+    caption += f"The End TB milestones are falls in incidence and in deaths of {', and '.join(falls[:2])}."
     if "p_2020" in changes:
         caption += " In brackets are the 95% interval, and the probability that the milestone is met."
     download = rows.drop(columns=["people", "start"]).merge(changes[changes["year"] == page.year])
