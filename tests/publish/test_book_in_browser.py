@@ -1,10 +1,14 @@
 """The example's book as a reader meets it: from a file, with no network."""
 
+import json
 import re
+import zipfile
 from html.parser import HTMLParser
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
+from by_keyboard import PHONE, download, follow, press, search, tab_to
 from playwright.sync_api import expect
 
 from tbcore.publish import baselines
@@ -101,6 +105,44 @@ def test_the_contents_open_on_a_phone(visit):
     with page.expect_navigation():
         page.locator('a[href="../03a_surveys.html"].internal:visible').first.click(timeout=20_000)
     expect(page.locator("article h1")).to_contain_text("survey")
+
+
+def test_a_section_of_the_appendix_is_found_by_its_number(visit):
+    page = visit("index.html", **PHONE)
+    search(page, "3.1.4")
+    follow(page, "#search-results li:first-child a")
+    expect(page.locator("article h2", has_text="3.1.4 ")).to_be_in_viewport()
+
+
+def test_the_contents_lead_to_the_word_file_and_the_pdf(visit, html):
+    page = visit("index.html", **PHONE)
+    press(page, ".primary-toggle")
+    follow(page, 'nav a[href="downloads.html"]')
+    word = download(page, 'a[href="methods.docx"]').path()
+    assert "word/document.xml" in zipfile.ZipFile(word).namelist()
+    tab_to(page, "a[href$=pdf]")  # Not opened: each browser has its own viewer.
+    assert (html / page.evaluate("document.activeElement.getAttribute('href')")).read_bytes()[:4] == b"%PDF"
+
+
+def test_the_concordance_leads_to_a_numbered_table_and_to_where_a_number_is_computed(visit):
+    page = visit("22a_concordance.html", **PHONE)
+    follow(page, 'td a[href$="#table-5"]')
+    expect(page.locator("caption", has_text="Table 5 ")).to_be_in_viewport()
+    page = visit("22a_concordance.html", **PHONE)
+    tab_to(page, ".table-search input")
+    page.keyboard.type("3.1.4")
+    follow(page, 'td a[href$="#section-3-1-4"]')
+    expect(page.locator("article h2", has_text="3.1.4 ")).to_be_in_viewport()
+
+
+def test_the_first_releases_addresses_still_open(visit, html):
+    released = json.loads((Path(__file__).parents[1] / "run/stored/interface.json").read_bytes())
+    pages = {name.removeprefix("page ") for name in released["names"] if name.startswith("page ")}
+    pages = pages - {"country", "region"} | {"preface", "definitions", "references", "regions/AFR"}
+    assert [name for name in pages if not (html / f"{name}.html").is_file()] == []
+    # Its headings had no numbers, and they keep their anchors.
+    page = visit("04_mortality.html#case-fatality", **PHONE)
+    expect(page.locator("section:target > :is(h2, h3)").first).to_be_in_viewport()
 
 
 class Links(HTMLParser):

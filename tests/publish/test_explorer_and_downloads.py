@@ -6,6 +6,7 @@ import shutil
 import openpyxl
 import pandas as pd
 import pytest
+from by_keyboard import CLIPBOARD, PHONE, download, follow, press, search, tab_to
 from openpyxl.utils.escape import unescape
 from PIL import Image
 from playwright.sync_api import expect
@@ -18,7 +19,6 @@ from tbcore.run.pipeline import Job
 
 pytestmark = pytest.mark.slow
 
-PHONE = {"viewport": {"width": 360, "height": 740}}
 AWKWARD = '=1+1 <b>x</b> & "y"'
 RENAMED = {
     "XAB": ("VNM", "Viet Nam"),
@@ -70,21 +70,6 @@ def run(html):
     return tbcore.open_run(html.parent)
 
 
-def tab_to(page, selector):
-    for _ in range(150):
-        page.keyboard.press("Tab")
-        if page.evaluate("selector => document.activeElement.matches(selector)", selector):
-            return
-    pytest.fail(f"the Tab key does not reach {selector}")
-
-
-def download(page, selector):
-    tab_to(page, selector)
-    with page.expect_download() as started:
-        page.keyboard.press("Enter")
-    return started.value
-
-
 def traces(page):
     page.wait_for_selector('.chart[aria-busy="false"]')
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -92,7 +77,7 @@ def traces(page):
 
 
 def test_five_countries_are_compared_shared_and_downloaded(visit, run):
-    page = visit("explorer.html", permissions=["clipboard-read", "clipboard-write"], **PHONE)
+    page = visit("explorer.html", **CLIPBOARD, **PHONE)
     for name, typed in (("measure", "Deaths without"), ("from", "2015")):
         tab_to(page, f"select[name={name}]")
         page.keyboard.type(typed)
@@ -136,9 +121,15 @@ def test_five_countries_are_compared_shared_and_downloaded(visit, run):
 
 
 def test_the_map_has_outlines_dots_and_tiles_and_hides_what_is_withheld(visit, run):
-    page = visit("explorer.html?view=map&to=2020&area=ZZZ", color_scheme="dark", **PHONE)
-    drawn = traces(page)
+    page = visit("explorer.html?area=ZZZ", color_scheme="dark", **PHONE)
     expect(page.locator(".status")).to_contain_text("lacks: area ZZZ")
+    for name, typed in (("view", "Map"), ("to", "2020")):
+        tab_to(page, f"select[name={name}]")
+        page.keyboard.type(typed)
+    drawn = traces(page)
+    assert traces(visit(page.url.rpartition("/")[2], color_scheme="dark", **PHONE)) == drawn
+    table = pd.read_csv(download(page, "button[name=csv]").path())
+    assert set(table["year"]) == {2020} and set(table["code"]) == set(run.burden["iso3"])
     expect(page.locator(".choroplethlocation")).to_have_count(3)
     assert {code for trace in drawn for code in trace.get("locations", ())} == {"VNM", "TUR", "COD"}
     dots = [trace for trace in drawn if trace.get("type") == "scattergeo"][-1]
@@ -198,7 +189,7 @@ def test_the_results_reach_excel(visit, run, html, tmp_path):
 
 
 def test_a_table_is_cited_and_its_file_says_where_it_is_from(visit, run):
-    page = visit("countries/VNM.html", permissions=["clipboard-read", "clipboard-write"], **PHONE)
+    page = visit("countries/VNM.html", **CLIPBOARD, **PHONE)
     key = run.manifest["key"][:12]
     edition = "edition 2025 with changed settings"
     source = f"tbcore {tbcore.__version__}, data example (simulated), {edition}, run {key}"
@@ -214,13 +205,24 @@ def test_a_table_is_cited_and_its_file_says_where_it_is_from(visit, run):
     assert source in cited and source in page.locator("aside.cite").inner_text()
     expect(visit(cited.split()[-1]).locator("table:target")).to_contain_text("Incidence in Viet Nam")
 
+    press(page, "aside.cite button")
+    expect(page.locator("aside.cite output")).to_contain_text("Copied")
+    cited = page.evaluate("navigator.clipboard.readText()")
+    assert cited.startswith("Viet Nam. In: ") and source in cited and cited.endswith(" countries/VNM.html")
+
 
 def test_the_country_index_and_the_books_search_know_common_names(visit):
     page = visit("countries.html", **PHONE)
-    for typed, code in (("Vietnam", "VNM"), ("turkey", "TUR"), ("DRC", "COD"), ("Norway", None)):
-        page.locator(".table-search input").fill(typed)
+    tab_to(page, ".table-search input")
+    for typed, code in (("turkey", "TUR"), ("DRC", "COD"), ("Norway", None), ("Vietnam", "VNM")):
+        page.keyboard.press("ControlOrMeta+A")
+        page.keyboard.type(typed)
         expect(page.locator("tbody tr:visible td:nth-child(2)")).to_have_text([code] if code else [])
-    expect(visit("search.html?q=Vietnam").locator('#search-results a[href^="countries/VNM"]')).to_be_visible()
+    follow(page, "tbody a")
+    expect(page.locator("article h1")).to_contain_text("Viet Nam")
+    search(page, "Vietnam")
+    follow(page, '#search-results a[href^="countries/VNM"]')
+    expect(page.locator("article h1")).to_contain_text("Viet Nam")
 
 
 def test_a_figures_text_is_legible_on_a_phone(visit):
