@@ -218,12 +218,12 @@ class AreaDraws:
 
     def _responded(self, step: Series, given: Mapping[str, Array]) -> Array:
         """A function of whole series. It keeps the recorded sds, by which some weigh their years."""
-        first, filled = next(iter(step.parents.items()))
-        if (
-            rules.function_of(step) in ("fill_gaps", "carry_gaps")
-            and not np.isnan(filled.mean[self.row]).any()
-        ):
+        first, observed = next(iter(step.parents.items()))
+        seen, method = ~np.isnan(observed.mean[self.row]), rules.function_of(step)
+        if method in ("fill_gaps", "carry_gaps") and seen.all():
             return given[first]
+        if method == "fill_gaps":  # Most of these steps, and its response is known without measuring it.
+            return joint.from_anchors(np.broadcast_to(given[first], self._shape), seen)
         recorded = {name: parent.row(self.iso3) for name, parent in step.parents.items()}
 
         def function(**values: Array) -> Array:
