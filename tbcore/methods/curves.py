@@ -49,7 +49,9 @@ def _loess_weights(at: tuple[int, ...]) -> Array:
         distance = np.abs(years - knot)
         radius = np.sort(distance)[int(_SPAN * len(years)) - 1]
         weight = np.maximum(1 - (distance / radius) ** 3, 0) ** 3
-        return np.polynomial.polynomial.polyfit(years - knot, np.eye(len(years)), 2, w=np.sqrt(weight))[:2]
+        return np.polynomial.polynomial.polyfit(years - knot, np.eye(len(years)), 2, w=np.sqrt(weight))[
+            :2
+        ].astype(float)
 
     margin = _MARGIN * np.ptp(years)
     knots = [years[0] - margin, *halves(years), years[-1] + margin]

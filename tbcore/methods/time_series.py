@@ -66,7 +66,8 @@ def smooth_trend(values: Array, noise_ratio: float) -> tuple[Array, Array]:
 @functools.lru_cache(maxsize=64)
 def _trend_covariance(seen: tuple[bool, ...], noise_ratio: float) -> Array:
     curvature = np.diff(np.eye(len(seen)), 2, axis=0)
-    return np.linalg.inv(np.diag(np.array(seen, dtype=float)) + noise_ratio * curvature.T @ curvature)
+    precision = np.diag(np.array(seen, dtype=float)) + noise_ratio * curvature.T @ curvature
+    return np.linalg.inv(precision).astype(float)
 
 
 def kalman_forecast(
