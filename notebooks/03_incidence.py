@@ -182,7 +182,7 @@ if case:
 
 # %% tags=["hide-input"]
 if case:
-    steps.show_result(case, "e_inc_100k", "incidence", "incidence-steps")
+    steps.show_result(case, "e_inc_100k", "TB incidence", "incidence-steps")
 
 # %% [markdown]
 # ### Try it: the earlier trend

@@ -64,7 +64,7 @@ if standard:
 
 # %% tags=["hide-input"]
 if standard:
-    steps.show_result(standard, "e_inc_100k", "incidence", "other-standard-steps")
+    steps.show_result(standard, "e_inc_100k", "incidence by the standard adjustment", "other-standard-steps")
 
 # %% [markdown]
 # ### Try it: a wider range
@@ -108,7 +108,7 @@ if plain:
 
 # %% tags=["hide-input"]
 if plain:
-    steps.show_result(plain, "e_inc_100k", "incidence", "other-unadjusted-steps")
+    steps.show_result(plain, "e_inc_100k", "incidence without adjustment", "other-unadjusted-steps")
 
 # %% [markdown]
 # ## Notifications and deaths
@@ -155,7 +155,7 @@ if case:
 
 # %% tags=["hide-input"]
 if case:
-    steps.show_result(case, "e_inc_100k", "incidence", "other-deaths-steps")
+    steps.show_result(case, "e_inc_100k", "incidence from notifications and deaths", "other-deaths-steps")
 
 # %% [markdown]
 # ### Try it: fewer deaths on treatment
@@ -206,7 +206,7 @@ if custom:
 
 # %% tags=["hide-input"]
 if custom:
-    steps.show_result(custom, "e_inc_100k", "incidence", "other-customised-steps")
+    steps.show_result(custom, "e_inc_100k", "incidence by the customised method", "other-customised-steps")
 
 # %% [markdown]
 # ### Try it: no decline

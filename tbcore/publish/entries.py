@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tbcore.editions import Edition, Entry
-from tbcore.publish import tables
+from tbcore.publish import numbers, tables
 
 _RANGES = re.compile(r"\.(priors|duration|treatment_ratio)\.|(ratio|factor|theta|reduction|_years|d_pu)$")
 """Keys whose pairs of numbers are the ends of a range, and not a list of two."""
@@ -50,7 +50,7 @@ def _value_text(value: Any, areas: set[str], is_range: bool = False) -> str:
 
     match value:
         case [int() | float() as lo, int() | float() as hi] if is_range:
-            return f"{lo:g} to {hi:g}"
+            return numbers.span(lo, hi)
         case [int() | float() as best, int() | float() as lo, int() | float() as hi] if lo < best < hi:
             return f"{best:g} ({lo:g}–{hi:g})"
     if isinstance(value, dict | list):

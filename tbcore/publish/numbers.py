@@ -83,6 +83,11 @@ def whole_percent(proportion: float) -> str:
     return MISSING if is_missing(proportion) else f"{fixed(100 * proportion)}%"
 
 
+def span(lo: float, hi: float) -> str:
+    """A parameter's range as it is given, such as "0.00006 to 0.012"."""
+    return " to ".join(f"{Decimal(f'{end:g}'):f}" for end in (lo, hi))
+
+
 def signed(value: float, decimals: int = 1) -> str:
     """A difference with its sign, unless it rounds to zero: `signed(1.26)` is "+1.3"."""
     text = fixed(value, decimals)

@@ -129,6 +129,10 @@ function Blocks(blocks)
   return blocks
 end
 
+function Str(element)
+  if element.text:match("^%-%d") then return pandoc.Str("−" .. element.text:sub(2)) end
+end
+
 function Span(element)
   if element.classes:includes("caption-number") then return pandoc.Strong(element.content) end
 end

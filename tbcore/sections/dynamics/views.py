@@ -131,7 +131,7 @@ class Fit:
         before = {
             "Parameter": [Tex(names.get(key, key)) for key in keys],
             "Key": keys,
-            "Prior": [f"{x.lo:g} to {x.hi:g}" for x in rows.itertuples()],
+            "Prior": [numbers.span(x.lo, x.hi) for x in rows.itertuples()],
         }
         printed = {key: "{:g} ({:g}–{:g})".format(*values) for key, values in (paper or {}).items()}
         after = {"The paper": keys.map(printed).fillna("")} if printed else {}
