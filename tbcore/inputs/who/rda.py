@@ -15,13 +15,12 @@ from tbcore.engine.cache import Cache, code_digest, digest
 
 def objects(path: Path, encoding: str = "utf-8") -> dict[str, Any]:
     """Every object in the file by name. `encoding` is that of text which the file does not mark."""
-    import rdata
+    from tbcore.inputs.who import r_parser
 
     with warnings.catch_warnings():
         # It warns of every R class it has no constructor for, such as data.table, then reads the base class.
         warnings.simplefilter("ignore")
-        parsed = rdata.parser.parse_file(path, extension=".rda")
-        return dict(rdata.conversion.convert(parsed, default_encoding=encoding))
+        return dict(r_parser.read(path.read_bytes(), encoding))
 
 
 def frames(path: Path, sha256: str, encoding: str = "utf-8") -> dict[str, pd.DataFrame]:
