@@ -76,9 +76,9 @@ def main(data: str = "example", draws: str = "500") -> None:
     effort = {"chains": CHAINS, "cores": 1, "tune": sampling.tune, "draws": int(draws)}
     print(f"{data}: {len(graph.areas)} areas, {len(rows)} observations; {effort}")
 
-    sampler.compiled(graph, priors)
-    start = time.process_time()
     values = sampler.model_data(rows, graph, last_year)
+    sampler.sample(graph, priors, values, seed=1, chains=1, tune=10, draws=10)  # Compiling is not timed.
+    start = time.process_time()
     ours = sampler.sample(graph, priors, values, seed=1, target_accept=sampling.target_accept, **effort)
     product = score("tbcore, nutpie", *ours, time.process_time() - start)
 

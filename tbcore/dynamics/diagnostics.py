@@ -45,13 +45,13 @@ def effective_size(chains: Array) -> Array:
 
 def ranks(values: Array) -> Array:
     """The ranks from 1 down each column; ties, such as a rejected proposal leaves, share their mean rank."""
-    ordered = np.sort(values, axis=0)
-    return np.column_stack(
-        [
-            (np.searchsorted(known, own, "left") + np.searchsorted(known, own, "right") + 1) / 2
-            for known, own in zip(ordered.T, values.T, strict=True)
-        ]
-    )
+    found = np.empty(values.shape[::-1])
+    for own, ranked in zip(np.ascontiguousarray(values.T), found, strict=True):
+        ordered = own[order := np.argsort(own)]
+        starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+        counts = np.diff(starts, append=len(own))
+        ranked[order] = np.repeat(starts + (counts + 1) / 2, counts)
+    return np.ascontiguousarray(found.T)
 
 
 def _split(chains: Array) -> Array:
@@ -61,7 +61,8 @@ def _split(chains: Array) -> Array:
 
 def _normal_scores(chains: Array) -> Array:
     pooled = ranks(chains.reshape(-1, chains.shape[2]))
-    return special.ndtri((pooled - 3 / 8) / (len(pooled) + 1 / 4)).reshape(chains.shape)
+    by_half_rank = special.ndtri((np.arange(2 * len(pooled) + 1) / 2 - 3 / 8) / (len(pooled) + 1 / 4))
+    return by_half_rank[(2 * pooled).astype(np.intp)].reshape(chains.shape)
 
 
 def _r_hat(chains: Array) -> Array:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from tbcore.methods.resistance import fit, spatial
+from tbcore.methods.resistance import fit, sampler, spatial
 from tbcore.methods.resistance.spatial import Graph, Priors
 
 PRIORS = Priors(2.5, 0.05, 2.5)
@@ -51,8 +51,6 @@ def test_likelihoods_are_scipys():
 
 def test_the_sampled_density_is_the_printed_model_in_other_variables():
     """Up to a constant, PyMC's density is the plain posterior times a Jacobian, here found numerically."""
-    from tbcore.methods.resistance import sampler
-
     model = sampler.build_model(SMALL, PRIORS, sampler.model_data(ROWS, SMALL, 2020))
     outputs = [model.logp(jacobian=False), *model.replace_rvs_by_values([model[n] for n in sampler.REPORTED])]
     evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
@@ -74,6 +72,24 @@ def test_the_sampled_density_is_the_printed_model_in_other_variables():
         )
         gaps.append(density - plain - np.linalg.slogdet(jacobian)[1])
     assert np.ptp(gaps) < 1e-6
+
+
+@pytest.mark.parametrize("variant", ["spatial intercept and trend", "spatial intercept only"])
+def test_the_compiled_twin_has_pymcs_density_and_its_gradient(variant):
+    priors, data = Priors(2.5, 0.05, 1.5, level_mean=-3), sampler.model_data(ROWS, SMALL, 2020, variant)
+    model, twin = sampler.build_model(SMALL, priors, data), sampler.density(SMALL, priors)
+    outputs = [model.logp(), *model.replace_rvs_by_values([model["level"], model["trend"]])]
+    evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(3):
+        point = {v.name: rng.normal(0, 0.5, v.type.shape) for v in model.value_vars}
+        x, lines = np.concatenate([part.ravel() for part in point.values()]), np.empty((2, 4))
+        (theirs, *their_lines), (ours, gradient) = evaluate(point), twin(x, **data, lines=lines)
+        assert lines == pytest.approx(np.array(their_lines))
+        slopes = [(twin(x + h, **data)[0] - twin(x - h, **data)[0]) / 2e-6 for h in 1e-6 * np.eye(len(x))]
+        assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+        gaps.append(ours - theirs)
+    assert np.ptp(gaps) < 1e-8
 
 
 def test_the_reported_curves_run_back_from_the_last_year(monkeypatch):

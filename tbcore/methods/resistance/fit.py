@@ -11,7 +11,6 @@ A fit is slow; `sampler` shows its inputs. This is only its test of convergence,
 
 from __future__ import annotations
 
-import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,13 +20,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tbcore.methods.resistance import spatial
+from tbcore.dynamics import diagnostics
+from tbcore.methods.resistance import sampler, spatial
 from tbcore.methods.resistance.spatial import FULL, Graph, Priors
 from tbcore.uncertainty import TAILS, Array
 
 Tables = dict[str, pd.DataFrame]
 _CAREFUL_ACCEPTANCE = 0.98
 _UNRELIABLE_PARETO_K = 0.7
+_ITEMS_AT_ONCE, _ROWS_AT_ONCE = 32, 500
+"""So that memory does not grow with the draws times the areas or observations."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,9 @@ def fit(
         rng = np.random.default_rng([seed, *patients.encode()])
         for attempt in (1, 2):
             draws, divergences = _sample(rows, graph, years[-1], FULL, priors, sampling, rng, attempt)
-            reported = _curves(draws["level"], draws["trend"], back[np.asarray(years) >= first_reported])
-            mixing = convergence(reported)
+            reported = back[np.asarray(years) >= first_reported]
+            level, trend = draws["level"], draws["trend"]
+            mixing = pd.concat(convergence(special.expit(level + trend * x)) for x in reported)
             rhat, ess = mixing["rhat"].max(skipna=False), mixing["ess"].min(skipna=False)
             converged = bool(rhat <= sampling.max_rhat and ess >= sampling.min_ess and divergences == 0)
             if converged:
@@ -86,10 +89,13 @@ def fit(
         regions, first = np.unique(graph.regions, return_index=True)
         lines = (draws[f"region_{name}"] @ graph.design[first].T for name in ("level", "trend"))
         tables = {
-            "proportions": _summary("iso3", graph.areas, years, draws["level"], draws["trend"]),
+            "proportions": _summary("iso3", graph.areas, years, level, trend),
             "regions": _summary("region", list(regions), years, *lines),
             "parameters": _parameters(draws),
-            "checks": spatial.predictive_check(rows, _logits(rows, graph, years[-1], draws), rng),
+            "checks": pd.concat(
+                spatial.predictive_check(some, _logits(some, graph, years[-1], draws), rng)
+                for _, some in rows.groupby(np.arange(len(rows)) // _ROWS_AT_ONCE)
+            ),
             "diagnostics": pd.DataFrame([{"observations": len(rows), **effort, **verdict}]),
         }
         parts.append({name: table.assign(patients=patients) for name, table in tables.items()})
@@ -138,11 +144,11 @@ def compare(
 
 def convergence(draws: Array) -> pd.DataFrame:
     """Rank-normalised split R-hat and bulk effective sample size of each item of chain x draw x ... draws."""
-    import xarray
-
-    az = _arviz()
-    items = xarray.Dataset({"x": (("chain", "draw", "item"), draws.reshape(*draws.shape[:2], -1))})
-    return pd.DataFrame({"rhat": az.rhat(items)["x"].values, "ess": az.ess(items, method="bulk")["x"].values})
+    items = draws.reshape(*draws.shape[:2], -1)
+    parts = np.array_split(items, -(-items.shape[2] // _ITEMS_AT_ONCE), axis=2)
+    measures = {"rhat": diagnostics.r_hat, "ess": diagnostics.effective_size}
+    table = pd.DataFrame({name: np.concatenate(list(map(x, parts))) for name, x in measures.items()})
+    return table.mask(pd.Series(np.isnan(items).any(axis=(0, 1))), axis=0)
 
 
 def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
@@ -176,10 +182,7 @@ def _sample(
     rng: np.random.Generator,
     attempt: int = 1,
 ) -> tuple[dict[str, Array], int]:
-    _arviz()
-    logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)  # It misses a compiler; we do not.
-    from tbcore.methods.resistance import sampler
-
+    _arviz()  # Before nutpie imports it.
     return sampler.sample(
         graph,
         priors,
@@ -190,10 +193,6 @@ def _sample(
         draws=attempt * sampling.draws,
         target_accept=max(sampling.target_accept, _CAREFUL_ACCEPTANCE * (attempt > 1)),
     )
-
-
-def _curves(level: Array, trend: Array, back: Array) -> Array:
-    return special.expit(level[..., None] + trend[..., None] * back)
 
 
 def _logits(rows: pd.DataFrame, graph: Graph, last_year: int, draws: Mapping[str, Array]) -> Array:

@@ -1,4 +1,4 @@
-"""The spatial model in PyMC, written so that it compiles once and mixes well.
+"""The spatial model, written so that it mixes well: stated in PyMC, and sampled through its compiled twin.
 
 Some areas have millions of test results and others none. Sampling their effects directly is slow for those
 without data (a funnel in ω), and sampling standardised effects is slow for those with much. So each area's
@@ -21,23 +21,24 @@ Call it through `fit.fit`. This only builds the data of a fit:
 
 from __future__ import annotations
 
-import functools
-import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import nutpie
 import pandas as pd
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 from scipy import special
 
 from tbcore.methods.resistance.spatial import FULL, VARIANTS, Graph, Priors, leroux_log_density, log_normal
 from tbcore.uncertainty import Array
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 REPORTED = ("level", "trend", "region_level", "region_trend", "spread", "dependence")
 """x·β + φ and x·α + δ by area; β and α; ω and λ, each of the levels and of the trends."""
+_FIRST_SPREADS = (0.5, 0.05)
+_WORTH_THREADS = 5000
+"""Areas and observations. With fewer, chains on several cores would mostly wait their turn for Python."""
 
 
 def model_data(
@@ -78,7 +79,10 @@ def _least_squares(area: Any, back: Array, logit: Array, weight: Array, size: in
 
 
 def build_model(graph: Graph, priors: Priors, data: dict[str, Any]) -> pm.Model:
-    """The PyMC model of one patient group, from its `model_data`."""
+    """The PyMC model of one patient group, from its `model_data`. A test holds `density_kernel` to it."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
     size, regions = graph.design.shape
     neighbours = np.diag(graph.laplacian)
     with pm.Model() as model:
@@ -88,7 +92,7 @@ def build_model(graph: Graph, priors: Priors, data: dict[str, Any]) -> pm.Model:
         guess, spatial = pt.specify_shape(guess, (5, size)), pt.specify_shape(spatial, 2)
         beta = pm.Normal("region_level", priors.level_mean, priors.level_sd, shape=regions)
         alpha = pm.Normal("region_trend", 0, priors.trend_sd, shape=regions)
-        spread = pm.HalfNormal("spread", priors.spread_scale, shape=2, initval=np.array([0.5, 0.05]))
+        spread = pm.HalfNormal("spread", priors.spread_scale, shape=2, initval=np.array(_FIRST_SPREADS))
         dependence = pm.Deterministic("dependence", pm.Uniform("unit", 0, 1, shape=2) * spatial)
         distance = pm.Flat("distance", shape=(2, size))
 
@@ -116,22 +120,61 @@ def build_model(graph: Graph, priors: Priors, data: dict[str, Any]) -> pm.Model:
     return model
 
 
-@functools.lru_cache(maxsize=1)
+def density(graph: Graph, priors: Priors) -> Callable[..., tuple[float, Array]]:
+    """From a point (see `density_kernel`) and `model_data` as keywords to the log density and its gradient.
+
+    The keyword `lines`, a 2 x areas array, receives the point's levels and trends.
+    """
+    from tbcore.methods.resistance import density_kernel
+
+    fixed = (
+        np.array([priors.level_mean, priors.level_sd, priors.trend_sd, priors.spread_scale], dtype=float),
+        np.unique(graph.regions, return_inverse=True)[1].astype(np.int64),
+        np.ascontiguousarray(graph.ends),
+        np.diag(graph.laplacian).copy(),
+        graph.eigenvalues,
+    )
+
+    def at(
+        x: Array,
+        area: Any,
+        back: Array,
+        rows: Array,
+        guess: Array,
+        spatial: Array,
+        lines: Array | None = None,
+    ) -> tuple[float, Array]:
+        lines = np.empty((2, len(graph.areas))) if lines is None else lines
+        return density_kernel.log_density(x, *fixed, area, back, rows, guess, spatial, lines)
+
+    return at
+
+
 def compiled(graph: Graph, priors: Priors) -> Any:
-    """The model as machine code. Its data are swapped in afterwards, so every fit on this graph shares it."""
-    placeholder = {
-        "area": np.zeros(2, dtype=np.int64),
-        "back": np.zeros(2),
-        "rows": np.zeros((4, 2)),
-        "guess": np.zeros((5, len(graph.areas))),
-        "spatial": np.ones(2),
-    }
-    model = build_model(graph, priors, placeholder)
-    # Fast maths rounds differently in fresh and in cached code, and one seed would give two samples.
-    # numba needs no C++ compiler, and PyTensor fails if it tries one that lacks Python's headers.
-    with pytensor.config.change_flags(numba__fastmath=False, cxx=""), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")  # It then keeps several loops.
-        return nutpie.compile_pymc_model(model, var_names=REPORTED, freeze_model=False)
+    """The model as nutpie takes it. Its `with_data` gives it the `model_data` of a fit."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    (size, regions), at = graph.design.shape, density(graph, priors)
+    centre = np.concatenate(
+        [[priors.level_mean] * regions, [0] * regions, np.log(_FIRST_SPREADS), [0] * (2 + 2 * size)]
+    )
+
+    def reported(x: Array, **data: Any) -> dict[str, Array]:
+        at(x, **data, lines=(lines := np.empty((2, size))))
+        beta, alpha, spread, unit, _ = np.split(x.copy(), np.cumsum([regions, regions, 2, 2]))
+        values = *lines, beta, alpha, np.exp(spread), special.expit(unit) * data["spatial"]
+        return dict(zip(REPORTED, values, strict=True))
+
+    return from_pyfunc(
+        len(centre),
+        lambda: at,
+        lambda *_: reported,
+        [np.dtype(float)] * len(REPORTED),
+        [(length,) for length in (size, size, regions, regions, 2, 2)],
+        list(REPORTED),
+        shared_data=dict.fromkeys(("area", "back", "rows", "guess", "spatial")),
+        make_initial_point_fn=lambda seed: centre + np.random.default_rng(seed).uniform(-1, 1, len(centre)),
+    )
 
 
 def sample(
@@ -142,7 +185,11 @@ def sample(
     Args:
         data, settings: the result of `model_data`, and options for `nutpie.sample`
     """
+    import nutpie
+
     model = compiled(graph, priors).with_data(**data)
+    if len(graph.areas) + len(data["area"]) < _WORTH_THREADS:
+        settings.setdefault("cores", 1)
     trace = nutpie.sample(model, seed=seed, save_warmup=False, progress_bar=False, **settings)
     draws = {name: np.asarray(trace["posterior"][name]) for name in REPORTED}
     return draws, int(np.asarray(trace["sample_stats"]["diverging"]).sum())
