@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from PIL import Image
 
 from tbcore.engine.cache import code_digest, digest
@@ -77,9 +79,9 @@ def _drawn(draw: Callable[..., Figure], arguments: Sequence[Any], options: Mappi
         mpl.rcParams.update(style.RC)
         figure = draw(*arguments, **options)
         figure.set_dpi(DPI)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+        renderer = _Renderer(*FigureCanvasAgg(figure).get_width_height(), DPI)
+        figure.draw(renderer)
+    picture = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
     # A palette makes the file a third of the size. Its near-white averages the background with faint edges.
     picture = picture.quantize(128, Image.Quantize.FASTOCTREE)
     colours = picture.getpalette() or []
@@ -90,3 +92,45 @@ def _drawn(draw: Callable[..., Figure], arguments: Sequence[Any], options: Mappi
     file = io.BytesIO()
     picture.save(file, "PNG")
     return file.getvalue()
+
+
+class _Renderer(RendererAgg):
+    """Stamps plain text from earlier figures. Setting the labels anew would be a quarter of the work."""
+
+    def draw_text(
+        self,
+        gc: Any,
+        x: float,
+        y: float,
+        s: str,
+        prop: Any,
+        angle: float,
+        ismath: Any = False,
+        mtext: Any = None,
+    ) -> None:
+        if ismath or angle not in (0, 90):
+            super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+        elif (stamp := _stamp(s, prop.copy(), angle, tuple(gc.get_rgb()))) is not None:
+            left, bottom, pixels = stamp
+            plain = self.new_gc()
+            plain.copy_properties(gc)
+            plain.set_alpha(1)  # It is in the stamp's colour.
+            self.draw_image(plain, round(x) + left, int(self.height) - round(y) + bottom, pixels)
+
+
+@functools.lru_cache(maxsize=2048)
+def _stamp(text: str, font: FontProperties, angle: float, colour: Any) -> tuple[int, int, Any] | None:
+    """A text's pixels from the bottom up, after their corner's distance from where the text starts."""
+    margin = 2 * round(font.get_size_in_points() * DPI / 72) + 2
+    extent = 2 * margin + margin * len(text), 2 * margin
+    width, height = extent[::-1] if angle else extent
+    scratch = RendererAgg(width, height, DPI)
+    pen = scratch.new_gc()
+    pen.set_foreground(colour, isRGBA=True)
+    scratch.draw_text(pen, margin, height - margin, text, font, angle)
+    pixels = np.asarray(scratch.buffer_rgba())[::-1]
+    rows, columns = (np.flatnonzero(pixels[..., 3].any(axis=axis)) for axis in (1, 0))
+    if not len(rows):
+        return None
+    inked = pixels[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy()
+    return int(columns[0]) - margin, int(rows[0]) - margin, inked

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from tbcore import safe
 from tbcore.publish.numbers import fixed
+from tbcore.publish.plain_layout import PlainLayout
 
 __all__ = [
     "BLACK",
@@ -41,6 +42,7 @@ __all__ = [
     "legend",
     "literal",
     "new_figure",
+    "new_panels",
     "spaced_thousands",
 ]
 
@@ -85,6 +87,12 @@ RC: dict[Any, Any] = {
 def new_figure(rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
     """A figure as wide as the text and `height` inches high, and its axes. `options` go to `subplots`."""
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def new_panels(rows: int, columns: int, *, height: float, **options: Any) -> tuple[Figure, Any]:
+    """As `new_figure` and much quicker to draw, for panels with no more than `plain_layout` allows."""
+    figure = Figure(figsize=(WIDTH, height), layout=PlainLayout())
     return figure, figure.subplots(rows, columns, **options)
 
 

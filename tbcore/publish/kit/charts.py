@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,7 +36,7 @@ def panels(
     """
     columns = min(columns, len(frames))
     rows = math.ceil(len(frames) / columns)
-    figure, grid = style.new_figure(
+    figure, grid = style.new_panels(
         rows, columns, height=0.5 + rows * (1.6 if columns > 2 else 2.3), squeeze=False
     )
     for position, (title, frame) in enumerate(frames.items()):
@@ -54,10 +55,11 @@ def panels(
     return figure
 
 
-def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch: str) -> None:
-    years, present = frame["year"], frame.columns[frame.notna().any()]
+def _series(axes: Axes, table: pd.DataFrame, colour: str, observed: str, swatch: str) -> None:
+    frame = dict(zip(table.columns, table.to_numpy(dtype=float, na_value=np.nan).T, strict=True))
+    years, present = frame["year"], [name for name, values in frame.items() if not np.isnan(values).all()]
     axes.set_xlim(years.min() - 0.5, years.max() + 0.5)
-    for year in years[frame["marked"]] if "marked" in frame else ():
+    for year in years[frame["marked"] == 1] if "marked" in frame else ():
         axes.axvspan(year - 0.5, year + 0.5, color=style.YELLOW, alpha=0.3, linewidth=0, zorder=0)
     if "best" in present:
         style.band(axes, years, frame["best"], frame["best_lo"], frame["best_hi"], colour=colour)
@@ -95,7 +97,8 @@ def _series(axes: Axes, frame: pd.DataFrame, colour: str, observed: str, swatch:
 
 def _keep_lines_legible(axes: Axes, frame: pd.DataFrame) -> None:
     """Let a bound run off the top if it would flatten the estimates, and show no scale for an empty panel."""
-    highest = frame.filter(["best", "published", "notified", "observed"]).max().max()
+    lines = [frame[name] for name in ("best", "published", "notified", "observed") if name in frame]
+    highest = np.fmax.reduce(np.array(lines, dtype=float), axis=None, initial=np.nan)
     if pd.isna(highest):
         axes.set(yticks=[], ylabel="")
     elif highest > 0:

@@ -189,14 +189,18 @@ def circles(areas: pd.DataFrame, totals: Mapping[str, float] = {}) -> Figure:
 
 def _packed(radii: Array) -> tuple[Array, Array]:
     """Centres for circles, largest first: each touches an earlier one, as near the middle as it can."""
+    from scipy.spatial.distance import cdist
+
     angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     around = np.column_stack([np.cos(angles), np.sin(angles)])
     centres = np.zeros((len(radii), 2))
     for n in range(1, len(radii)):
         reach = radii[:n] + radii[n]
         places = (centres[:n, None] + reach[:, None, None] * around).reshape(-1, 2)
-        free = (np.linalg.norm(places[:, None] - centres[:n], axis=2) >= reach - 1e-9).all(axis=1)
+        for some in np.array_split(np.arange(n), 1 + n // 8):  # Each few circles leave fewer places to try.
+            gaps = cdist(places, centres[some])
+            places = places[(gaps >= reach[some] - 1e-9).all(axis=1)]
         middle = np.average(centres[:n], axis=0, weights=radii[:n] ** 2)
-        centres[n] = places[free][np.linalg.norm(places[free] - middle, axis=1).argmin()]
+        centres[n] = places[np.linalg.norm(places - middle, axis=1).argmin()]
     corners = (centres - radii[:, None]).min(axis=0), (centres + radii[:, None]).max(axis=0)
     return centres - np.mean(corners, axis=0), radii

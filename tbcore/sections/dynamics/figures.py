@@ -85,7 +85,7 @@ def traces(trace: pd.DataFrame) -> Figure:
 
 def disruption(periods: pd.DataFrame) -> Figure:
     """The notifications against the model's, and k(t)."""
-    figure, (left, right) = style.new_figure(1, 2, height=2.9)
+    figure, (left, right) = style.new_panels(1, 2, height=2.9)
     edges = np.append(periods["start"], periods["end"].iloc[-1])
 
     def stairs(axes: Axes, column: str, **options: Any) -> None:
@@ -124,7 +124,7 @@ def disruption(periods: pd.DataFrame) -> Figure:
 
 def projections(rates: Mapping[str, pd.DataFrame], label: str) -> Figure:
     """By measure, rates under the columns `year`, `best`, `lo` and `hi`, and `without` the pandemic."""
-    figure, panels = style.new_figure(1, len(rates), height=2.9, squeeze=False)
+    figure, panels = style.new_panels(1, len(rates), height=2.9, squeeze=False)
     for axes, (measure, rows) in zip(panels[0], rates.items(), strict=True):
         style.band(axes, *rows[["year", "best", "lo", "hi"]].to_numpy().T, label=label)
         axes.plot(rows["year"], rows["without"], "--", color=style.COUNTERFACTUAL, label="No disruption")
@@ -136,7 +136,7 @@ def projections(rates: Mapping[str, pd.DataFrame], label: str) -> Figure:
 
 def beside_supplied(table: pd.DataFrame) -> Figure:
     """Rates relative to 2019 by measure and year, in the `supplied` model and the `fitted` one."""
-    figure, panels = style.new_figure(1, table["measure"].nunique(), height=2.7, squeeze=False)
+    figure, panels = style.new_panels(1, table["measure"].nunique(), height=2.7, squeeze=False)
     for axes, (measure, rows) in zip(panels[0], table.groupby("measure"), strict=True):
         if rows["fitted"].notna().any():
             axes.plot(rows["year"], rows["fitted"], color=style.ESTIMATE, label="Fitted here")

@@ -15,7 +15,7 @@ _MARKS = {"surveillance": (style.OBSERVED, "o"), "survey": (style.VERMILION, "s"
 
 def fit(curves: pd.DataFrame, observations: pd.DataFrame, first_year: int) -> Figure:
     """One area's observations against its estimates, from `first_year` or its first observation."""
-    figure, pair = style.new_figure(1, 2, height=2.9, sharex=True)
+    figure, pair = style.new_panels(1, 2, height=2.9, sharex=True)
     since = min([first_year, *observations["year"]])
     for axes, (patients, words) in zip(pair, PATIENTS.items(), strict=True):
         curve = curves[(curves["patients"] == patients) & (curves["year"] >= since)]
