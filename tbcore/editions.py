@@ -7,7 +7,9 @@ entries it then changes: a table value merges key by key unless the entry says `
 from __future__ import annotations
 
 import codecs
+import copy
 import difflib
+import functools
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -168,12 +170,15 @@ def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:
     return Edition(path.stem, str(top.get("title", path.stem)), lineage, entries, {})
 
 
+_parsed = functools.lru_cache(maxsize=128)(tomllib.loads)
+
+
 def _read(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         # PowerShell's > writes UTF-16, and text copied from a web page has no-break spaces.
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig").replace("\xa0", " "))
+        return copy.deepcopy(_parsed(content.decode("utf-16" if wide else "utf-8-sig").replace("\xa0", " ")))
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: an edition file must be saved as UTF-8") from error
     except (OSError, tomllib.TOMLDecodeError) as error:

@@ -10,6 +10,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -81,7 +82,9 @@ class Uncertain:
         return Uncertain(np.where(keep, self.mean, other.mean), np.where(keep, self.sd, other.sd))
 
     def __getitem__(self, index: Any) -> Uncertain:
-        return Uncertain(self.mean[index], self.sd[index])
+        part = object.__new__(Uncertain)  # The whole was checked, and parts are taken by the million.
+        part.mean, part.sd = np.asarray(self.mean[index]), np.array(self.sd[index])
+        return part
 
     def __repr__(self) -> str:
         if self.mean.ndim == 0:
@@ -223,8 +226,22 @@ def beta_bounds(x: Uncertain, scale: float = PER, least_shape: float = _LEAST_SH
     m = np.where(spread, m, 0.5)
     a, b = beta_shapes(m, np.where(spread, x.sd / scale, 0.1))
     k = np.maximum(a + b, least_shape / np.minimum(m, 1 - m))
-    lo, hi = (scale * special.betaincinv(k * m, k * (1 - m), tail) for tail in TAILS)
-    return _around(x, spread, lo, hi)
+    shapes = np.stack([k * m, k * (1 - m)], axis=-1)
+    if m.ndim == 2 and m.size:
+        lo, hi = np.stack([_row_of_beta_tails(row.tobytes()) for row in shapes], axis=1)
+    else:
+        lo, hi = _beta_tails(shapes)
+    return _around(x, spread, scale * lo, scale * hi)
+
+
+def _beta_tails(shapes: Array) -> Array:
+    return np.array([special.betaincinv(shapes[..., 0], shapes[..., 1], tail) for tail in TAILS])
+
+
+@functools.lru_cache(maxsize=20_000)
+def _row_of_beta_tails(shapes: bytes) -> Array:
+    """Percentiles are slow, and a run under other settings leaves most areas' series as they were."""
+    return _beta_tails(np.frombuffer(shapes).reshape(-1, 2))
 
 
 def gamma_bounds(x: Uncertain) -> tuple[Array, Array]:

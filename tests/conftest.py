@@ -44,6 +44,12 @@ def closed_form():
 
 
 @pytest.fixture(scope="session")
+def without_draws():
+    """Overrides that leave out the joint draws too, which are most of the rest."""
+    return {"run.skip": [*SAMPLED, "joint"]}
+
+
+@pytest.fixture(scope="session")
 def closed_form_run(tmp_path_factory, closed_form):
     return tbcore.estimate(overrides=closed_form, out=tmp_path_factory.mktemp("closed-form"))
 

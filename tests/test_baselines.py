@@ -88,7 +88,7 @@ class _Unfitted(Exception):
 class NoChains(Executor):
     """Stops a stage at its first chain that is not held."""
 
-    def map(self, function, tasks, stage):
+    def map(self, function, tasks, stage, begun):
         if tasks and stage in stored_fits.CHAINS:
             raise _Unfitted
         return super().map(function, tasks, stage)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from concurrent.futures import Future
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -26,7 +28,7 @@ MEASURES = ("inc", "inc_tbhiv", "mort_exc_tbhiv", "mort_tbhiv")
 """The four rates per 100 000 from which the rest of burden.csv follows."""
 SUPPLIED = "supplied_model"
 """The method of a value that comes from the table model_results."""
-_FITTING = ("numpy", "scipy", "numba", "pymc", "nutpie")
+_FITTING = ("numpy", "scipy", "numba", "nutpie")
 
 
 class Asked(NamedTuple):
@@ -71,6 +73,7 @@ class Context:
         """What it was asked for."""
         self.held: Fits = {}
         """Another run's fits, which `fits` gives in place of new ones, whatever their arguments."""
+        self._begun: dict[str, Future[Any]] = {}
         self.warnings: list[dict[str, str | None]] = []
         self.overrides: dict[str, list[tuple[str, Series]]] = {measure: [] for measure in (*MEASURES, "mort")}
         self.methods: dict[str, pd.Series] = {}
@@ -96,6 +99,12 @@ class Context:
             "year": np.tile(self.years, len(self.groups)),
         }
         return pd.DataFrame({**keys, **{name: np.ravel(cells) for name, cells in columns.items()}})
+
+    def unrecorded(self) -> Context:
+        """A twin whose details and warnings are thrown away, for `Stage.begin`."""
+        twin = copy.copy(self)
+        twin.details, twin.warnings = {}, []
+        return twin
 
     def warn(self, text: str, iso3: str | None = None) -> None:
         """Record a warning for the manifest, the audit page and the area's own page."""
@@ -133,21 +142,41 @@ class Context:
         function, of its arguments' classes, and of all that these import. Each result is stored as it
         arrives, so an interrupted run resumes.
         """
-        cache = Cache("fits")
-        versions = [metadata.version(name) for name in _FITTING]
-        seeded = {
-            label: {**arguments, "seed": self.seed_for(stage, label)} for label, arguments in tasks.items()
-        }
-        keys = {}
-        for label, arguments in seeded.items():
-            source = code_digest(function.__module__, *sorted(modules_of(arguments)))
-            keys[label] = digest(function.__qualname__, source, versions, arguments)
-            self.asked[stage, label] = Asked(keys[label], arguments)
-        found = {label: cache.get(key) for label, key in keys.items()} if self.use_cache else {}
-        found |= {label: self.held[stage, label] for label in tasks if (stage, label) in self.held}
+        asked = self._ask(stage, function, tasks)
+        self.asked |= {(stage, label): fit for label, fit in asked.items()}
+        found = {label: self._stored(stage, label, fit.key) for label, fit in asked.items()}
         results = {label: tables for label, tables in found.items() if tables is not None}
-        missing = {label: arguments for label, arguments in seeded.items() if label not in results}
-        for label, tables in self.executor.map(function, missing, stage):
-            results[label] = cache.put(keys[label], tables)
+        missing = {label: fit.arguments for label, fit in asked.items() if label not in results}
+        begun = {label: self._begun.pop(asked[label].key, None) for label in missing}
+        for label, tables in self.executor.map(function, missing, stage, begun=begun):
+            results[label] = Cache("fits").put(asked[label].key, tables)
         self.fitted |= {(stage, label): results[label] for label in tasks}
         return {label: dict(results[label]) for label in tasks}
+
+    def begin_fits(
+        self, stage: str, function: Callable[..., Tables], tasks: Mapping[str, Mapping[str, Any]]
+    ) -> None:
+        """Set workers to the tasks that `fits` will be given later, and go on meanwhile."""
+        for label, fit in self._ask(stage, function, tasks).items():
+            if self._stored(stage, label, fit.key) is None:
+                self._begun[fit.key] = self.executor.begin(function, fit.arguments)
+
+    def _ask(
+        self, stage: str, function: Callable[..., Tables], tasks: Mapping[str, Mapping[str, Any]]
+    ) -> dict[str, Asked]:
+        asked = {}
+        for label, given in tasks.items():
+            arguments = {**given, "seed": self.seed_for(stage, label)}
+            source = code_digest(function.__module__, *sorted(modules_of(arguments)))
+            asked[label] = Asked(digest(function.__qualname__, source, _versions(), arguments), arguments)
+        return asked
+
+    def _stored(self, stage: str, label: str, key: str) -> Tables | None:
+        if (stage, label) in self.held:
+            return self.held[stage, label]
+        return Cache("fits").get(key) if self.use_cache else None
+
+
+@cache
+def _versions() -> list[str]:
+    return [metadata.version(name) for name in _FITTING]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from tbcore.engine.cache import digest
 from tbcore.engine.series import Grid, Series
 from tbcore.flags import Flag
 from tbcore.uncertainty import Uncertain
@@ -83,6 +85,33 @@ class Record:
             return sliced[step]
 
         return Record(grid, {name: cut(series) for name, series in self.named.items()})
+
+    def digests(self) -> dict[str, str]:
+        """For each area, a digest of all that `only` keeps of it."""
+        steps, areas = self.steps(), self.grid.areas
+        number, named = {step: position for position, step in enumerate(steps)}, set(self.named.values())
+        start = digest(self.grid.years, {name: number[step] for name, step in self.named.items()}).encode()
+        hashers = [hashlib.sha256(start + exists.tobytes()) for exists in self.grid.exists]
+        kept = {step: np.full(len(areas), step in named) for step in steps}
+        for step in reversed(steps):
+            for position, parent in enumerate(step.parents.values()):
+                kept[parent] |= kept[step] & (step.chosen is None or (step.chosen == position).any(axis=1))
+            parents = [(name, number[parent]) for name, parent in step.parents.items()]
+            about = digest(number[step], step.kind, step.label, parents, step.detail).encode()
+            layers = [
+                step.mean,
+                step.sd,
+                *(step.bounds or ()),
+                *([] if step.chosen is None else [step.chosen]),
+            ]
+            values = np.hstack(layers)
+            values[np.isnan(values)] = np.nan  # NaN has many bit patterns.
+            for row in np.flatnonzero(kept[step]).tolist():
+                hashers[row].update(about + values[row].tobytes() + repr(step.notes.get(areas[row])).encode())
+            for text, cells in sorted(step.flags.items()):
+                for row in np.flatnonzero(kept[step] & cells.any(axis=1)).tolist():
+                    hashers[row].update(text.encode() + cells[row].tobytes())
+        return {area: hasher.hexdigest() for area, hasher in zip(areas, hashers, strict=True)}
 
     def arrays(self) -> dict[str, Any]:
         """The record as plain arrays, with its structure as JSON in "index"."""

@@ -47,13 +47,14 @@ class Grid:
 
     def spread(self, table: pd.DataFrame, column: str) -> Array:
         """A column of a table keyed by iso3, with or without year, as an area x year array."""
-        rows = pd.Index(self.areas).get_indexer(table["iso3"])
+        numbers, codes = table["iso3"].array.factorize()
+        rows = np.array([*(self.rows.get(code, -1) for code in codes.tolist()), -1])[numbers]
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         cells = np.full(self.exists.shape, np.nan)
         if "year" in table:
-            columns = pd.Index(self.years).get_indexer(table["year"])
-            known = (rows >= 0) & (columns >= 0)
-            cells[rows[known], columns[known]] = values[known]
+            columns = table["year"].to_numpy(dtype=float, na_value=np.nan) - self.years[0]
+            known = (rows >= 0) & (columns >= 0) & (columns < len(self.years))
+            cells[rows[known], columns[known].astype(int)] = values[known]
         else:
             cells[rows[rows >= 0]] = values[rows >= 0, None]
         return cells

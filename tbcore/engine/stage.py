@@ -29,6 +29,8 @@ class Stage:
     """Whether no edition or user can leave it out."""
     fit_settings: str = ""
     """If it draws Markov chains, how the keys start of the entries that set them up."""
+    begin: Callable[[Context], None] | None = None
+    """Called before any stage runs, to begin the fits that need only the inputs."""
 
     @property
     def sampled(self) -> bool:

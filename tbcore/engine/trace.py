@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
+import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -101,10 +103,11 @@ class Trace(Record):
         shape = self.grid.exists.shape
         mean, sd = np.full(shape, np.nan), np.full(shape, np.nan)
         flags: dict[str, Any] = {}
+        years = range(self.grid.years[0], self.grid.years[-1] + 1)
+        call = function, years, tuple(parents), pickle.dumps(constants)
+        moments = np.stack([x for parent in parents.values() for x in (parent.mean, parent.sd)], axis=1)
         for row in np.flatnonzero((np.asarray(areas) & self.grid.exists).any(axis=1)):
-            own = {name: parent.value[row] for name, parent in parents.items()}
-            with np.errstate(divide="ignore", invalid="ignore"):
-                outcome = function(years=self.grid.years, **own, **constants)
+            outcome = _one_area(*call, moments[row].tobytes())
             value, raised = outcome if isinstance(outcome, tuple) else (outcome, {})
             mean[row], sd[row] = value.mean, value.sd
             for text, cells in raised.items():
@@ -194,6 +197,17 @@ class Trace(Record):
 
     def _series(self, kind: Kind, label: str, value: Uncertain, **fields: Any) -> Series:
         return Series(self.grid, kind, label, value.where(self.grid.exists, MISSING), **fields)
+
+
+@functools.lru_cache(maxsize=30_000)
+def _one_area(
+    function: Callable[..., Outcome], years: range, names: tuple[str, ...], constants: bytes, moments: bytes
+) -> Outcome:
+    """A method on one area's series. A book has dozens of runs, in which most such calls are the same."""
+    pairs = np.frombuffer(moments).reshape(len(names), 2, len(years)).copy()
+    own = {name: Uncertain(*pair) for name, pair in zip(names, pairs, strict=True)}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return function(years=np.array(years, dtype=np.int64), **own, **pickle.loads(constants))
 
 
 def _split(arguments: Mapping[str, Any]) -> tuple[dict[str, Series], dict[str, Any]]:

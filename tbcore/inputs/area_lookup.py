@@ -16,11 +16,12 @@ def find_area(data: Dataset, typed: str, *, or_group: bool = False) -> str:
 
     With `or_group`, a region or the world is found too.
     """
-    areas = data["areas"]
-    areas = areas[areas["iso3"].isin(data["population"]["iso3"])]
-    names = dict(zip(areas["iso3"], areas["country"].fillna(areas["iso3"]), strict=True))
-    if typed in names:
+    populated = data["population"]["iso3"].unique().tolist()
+    if typed in populated:
         return typed
+    areas = data["areas"]
+    areas = areas[areas["iso3"].isin(populated)]
+    names = dict(zip(areas["iso3"], areas["country"].fillna(areas["iso3"]), strict=True))
     spellings = [
         *((code, code) for code in names),
         *((name, code) for code, name in names.items()),

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from tbcore.flag_catalogue import INCIDENCE
 from tbcore.flags import Flag
@@ -22,6 +22,7 @@ from tbcore.uncertainty import PER, Array, Uncertain, beta_bounds, propagate
 
 LIMITED = Flag("coverage_limited")
 _LEAST_YEARS = 7
+_LEAST_EIGENVALUE = 1e-4
 _EDGE = 0.05
 
 
@@ -98,13 +99,24 @@ class CoverageModel:
 
 
 def leave_one_out_errors(training: pd.DataFrame) -> pd.Series:
-    """Each row's error, in points of coverage, by a model fitted without its country (section 3.1.4)."""
-    errors = pd.Series(np.nan, index=training.index)
-    for iso3, rows in training.groupby("iso3"):
-        others = training[training["iso3"] != iso3]
-        if len(others):
-            errors[rows.index] = rows["coverage"] - CoverageModel.fit(others).predict(rows)
-    return errors
+    """Each row's error, in points of coverage, by a model fitted without its country (section 3.1.4).
+
+    Equation: (I − H)⁻¹e, with e the country's residuals in the fit to all, and H its block of the hat matrix
+
+    Where the country alone determines a coefficient, that has no inverse, and the model is fitted again.
+    """
+    errors, observed = np.full(len(training), np.nan), training["coverage"].to_numpy(dtype=float)
+    if training["iso3"].nunique() > 1:
+        model = CoverageModel.fit(training)
+        basis, residuals = linalg.orth(model.design(training)), observed - model.predict(training)
+        for iso3, own in training.groupby("iso3").indices.items():
+            rest = np.eye(len(own)) - basis[own] @ basis[own].T
+            if np.linalg.eigvalsh(rest)[0] > _LEAST_EIGENVALUE:
+                errors[own] = np.linalg.solve(rest, residuals[own])
+            else:
+                without = CoverageModel.fit(training[training["iso3"] != iso3])
+                errors[own] = observed[own] - without.predict(training.iloc[own])
+    return pd.Series(errors, training.index)
 
 
 def logit_errors(observed: Array, predicted: Array) -> Array:

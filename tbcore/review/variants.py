@@ -19,6 +19,9 @@ __all__ = [
     "rerun",
 ]
 
+ESTIMATING = STAGES.keys() - {"plausibility"}
+"""The stages that a comparison of estimates may need."""
+
 
 def rerun(run: Run, edition: Edition, stages: Iterable[str] = ()) -> Tables:
     """The results of the run's data, history and seed under an edition, with only these optional stages."""
@@ -27,7 +30,7 @@ def rerun(run: Run, edition: Edition, stages: Iterable[str] = ()) -> Tables:
 
     def compute() -> Tables:
         with Executor(1) as executor:
-            ctx, _ = job.run_stages(executor)
+            ctx, _ = job.run_stages(executor, only=ESTIMATING)
         return {name: table for name, table in ctx.tables.items() if "milestones" not in name}
 
     # The run's key stands for its data, history and seed, which are slow to digest again for each variant.

@@ -19,6 +19,7 @@ from tbcore.editions import Edition, load_edition
 from tbcore.engine.cache import Cache, Tables, code_digest, digest
 from tbcore.engine.context import Fits
 from tbcore.engine.executor import Executor
+from tbcore.review.variants import ESTIMATING
 from tbcore.run.pipeline import REQUIRED, STAGES, Job
 from tbcore.run.results import Run
 
@@ -165,7 +166,7 @@ def _results(job: Job, models: Sequence[str], held: Fits) -> tuple[Tables, Fits]
     skipped = [stage for stage in STAGES if stage not in (*REQUIRED, *models)]
     job = replace(job, edition=job.edition.with_overrides({"run.skip": skipped}))
     with Executor(1) as executor:
-        ctx, _ = job.run_stages(executor, held=held)
+        ctx, _ = job.run_stages(executor, held=held, only=ESTIMATING)
     return ctx.tables, ctx.fitted
 
 

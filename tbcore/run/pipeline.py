@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import platform
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -118,13 +119,22 @@ class Job:
         return self.settings()["key"]
 
     def run_stages(
-        self, executor: Executor, *, use_cache: bool = True, held: Fits | None = None
+        self,
+        executor: Executor,
+        *,
+        use_cache: bool = True,
+        held: Fits | None = None,
+        only: Collection[str] = STAGES,
     ) -> tuple[Context, dict[str, str]]:
-        """What the stages produced, and why any were left out. The fits in `held` are not made again."""
+        """What `only` these stages produced, and why any were left out. `held` fits are not made again."""
         ctx = Context(self.data, self.edition, self.history, self.seed, executor, use_cache)
         ctx.held = held or {}
-        left_out = {}
-        for stage in ORDER:
+        stages, left_out = [stage for stage in ORDER if stage.name in only], {}
+        for stage in () if executor.is_serial else stages:
+            if stage.begin and stage.name not in self.edition["run.lacks"] + self.edition["run.skip"]:
+                with suppress(LeftOut, InputError):  # The stage will say so in its turn.
+                    stage.begin(ctx.unrecorded())
+        for stage in stages:
             try:
                 if stage.name in self.edition["run.lacks"]:
                     raise LeftOut(f"Not part of the {self.edition.title}.")

@@ -102,7 +102,19 @@ class Run:
         return self._whole(name).copy()
 
     def detail(self, name: str) -> pd.DataFrame:
+        """A file of detail/. The India paper's case is fitted now, if no area of the run had that model."""
+        if name.startswith("india_paper_") and name not in self.details and "india" not in self.left_out:
+            return self._india_paper[known(name, self._india_paper, "detail")].copy()
         return self.table(f"detail/{name}")
+
+    @cached_property
+    def _india_paper(self) -> Mapping[str, pd.DataFrame]:
+        from tbcore.engine.context import Context
+        from tbcore.engine.executor import Executor
+        from tbcore.sections.dynamics.india import paper_details
+
+        history, seed = self.manifest["history"], self.manifest["seed"]
+        return paper_details(Context(self.data, self.edition, history, seed, Executor(1)))
 
     def _whole(self, name: str) -> pd.DataFrame:
         if name not in self.manifest["tables"]:
@@ -164,10 +176,34 @@ class Run:
                 self._rows[name] = table.groupby("iso3").indices
             return table.iloc[self._rows[name].get(iso3, [])].reset_index(drop=True)
 
+        part = Run(self._manifest_of(iso3), rows, lambda: self.data.only(iso3), lambda: self.trace.only(iso3))
+        part.edition = self.edition
+        return part
+
+    def _manifest_of(self, iso3: str | None) -> dict[str, Any]:
         manifest = {name: part for name, part in self.manifest.items() if name not in _OF_THE_WHOLE_RUN}
         manifest["tables"] = {name: kinds for name, kinds in manifest["tables"].items() if "iso3" in kinds}
         manifest["warnings"] = [warning for warning in manifest["warnings"] if warning["iso3"] == iso3]
-        return Run(manifest, rows, lambda: self.data.only(iso3), lambda: self.trace.only(iso3))
+        return manifest
+
+    def area_digests(self) -> dict[str, str]:
+        """For each area, a digest of all that `only` keeps of it."""
+        shared = self._manifest_of(None) | {"warnings": None}
+        common = digest(shared)
+        parts: dict[str, list[object]] = {area: [common, own] for area, own in self.trace.digests().items()}
+        tables = {name: self._whole(name) for name in shared["tables"]}
+        tables |= {f"inputs/{name}": table for name, table in self.data.tables.items() if "iso3" in table}
+        tables |= {
+            "changes": self.data.changes.astype(str),
+            "warned": pd.DataFrame(self.manifest["warnings"]),
+        }
+        for name, table in tables.items():
+            if len(table):
+                heading = digest(name, list(table.columns), list(map(str, table.dtypes)))
+                rows = pd.util.hash_pandas_object(table, index=False).to_numpy()
+                for area, own in table.groupby("iso3").indices.items():
+                    parts.get(str(area), []).append(heading.encode() + rows[own].tobytes())
+        return {area: digest(own) for area, own in parts.items()}
 
     def digest(self) -> str:
         """The digest of everything in the run."""

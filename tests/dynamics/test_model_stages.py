@@ -162,10 +162,10 @@ def test_k_is_not_fitted_beyond_an_areas_provisional_counts(edition):
     assert last_fitted(provisional, "XAV") == last_fitted(edition, "XAE") == 2023
 
 
-def test_the_2022_edition_runs_without_indias_survey(who_data, closed_form):
+def test_the_2022_edition_runs_without_indias_survey(who_data, without_draws):
     data = who_data("who-2024")
     data = data.replacing(prevalence_surveys=data["prevalence_surveys"].query("iso3 != 'IND'"))
-    run = Job(data, load_edition("2022", closed_form), "derived", 1).compute(Executor(1))
+    run = Job(data, load_edition("2022", without_draws), "derived", 1).compute(Executor(1))
     rows = run.burden.query("iso3 == 'IND'")
     assert (rows["e_inc_100k"] > rows["c_newinc_100k"]).all() and rows["flags"].str.contains(
         "stands in"
@@ -173,9 +173,9 @@ def test_the_2022_edition_runs_without_indias_survey(who_data, closed_form):
     assert any(x["iso3"] == "IND" and "No prevalence survey" in x["text"] for x in run.manifest["warnings"])
 
 
-def test_the_countries_that_left_the_models_in_2025_are_whos(who_data, closed_form):
+def test_the_countries_that_left_the_models_in_2025_are_whos(who_data, without_draws):
     """WHO's list, with Peru and Ukraine, which it kept in the models by hand."""
-    ctx, _ = Job(who_data("who-2025"), load_edition("2025", closed_form), "derived", 1).run_stages(
+    ctx, _ = Job(who_data("who-2025"), load_edition("2025", without_draws), "derived", 1).run_stages(
         Executor(1)
     )
     before = load_edition("2024")
@@ -264,3 +264,12 @@ def test_a_model_that_notifications_overtake_is_raised_and_flagged():
         last["e_inc_100k"] == pytest.approx(1.05 * last["c_newinc_100k"])
         and "trend is raised" in last["flags"]
     )
+
+
+def test_the_papers_case_waits_until_it_is_asked_for_where_no_area_has_that_model():
+    settings = {**HASTY, "run.skip": ["covid", "resistance", "age_sex", "joint"]}
+    with_model = tbcore.estimate(overrides=settings)
+    without = tbcore.estimate(overrides={**settings, "incidence.method.XAI": "survey"})
+    assert ("india", PAPER) in with_model.fits
+    assert not without.fits and "india_paper_draws" not in without.details
+    pd.testing.assert_frame_equal(without.detail("india_paper_draws"), with_model.detail("india_paper_draws"))

@@ -108,3 +108,18 @@ def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
         advance()
         advance()
     assert re.search("Fits .*━.*2/2", capsys.readouterr().err)
+
+
+def test_a_task_that_was_begun_is_collected_and_not_done_again(tasks):
+    with Executor(2) as executor:
+        begun = {"a": executor.begin(tasks.square, {"x": 5})}
+        found = dict(executor.map(tasks.square, {"a": {"x": 0}, "b": {"x": 3}}, "Fits", begun=begun))
+    assert (found["a"][0], found["b"][0]) == (25, 9)
+
+
+def test_resting_workers_end_and_new_ones_take_the_next_task(tasks):
+    with Executor(2) as executor:
+        ((_, (_, first, _)),) = executor.map(tasks.square, {"a": {"x": 2}}, "First")
+        executor.rest()
+        assert not psutil.pid_exists(first)
+        assert dict(executor.map(tasks.square, {"a": {"x": 3}}, "Second"))["a"][0] == 9

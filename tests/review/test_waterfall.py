@@ -20,7 +20,7 @@ def published(closed_form):
 def steps(example_run, tmp_path_factory):
     """The example's waterfall, computed afresh. It must take the stored run's fits, and make none."""
 
-    def refuse(self, function, tasks, title):
+    def refuse(self, function, tasks, title, begun):
         assert not tasks, f"{title} fitted again"
         return ()
 

@@ -48,7 +48,7 @@ def test_a_what_if_of_closed_forms_is_the_run_with_that_change(closed_form_run, 
 
 
 def test_a_what_if_holds_the_stored_fits_and_says_so(example_run, tmp_path, monkeypatch):
-    def no_fits(self, function, tasks, *_):
+    def no_fits(self, function, tasks, title, begun):
         assert not tasks
         return []
 
@@ -68,7 +68,7 @@ def test_a_what_if_refuses_an_area_that_the_run_lacks(closed_form_run):
 
 
 def test_a_model_whose_settings_change_is_fitted_again(example_run, monkeypatch):
-    def refuse(self, function, tasks, stage):
+    def refuse(self, function, tasks, stage, begun):
         if tasks:
             raise RuntimeError(stage)
         return []

@@ -28,8 +28,8 @@ def published(who_files):
 
 
 @pytest.fixture(scope="module")
-def ours(who_files, closed_form):
-    return closed_form_run("who-2024", closed_form)
+def ours(who_files, without_draws):
+    return closed_form_run("who-2024", without_draws)
 
 
 def column(table, name):
@@ -65,8 +65,8 @@ def test_results_are_the_same_without_the_published_files(
         pd.testing.assert_frame_equal(without.table(name), with_them.table(name), check_exact=True)
 
 
-def test_every_country_and_year_has_incidence_and_mortality(who_files, closed_form):
-    burden = closed_form_run("who-2025", closed_form).burden
+def test_every_country_and_year_has_incidence_and_mortality(who_files, without_draws):
+    burden = closed_form_run("who-2025", without_draws).burden
     assert (burden["iso3"].nunique(), burden["year"].min(), burden["year"].max()) == (215, 2000, 2024)
     assert burden[["e_inc_100k", "e_mort_100k_lo", "e_mort_100k_hi"]].notna().all(axis=None)
     header = pd.read_csv(who_files / "csv2025/data/TB_burden_countries_20260615.csv", nrows=0)

@@ -163,6 +163,29 @@ def test_an_areas_slice_depends_on_that_area_alone(rerun):
     assert [
         area for area in before.trace.grid.areas if before.only(area).digest() != after.only(area).digest()
     ] == ["XAQ"]
+    assert differing(before.area_digests(), after.area_digests()) == ["XAQ"]
+
+
+def differing(before, after):
+    return [area for area in before if before[area] != after[area]]
+
+
+def test_an_areas_digest_notices_each_thing_that_its_page_can_see(closed_form_run):
+    run = tbcore.open_run(closed_form_run.folder)
+    digests, step, cell = run.area_digests(), run.trace["notified"], run.trace.grid.cell("XAB", 2010)
+    one_cell = np.zeros_like(step.known)
+    one_cell[cell] = True
+    table = run._whole("milestones")
+    changes = [
+        lambda: step.sd.__setitem__(cell, 0.123),
+        lambda: step.flag("a new flag", one_cell),
+        lambda: step.notes.update(XAB="a note"),
+        lambda: run.manifest["warnings"].append({"iso3": "XAB", "text": "a warning"}),
+        lambda: table.loc.__setitem__((table["iso3"] == "XAB", "measure"), "another"),
+    ]
+    for change in changes:
+        change()
+        assert differing(digests, digests := run.area_digests()) == ["XAB"]
 
 
 def test_an_area_that_only_the_users_edition_has_is_warned_of(tmp_path, closed_form, caplog):

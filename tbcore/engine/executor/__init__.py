@@ -38,15 +38,32 @@ class Executor:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._close()
+
+    def rest(self) -> None:
+        """Stop the local workers, to free their memory. New ones start for the next task."""
+        if not self.scheduler:
+            self._close()
+
+    def _close(self) -> None:
         if self._workers is not None:
             self._workers.close(self._closers)
             self._workers = None
         for close in self._closers:
             close()
 
+    @property
+    def is_serial(self) -> bool:
+        """Whether tasks run in this process."""
+        return self.jobs == 1 and not self.scheduler
+
     def at_exit(self, close: Callable[[], None]) -> None:
         """Have `close` release what tasks keep between calls, in any process that outlives this executor."""
         self._closers.add(close)
+
+    def begin(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> Future[Any]:
+        """Give a worker a task that `map` will be asked for later."""
+        return self._start().submit([functools.partial(function, **arguments)], None)[0]
 
     def map(
         self,
@@ -55,17 +72,18 @@ class Executor:
         title: str,
         *,
         folder: Path | None = None,
+        begun: Mapping[str, Future[Any] | None] = {},
     ) -> Iterator[tuple[str, Any]]:
         """Yield (label, function(**arguments)) for each task as it finishes.
 
         With `folder`, the function's first argument is that folder, or the worker's copy of it.
-        A task whose worker dies is tried again on another.
+        A task whose worker dies is tried again on another. `begun` has what `begin` gave, by label.
         """
         if not tasks:
             return
         calls = {label: functools.partial(function, **arguments) for label, arguments in tasks.items()}
         with shown(title, len(calls)) as advance:
-            for label, outcome in self._outcomes(calls, folder):
+            for label, outcome in self._outcomes(calls, folder, begun):
                 try:
                     result = outcome()
                 except WorkerDied as error:
@@ -81,16 +99,19 @@ class Executor:
                 yield label, result
 
     def _outcomes(
-        self, calls: Mapping[str, Callable[..., Any]], folder: Path | None
+        self,
+        calls: Mapping[str, Callable[..., Any]],
+        folder: Path | None,
+        begun: Mapping[str, Future[Any] | None],
     ) -> Iterator[tuple[str, Callable[[], Any]]]:
-        if self.jobs == 1 and not self.scheduler:
+        if self.is_serial:
             for label, call in calls.items():
                 yield label, call if folder is None else functools.partial(call, folder)
             return
         workers = self._start()
-        pending: dict[Future[Any], str] = dict(
-            zip(workers.submit(calls.values(), folder), calls, strict=True)
-        )
+        pending = {future: label for label in calls if (future := begun.get(label))}
+        new = {label: call for label, call in calls.items() if not begun.get(label)}
+        pending |= dict(zip(workers.submit(new.values(), folder), new, strict=True))
         try:
             while pending:
                 done, _ = wait(pending, timeout=5, return_when=FIRST_COMPLETED)

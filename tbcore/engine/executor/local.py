@@ -7,6 +7,7 @@ every task, and its workers outlive a parent that is killed. These end when thei
 from __future__ import annotations
 
 import functools
+import gc
 import os
 import pickle
 import queue
@@ -121,6 +122,7 @@ def serve() -> None:
     requests, replies = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What a task prints must not end up among the replies.
+    collect_rarely()
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
     while True:
@@ -131,6 +133,11 @@ def serve() -> None:
         with suppress(BrokenPipeError):
             pickle.dump(reply, replies)
             replies.flush()
+
+
+def collect_rarely() -> None:
+    """Python looks for garbage after every 700 new objects, and a figure or a page makes 100 000."""
+    gc.set_threshold(100_000, 5, 10)
 
 
 def _listen(requests: IO[bytes], waiting: queue.SimpleQueue[bytes]) -> None:

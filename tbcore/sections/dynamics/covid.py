@@ -153,9 +153,8 @@ def _fit(ctx: Context, plans: dict[Unit, dict[str, Any]]) -> None:
         for unit in units
     }
     projections = ctx.fits("covid projections", project, courses)
-    for unit, plan in plans.items():
-        fit, seed = fits[unit.name] | projections[unit.name], ctx.seed_for("covid projections", unit.name)
-        model_results.report(ctx, "covid", unit, fit, structure=plan["name"], seed=seed)
+    found = [(unit, fits[unit.name] | projections[unit.name], plan["name"]) for unit, plan in plans.items()]
+    model_results.report(ctx, "covid", found)
 
     for measure in MEASURES:
         kept = ctx.grid.among(

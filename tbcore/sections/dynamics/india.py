@@ -39,11 +39,27 @@ _Given = dict[str, tuple[float, float, float]]
 
 
 def run(ctx: Context) -> None:
+    areas = ctx.areas.index[ctx.methods["inc"] == METHOD]
+    if not (tasks := {iso3: task for iso3 in areas if (task := _area_task(ctx, iso3))}):
+        return
+    fits = _fit(ctx, tasks)
+    for iso3, fit in fits.items():
+        if not fit["summary"].get("conditioned", pd.Series(True)).all():
+            ctx.warn("Too few of the model's draws reach the notification rate, so all are kept", iso3)
+        model_results.report(ctx, "india", [(Unit.country(iso3), fit, "india")])
+    _replace_estimates(ctx, fits)
+
+
+def paper_details(ctx: Context) -> Tables:
+    """The details india_paper_*, which a run holds only if an area has this model."""
+    _fit(ctx, {})
+    return ctx.details
+
+
+def _fit(ctx: Context, areas: dict[str, dict[str, Any]]) -> dict[str, Tables]:
+    """Fit and project the areas' models, and the paper's case, which goes straight to the details."""
     edition, settings = ctx.edition, model_inputs.settings(ctx.edition)
-    tasks = paper_tasks(edition)
-    for iso3 in ctx.areas.index[ctx.methods["inc"] == METHOD]:
-        if task := _area_task(ctx, iso3):
-            tasks[iso3] = task
+    tasks = paper_tasks(edition) | areas
     calibrations = {name: {**task, "settings": settings} for name, task in tasks.items()}
     calibrations[PAPER]["settings"] = replace(settings, draws=_MORE_DRAWS * settings.draws)
     fits = ctx.fits("india", calibrate, calibrations)
@@ -57,15 +73,8 @@ def run(ctx: Context) -> None:
     courses[PAPER]["every"] = _MORE_DRAWS
     for name, tables in ctx.fits("india projections", project, courses).items():
         fits[name] |= tables
-
     _report_paper(ctx, {name: fits.pop(name) for name in (PAPER, REDUCED)})
-    for iso3, fit in fits.items():
-        seed = ctx.seed_for("india projections", iso3)
-        if not fit["summary"].get("conditioned", pd.Series(True)).all():
-            ctx.warn("Too few of the model's draws reach the notification rate, so all are kept", iso3)
-        model_results.report(ctx, "india", Unit.country(iso3), fit, structure="india", seed=seed)
-    if fits:
-        _replace_estimates(ctx, fits)
+    return fits
 
 
 def paper_tasks(edition: Edition) -> dict[str, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -54,39 +55,40 @@ def estimate_target(
     return Target.of(output, centre, lo, hi)
 
 
-def report(ctx: Context, stage: str, unit: Unit, fit: Tables, **about: Any) -> None:
-    """Keep a fit's tables for the book, its diagnostics for the manifest, and warn of what went wrong."""
-    summary, targets = fit["summary"].to_dict("records")[0], fit["targets"]
-    missed = targets[~targets["met"] & (targets["weight"] == 1)]
-    ctx.diagnostics.setdefault(stage, {})[unit.name] = {**summary, "missed_targets": list(missed["output"])}
-    row = {
-        "model": stage,
-        "regional": unit.regional,
-        "pooled": " ".join(unit.pooled),
-        **about,
-        **summary,
-        "missed": " ".join(missed["output"]),
-        **fit["underreporting"].iloc[0].add_prefix("underreporting_"),
-    }
-    tables = {"fits": pd.DataFrame([row]), **{name: fit[name] for name in _BY_AREA}}
-    for iso3 in unit.members:
-        for name, table in tables.items():
-            _append(ctx, name, table, iso3=iso3, unit=unit.name)
-        if not summary["converged"]:
-            ctx.warn(f"The transmission model did not converge: {_convergence(summary)}", iso3)
-        for x in missed.itertuples():
-            text = f"{x.posterior:.3g}, outside {x.lo:.3g} to {x.hi:.3g}"
-            ctx.warn(f"The transmission model misses the target '{TARGETS[x.output]}': {text}", iso3)
-    for name in _BY_UNIT:
-        _append(ctx, name, fit[name], unit=unit.name)
-
-
-def _append(ctx: Context, name: str, table: pd.DataFrame, **keys: str) -> None:
-    keyed = pd.concat([pd.DataFrame(keys, index=table.index), table], axis=1)
-    earlier = ctx.details.get(f"dynamics_{name}")
-    ctx.details[f"dynamics_{name}"] = (
-        keyed if earlier is None else pd.concat([earlier, keyed], ignore_index=True)
-    )
+def report(ctx: Context, stage: str, fits: Iterable[tuple[Unit, Tables, str]]) -> None:
+    """Keep the tables of each (unit, fit, structure) for the book, and warn of what went wrong."""
+    parts = collections.defaultdict(list)
+    for unit, fit, structure in fits:
+        summary, targets = fit["summary"].to_dict("records")[0], fit["targets"]
+        missed = targets[~targets["met"] & (targets["weight"] == 1)]
+        outputs = list(missed["output"])
+        ctx.diagnostics.setdefault(stage, {})[unit.name] = {**summary, "missed_targets": outputs}
+        row = {
+            "model": stage,
+            "regional": unit.regional,
+            "pooled": " ".join(unit.pooled),
+            "structure": structure,
+            "seed": ctx.seed_for(f"{stage} projections", unit.name),
+            **summary,
+            "missed": " ".join(outputs),
+            **fit["underreporting"].iloc[0].add_prefix("underreporting_"),
+        }
+        tables = {"fits": pd.DataFrame([row]), **{name: fit[name] for name in _BY_AREA}}
+        for iso3 in unit.members:
+            for name, table in tables.items():
+                parts[name].append(({"iso3": iso3, "unit": unit.name}, table))
+            if not summary["converged"]:
+                ctx.warn(f"The transmission model did not converge: {_convergence(summary)}", iso3)
+            for x in missed.itertuples():
+                text = f"{x.posterior:.3g}, outside {x.lo:.3g} to {x.hi:.3g}"
+                ctx.warn(f"The transmission model misses the target '{TARGETS[x.output]}': {text}", iso3)
+        for name in _BY_UNIT:
+            parts[name].append(({"unit": unit.name}, fit[name]))
+    for name, own in parts.items():
+        keys = pd.DataFrame([key for key, table in own for _ in range(len(table))])
+        keyed = keys.join(pd.concat([table for _, table in own], ignore_index=True))
+        earlier = ctx.details.get(detail := f"dynamics_{name}")
+        ctx.details[detail] = keyed if earlier is None else pd.concat([earlier, keyed], ignore_index=True)
 
 
 def _convergence(summary: Mapping[Any, Any]) -> str:
@@ -98,13 +100,14 @@ def _convergence(summary: Mapping[Any, Any]) -> str:
 
 def notes(ctx: Context) -> dict[str, str]:
     """Each modelled area's fit in a sentence, for `tbcore explain`."""
-    targets = ctx.details["dynamics_targets"].groupby("iso3")
-    described = {}
+    targets, described = collections.defaultdict(list), {}
+    for x in ctx.details["dynamics_targets"].itertuples():
+        targets[x.iso3].append(x)
     for fit in ctx.details["dynamics_fits"].to_dict("records"):
         each = "; ".join(
             f"{TARGETS[x.output]}: {f'above {x.lo:.3g}' if x.family == 'limits' else f'{x.centre:.3g}'}, "
             f"fitted {x.posterior:.3g}"
-            for x in targets.get_group(fit["iso3"]).itertuples()
+            for x in targets[fit["iso3"]]
         )
         described[fit["iso3"]] = (
             f"From the transmission model of {fit['unit']}, with {STRUCTURES[fit['structure']]}. "

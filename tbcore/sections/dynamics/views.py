@@ -52,7 +52,8 @@ class Fit:
         """Its rows of a table of `calibrate` or `project`; if `stored`, of the run before any overrides."""
         run = self.page.stored if stored else self.page.run
         detail = f"india_paper_{name}" if self._paper else f"dynamics_{name}"
-        rows = self.page.run.detail(detail)[:0] if detail not in run.details else run.detail(detail)
+        there = "india" not in run.left_out if self._paper else detail in run.details
+        rows = run.detail(detail) if there else self.page.run.detail(detail)[:0]
         own = rows["iso3"] == self.page.iso3 if "iso3" in rows else rows["unit"] == self.unit.name
         return rows[own].drop(columns=["iso3", "unit"], errors="ignore").reset_index(drop=True)
 
@@ -234,7 +235,7 @@ def beside_supplied(run: Run, iso3: str) -> pd.DataFrame:
     A supplied model that lacks 2019 is measured from the run's estimate for that year.
     """
     rows = run.data["model_results"].query("iso3 == @iso3 and year >= @BASE_YEAR")
-    estimate = run.burden.query("iso3 == @iso3 and year == @BASE_YEAR")
+    estimate = run.area(iso3).results().query("year == @BASE_YEAR")
     ours = run.area(iso3).results("detail/dynamics_projections") if iso3 in fits(run).index else None
     frames = [pd.DataFrame(columns=["year", "supplied", "fitted", "measure"])]
     for measure, parts in {"inc": ["inc"], "mort": ["mort_exc_tbhiv", "mort_tbhiv"]}.items():

@@ -1,5 +1,7 @@
 """Incidence from inventory studies: declared ratios, or capture-recapture (appendix section 3.1.3)."""
 
+import functools
+
 import pandas as pd
 
 from tbcore.engine.context import Context
@@ -108,6 +110,11 @@ def cases_by_lists(rows: pd.DataFrame) -> dict[frozenset[str], float]:
     }
 
 
+@functools.lru_cache(maxsize=1024)
+def _fitted(cases: frozenset[tuple[frozenset[str], float]]) -> CaptureRecapture:
+    return capture_recapture(dict(cases))
+
+
 def _fit_study(rows: pd.DataFrame, where: str) -> tuple[CaptureRecapture, float]:
     """One study's fit, and the number of its cases that were notified."""
     cases = cases_by_lists(rows)
@@ -117,6 +124,6 @@ def _fit_study(rows: pd.DataFrame, where: str) -> tuple[CaptureRecapture, float]
     if not notified > 0:
         raise InputError(f"{where}: no case is on the list '{REGISTER}', the notification register")
     try:
-        return capture_recapture(cases), notified
+        return _fitted(frozenset(cases.items())), notified
     except ValueError as error:
         raise InputError(f"{where}: {error}") from error

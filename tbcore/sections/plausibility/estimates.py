@@ -97,8 +97,10 @@ class Estimates:
 
     def uses(self, column: str, *methods: str) -> Mask:
         """The cells whose method_inc or method_mort is one of these."""
-        marked = self.burden[["iso3", "year"]].assign(used=self.burden[column].isin(methods))
-        return self.trace.grid.spread(marked, "used") == 1
+        if (key := " ".join([column, *methods])) not in self._spread:
+            marked = self.burden[["iso3", "year"]].assign(used=self.burden[column].isin(methods))
+            self._spread[key] = self.trace.grid.spread(marked, "used")
+        return self._spread[key] == 1
 
     def modelled(self, measure: str) -> Mask:
         """The cells that a transmission model supplied."""

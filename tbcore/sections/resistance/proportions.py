@@ -97,13 +97,22 @@ def model_arguments(ctx: Context, observations: Mapping[str, pd.DataFrame], grap
     }
 
 
+def begin(ctx: Context, observations: Mapping[str, pd.DataFrame], reported: Mask) -> None:
+    """Begin the spatial model's fit, which `estimate` will ask for."""
+    arguments = model_arguments(ctx, observations, graph_of(ctx, reported))
+    ctx.begin_fits("resistance", fit.fit, _tasks(ctx, arguments))
+
+
+def _tasks(ctx: Context, arguments: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {"both groups": arguments | {"first_reported": ctx.edition["resistance.first_year"]}}
+
+
 def _spatial(
     ctx: Context, observations: Mapping[str, pd.DataFrame], reported: Mask
 ) -> tuple[pd.DataFrame, dict[str, dict[str, str]]]:
     graph = graph_of(ctx, reported)
     arguments = model_arguments(ctx, observations, graph)
-    task = arguments | {"first_reported": ctx.edition["resistance.first_year"]}
-    tables = ctx.fits("resistance", fit.fit, {"both groups": task})["both groups"]
+    (tables,) = ctx.fits("resistance", fit.fit, _tasks(ctx, arguments)).values()
     if ctx.edition["resistance.model.compare"]:
         tables |= ctx.fits("resistance", fit.compare, {"variants": arguments})["variants"]
     ctx.details |= {f"resistance_{name}": table for name, table in tables.items() if name != "proportions"}

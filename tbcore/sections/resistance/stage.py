@@ -1,6 +1,7 @@
 """resistance.csv and its totals: RR-TB, its deaths, and resistance to other drugs (sections 8 and 9)."""
 
 from tbcore.engine.context import Context, LeftOut
+from tbcore.engine.series import Mask
 from tbcore.engine.stage import Stage
 from tbcore.engine.steps import as_percent, percent_bounds
 from tbcore.methods.resistance.fluoroquinolones import bounds as fluoroquinolone_bounds
@@ -17,15 +18,24 @@ from tbcore.uncertainty import normal_bounds
 COLUMNS = ("e_rr_pct_new", "e_rr_pct_ret", "e_rr_pct_inc", "e_inc_rr_num", "e_fqr_pct", "e_inc_hr_num")
 
 
-def run(ctx: Context) -> None:
-    trace, method = ctx.trace, ctx.edition["resistance.method"]
+def _reported(ctx: Context) -> Mask:
+    """The cells that get an estimate."""
+    method = ctx.edition["resistance.method"]
     if method == "none":
         raise LeftOut(f"{ctx.edition.source('resistance.method')}.")
     first = ctx.edition["resistance.first_year"] if method == "spatial" else ctx.years[-1]
     if ctx.years[-1] < first:
         raise LeftOut(f"Drug resistance is estimated from {first}, and the data end in {ctx.years[-1]}.")
-    reported = ctx.grid.exists & (ctx.years >= first)
+    return ctx.grid.exists & (ctx.years >= first)
 
+
+def begin(ctx: Context) -> None:
+    if ctx.edition["resistance.method"] == "spatial":
+        proportions.begin(ctx, observations.select(ctx, _reported(ctx)), _reported(ctx))
+
+
+def run(ctx: Context) -> None:
+    trace, reported = ctx.trace, _reported(ctx)
     observed = observations.select(ctx, reported)
     resistant = proportions.estimate(ctx, observed, reported)
     for patients, series in resistant.items():
@@ -58,4 +68,5 @@ STAGE = Stage(
     gives="resistance.csv resistance_groups.csv",
     fit_settings="resistance.model. resistance.sampling. resistance.criteria. resistance.observations. "
     "resistance.first_year slips.resistance_",
+    begin=begin,
 )
