@@ -42,7 +42,9 @@ def build(
         store = execution.Store(folder.workspace / "notebooks")
         with folder.replacing("results", "notebooks", "html") as staging:
             run = job.copy_to(staging) if isinstance(job, Run) else job.write(staging, executor, earlier=out)
+            executor.rest()
             notebooks = execution.execute_all(planned, run, store, executor)
+            executor.rest()
             html = staging / "html"
             execution.place(notebooks, run, staging / "notebooks")
             execution.place(notebooks, run, html / "notebooks")

@@ -11,7 +11,6 @@ import shutil
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,17 +21,15 @@ from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
 from tbcore.inputs.problems import listed
-from tbcore.publish import listing
 from tbcore.publish.plan import Execution
 from tbcore.resources import bundled
 from tbcore.run.pipeline import is_current
-from tbcore.run.results import MANIFEST, Run, open_run
+from tbcore.run.results import Run
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
 FORMAT_VERSION = 1
-_AREAS_WORTH_SHARING = 50
 _MOST_FAILURES = 8
 """A few failures are worth more than the first alone; hundreds of the same are not worth waiting for."""
 
@@ -68,7 +65,7 @@ class Store:
 def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: Executor) -> dict[str, Path]:
     """The stored file of each planned notebook by its path, executing those that the store lacks."""
     assert run.folder is not None
-    keys = _keys(planned, run, store.folder / "areas.json", executor)
+    keys = _keys(planned, run, store.folder / "areas.json")
     files, batches = {}, dict[str, list[Execution]]()
     for execution in planned:
         if found := store.get(keys[execution.path]):
@@ -82,10 +79,8 @@ def execute_all(planned: Sequence[Execution], run: Run, store: Store, executor: 
     executor.at_exit(_close_kernels)
     # The last chapters compare whole runs and are the slowest, so they start first; countries fill the gaps.
     chapters = [label for label, batch in batches.items() if batch[0].page == label]
-    tasks = {
-        label: {"batch": batches[label], "origin": _origin(run), "strict": is_current(run)}
-        for label in (*reversed(chapters), *batches)
-    }
+    shared = {"origin": _origin(run), "strict": is_current(run)}
+    tasks = {label: {"batch": batches[label], **shared} for label in (*reversed(chapters), *batches)}
     title = f"Pages ({len(planned) - len(files)} notebooks)"
     failures = []
     for _, (executed, failure) in executor.map(execute_batch, tasks, title, folder=run.folder / "results"):
@@ -108,26 +103,16 @@ def execute_batch(
     from tbcore.publish import kernel
 
     executed: dict[str, bytes] = {}
-    template, iso3 = batch[0].template, batch[0].iso3
-    if iso3 and listing.MARK in template.source:
-        run = _opened(results, file_digest(results / MANIFEST))
-        template = replace(template, written=listing.Listing(run.only(iso3), iso3).cells())
     for execution in batch:
         folder = (results.parent / "notebooks" / execution.path).parent
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            notebook = kernel.execute(template, execution.parameters, folder, strict)
+            notebook = kernel.execute(execution.template, execution.parameters, folder, strict)
         except kernel.NotebookFailed as failure:
             return executed, f"{execution.label}, {failure}"
         _take_as_defaults(notebook, execution, origin)
         executed[execution.path] = kernel.serialise(notebook)
     return executed, None
-
-
-@functools.lru_cache(maxsize=1)
-def _opened(results: Path, version: str) -> Run:
-    """A worker reads a run once, however many countries it is given."""
-    return open_run(results)
 
 
 def _take_as_defaults(notebook: NotebookNode, execution: Execution, origin: str) -> None:
@@ -185,34 +170,21 @@ def _close_kernels() -> None:
     kernel.close_kernels()
 
 
-def _keys(planned: Sequence[Execution], run: Run, memo: Path, executor: Executor) -> dict[str, str]:
+def _keys(planned: Sequence[Execution], run: Run, memo: Path) -> dict[str, str]:
     """Key each notebook by its source, its parameters, tbcore, and as much of the run as it can see."""
-    assert run.folder is not None
     whole = digest(run.digest(), _software())
     alone = {each.iso3 for each in planned if each.iso3 and "Page.for_country(" in each.template.source}
     areas: dict[str, str] = {}
     with suppress(OSError, ValueError, KeyError, TypeError):
         areas = dict(json.loads(memo.read_text(encoding="utf-8"))[whole])
-    missing, results = sorted(alone - areas.keys()), run.folder / "results"
-    if len(missing) < _AREAS_WORTH_SHARING:
-        areas |= digest_areas(results, missing)
-    else:
-        shares = {str(job): {"areas": missing[job :: executor.jobs]} for job in range(executor.jobs)}
-        for _, found in executor.map(digest_areas, shares, "Looking for changes", folder=results):
-            areas |= found
+    if not alone <= areas.keys():
+        areas = run.area_digests()
     memo.write_text(json.dumps({whole: areas}), encoding="utf-8")
     seen = {iso3: digest(areas[iso3], _software()) for iso3 in alone}
     return {
         each.path: digest(each.template.source, each.parameters, seen.get(each.iso3 or "", whole))[:32]
         for each in planned
     }
-
-
-def digest_areas(results: Path, areas: Sequence[str]) -> dict[str, str]:
-    """The digest of what each area's page can see."""
-    run = open_run(results)
-    edition = digest(run.manifest.pop("parameters"))  # The same for all, and slow to digest.
-    return {iso3: digest(edition, run.only(iso3).digest()) for iso3 in areas}
 
 
 @functools.cache

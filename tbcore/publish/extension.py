@@ -101,6 +101,19 @@ def _notice_mathematics(app: Sphinx, doctree: nodes.document) -> None:
         app.env.domaindata["math"]["has_equations"][app.env.docname] = True
 
 
+def _highlight_once(app: Sphinx) -> None:
+    """Most code on a country's page is on every country's."""
+    if highlighter := getattr(app.builder, "highlighter", None):
+        highlight, done = highlighter.highlight_block, dict[str, str]()
+
+        def remembered(*arguments: Any, location: Any = None, **options: Any) -> str:
+            if (key := repr((arguments, options))) not in done:
+                done[key] = highlight(*arguments, location=location, **options)
+            return done[key]
+
+        highlighter.highlight_block = remembered
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     for name in _UNUSED_SETTINGS:
         app.add_config_value(name, None, "")
@@ -108,6 +121,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.setup_extension("sphinx_multitoc_numbering")
     app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
     app.connect("html-page-context", _escape_title, priority=900)
+    app.connect("builder-inited", _highlight_once)
     app.add_directive("result", Result)
     numbering.connect(app)
     app.connect("doctree-read", _notice_mathematics)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import ast
 import atexit
-import copy
-import functools
 import json
 import os
 import re
@@ -13,6 +12,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import ensure_event_loop, run_sync
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, from_dict
+from nbformat.v4 import new_notebook
 from nbformat.v4.rwbase import split_lines
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
@@ -29,6 +30,7 @@ from papermill.parameterize import parameterize_notebook
 
 from tbcore.engine.executor.local import ONE_THREAD, kill_descendants
 from tbcore.errors import ComputationError
+from tbcore.publish import listing
 from tbcore.publish.notebook import KERNELSPEC, Template
 
 _OPTIONS = (
@@ -69,13 +71,16 @@ class _Client(PapermillNotebookClient):
         outs.append(from_dict({"output_type": "display_data", **content}))
         return outs[-1]
 
-    def prepare(self, code: str) -> None:
-        """Run code that is no cell. A kernel aborts what arrives just after a cell's error."""
-        reply = {"status": "aborted"}
+    def ask(self, call: str) -> Any:
+        """The result of a call in `namespace`. A kernel aborts what arrives just after a cell's error."""
+        asked = {"it": f"repr(__import__('tbcore.publish.namespace').publish.namespace.{call})"}
+        reply: dict[str, Any] = {"status": "aborted"}
         while reply["status"] == "aborted":
-            reply = self.wait_for_reply(self.kc.execute(code, silent=True, allow_stdin=False))["content"]
-        if reply["status"] != "ok":
-            raise ComputationError(f"a kernel could not be prepared: {reply.get('evalue')}")
+            sent = self.kc.execute("", silent=True, allow_stdin=False, user_expressions=asked)
+            reply = self.wait_for_reply(sent)["content"]
+        if (reply := reply.get("user_expressions", {}).get("it", reply))["status"] != "ok":
+            raise NotebookFailed(f"before its first cell: {reply.get('ename')}: {reply.get('evalue')}")
+        return ast.literal_eval(ast.literal_eval(reply["data"]["text/plain"]))
 
 
 class Kernel:
@@ -135,26 +140,35 @@ class Kernel:
         If `strict`, a value that differs from the run's is an error.
         """
         template.check(parameters)
-        notebook = parameterize_notebook(copy.deepcopy(_cells(template)), dict(parameters))
+        cells: list[NotebookNode] = []
+        try:
+            client = self._client(new_notebook())
+            client.ask(f"start_afresh({str(folder)!r}, {strict})")
+            run_dir, iso3 = parameters.get("run_dir", ""), parameters.get("iso3")
+            if iso3 and listing.MARK in template.source and not template.written:
+                template = replace(template, written=client.ask(f"calculation({run_dir!r}, {iso3!r})"))
+            notebook = template.notebook()
+            notebook.metadata.papermill = NotebookNode()
+            client = self._client(notebook := parameterize_notebook(notebook, dict(parameters)))
+            cells = notebook.cells
+            client.papermill_execute_cells()
+            client.ask("leave()")
+        except DeadKernelError:
+            started = [cell for cell in cells if cell.metadata.papermill["start_time"]]
+            where = _place(started[-1]) if started else "before its first cell"
+            raise NotebookFailed(f"{where}: the kernel died, perhaps for want of memory") from None
+        client.nb_man.notebook_complete()
+        _raise_for_complaints(notebook)
+        return notebook
+
+    def _client(self, notebook: NotebookNode) -> _Client:
+        notebook.metadata.setdefault("papermill", NotebookNode())
         papermill = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
         client = _Client(papermill, km=self.manager, record_timing=False, store_widget_state=False)
         client.kc = self.client
         client.reset_execution_trackers()
         papermill.notebook_start()
-        namespace = "__import__('tbcore.publish.namespace').publish.namespace"
-        reset = f"{namespace}.start_afresh({str(folder)!r}, {strict})"
-        try:
-            client.prepare(reset)
-            client.papermill_execute_cells()
-            # Windows cannot rename or remove a folder while a process is in it.
-            client.prepare(f"__import__('os').chdir({folder.absolute().anchor!r})")
-        except DeadKernelError:
-            started = [cell for cell in notebook.cells if cell.metadata.papermill["start_time"]]
-            where = _place(started[-1]) if started else "before its first cell"
-            raise NotebookFailed(f"{where}: the kernel died, perhaps for want of memory") from None
-        papermill.notebook_complete()
-        _raise_for_complaints(notebook)
-        return notebook
+        return client
 
 
 _kernels: dict[int, Kernel] = {}
@@ -197,13 +211,6 @@ def serialise(notebook: NotebookNode) -> bytes:
     notebook.metadata.language_info = {"name": KERNELSPEC["language"]}
     # nbformat.writes would copy and validate the notebook, which takes longer than some take to run.
     return json.dumps(split_lines(notebook), sort_keys=True, ensure_ascii=False).encode() + b"\n"
-
-
-@functools.lru_cache(maxsize=4)
-def _cells(template: Template) -> NotebookNode:
-    notebook = template.notebook()
-    notebook.metadata.papermill = NotebookNode()
-    return notebook
 
 
 def _raise_for_complaints(notebook: NotebookNode) -> None:

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,10 +47,9 @@ class Template:
 
     def notebook(self) -> NotebookNode:
         """The cells, with ids that are the same every time."""
-        import jupytext  # Slow to import, and a build with nothing to execute does without.
-        import nbformat
+        import nbformat  # Slow to import, and a build with nothing to execute does without.
 
-        notebook = jupytext.reads(self.source, "py:percent")
+        notebook = nbformat.from_dict(_parsed(self.source))
         notebook.metadata = nbformat.from_dict({"kernelspec": KERNELSPEC})
         for number, cell in enumerate(notebook.cells, 1):
             cell.id = f"cell-{number}"
@@ -96,6 +95,13 @@ class Template:
                 raise InputError(
                     f"notebook {self.name}: {name} must be of type {kind.__name__}, not {value!r}"
                 )
+
+
+@lru_cache(maxsize=4)
+def _parsed(source: str) -> NotebookNode:
+    import jupytext
+
+    return jupytext.reads(source, "py:percent")
 
 
 def _literal(value: Any) -> str:

@@ -45,6 +45,10 @@ class Calculation:
         else:
             self._page.say("No estimate for this area comes from this part.")
 
+    def cells(self) -> tuple[tuple[str, str], ...]:
+        """Each cell of the notebook that shows a part, with the code that a build puts in its place."""
+        return self._listing.cells()
+
     def is_as_written(self, part: str, key: str) -> bool:
         """Whether a cell that a build wrote is still the calculation. If not, `show` the part."""
         if key != self._listing.key:
