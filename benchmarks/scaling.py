@@ -1,32 +1,26 @@
-"""Ten times the areas: CPU time and memory of reading, the closed-form stages and writing.
+"""Ten times the areas: a cold build with every stage, at about WHO's number of areas and at ten times that.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [--copies 9 90] [--pages 24]
 
-The areas are copies of the simulated example's, each under its own code and with its original's methods.
+The areas are copies of the simulated example's, each under its own code and with its original's methods. Only
+the first copy has transmission models, since each is a fit of its own, whatever the number of areas. The
+book has every chapter, and the pages of some areas.
 """
 
 import argparse
 import json
-import platform
-import resource
-import subprocess
-import sys
+import os
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from _cost import command, show_phases
 
 from tbcore import safe
-from tbcore.editions import Edition
-from tbcore.engine.executor import Executor
+from tbcore.editions import Edition, load_edition
 from tbcore.inputs.load import load
 from tbcore.inputs.tables import all_tables
-from tbcore.run.pipeline import SAMPLED, Job
-
-COPIES = (9, 90)  # Of 24 areas: about WHO's number, and ten times that.
-CLOSED_FORM = {"run.skip": [*SAMPLED, "joint"]}
 
 
 def write_copies(folder: Path, copies: int) -> None:
@@ -49,49 +43,45 @@ def for_copies(edition: Edition, codes: list[str]) -> Edition:
     return replace(edition, entries={**edition.entries, **entries})
 
 
-def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)
 
 
-def measure(folder: Path) -> dict[str, float]:
-    """One run, after one on the example that pays for imports."""
-    Job.prepare("example", None, "derived", (), CLOSED_FORM, 1).compute(Executor(1))
-    before, clock = peak_mb(), [time.process_time()]
-    job = Job.prepare(folder, None, "derived", (), CLOSED_FORM, 1)
-    clock.append(time.process_time())
-    codes = list(job.data["areas"]["iso3"])
-    run = replace(job, edition=for_copies(job.edition, codes)).compute(Executor(1))
-    clock.append(time.process_time())
-    run.save(folder / "out")
-    clock.append(time.process_time())
-    steps = ("Read and check, s", "Closed-form stages, s", "Write results, s")
-    seconds = {step: clock[i + 1] - clock[i] for i, step in enumerate(steps)}
-    return {
-        "Areas": len(codes),
-        **seconds,
-        "Total, s": clock[-1] - clock[0],
-        "Added memory, MB": peak_mb() - before,
-    }
+def write_edition(file: Path, codes: list[str]) -> None:
+    shipped = load_edition("2025")
+    edition, lines = for_copies(shipped, codes), ['format_version = 1\nextend = "2025"']
+    for key, entry in edition.entries.items():
+        if entry.value != shipped[key]:
+            own = {code: entry.value[code] for code in codes if code in entry.value}
+            for code in [code for code in own if code[3:] != "0"]:
+                if key.startswith("covid."):
+                    del own[code]
+                elif own[code] == "survey_model":
+                    own[code] = "survey"
+            lines.append(f'[{key}]\nvalue = {toml(shipped[key] | own)}\nsource = "As for the original"')
+    file.write_text("\n".join(lines), encoding="utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--step", nargs=2, help=argparse.SUPPRESS)
-    if step := parser.parse_args().step:
-        folder = Path(step[1])
-        print(json.dumps(measure(folder) if step[0] == "measure" else write_copies(folder, int(step[0]))))
-        return
-    sizes = []
-    for copies in COPIES:
-        with tempfile.TemporaryDirectory() as folder:
-            # A process for each step, since peak memory only rises, and is inherited.
-            for name in (str(copies), "measure"):
-                printed = subprocess.check_output([sys.executable, __file__, "--step", name, folder])
-            sizes.append(json.loads(printed))
-    print(f"{platform.machine()}, Python {platform.python_version()}, CPU time of one process")
-    print(f"{'':<24}{'Baseline':>10}{'Tenfold':>10}{'Ratio':>8}")
-    for name, small in sizes[0].items():
-        print(f"{name:<24}{small:>10.1f}{sizes[1][name]:>10.1f}{sizes[1][name] / small:>8.1f}")
+    parser.add_argument("--copies", type=int, nargs="+", default=[9, 90], help="of the example's 24 areas")
+    parser.add_argument("--pages", type=int, default=24, help="how many areas get a page")
+    options, costs = parser.parse_args(), {}
+    for copies in options.copies:
+        with tempfile.TemporaryDirectory() as name:
+            data, edition, out = (Path(name, part) for part in ("data", "copies.toml", "out"))
+            data.mkdir()
+            write_copies(data, copies)
+            codes = list(pd.read_csv(data / "areas.csv")["iso3"])
+            write_edition(edition, codes)
+            pages = [f"--country={code}" for code in codes[: options.pages]]
+            arguments = ["build", "--data", data, "--edition", edition, "--out", out, "--jobs", "2", *pages]
+            costs[f"{len(codes)} areas"] = command(arguments, {**os.environ, "TBCORE_CACHE": f"{name}/cache"})
+            fits = json.loads((out / "results" / "manifest.json").read_bytes())["diagnostics"]["resistance"]
+            print(f"{len(codes)} areas; the resistance model: {fits}", flush=True)
+    show_phases(costs)
 
 
 if __name__ == "__main__":
