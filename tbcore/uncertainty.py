@@ -27,6 +27,7 @@ WIDTH = 2 * Z
 """Standard deviations in a 95% interval."""
 TAILS = (0.025, 0.975)
 _LEAST_SHAPE = 0.05
+_MOST_YEARS = 100
 
 
 class Uncertain:
@@ -227,7 +228,7 @@ def beta_bounds(x: Uncertain, scale: float = PER, least_shape: float = _LEAST_SH
     a, b = beta_shapes(m, np.where(spread, x.sd / scale, 0.1))
     k = np.maximum(a + b, least_shape / np.minimum(m, 1 - m))
     shapes = np.stack([k * m, k * (1 - m)], axis=-1)
-    if m.ndim == 2 and m.size:
+    if m.ndim == 2 and m.size and m.shape[1] <= _MOST_YEARS:
         lo, hi = np.stack([_row_of_beta_tails(row.tobytes()) for row in shapes], axis=1)
     else:
         lo, hi = _beta_tails(shapes)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from tbcore import __version__
 from tbcore.editions import Edition, edition_names, is_area_code, load_edition
@@ -134,13 +135,16 @@ class Job:
             if stage.begin and stage.name not in self.edition["run.lacks"] + self.edition["run.skip"]:
                 with suppress(LeftOut, InputError):  # The stage will say so in its turn.
                     stage.begin(ctx.unrecorded())
+        threads = ThreadpoolController()
         for stage in stages:
             try:
                 if stage.name in self.edition["run.lacks"]:
                     raise LeftOut(f"Not part of the {self.edition.title}.")
                 if stage.name in self.edition["run.skip"]:
                     raise LeftOut("Skipped by run.skip.")
-                stage.run(ctx)
+                # The matrices are small, and more threads would only spin on the workers' cores.
+                with threads.limit(limits=1, user_api="blas"):
+                    stage.run(ctx)
             except LeftOut as reason:
                 left_out[stage.name] = str(reason)
         edits.warn_of_unused(ctx)
