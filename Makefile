@@ -18,6 +18,9 @@ appendix: $(READY)  ## The book whose numbers are those that WHO published in 20
 	$(BIN)/tbcore fetch who-2025
 	$(BIN)/tbcore build --edition 2025-published --out "$(OUT)" $(ARGS)
 
+# The tests fill every core, so a library's own threads would only spin.
+test test-slow test-wheel: export OPENBLAS_NUM_THREADS = 1
+
 test: $(READY)  ## The quick tests, which need no data, browser or long fit.
 	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
 
@@ -41,8 +44,10 @@ test-wheel: $(READY)  ## Install the wheel anew, build the example's book there,
 	ours=$$($(BIN)/python -c "from tbcore.publish.baselines import run_folder; print(run_folder())"); \
 	$(BIN)/python -m build --wheel --outdir $$scratch . > /dev/null; \
 	$(WHEEL_PYTHON) -m venv $$scratch/env; \
-	$$scratch/env/bin/pip install --quiet --disable-pip-version-check $(WHEEL_PINS) $$scratch/*.whl; \
+	$$scratch/env/bin/pip install --quiet --disable-pip-version-check $(WHEEL_PINS) $$scratch/*.whl pytest; \
+	cp tests/methods/test_resistance_model.py $$scratch; \
 	cd $$scratch; env/bin/python --version; env/bin/pip list --disable-pip-version-check | grep -E '^(pymc|arviz) '; \
+	env/bin/pytest -q test_resistance_model.py -k "twin and only"; \
 	TBCORE_CACHE=$$scratch/cache env/bin/tbcore build --country XAA; test -s out/html/04_mortality.html; \
 	env/bin/tbcore verify out; env/bin/tbcore guard "$$ours" out
 

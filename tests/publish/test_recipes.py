@@ -99,7 +99,7 @@ def test_a_notebook_away_from_its_run_says_how_to_get_it(desk, tmp_path, monkeyp
     exec("".join(lines), values)
     with pytest.raises(tbcore.InputError, match="comment above run_dir"):
         Page.for_country(values["run_dir"], values["iso3"], values["year"])
-    command = shlex.split(re.search(r"tbcore (estimate .*) \(and", lines[0])[1])
+    command = shlex.split(re.search("tbcore (estimate .*)", lines[0])[1])
     assert CliRunner().invoke(cli.app, command).exit_code == 0
     assert tbcore.open_run("out").manifest["key"] == tbcore.open_run(desk / "out").manifest["key"]
 
