@@ -1,6 +1,6 @@
 """Building the book, against the first release in the same run. Use an idle machine and a full clone.
 
-python benchmarks/book.py [--data example|who-2025]... [--only builds|notebooks]
+python benchmarks/book.py [--data example|who-2025]... [--countries 24] [--only rebuilds|notebooks]
 
 Every cold build has an empty cache. The first of each version also compiles its code, as after installing.
 """
@@ -78,7 +78,7 @@ def one_edit(run, file):
 
 
 def builds(data, release, scratch):
-    """Returns this version's costs by their names."""
+    """Returns each build's cost by its name."""
     versions = (release, scratch / "before"), (CHECKOUT, scratch / "now")
 
     def compared(work, most, *options):
@@ -121,10 +121,10 @@ def stock(planned, run, scratch):
     return (time.perf_counter() - start) / len(planned)
 
 
-def notebooks(run, scratch):
+def notebooks(run, size, scratch):
     """Stock papermill costs as much for each notebook however many there are, so a sample serves."""
     every = [each for each in plan(bundled("notebooks"), run.data, (), None) if each.iso3]
-    some = every[:: max(1, len(every) // 24)][:24]
+    some = every[:: max(1, len(every) // size)][:size]
     years = [
         each for each in plan(bundled("notebooks"), run.data, [x.iso3 for x in some[:2]], "all") if each.iso3
     ]
@@ -141,7 +141,8 @@ def main():
     parser.add_argument(
         "--data", action="append", help="by default the example, and who-2025 if it is fetched"
     )
-    parser.add_argument("--only", choices=["builds", "notebooks"])
+    parser.add_argument("--countries", type=int, default=24, help="how many are in the notebooks' sample")
+    parser.add_argument("--only", choices=["rebuilds", "notebooks"])
     options = parser.parse_args()
     fetched = (DOWNLOADS / "gtbreport2025").is_dir()
     names = options.data or ["example", *["who-2025"] * fetched]
@@ -158,8 +159,8 @@ def main():
                 compileall.compile_dir(source / "tbcore", quiet=1)
             for data in names:
                 costs |= builds(data, release, scratch)
-        if options.only != "builds":
-            notebooks(tbcore.open_run(out), scratch)
+        if options.only != "rebuilds":
+            notebooks(tbcore.open_run(out), max(4, options.countries), scratch)
     if costs:
         show_phases(costs)
 
