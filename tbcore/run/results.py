@@ -102,9 +102,6 @@ class Run:
         return self._whole(name).copy()
 
     def detail(self, name: str) -> pd.DataFrame:
-        """A file of detail/. The India paper's case is fitted now, if no area of the run had that model."""
-        if name.startswith("india_paper_") and name not in self.details and "india" not in self.left_out:
-            return self._india_paper[known(name, self._india_paper, "detail")].copy()
         return self.table(f"detail/{name}")
 
     @cached_property
@@ -118,6 +115,9 @@ class Run:
 
     def _whole(self, name: str) -> pd.DataFrame:
         if name not in self.manifest["tables"]:
+            # A run fits the paper's case only if an area has that model. Otherwise it is fitted now.
+            if name.startswith("detail/india_paper_") and "india" not in self.left_out:
+                return self._india_paper[known(name.removeprefix("detail/"), self._india_paper, "detail")]
             raise InputError(f"the run has no table {name!r}; it has {', '.join(self.tables)}")
         if name not in self._tables:
             self._tables[name] = self._read(name)

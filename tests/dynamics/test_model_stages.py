@@ -273,3 +273,4 @@ def test_the_papers_case_waits_until_it_is_asked_for_where_no_area_has_that_mode
     assert ("india", PAPER) in with_model.fits
     assert not without.fits and "india_paper_draws" not in without.details
     pd.testing.assert_frame_equal(without.detail("india_paper_draws"), with_model.detail("india_paper_draws"))
+    assert without.table("detail/india_paper_draws").equals(with_model.detail("india_paper_draws"))
