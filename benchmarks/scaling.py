@@ -18,7 +18,7 @@ import pandas as pd
 from _cost import command, show_phases
 
 from tbcore import safe
-from tbcore.editions import Edition, load_edition
+from tbcore.editions import Edition, as_toml, load_edition
 from tbcore.inputs.load import load
 from tbcore.inputs.tables import all_tables
 
@@ -43,12 +43,6 @@ def for_copies(edition: Edition, codes: list[str]) -> Edition:
     return replace(edition, entries={**edition.entries, **entries})
 
 
-def toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
-    return json.dumps(value)
-
-
 def write_edition(file: Path, codes: list[str]) -> None:
     shipped = load_edition("2025")
     edition, lines = for_copies(shipped, codes), ['format_version = 1\nextend = "2025"']
@@ -60,7 +54,7 @@ def write_edition(file: Path, codes: list[str]) -> None:
                     del own[code]
                 elif own[code] == "survey_model":
                     own[code] = "survey"
-            lines.append(f'[{key}]\nvalue = {toml(shipped[key] | own)}\nsource = "As for the original"')
+            lines.append(f'[{key}]\nvalue = {as_toml(shipped[key] | own)}\nsource = "As for the original"')
     file.write_text("\n".join(lines), encoding="utf-8")
 
 

@@ -10,6 +10,7 @@ import codecs
 import copy
 import difflib
 import functools
+import json
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -139,6 +140,13 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key, value
+
+
+def as_toml(value: object) -> str:
+    """A value on one line, as `parse_setting` and an edition's file read it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {as_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)
 
 
 def _load(name: str, folder: Path, seen: tuple[Path, ...]) -> Edition:

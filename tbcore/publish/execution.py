@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tbcore import safe
-from tbcore.editions import edition_names
+from tbcore.editions import as_toml, edition_names
 from tbcore.engine.cache import code_digest, digest, file_digest
 from tbcore.engine.executor import Executor
 from tbcore.errors import ComputationError
@@ -137,15 +137,9 @@ def _origin(run: Run) -> str:
     for option in ("data", "edition", "history", "seed"):
         words += [f"--{option}", str(manifest[option])]
     for key, value in manifest["overrides"].items():
-        words += ["--set", f"{key}={_toml(value)}"]
+        words += ["--set", f"{key}={as_toml(value)}"]
     fetch = f"tbcore fetch {manifest['data']}; " if manifest["data"] in ("who-2024", "who-2025") else ""
     return safe.line(f'Downloaded alone? Set run_dir = "out" after: {fetch}{shlex.join(words)}')
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + "}"
-    return json.dumps(value)
 
 
 def place(files: dict[str, Path], run: Run, folder: Path) -> None:

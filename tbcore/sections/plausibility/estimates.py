@@ -16,6 +16,7 @@ from tbcore.engine.series import Mask
 from tbcore.engine.withholding import withheld
 from tbcore.methods import case_fatality, plausibility
 from tbcore.methods.plausibility import Evidence
+from tbcore.spans import spans
 from tbcore.uncertainty import Array, Uncertain
 
 _COUNTED_DEATHS = ("mort_registered", "mort_ihme", "mort_sample", "mort_national")
@@ -51,9 +52,7 @@ class Estimates:
 
     def spans(self, cells: Mask) -> str:
         """One area's marked years in short: "2003, 2017–2019"."""
-        years = self.trace.grid.years[cells]
-        runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-        return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+        return spans(self.trace.grid.years[cells], "–")
 
     @property
     def notified(self) -> Array:
