@@ -1,4 +1,4 @@
-"""The Sphinx side of the book: numbered results, a cheap sidebar for countries, and the build itself."""
+"""The Sphinx side of the book: numbered results, a cheap sidebar, and the build itself."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.search.en import SearchEnglish
 from sphinx.util.docutils import SphinxDirective
 
 from tbcore import safe
@@ -23,6 +25,10 @@ _TABLE = (
     '<table class="{classes} table"><caption>{caption}</caption>{content}</table></div>'
 )
 _FIGURE = '<figure class="align-default">{content}<figcaption><p>{caption}</p></figcaption></figure>'
+_PART = (
+    '<p aria-level="2" class="caption" role="heading"><span class="caption-text">{caption}</span></p>\n'
+    '<ul class="nav bd-sidenav">\n{items}</ul>\n'
+)
 # Jupyter Book always sets these, for extensions that _config.yml leaves out.
 _UNUSED_SETTINGS = (
     "comments_config",
@@ -69,24 +75,36 @@ class Result(SphinxDirective):
         return [node]
 
 
+class _English(SearchEnglish):
+    """Stems a word once, and not once for each page."""
+
+    def init(self, options: dict[str, str]) -> None:
+        super().init(options)
+        self.stemmer.stemWord = functools.cache(self.stemmer.stemWord)
+
+
 def _raw(html: str) -> nodes.raw:
     return nodes.raw("", html, format="html")
 
 
-def _share_sidebar(
-    sidebars: dict[str, Any], app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any
-) -> None:
-    """No country is in the sidebar, so all have the same one, which is most of the work of writing a page."""
-    if page.startswith("countries/"):
-        generate = context["generate_toctree_html"]
+def _spare_contents(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """The theme tries its sidebar before `_list_pages` can step in, and would copy every page's contents."""
+    context["toctree"] = lambda **options: ""
 
-        def shared(*arguments: Any, **options: Any) -> Any:
-            key = repr((arguments, options))
-            if key not in sidebars:
-                sidebars[key] = str(generate(*arguments, **options))
-            return sidebars[key]
 
-        context["generate_toctree_html"] = shared
+def _list_pages(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """The sidebar as the theme would write it, from the titles alone."""
+
+    def item(name: str) -> str:
+        row, link = (" current active", "current ") if name == page else ("", "")
+        anchor = f'<a class="{link}reference internal" href="{safe.html(context["pathto"](name))}">'
+        return f'<li class="toctree-l1{row}">{anchor}{safe.html(app.env.titles[name].astext())}</a></li>\n'
+
+    parts = [
+        _PART.format(caption=safe.html(part["caption"]), items="".join(map(item, part["includefiles"])))
+        for part in app.env.tocs[app.config.root_doc].findall(addnodes.toctree)
+    ]
+    context["generate_toctree_html"] = lambda **options: "".join(parts)
 
 
 def _escape_title(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
@@ -122,10 +140,12 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
     app.connect("html-page-context", _escape_title, priority=900)
     app.connect("builder-inited", _highlight_once)
+    app.add_search_language(_English)
     app.add_directive("result", Result)
     numbering.connect(app)
     app.connect("doctree-read", _notice_mathematics)
-    app.connect("html-page-context", functools.partial(_share_sidebar, {}), priority=900)
+    app.connect("html-page-context", _spare_contents, priority=100)
+    app.connect("html-page-context", _list_pages, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 
 

@@ -37,9 +37,9 @@ FILES = b"<!-- The book lists the files here. -->"
 _EARLIER = ", from results that other code computed: where a page now computes another value, it shows both"
 _NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
-_TARGET = re.compile(
-    r'^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|"name": "[^"]*"(?:, "number": \d+)?|\{cite[\w:]*\}`[^`]*`', re.MULTILINE
-)
+_TARGET = re.compile(r"^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|\{cite[\w:]*\}`[^`]*`", re.MULTILINE)
+_RESULT = re.compile(rb'"name": "[^"]*"(?:, "number": \d+)?')
+_REFERENCE = re.compile(rb"\{(?:num)?ref\}|\]\(#")
 _MOST_WARNINGS = 30
 _RESULTS = "manual/result-files.md"
 _ARCHITECTURE, _DIAGRAM = "manual/architecture.md", b"<!-- The book draws the stages here. -->"
@@ -111,7 +111,8 @@ def contents(sources: Path, pages: Collection[str]) -> dict[str, Any]:
 def render(files: Mapping[str, bytes], workspace: Path, html: Path, jobs: int) -> None:
     """Build the book whose source is `files` into `html`. Sphinx's own state stays in `workspace`."""
     stamp, source, built = workspace / "built.json", workspace / "source", workspace / "html"
-    state = {"structure": _structure(files), "content": digest(files)}
+    results = {name: _RESULT.findall(content) for name, content in files.items()}
+    state = {"structure": _structure(files), "results": digest(results), "content": digest(files)}
     earlier = {}
     with suppress(OSError, ValueError):
         earlier = json.loads(stamp.read_text(encoding="utf-8"))
@@ -122,6 +123,9 @@ def render(files: Mapping[str, bytes], workspace: Path, html: Path, jobs: int) -
     if earlier.get("content") != state["content"]:
         stamp.unlink(missing_ok=True)
         write(files, source)
+        if earlier.get("results") != state["results"]:  # A table came or went, so others have new numbers.
+            for name in (name for name in files if results[name] or _REFERENCE.search(files[name])):
+                (source / name).touch()
         _run_sphinx(source, built, jobs)
         stamp.write_text(json.dumps({**state, "html": _folder_digest(built)}), encoding="utf-8")
     # A copy, not links: the next build writes into these files while this one is still being read.
@@ -172,7 +176,7 @@ def _mend_search_index(path: Path) -> None:
 
 
 def _structure(files: Mapping[str, bytes]) -> str:
-    """The digest of all that one page can show of another: its name, headings and labels."""
+    """The digest of all that one page can show of another, but for its tables and figures."""
     outline: dict[str, object] = {}
     for name, content in files.items():
         if name.endswith(".md"):

@@ -84,6 +84,34 @@ def test_editing_one_country_redoes_only_it_and_equals_a_clean_build(
     assert [path for path in after | expected if after.get(path) != expected.get(path)] == []
 
 
+def test_a_new_table_renumbers_the_references_to_others_and_leaves_the_countries_alone(
+    tmp_path, small_sources, build_small, contents
+):
+    sources, out, clean = small_sources(), tmp_path / "out", tmp_path / "clean"
+    (sources / "book" / "preface.md").write_text("# Preface\n\nSee {numref}`rates`.\n")
+    build_small(out, sources=sources)
+    untouched = out / ".tbcore" / "sphinx" / "html" / "countries" / "XAS.html"
+    written, index = untouched.stat().st_mtime_ns, sources / "notebooks" / "index.py"
+    first = 'page.table(latest[["country"]], "Areas.", "areas")\npage.table(\n'
+    index.write_text(index.read_text().replace("page.table(\n", first))
+
+    build_small(out, sources=sources)
+    assert untouched.stat().st_mtime_ns == written
+    assert "See Table S2" in BeautifulSoup((out / "html" / "preface.html").read_text(), "html.parser").text
+    build_small(clean, sources=sources)
+    after, expected = contents(out), contents(clean)
+    assert [path for path in after | expected if after.get(path) != expected.get(path)] == []
+
+
+def test_the_sidebar_leads_to_each_page_from_any_folder_and_marks_the_open_one(small_book):
+    def links(page):
+        html = BeautifulSoup((small_book / "html" / page).read_text(), "html.parser")
+        return {link["href"]: "current" in link["class"] for link in html.select(".bd-links p + ul a")}
+
+    assert links("countries/XAS.html") == {"../references.html": False}
+    assert links("references.html") == {"#": True}
+
+
 def test_a_damaged_stored_notebook_is_executed_again(out, small_book, build_small, executed, contents):
     stored = next((out / ".tbcore" / "notebooks").glob("*.ipynb"))
     stored.write_bytes(stored.read_bytes()[:-50])
