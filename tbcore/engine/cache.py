@@ -13,8 +13,10 @@ import uuid
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 from types import ModuleType
+from typing import ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,8 @@ from tbcore.system import patiently
 from tbcore.uncertainty import Uncertain
 
 Tables = dict[str, pd.DataFrame]
+_P = ParamSpec("_P")
+_COMPUTING = ("numpy", "scipy", "pandas", "statsmodels")
 _ABANDONED_AFTER_S = 24 * 3600
 _STARTED = time.time()
 _IMPORT = re.compile(r"^ *(?:import (tbcore[\w.]*)|from (tbcore[\w.]*) import (\([^)]*\)|.*))", re.MULTILINE)
@@ -174,6 +178,18 @@ class Cache:
             patiently(draft.replace, self.folder / f"{key}.zip")
         finally:
             draft.unlink(missing_ok=True)
+
+
+def remembered(experiment: Callable[_P, pd.DataFrame]) -> Callable[_P, pd.DataFrame]:
+    """Keep a function's table in the cache. It must follow from the arguments, whose repr must be whole."""
+
+    @functools.wraps(experiment)
+    def fetch(*arguments: _P.args, **options: _P.kwargs) -> pd.DataFrame:
+        code = code_digest(experiment.__module__), [*map(metadata.version, _COMPUTING)]
+        key = digest(experiment.__qualname__, code, repr((arguments, options)))
+        return Cache("variants").fetch(key, lambda: {"it": experiment(*arguments, **options)})["it"]
+
+    return fetch
 
 
 def _unpack(packed: Mapping[str, bytes]) -> Tables:

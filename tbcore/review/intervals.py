@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.engine.cache import remembered
 from tbcore.engine.context import WORLD
 from tbcore.engine.series import Series
 from tbcore.methods import adjustment, case_fatality, surveys, uhc
@@ -51,6 +52,7 @@ METHODS: dict[str, tuple[Callable[[simulated_countries.Worlds], simulated_countr
 _STEP = 0.01
 
 
+@remembered
 def coverage(edition: Edition, seed: int, methods: list[str] | None = None) -> pd.DataFrame:
     """Each method's bias and coverage, with its assumptions true and broken.
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tbcore.editions import Edition
+from tbcore.engine.cache import remembered
 from tbcore.engine.context import Context
 from tbcore.engine.executor import Executor
 from tbcore.methods import aggregation, joint
@@ -43,6 +44,7 @@ _BASELINE, _YEARS = 2015, (2020, 2024)
 _MEASURES = {"inc": "incidence", "mort": "deaths"}
 
 
+@remembered
 def trials(edition: Edition, worlds: int, seed: int, truly: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """Each simulated country and world against its truth. `truly` overrides the edition for the truth alone.
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from tbcore.dynamics.targets import Target
-from tbcore.engine.cache import Cache, code_digest, modules_of
+from tbcore.editions import load_edition
+from tbcore.engine.cache import Cache, code_digest, modules_of, remembered
 
 TABLES = {"a": pd.DataFrame({"x": [1.5, 2.5]}), "b": pd.DataFrame({"iso2": ["NA"]})}
 
@@ -107,3 +108,18 @@ def test_the_digest_of_code_follows_its_imports(tmp_path, monkeypatch):
 def test_the_classes_of_a_fits_arguments_are_part_of_its_code():
     arguments = {"targets": [Target.of("inc", 2, 1, 3)], "seed": 1}
     assert modules_of(arguments) == {"tbcore.dynamics.targets"}
+
+
+def test_an_experiment_is_repeated_only_for_other_arguments(tmp_path, monkeypatch):
+    monkeypatch.setenv("TBCORE_CACHE", str(tmp_path))
+    calls = []
+
+    @remembered
+    def experiment(edition, seed=1):
+        calls.append(seed)
+        return pd.DataFrame({"x": [seed * edition.uncertain("mortality.cfr.untreated").sd.item()]})
+
+    editions = [load_edition("2025", {"mortality.cfr.untreated.sd": sd}) for sd in (0.1, 0.1, 0.2)]
+    found = [*map(experiment, editions), experiment(editions[0], seed=3)]
+    assert [table["x"].item() for table in found] == pytest.approx([0.1, 0.1, 0.2, 0.3])
+    assert calls == [1, 1, 3]
