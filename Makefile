@@ -5,6 +5,7 @@ DATA ?= example
 OUT ?= out
 WHEEL_PYTHON ?= $(PYTHON)
 WHEEL_PINS ?= --constraint constraints.txt
+BENCHMARKS ?= scaling book closed_form joint dynamics resistance age_sex_sampler
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
@@ -25,7 +26,7 @@ test: $(READY)  ## The quick tests, which need no data, browser or long fit.
 	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
 
 test-all: test  ## Each of the other two leaves a core idle at times, so they run side by side.
-	$(MAKE) -j2 test-slow test-wheel
+	$(MAKE) -j2 test-slow test-wheel ARGS="--both-rounds $(ARGS)"
 
 test-slow: $(READY)
 	$(BIN)/pytest -n auto -m slow $(ARGS)
@@ -51,8 +52,8 @@ test-wheel: $(READY)  ## Install the wheel anew, build the example's book there,
 	TBCORE_CACHE=$$scratch/cache env/bin/tbcore build --country XAA; test -s out/html/04_mortality.html; \
 	env/bin/tbcore verify out; env/bin/tbcore guard "$$ours" out
 
-bench: $(READY)
-	set -e; for benchmark in benchmarks/[a-z]*.py; do $(BIN)/python $$benchmark; done
+bench: $(READY)  ## BENCHMARKS=book runs only that one.
+	set -e; for name in $(BENCHMARKS); do printf '\n== %s\n' $$name; $(BIN)/python benchmarks/$$name.py; done
 
 baselines: $(READY)  ## Store the example's fits, results and printed numbers again. Say why in the commit.
 	$(BIN)/python -m tbcore.publish.stored_fits
@@ -63,8 +64,9 @@ constraints:  ## Pin the dependencies for every supported Python and platform. N
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml --output-file constraints.txt
 
-# pip compiles bytecode as it installs, without which every new kernel starts seconds slower.
+# Without bytecode every new kernel starts seconds slower, and Python may be set not to write any.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m compileall -q tbcore
 	touch $@

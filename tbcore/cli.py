@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import tbcore
-from tbcore.system import print_any_text
+from tbcore.system import collect_rarely, print_any_text
 
 app = typer.Typer(
     help="WHO's methods for estimating the burden of tuberculosis, as a reproducible technical appendix.",
@@ -295,6 +295,7 @@ def main() -> None:
     # A polite kill unwinds like Ctrl-C, so that workers and kernels are stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print_any_text()
+    collect_rarely()
     try:
         app(prog_name="tbcore")
     except tbcore.TbcoreError as error:

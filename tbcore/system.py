@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import gc
 import io
 import os
 import shlex
@@ -79,3 +80,8 @@ def _writable(folder: Path) -> bool:
     """Whether a folder can be written, or else made."""
     nearest = next((path for path in (folder, *folder.parents) if os.path.exists(path)), folder)
     return folder.is_absolute() and os.path.isdir(nearest) and os.access(nearest, os.W_OK)
+
+
+def collect_rarely() -> None:
+    """Python looks for garbage after every 700 new objects, and a figure or a page makes 100 000."""
+    gc.set_threshold(100_000, 5, 10)

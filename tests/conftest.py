@@ -9,6 +9,7 @@ from tbcore.inputs.load import load
 from tbcore.publish import stored_fits
 from tbcore.resources import download_dir
 from tbcore.run.pipeline import SAMPLED
+from tbcore.system import collect_rarely
 
 SLOW_FIXTURES = ("who_files", "example_book")
 """A test that needs one of these is slow, and goes to the worker that has made it."""
@@ -16,9 +17,11 @@ SLOW_FIXTURES = ("who_files", "example_book")
 
 def pytest_addoption(parser):
     parser.addoption("--refresh-baselines", action="store_true", help="Store the results that have moved.")
+    parser.addoption("--both-rounds", action="store_true", help="Fit the models to who-2024 too.")
 
 
 def pytest_sessionstart(session):
+    collect_rarely()
     if not hasattr(session.config, "workerinput"):
         stored_fits.install()
 
@@ -67,9 +70,11 @@ def who_data(who_files):
 
 
 @pytest.fixture(scope="session")
-def who_run(who_files, tmp_path_factory):
+def who_run(who_files, tmp_path_factory, pytestconfig):
     @functools.cache
     def run(data, history):
+        if data == "who-2024" and not pytestconfig.getoption("--both-rounds"):
+            pytest.skip("The models are fitted to who-2024 only by 'make test-all', or with --both-rounds")
         return tbcore.estimate(data, history=history, out=tmp_path_factory.mktemp(f"{data}-{history}"))
 
     return lambda data, history="derived": run(data, history)

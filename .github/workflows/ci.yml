@@ -62,7 +62,7 @@ jobs:
       - if: runner.os == 'Linux'
         run: .ci/run
       - if: runner.os != 'Linux'
-        run: python -m pytest -n auto -m slow
+        run: python -m pytest -n auto -m slow --both-rounds
 
   publish:
     if: github.event_name == 'workflow_dispatch' && inputs.publish != 'none'

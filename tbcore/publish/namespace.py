@@ -16,10 +16,10 @@ import pandas as pd
 from IPython.core.interactiveshell import InteractiveShell
 
 from tbcore.engine.executor import progress
-from tbcore.engine.executor.local import collect_rarely
 from tbcore.publish.kit.calculation import Calculation
 from tbcore.publish.notebook import STRICT
 from tbcore.publish.page import Page
+from tbcore.system import collect_rarely
 
 
 class _Stream:

@@ -30,7 +30,7 @@ def test_every_area_of_the_example_recomputes(example_run):
 
 
 def test_a_sample_of_whos_countries_recomputes(who_run):
-    run = who_run("who-2024")
+    run = who_run("who-2025")
     burden = run.burden
     sample = burden.groupby(["method_inc", "method_mort"]).sample(1, random_state=1)
     late_starters = burden[burden["iso3"].isin(["SSD", "TLS"]) & (burden["year"] == 2012)]

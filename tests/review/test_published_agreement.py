@@ -52,8 +52,8 @@ def test_what_follows_from_an_inherited_value_is_not_scored(closed_form, closed_
     assert not agreement.paired(closed_form_run)["inherited"].any()
 
 
-def test_whos_repeated_values_are_found(who_run, who_data):
-    shares = agreement.derivable(agreement.paired(who_run("who-2024"))).set_index(["measure", "year"])
+def test_whos_repeated_values_are_found(who_closed_form, who_data):
+    shares = agreement.derivable(agreement.paired(who_closed_form("who-2024"))).set_index(["measure", "year"])
     now, before = (
         who_data("who-2024")[name].query("year == 2019").set_index("iso3")
         for name in ("published_burden", "previous")

@@ -66,7 +66,7 @@ def seen():
     for edition in edition_names():
         # The stored fits of the transmission models are those of the default edition.
         given = {"models.supplied": True} if edition == "2025" else {"run.skip": ["india", "covid"]}
-        given["joint.draws"] = 50
+        given |= {"joint.draws": 50, "age_sex.sampler.draws": 20_000, "age_sex.sampler.nearest": 200}
         job = Job.prepare("example", edition, "inherited" if edition == "2024" else None, (), given, 1)
         watch(job, found, pytest.MonkeyPatch())
     return found

@@ -7,7 +7,6 @@ every task, and its workers outlive a parent that is killed. These end when thei
 from __future__ import annotations
 
 import functools
-import gc
 import os
 import pickle
 import queue
@@ -22,6 +21,8 @@ from pathlib import Path
 from typing import IO, Any
 
 import psutil
+
+from tbcore.system import collect_rarely
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -133,11 +134,6 @@ def serve() -> None:
         with suppress(BrokenPipeError):
             pickle.dump(reply, replies)
             replies.flush()
-
-
-def collect_rarely() -> None:
-    """Python looks for garbage after every 700 new objects, and a figure or a page makes 100 000."""
-    gc.set_threshold(100_000, 5, 10)
 
 
 def _listen(requests: IO[bytes], waiting: queue.SimpleQueue[bytes]) -> None:
