@@ -8,6 +8,7 @@ Every cold build has an empty cache. The first of each version also compiles its
 import argparse
 import compileall
 import io
+import json
 import os
 import platform
 import subprocess
@@ -20,6 +21,7 @@ import papermill
 from _cost import command, show_phases
 
 import tbcore
+from tbcore.engine.cache import digest
 from tbcore.engine.executor import Executor
 from tbcore.publish import execution
 from tbcore.publish.kit import selection
@@ -77,6 +79,17 @@ def one_edit(run, file):
     return iso3
 
 
+def outputs(out):
+    """The digest of what each notebook shows, by its path."""
+    folder = out / "notebooks"
+    return {
+        path.relative_to(folder): digest(
+            [cell.get("outputs") for cell in json.loads(path.read_bytes())["cells"]]
+        )
+        for path in folder.rglob("*.ipynb")
+    }
+
+
 def builds(data, release, scratch):
     """Returns each build's cost by its name."""
     versions = (release, scratch / "before"), (CHECKOUT, scratch / "now")
@@ -92,8 +105,13 @@ def builds(data, release, scratch):
         before, now = (cost.gigabytes for cost in costs.values())
         report("Its peak memory", f"{before:.1f} GB", f"{now:.1f} GB", "", "under 4 GB", now < 4)
         costs["Rebuild, nothing changed"] = build(*versions[1], data)
-        iso3 = one_edit(tbcore.open_run(scratch / "now" / data / "out"), edit := scratch / "edit.csv")
+        out = scratch / "now" / data / "out"
+        iso3, earlier = one_edit(tbcore.open_run(out), edit := scratch / "edit.csv"), outputs(out)
         costs |= compared(f"Rebuild, {iso3} edited", 0.35, "--input", edit)
+        # No rule for leaving notebooks alone could spare these.
+        changed = [path for path, shown in outputs(out).items() if shown != earlier[path]]
+        countries = sum(path.parts[0] == "countries" for path in changed)
+        print(f"| Notebooks that the edit changes | | {len(changed)}, {countries} of countries | | | |")
     return costs
 
 
