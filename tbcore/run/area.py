@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import difflib
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tbcore.editions import Entry, is_area_code
+from tbcore.editions import Entry, is_area_code, load_edition
 from tbcore.engine.series import Series
 from tbcore.errors import InputError
 from tbcore.inputs.tables import all_tables
@@ -84,8 +84,11 @@ class Area:
     def parameter(self, key: str) -> Any:
         """An entry of the edition. Of a table by area, this area's value, or else the default, or None."""
         value = self.run.edition[known(key, self.run.edition.entries, "parameter")]
-        own = {"default", *self.run.trace.grid.areas}  # A user's codes need not have three letters.
-        if isinstance(value, dict) and all(name in own or is_area_code(name) for name in value):
+        if not isinstance(value, dict):
+            return value
+        # A user's codes need not have three letters, and a country page's run knows no other area's.
+        own = {"default", *self.run.trace.grid.areas}
+        if self.iso3 in value or _names_areas(value, own) or key in _tables_by_area():
             return value.get(self.iso3, value.get("default"))
         return value
 
@@ -148,3 +151,14 @@ def known(name: str, names: Iterable[str], kind: str) -> str:
     raise InputError(
         f"the run has no {kind} {name!r}" + (f"; did you mean {' or '.join(near)}?" if near else "")
     )
+
+
+def _names_areas(table: Mapping[str, Any], own: Collection[str]) -> bool:
+    return all(name in own or is_area_code(name) for name in table)
+
+
+@functools.cache
+def _tables_by_area() -> set[str]:
+    """The keys of the default edition's tables that list areas."""
+    tables = {key: x.value for key, x in load_edition("2025").entries.items() if isinstance(x.value, dict)}
+    return {key for key, table in tables.items() if table and _names_areas(table, ["default"])}

@@ -76,3 +76,14 @@ def test_a_model_whose_settings_change_is_fitted_again(example_run, monkeypatch)
     monkeypatch.setattr(Executor, "map", refuse)
     with pytest.raises(RuntimeError, match=r"^covid$"):
         tbcore.what_if(example_run, {"covid.structure.XAA": "both"})
+
+
+def test_a_table_by_area_may_list_codes_of_any_form_that_the_run_does_not_hold(without_draws, tmp_path):
+    file = tmp_path / "own.toml"
+    file.write_text(
+        'format_version = 1\nextend = "2025"\n[incidence.inventory.ratio]\nsource = "Made up"\n'
+        "value = { XAK = [1.1, 1.3], North = [1, 2] }\n"
+    )
+    run = tbcore.estimate(edition=file, overrides=without_draws)
+    assert run.only("XAK").area("XAK").uncertain("incidence.inventory.ratio", 1).mean == 1.3
+    assert run.only("XAV").area("XAV").parameter("incidence.inventory.ratio") is None
