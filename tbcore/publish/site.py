@@ -38,6 +38,7 @@ _EARLIER = ", from results that other code computed: where a page now computes a
 _NOT_WHOS = "its estimates are not WHO's"
 _TOOLS = ("jupyter-book", "sphinx", "sphinx-book-theme", "pydata-sphinx-theme", "myst-parser")
 _TARGET = re.compile(r"^#+ .*|^\(\S+\)=|\$\$ *\(\S+\)|\{cite[\w:]*\}`[^`]*`", re.MULTILINE)
+_CODE = re.compile(r"^(`{3,})python\n.*?^\1$", re.MULTILINE | re.DOTALL)
 _RESULT = re.compile(rb'"name": "[^"]*"(?:, "number": \d+)?')
 _REFERENCE = re.compile(rb"\{(?:num)?ref\}|\]\(#")
 _MOST_WARNINGS = 30
@@ -180,7 +181,7 @@ def _structure(files: Mapping[str, bytes]) -> str:
     outline: dict[str, object] = {}
     for name, content in files.items():
         if name.endswith(".md"):
-            targets = _TARGET.findall(content.decode())
+            targets = _TARGET.findall(_CODE.sub("", content.decode()))  # A comment is no heading.
             outline[name] = targets[:1] if name.startswith("countries/") else targets
         else:
             outline[name] = content

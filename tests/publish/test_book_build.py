@@ -92,7 +92,7 @@ def test_a_new_table_renumbers_the_references_to_others_and_leaves_the_countries
     build_small(out, sources=sources)
     untouched = out / ".tbcore" / "sphinx" / "html" / "countries" / "XAS.html"
     written, index = untouched.stat().st_mtime_ns, sources / "notebooks" / "index.py"
-    first = 'page.table(latest[["country"]], "Areas.", "areas")\npage.table(\n'
+    first = '# A comment.\npage.table(latest[["country"]], "Areas.", "areas")\npage.table(\n'
     index.write_text(index.read_text().replace("page.table(\n", first))
 
     build_small(out, sources=sources)
