@@ -28,10 +28,18 @@ class Cost(NamedTuple):
     """The peak of the processes' resident memory added up, so what they share counts several times."""
     lines: list[tuple[float, str]]
     """What it printed, each line after its time."""
+    pace: float
+    """The mean CPU microseconds of a fixed loop meanwhile. A shared machine's speed can change by half."""
+
+
+def fixed_loop():
+    start = time.thread_time()
+    sum(n * n for n in range(10_000))
+    return 1e6 * (time.thread_time() - start)
 
 
 def command(arguments, environment):
-    start, lines, cpu, peak = time.perf_counter(), [], {}, 0
+    start, lines, cpu, peak, loops = time.perf_counter(), [], {}, 0, []
     process = psutil.Popen(
         [sys.executable, "-P", "-m", "tbcore", *arguments],
         env=environment,
@@ -51,15 +59,16 @@ def command(arguments, environment):
                     cpu[each.pid] = sum(each.cpu_times()[:2])
                     memory += each.memory_info().rss
         peak = max(peak, memory)
+        loops.append(fixed_loop())
         reader.join(0.5)
     if process.wait():
         sys.exit("".join(line for _, line in lines[-20:]))
-    return Cost(time.perf_counter() - start, sum(cpu.values()), peak / 1e9, lines)
+    return Cost(time.perf_counter() - start, sum(cpu.values()), peak / 1e9, lines, np.mean(loops))
 
 
 def show_phases(costs):
     """Where each build's seconds went, as a table."""
-    headings = ["Seconds", *PHASES, "All", "CPU", "Notebooks run", "Peak, GB"]
+    headings = ["Seconds", *PHASES, "All", "CPU", "Notebooks run", "Peak, GB", "Fixed loop, µs"]
     print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for work, cost in costs.items():
         starts = [cost.seconds]
@@ -67,4 +76,5 @@ def show_phases(costs):
             starts.insert(0, min([starts[0], *(at for at, line in cost.lines if re.search(first, line))]))
         parts = [*np.diff([0, *starts]), cost.seconds, cost.cpu_seconds]
         executed = re.findall(r"Pages \((\d+)", " ".join(line for _, line in cost.lines)) or ["0"]
-        print(f"| {work} | {' | '.join(f'{x:.0f}' for x in parts)} | {executed[0]} | {cost.gigabytes:.1f} |")
+        cells = [work, *(f"{x:.0f}" for x in parts), executed[0], f"{cost.gigabytes:.1f}", f"{cost.pace:.0f}"]
+        print(f"| {' | '.join(cells)} |")
